@@ -1,0 +1,1 @@
+"""Sparse additive models by variational automatic relevance determination."""

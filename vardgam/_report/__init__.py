@@ -1,0 +1,1 @@
+"""Tidy tables in, summaries and plots out."""

@@ -1,0 +1,153 @@
+"""The tidy tables that summaries and plots are made from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One term's effect, ready to draw.
+
+    Attributes
+    ----------
+    label, verdict, edf
+        The term, its class and its effective degrees of freedom.
+    kind
+        "curve": `table.x` is a grid of numbers, dates or durations.
+        "levels": `table.x` names levels. "random": the levels of a random effect, perhaps
+        thousands. "surface": `table.x` and `table.y` are a full grid, x varying slowest.
+    table
+        Columns x, effect, se, lower, upper; a surface has y too.
+    points
+        The fitted rows, already thinned: x and partial_residual, or x and y for a surface.
+        Without partial_residual only a rug is drawn. None once the data are removed.
+    x_label, y_label
+        Names of the arguments. Only a surface has the second.
+    effect_label
+        What the effect is measured in, such as "Effect on MEDV".
+    baseline
+        The value that means no effect, or None where there is none to mark.
+    level, simultaneous
+        What the band from lower to upper stands for.
+    """
+
+    label: str
+    verdict: str
+    edf: float
+    kind: Literal["curve", "levels", "random", "surface"]
+    table: pd.DataFrame
+    points: pd.DataFrame | None
+    x_label: str
+    y_label: str
+    effect_label: str
+    baseline: float | None
+    level: float
+    simultaneous: bool
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How α was chosen, and what happened along the way.
+
+    Attributes
+    ----------
+    alpha
+        The α of the fit.
+    method
+        "cv", "calibrated" or "fixed".
+    rule, folds, seed, error_rate
+        The first three describe "cv" (no seed when the caller gave the folds), the last
+        "calibrated".
+    cv
+        Columns alpha, mean, sd, ascending in α. None without cross-validation.
+    loss
+        What `cv` measures, such as "mean squared error".
+    path
+        Index α, ascending; a column per term, with the standard deviation of its effect.
+    """
+
+    alpha: float
+    method: Literal["cv", "calibrated", "fixed"]
+    rule: str
+    folds: int
+    seed: int | None
+    error_rate: float
+    cv: pd.DataFrame | None
+    loss: str
+    path: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Overview:
+    """Everything that a summary or a report says in words and numbers.
+
+    Attributes
+    ----------
+    family, link
+        Names for print, such as "Gaussian" and "identity".
+    posterior
+        "joint" or "meanfield".
+    missing_rows
+        Rows dropped for missing values.
+    figures
+        The fit's figures in print order, such as {"R-squared": 0.81, "AIC": 2791.3}.
+    terms
+        Index: every term's label. Columns class, edf, effect_sd, r2_linear, r2_nonlinear and
+        knots. A prior variance is NaN where the term has no such block and inf where it is
+        kept; knots is NaN for terms without a spline.
+    coefficients
+        Index: the intercept, and the slopes and levels that stayed. Columns coef, se,
+        statistic, p, lower, upper (95%).
+    statistic
+        "t" or "z".
+    kept
+        Labels of the terms exempt from selection.
+    weighted, offset
+        Whether the fit has weights, and an offset.
+    notes
+        Whole sentences for the reader.
+    """
+
+    formula: str
+    response: str
+    family: str
+    link: str
+    posterior: str
+    nobs: int
+    missing_rows: int
+    converged: bool
+    figures: dict[str, float]
+    terms: pd.DataFrame
+    coefficients: pd.DataFrame
+    statistic: str
+    tuning: Tuning
+    kept: tuple[str, ...]
+    weighted: bool
+    offset: bool
+    notes: tuple[str, ...]
+    version: str
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The rows behind the diagnostic plots, already thinned.
+
+    Attributes
+    ----------
+    table
+        Columns observed, fitted, linear (the linear predictor) and residual. The residuals
+        are standard normal when the model is right.
+    kind
+        What they are, such as "Standardised residual" or "Quantile residual".
+    binary
+        Whether the response takes only the values 0 and 1.
+    """
+
+    table: pd.DataFrame
+    kind: str
+    response: str
+    binary: bool

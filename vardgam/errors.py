@@ -1,0 +1,46 @@
+"""The package's errors and warnings."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+__all__ = ["VardError", "VardWarning"]
+
+
+class VardError(ValueError):
+    """Input that vardgam cannot use. The message names the cause and the mend."""
+
+
+class VardWarning(UserWarning):
+    """Something about a fit or a prediction that its reader should know."""
+
+
+def _warn(message: str) -> None:
+    """Issue a `VardWarning` that points at the first line outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("vardgam."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, VardWarning, stacklevel=level)
+
+
+def _suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the known name nearest to `name`, or nothing."""
+    folded = {str(each).strip().casefold(): str(each) for each in known}
+    near = difflib.get_close_matches(str(name)[:200].strip().casefold(), folded, n=1, cutoff=0.6)
+    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+
+
+def _listing(values: Iterable[object], most: int = 5) -> str:
+    """The first few values, quoted, for a message."""
+    items = [repr(value if len(str(value)) <= 60 else f"{value!s:.57}...") for value in values]
+    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")
+
+
+def _count(number: int, noun: str) -> str:
+    """`number` with its noun: "1 row", "1,200 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
