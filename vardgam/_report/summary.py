@@ -1,0 +1,205 @@
+"""The summary of a fit, as text, HTML, LaTeX, CSV and data frames."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import zip_longest
+
+import pandas as pd
+from statsmodels.iolib import summary as statsmodels_summary
+from statsmodels.iolib.table import SimpleTable
+
+from vardgam._report import wording
+from vardgam._report.escaping import NO_MATHJAX, csv_rows, html_text, latex_text
+from vardgam._report.simpletable import Table, wrap
+from vardgam._report.tables import Overview, Tuning
+
+TITLE = "Sparse additive model (VARD)"
+_CONDITIONAL = "Intervals and p-values are conditional on the selected terms."
+_NOT_CONVERGED = "WARNING: the fit did not converge. Its estimates may be inaccurate."
+
+
+class Summary(statsmodels_summary.Summary):
+    """What a fit found, ready to print.
+
+    Attributes
+    ----------
+    tables : list of SimpleTable
+        The fit's figures, the terms that stayed, and the slopes and levels.
+    """
+
+    def __init__(self, overview: Overview) -> None:
+        super().__init__()
+        self._overview = overview
+        self.tables = [_fit_table(overview), _term_table(overview), _coefficient_table(overview)]
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def as_text(self) -> str:
+        """The summary as plain text, 80 columns wide."""
+        above, below = (
+            "\n".join(line for sentence in sentences for line in wrap(sentence))
+            for sentences in (self._opening(), self._closing())
+        )
+        tables = (table.as_text() for table in self._filled_tables())
+        return "\n\n".join([f"{TITLE}\n{above}", *tables, below])
+
+    def as_html(self) -> str:
+        """The summary as an HTML fragment."""
+
+        def paragraph(sentence: str) -> str:
+            text = html_text(sentence)
+            if sentence == _NOT_CONVERGED:
+                text = f"<strong>{text}</strong>"
+            return f"<p>{text}</p>"
+
+        parts = self._render(paragraph, lambda table: table.as_html())
+        return "\n".join([f'<div class="vardgam-summary {NO_MATHJAX}">', *parts, "</div>"])
+
+    def as_latex(self) -> str:
+        """The summary as a LaTeX fragment, for a document that loads the booktabs package."""
+        parts = self._render(
+            lambda sentence: rf"{{\noindent\raggedright {latex_text(sentence)}\par}}",
+            lambda table: table.as_latex_tabular(),
+        )
+        return "\n\n".join(parts) + "\n"
+
+    def as_csv(self) -> str:
+        """The tables one below another, with every term and with unrounded numbers.
+
+        Text that a spreadsheet would run as a formula gets a leading apostrophe.
+        """
+        rows = []
+        for table in self.tables:
+            rows += [*(table.records if isinstance(table, Table) else table.data), []]
+        return csv_rows([*rows, *(["note", note] for note in [*self._warnings(), *self._notes()])])
+
+    def as_frames(self) -> dict[str, pd.DataFrame]:
+        """The unrounded numbers, under "fit", "terms" (dropped ones too) and "coefficients"."""
+        return {
+            "fit": pd.DataFrame({"value": pd.Series(_fit_numbers(self._overview), dtype=float)}),
+            "terms": self._overview.terms.copy(),
+            "coefficients": self._overview.coefficients.copy(),
+        }
+
+    def _render(
+        self, paragraph: Callable[[str], str], table: Callable[[SimpleTable], str]
+    ) -> list[str]:
+        return [
+            *map(paragraph, self._opening()),
+            *map(table, self._filled_tables()),
+            *map(paragraph, self._closing()),
+        ]
+
+    def _filled_tables(self) -> list[SimpleTable]:
+        return [table for table in self.tables if any(row.datatype != "header" for row in table)]
+
+    def _opening(self) -> list[str]:
+        return [f"Formula: {wording.brief_formula(self._overview.formula)}", *self._warnings()]
+
+    def _closing(self) -> list[str]:
+        return [*_selection(self._overview), *self._notes()]
+
+    def _warnings(self) -> list[str]:
+        return [] if self._overview.converged else [_NOT_CONVERGED]
+
+    def _notes(self) -> list[str]:
+        return [*self._overview.notes, _CONDITIONAL, *(self.extra_txt or "").splitlines()]
+
+
+def summarise(overview: Overview) -> Summary:
+    """The summary of the fit that `overview` describes."""
+    return Summary(overview)
+
+
+def _selection(overview: Overview) -> list[str]:
+    """Sentences on the terms that were dropped, and on those that could not be."""
+    terms = overview.terms
+    dropped = list(terms.index[terms["class"] == "zero"])
+    sentences = []
+    if len(dropped) == len(terms):
+        sentences.append("No term stayed in the model.")
+    elif not dropped:
+        sentences.append("No term was dropped.")
+    if dropped:
+        names = wording.brief_list(dropped)
+        sentences.append(f"Dropped terms ({len(dropped):,} of {len(terms):,}): {names}")
+    if overview.kept:
+        sentences.append(f"Exempt from selection: {wording.brief_list(overview.kept)}")
+    return sentences
+
+
+def _alpha_choice(tuning: Tuning) -> str:
+    if tuning.method == "cv":
+        return f"{tuning.folds}-fold CV, {tuning.rule} rule"
+    if tuning.method == "calibrated":
+        return f"calibration at {wording.percent(tuning.error_rate)}"
+    return "the user (fixed)"
+
+
+def _fit_numbers(overview: Overview) -> dict[str, float]:
+    return {
+        "Rows used": overview.nobs,
+        "Rows dropped (missing)": overview.missing_rows,
+        "Alpha": overview.tuning.alpha,
+        **overview.figures,
+    }
+
+
+def _fit_table(overview: Overview) -> Table:
+    """Settings on the left, figures on the right."""
+    extras = {"Weights": overview.weighted, "Offset": overview.offset}
+    settings = {
+        "Family": overview.family,
+        "Link": overview.link,
+        **{name: "yes" for name, used in extras.items() if used},
+        "Alpha": wording.number(overview.tuning.alpha),
+        "Alpha set by": _alpha_choice(overview.tuning),
+        "Posterior": overview.posterior,
+        "Converged": "yes" if overview.converged else "NO",
+    }
+    numbers = _fit_numbers(overview)
+    figures = {
+        name: wording.fit_figure(value) or "n/a"
+        for name, value in numbers.items()
+        if name not in settings
+    }
+    pairs = zip_longest(settings.items(), figures.items(), fillvalue=("", ""))
+    rows = [[*left, *right] for left, right in pairs]
+    record = {"Formula": overview.formula, "Response": overview.response, **settings, **numbers}
+    return Table("", [], rows, "lllr", [("item", "value"), *record.items()])
+
+
+def _term_table(overview: Overview) -> Table:
+    terms = overview.terms
+    stayed = terms.loc[terms["class"] != "zero", ["class", "edf", "effect_sd"]]
+    rows = [
+        [label, verdict, wording.decimals(edf), wording.number(size)]
+        for label, verdict, edf, size in stayed.itertuples(name=None)
+    ]
+    headers = ["", "class", "edf", "effect SD"]
+    return Table("Terms that stayed", headers, rows, "llrr", _records("term", terms))
+
+
+def _coefficient_table(overview: Overview) -> Table:
+    formats: dict[str, Callable[[float], str]] = {
+        "coef": wording.number,
+        "se": wording.number,
+        "statistic": wording.decimals,
+        "p": wording.p_value,
+        "lower": wording.number,
+        "upper": wording.number,
+    }
+    table = overview.coefficients[list(formats)]
+    rows = [
+        [label, *(show(value) for show, value in zip(formats.values(), values, strict=True))]
+        for label, *values in table.itertuples(name=None)
+    ]
+    letter = overview.statistic
+    headers = ["", "coef", "std err", letter, f"P>|{letter}|", "[0.025", "0.975]"]
+    return Table("Slopes and levels", headers, rows, "lrrrrrr", _records("coefficient", table))
+
+
+def _records(index_name: str, frame: pd.DataFrame) -> list[tuple[object, ...]]:
+    return [(index_name, *frame.columns), *frame.itertuples(name=None)]
