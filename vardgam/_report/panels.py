@@ -1,0 +1,213 @@
+"""One effect on one pair of axes: a curve, levels, a random effect or a surface."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from vardgam._report import canvas, wording
+from vardgam._report.axis import Scale
+from vardgam._report.canvas import BLUE, GREY
+from vardgam._report.tables import Effect
+
+Floats = NDArray[np.float64]
+
+# The height that one level's name needs, in inches.
+LEVEL_HEIGHT = 0.11
+# Beyond this many levels, a factor shows no residuals and a random effect no names.
+FEW_LEVELS = 15
+
+
+def draw_panel(ax: Axes, effect: Effect) -> list[str]:
+    """Draw `effect` on `ax`. Returns sentences that say what the marks are."""
+    draw = {"curve": _curve, "levels": _levels, "random": _random, "surface": _surface}
+    return draw[effect.kind](ax, effect)
+
+
+def _curve(ax: Axes, effect: Effect) -> list[str]:
+    scale = Scale(effect.table["x"])
+    x = scale.positions(effect.table["x"])
+    middle, lower, upper = _estimates(effect.table)
+    _baseline(ax, effect)
+    ax.fill_between(x, lower, upper, color=BLUE, alpha=0.25, linewidth=0, zorder=2)
+    ax.plot(x, middle, color=BLUE, linewidth=1.6, zorder=3)
+    key = [f"Shading: {_coverage(effect)} credible band."]
+    if effect.points is not None:
+        at = scale.positions(effect.points["x"])
+        if "partial_residual" in effect.points:
+            key += _residuals(ax, effect, at)
+        _rug(ax, at)
+    ax.margins(x=0.02, y=0.08)
+    scale.set_ticks(ax.xaxis)
+    canvas.dress(ax, scale.label(effect.x_label), effect.effect_label, _title(effect))
+    return key
+
+
+def _levels(ax: Axes, effect: Effect) -> list[str]:
+    """Levels side by side if their names fit that way, and one below another if not."""
+    names = [wording.one_line(name) for name in effect.table["x"]]
+    count = len(names)
+    width, height = canvas.inches(ax)
+    sideways = (max(map(len, names), default=0) + 1) * count * canvas.CHARACTER > width
+    at = np.arange(count, dtype=float)
+    _baseline(ax, effect, sideways)
+    _intervals(ax, at, effect.table, sideways)
+    key = [_bar_key(effect)]
+    points = effect.points
+    if points is not None and "partial_residual" in points and count <= FEW_LEVELS:
+        place = dict(zip(names, at, strict=True))
+        centres = np.array([place.get(wording.one_line(x), np.nan) for x in points["x"]])
+        jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(centres))
+        key += _residuals(ax, effect, centres + jitter, sideways)
+
+    step = max(math.ceil(count * LEVEL_HEIGHT / height), 1) if sideways else 1
+    most = (40 if width > 4 else 24 if width > 3 else 16) if sideways else 200
+    ticks = [canvas.plain(name, most) for name in names[::step]]
+    label = effect.x_label if step == 1 else f"{effect.x_label} ({len(ticks)} of {count:,} named)"
+    if sideways:
+        ax.set_yticks(at[::step], ticks)
+        ax.set_ylim(count - 0.4, -0.6)
+        ax.locator_params(axis="x", nbins=4)
+        canvas.dress(ax, effect.effect_label, label, _title(effect))
+        if count > FEW_LEVELS:
+            ax.tick_params(axis="y", labelsize=canvas.SMALL_SIZE - 1)
+    else:
+        ax.set_xticks(at, ticks)
+        ax.set_xlim(-0.6, count - 0.4)
+        canvas.dress(ax, label, effect.effect_label, _title(effect))
+    return key
+
+
+def _random(ax: Axes, effect: Effect) -> list[str]:
+    table = effect.table.sort_values("effect", kind="stable")
+    count = len(table)
+    if count <= 2 * FEW_LEVELS:
+        return _levels(ax, replace(effect, table=table, points=None))
+    _baseline(ax, effect)
+    _intervals(ax, np.arange(1.0, count + 1), table, sideways=False)
+    label = f"{effect.x_label} ({count:,} levels, by rank)"
+    canvas.dress(ax, label, effect.effect_label, _title(effect))
+    return [_bar_key(effect)]
+
+
+def _surface(ax: Axes, effect: Effect) -> list[str]:
+    table = effect.table
+    across, up = Scale(table["x"]), Scale(table["y"])
+    shape = (table["x"].nunique(), -1)
+    x = across.positions(table["x"]).reshape(shape)
+    y = up.positions(table["y"]).reshape(shape)
+    z = np.ma.masked_invalid(table["effect"].to_numpy(dtype=float).reshape(shape))
+    centre = float(z.mean()) if effect.baseline is None else effect.baseline
+    reach = float(abs(z - centre).max()) or 1.0
+    # An odd number of bands puts "no effect" in the middle of the neutral one.
+    ticks = np.asarray(MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(-reach, reach))
+    step = ticks[1] - ticks[0]
+    side = math.floor(reach / step + 0.5) + 1
+    edges = centre + step * (np.arange(-side, side) + 0.5)
+    filled = ax.contourf(x, y, z, levels=edges, cmap="RdBu_r")
+    if z.max() > z.min():
+        # Dashes tell the two signs apart in greyscale print.
+        dashes = ["dashed" if edge < centre else "solid" for edge in edges]
+        ax.contour(x, y, z, levels=edges, colors=GREY, linewidths=0.4, linestyles=dashes)
+    bar = ax.figure.colorbar(filled, ax=ax, ticks=MaxNLocator(6, steps=[1, 2, 5, 10]))
+    bar.set_label(
+        canvas.wrapped(effect.effect_label, canvas.inches(ax)[1]), fontsize=canvas.LABEL_SIZE
+    )
+    bar.ax.tick_params(labelsize=canvas.SMALL_SIZE)
+    bar.ax.yaxis.get_offset_text().set(fontsize=canvas.SMALL_SIZE, horizontalalignment="left")
+    key = []
+    if effect.points is not None:
+        style = canvas.point_style(len(effect.points), color="black", s=3, zorder=3)
+        ax.scatter(across.positions(effect.points["x"]), up.positions(effect.points["y"]), **style)
+        key.append("Dots on a surface: the data.")
+    across.set_ticks(ax.xaxis)
+    up.set_ticks(ax.yaxis)
+    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    canvas.dress(ax, across.label(effect.x_label), up.label(effect.y_label), _title(effect))
+    return key
+
+
+def _estimates(table: pd.DataFrame) -> Floats:
+    return table[["effect", "lower", "upper"]].to_numpy(dtype=float).T
+
+
+def _title(effect: Effect) -> str:
+    verdict = "random" if effect.kind == "random" and effect.verdict != "zero" else effect.verdict
+    edf = f", edf\N{NO-BREAK SPACE}{effect.edf:.1f}" if effect.edf > 0 else ""
+    return f"{wording.shorten(effect.label, 56)}: {verdict}{edf}"
+
+
+def _coverage(effect: Effect) -> str:
+    scope = "simultaneous" if effect.simultaneous else "pointwise"
+    return f"{wording.percent(effect.level)} {scope}"
+
+
+def _bar_key(effect: Effect) -> str:
+    return f"Bars: {_coverage(effect)} credible intervals."
+
+
+def _baseline(ax: Axes, effect: Effect, sideways: bool = False) -> None:
+    if effect.baseline is not None:
+        line = ax.axvline if sideways else ax.axhline
+        line(effect.baseline, color=GREY, linewidth=0.7, linestyle=(0, (4, 3)), zorder=1.5)
+
+
+def _intervals(ax: Axes, at: Floats, table: pd.DataFrame, sideways: bool) -> None:
+    """A dot and a bar per level, finer as the levels grow in number."""
+    middle, lower, upper = _estimates(table)
+    few, crowded = len(at) <= 2 * FEW_LEVELS, len(at) > 200
+    bars = ax.hlines if sideways else ax.vlines
+    colour = "#A6CEE4" if crowded else BLUE
+    bars(at, lower, upper, color=colour, linewidth=1.5 if few else 0.6, rasterized=crowded)
+    dots = (middle, at) if sideways else (at, middle)
+    size = 4.5 if few else 1.5 if crowded else 2.5
+    ax.plot(*dots, "o", color=BLUE, markersize=size, zorder=3, rasterized=crowded)
+
+
+def _residuals(ax: Axes, effect: Effect, at: Floats, sideways: bool = False) -> list[str]:
+    """Partial residuals. Those far enough out to flatten the effect are marked at the edge."""
+    assert effect.points is not None
+    values = effect.points["partial_residual"].to_numpy(dtype=float)
+    usable = np.isfinite(values) & np.isfinite(at)
+    at, values = at[usable], values[usable]
+    if not len(values):
+        return []
+    bulk = np.append(_estimates(effect.table), np.quantile(values, [0.02, 0.98], method="nearest"))
+    bulk = bulk[np.isfinite(bulk)]
+    reach = 0.6 * np.ptp(bulk)
+    below, above = values < bulk.min() - reach, values > bulk.max() + reach
+    inside = ~(below | above)
+
+    def oriented(position: Floats, value: Floats) -> tuple[Floats, Floats]:
+        return (value, position) if sideways else (position, value)
+
+    ax.scatter(*oriented(at[inside], values[inside]), **canvas.point_style(len(values)))
+    key = ["Points: partial residuals."]
+    edge = ax.get_yaxis_transform() if sideways else ax.get_xaxis_transform()
+    for far, end, markers in ((below, 0.05, "v<"), (above, 0.985, "^>")):
+        if far.any():
+            marks = oriented(at[far], np.full(far.sum(), end))
+            ax.plot(*marks, markers[sideways], color=GREY, markersize=3, transform=edge)
+    return key if inside.all() else [*key, "Triangles: residuals off the scale."]
+
+
+def _rug(ax: Axes, at: Floats) -> None:
+    distinct = np.unique(at[np.isfinite(at)])
+    ax.plot(
+        distinct,
+        np.zeros_like(distinct),
+        linestyle="none",
+        marker=2,  # A tick that points up.
+        markersize=4,
+        markeredgewidth=0.5,
+        color="black",
+        alpha=0.6 if len(distinct) < 600 else 0.2,
+        transform=ax.get_xaxis_transform(),
+        rasterized=len(distinct) > 1000,
+    )
