@@ -1,0 +1,115 @@
+"""The method and the options of a fit, in prose that could go into a paper."""
+
+from __future__ import annotations
+
+from vardgam._report import wording
+from vardgam._report.tables import Overview, Tuning
+from vardgam.errors import _count
+
+REFERENCE = (
+    "Liu, Saha and Liang, “Bayesian Smoothing and Feature Selection using Variational "
+    "Automatic Relevance Determination”."
+)
+
+_RULES = {
+    "min": "the value with the lowest mean loss",
+    "0.15se": "the largest value whose mean loss was within 0.15 standard deviations "
+    "(across folds) of the lowest",
+    "1se": "the largest value whose mean loss was within one standard error of the lowest",
+}
+
+
+def account(overview: Overview) -> list[str]:
+    """Paragraphs on the model, the selection, and the estimates."""
+    paragraphs = (
+        [*_model(overview), *_blocks(overview)],
+        [_tuning(overview.tuning), _outcome(overview)],
+        _estimates(overview),
+    )
+    return [" ".join(sentences) for sentences in paragraphs]
+
+
+def _model(overview: Overview) -> list[str]:
+    extras = {"observation weights": overview.weighted, "an offset": overview.offset}
+    used = " and ".join(name for name, present in extras.items() if present)
+    sentences = [
+        f"We modelled {overview.response} with a sparse additive model ({overview.family} family, "
+        f"{overview.link} link{f', with {used}' if used else ''}), fitted to "
+        f"{_count(overview.nobs, 'observation')} by variational automatic relevance determination "
+        f"(VARD; Liu, Saha and Liang) as implemented in vardgam {overview.version}."
+    ]
+    if overview.missing_rows:
+        sentences.append(f"We left out {_count(overview.missing_rows, 'row')} with missing values.")
+    return sentences
+
+
+def _blocks(overview: Overview) -> list[str]:
+    sentences = [
+        "VARD gives each block of coefficients a Gaussian prior with its own variance, and "
+        "estimates these variances from a variational bound; a block whose variance is estimated "
+        "as exactly zero leaves the model."
+    ]
+    knots = overview.terms["knots"].dropna()
+    if len(knots):
+        fewest, most = int(knots.min()), int(knots.max())
+        span = f"{most}" if fewest == most else f"{fewest} to {most}"
+        sentences.append(
+            f"Smooth terms were cubic splines with {span} knots. A smooth's linear and nonlinear "
+            "parts are separate blocks, so that its effect is found to be zero, linear or "
+            "nonlinear."
+        )
+    if overview.kept:
+        sentences.append(
+            f"The slopes or levels of {wording.brief_list(overview.kept)} were neither selected "
+            "nor shrunk."
+        )
+    if (overview.family.lower(), overview.link.lower()) != ("gaussian", "identity"):
+        sentences.append(
+            "The method, published for a Gaussian response, was applied within iteratively "
+            "reweighted least squares, and intervals rest on a Laplace approximation on the "
+            "link scale."
+        )
+    return sentences
+
+
+def _tuning(tuning: Tuning) -> str:
+    subject, value = "The parameter α, which governs sparsity,", wording.number(tuning.alpha)
+    if tuning.method == "fixed":
+        return f"{subject} was fixed at {value}."
+    if tuning.method == "calibrated":
+        return (
+            f"{subject} was set to {value} from the estimated noise level, aiming at a chance of "
+            f"at most {wording.percent(tuning.error_rate)} of any false selection."
+        )
+    folds = "prespecified folds" if tuning.seed is None else f"random seed {tuning.seed}"
+    rule = _RULES.get(tuning.rule, f"the value given by the {tuning.rule} rule")
+    return (
+        f"{subject} was chosen by {tuning.folds}-fold cross-validation of the {tuning.loss} "
+        f"({folds}). We took {rule}, α = {value}."
+    )
+
+
+def _outcome(overview: Overview) -> str:
+    classes = overview.terms["class"]
+    counts = {name: int((classes == name).sum()) for name in ("nonlinear", "linear", "factor")}
+    detail = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+    stayed = f"{sum(counts.values()):,} stayed ({detail})" if detail else "none stayed"
+    return f"Of {_count(len(classes), 'candidate term')}, {stayed}."
+
+
+def _estimates(overview: Overview) -> list[str]:
+    if overview.posterior == "joint":
+        source = (
+            "Estimates and credible intervals come from a refit of the selected blocks, with one "
+            "joint Gaussian posterior and re-estimated variances. This step is vardgam's addition "
+            "to the published method, and does not change the selection."
+        )
+    else:
+        source = (
+            "Estimates and credible intervals come from VARD's mean-field posterior at this α, "
+            "which treats the blocks as independent."
+        )
+    sentences = [source, "Intervals and p-values are conditional on the selected terms."]
+    if not overview.converged:
+        sentences.append("The fit did not converge, so its estimates may be inaccurate.")
+    return sentences
