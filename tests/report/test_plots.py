@@ -16,7 +16,8 @@ from vardgam.errors import VardError
 
 from .samples import AWKWARD, curve, levels, residuals, surface, tuning
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# Old matplotlib calls pyparsing by names whose deprecation is a UserWarning too.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "default::DeprecationWarning")
 
 
 def drawn(figure):
