@@ -1,0 +1,96 @@
+"""How kernels are compiled, and the two vector instructions that they share.
+
+All reliance on numba's lower levels is in this file.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[Any]
+Flags = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so reference counting (`_nrt`) is off: it would cost two atomic
+# operations per array per inner call. Sums may be reordered, but NaN and inf keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+_DOUBLE4 = ir.VectorType(ir.DoubleType(), 4)
+_INT32 = ir.IntType(32)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, and cache it where a folder is writable."""
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a function that only kernels call."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def _four_at(context: Any, builder: Any, signature: Any, args: Any, which: int) -> Any:
+    """A pointer to four doubles: argument `which` is the array, the next its flat offset."""
+    array = context.make_array(signature.args[which])(context, builder, args[which])
+    offset = context.cast(builder, args[which + 1], signature.args[which + 1], numba.intp)
+    return builder.bitcast(builder.gep(array.data, [offset]), _DOUBLE4.as_pointer())
+
+
+def _contiguous(*arrays: Any) -> bool:
+    return all(array.layout == "C" and array.dtype == numba.float64 for array in arrays)
+
+
+def _add4(_: Any, target: Any, at: Any, source: Any, start: Any, factor: Any) -> Any:
+    """target.flat[at:at + 4] += source.flat[start:start + 4] * factor, as one instruction."""
+    if not _contiguous(target, source):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        into = _four_at(context, builder, signature, args, 0)
+        four = builder.load(_four_at(context, builder, signature, args, 2), align=8)
+        spread = ir.Constant(_DOUBLE4, ir.Undefined)
+        for lane in range(4):
+            spread = builder.insert_element(spread, args[4], _INT32(lane))
+        product = builder.fmul(four, spread, flags=["contract"])
+        total = builder.fadd(builder.load(into, align=8), product, flags=["contract"])
+        builder.store(total, into, align=8)
+        return context.get_dummy_value()
+
+    return numba.void(target, at, source, start, numba.float64), emit
+
+
+def _dot4(_: Any, left: Any, at: Any, right: Any, start: Any) -> Any:
+    """The inner product of left.flat[at:at + 4] and right.flat[start:start + 4]."""
+    if not _contiguous(left, right):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        product = builder.fmul(
+            builder.load(_four_at(context, builder, signature, args, 0), align=8),
+            builder.load(_four_at(context, builder, signature, args, 2), align=8),
+        )
+        a, b, c, d = (builder.extract_element(product, _INT32(lane)) for lane in range(4))
+        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+    return numba.float64(left, at, right, start), emit
+
+
+add4: Callable[[Floats, int, Floats, int, float], None] = intrinsic(_add4)
+dot4: Callable[[Floats, int, Floats, int], float] = intrinsic(_dot4)

@@ -1,0 +1,127 @@
+"""One fit, of all rows or of a fold's training rows, as it moves along the path."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compiled import Floats
+from .layout import Layout
+from .likelihood import Linearised
+from .sweep import descend, screen
+from .working import Prepared, Working
+
+# Multiplications per call of the compiled sweep: about a tenth of a second, so Ctrl-C is heard.
+_WORK_PER_CALL = 2e7
+
+
+class Fit:
+    """Coefficients, and the working problem that they currently answer to.
+
+    Attributes
+    ----------
+    fold
+        None for the fit of all rows.
+    variance : (blocks,)
+        Prior variances r²: 0 for a dropped block and inf for a kept one.
+    point, deviance
+        The coefficients at which the working problem was formed (None for the start), and
+        the deviance there.
+    """
+
+    working: Working
+    state: Floats
+
+    def __init__(self, layout: Layout, fold: int | None) -> None:
+        self.layout, self.fold = layout, fold
+        self.variance = np.zeros(len(layout.size))
+        self.active = np.zeros(len(layout.size), dtype=bool)
+        self.point: Floats | None = None
+        self.deviance = np.inf
+        self.sweeps = 0
+        self._coef: Floats | None = np.zeros(layout.width)
+        self._mean: Floats | None = None
+        self._prepared: Prepared | None = None
+
+    @property
+    def coef(self) -> Floats:
+        """Coefficients of the layout's columns."""
+        if self._coef is None:
+            self._coef = self.prepared.rotated.to_layout(self.mean)
+        return self._coef
+
+    @property
+    def raw(self) -> Floats:
+        return self.layout.raw(self.coef)
+
+    @property
+    def prepared(self) -> Prepared:
+        if self._prepared is None:
+            self._prepared = self.working.prepare(self.layout)
+            self._room = np.empty((6, max(self.layout.width, len(self._prepared.form.weight))))
+            self._order = _strongest_first(self.layout, self._prepared)
+        return self._prepared
+
+    @property
+    def mean(self) -> Floats:
+        """Coefficients in the rotated coordinates: the paper's μ."""
+        if self._mean is None:
+            self._mean = self.prepared.rotated.from_layout(self.coef)
+            self.state = self.working.state(self.prepared, self._mean)
+        return self._mean
+
+    @property
+    def is_ready(self) -> bool:
+        return self._mean is not None
+
+    def ready(self) -> None:
+        """Do the set-up that the next sweep needs."""
+        _ = self.mean
+
+    def place(self, coef: Floats, variance: Floats) -> None:
+        """Start again from an earlier solution."""
+        self._coef, self._mean = coef, None
+        self.variance, self.active = variance.copy(), variance > 0
+
+    def adopt(self, linearised: Linearised, point: Floats | None) -> None:
+        """Answer to a new working problem."""
+        self._coef = self.coef
+        self.working, self.deviance = linearised
+        self.point, self._prepared, self._mean = point, None, None
+
+    def descend(self, alpha: Floats, tolerance: float, limit: int) -> bool:
+        """Sweep the active blocks for a while. True once they have settled."""
+        mean, form = self.mean, self.prepared.form
+        order = self._order[self.active[self._order]]
+        work = len(self.state) * (self.layout.width if form.cross.size else 8 * len(order))
+        sweeps = max(1, min(int(_WORK_PER_CALL / max(work, 1)), 50, limit - self.sweeps))
+        self._coef = None
+        settled = descend(
+            form, order, alpha, tolerance, sweeps, mean, self.variance, self.state, self._room
+        )
+        self.sweeps += 1 if settled else sweeps
+        return settled
+
+    def screen(self, score: Floats, alpha: Floats) -> bool:
+        """Renew the active set. True if a block outside it should enter."""
+        form = self.prepared.form
+        return screen(form.column, form.gram, score, alpha, self.variance, self.active)
+
+    def shrinkage(self, alpha: Floats) -> Floats:
+        """What each column keeps of its least-squares value: its degrees of freedom."""
+        gram, owner = self.prepared.form.gram, self.layout.owner
+        signal = gram * np.where(self.layout.kept, 1.0, self.variance)[owner]
+        return np.divide(signal, signal + alpha[owner], out=np.zeros(len(gram)), where=signal > 0)
+
+
+def _strongest_first(layout: Layout, prepared: Prepared) -> np.ndarray:
+    """The order of a sweep: kept blocks, then the others by their fit to the response alone.
+
+    The objective has several local minima, and which is reached can depend on the order. This
+    one does not depend on how the caller arranged or named the columns.
+    """
+    gram = prepared.form.gram
+    explained = np.divide(prepared.target**2, gram, out=np.zeros(len(gram)), where=gram > 0)
+    strength = np.maximum.reduceat(explained, layout.column[:-1])
+    # Single precision lets equal blocks, such as the two levels of a factor, tie.
+    strength = (strength / max(strength.max(), np.finfo(float).tiny)).astype(np.float32)
+    return np.argsort(np.where(layout.kept, -2, -strength), kind="stable")

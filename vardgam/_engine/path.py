@@ -1,0 +1,120 @@
+"""The path over α: where it starts, and the ascending walk with warm starts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from .compiled import Floats
+from .fit import Fit
+from .solver import Solver
+
+FINE, COARSE = 10 ** (1 / 9), 10 ** (4 / 9)
+# A sweep has converged when no block moves the fitted values by this share of α, in squares.
+PATH_TOLERANCE, FINAL_TOLERANCE = 1e-5, 1e-14
+_PILOT_TOLERANCE = 1e-3
+_MAX_PILOT_STEPS = 30
+# Beyond this many rows, IRLS steps are too dear to spend on the far end of the path.
+_MOST_ROWS_FOR_WHOLE_PATH = 50_000
+
+
+class Path:
+    """Walks a solver along α, and remembers the solutions for all rows.
+
+    Attributes
+    ----------
+    start
+        The smallest useful α, from the pilot fit.
+    solutions
+        Coefficients and prior variances by α.
+    unconverged
+        The α at which some fit did not converge.
+    """
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+        self.solutions: dict[float, tuple[Floats, Floats]] = {}
+        self.unconverged: set[float] = set()
+        prepared = solver.full.prepared
+        free = ~solver.layout.kept[solver.layout.owner] & (prepared.form.gram > 0)
+        self.alpha_max = float(
+            np.max(prepared.target[free] ** 2 / prepared.form.gram[free], initial=0.0)
+        )
+        self.start = self._pilot()
+
+    def _pilot(self) -> float:
+        """Come down to a dense fit, estimate the noise there, and return its α.
+
+        Each step sets α to a multiple of the current noise estimate. With few blocks that is
+        half of it. With many it is larger, so that noise lets in about one block per 20 rows
+        and the fit stays far from interpolating.
+        """
+        solver, layout = self.solver, self.solver.layout
+        rows, family = solver.source.count, solver.likelihood.family
+        share = min(rows / (20 * max(layout.candidates, 1)), 1.0)
+        multiple = max(0.5, float(special.chdtri(1, share)))
+        # Where least squares is well determined, the folds need no leading down.
+        fits = [solver.full] if family.is_linear and layout.width < rows / 2 else solver.fits
+        alpha = math.inf
+        for _ in range(_MAX_PILOT_STEPS):
+            solver.workers.report("Estimating noise", 0.1)
+            proposal = multiple * (solver.noise if family.has_dispersion else self._spread())
+            if proposal > 0.8 * alpha:
+                break
+            alpha = proposal
+            solver.solve(alpha, fits, _PILOT_TOLERANCE)
+            if family.free_shape:
+                solver.refit_shape(fits)
+            edf = self.edf(alpha)
+            if family.has_dispersion:
+                rss = float(solver.full.working.rss(solver.full.raw))
+                solver.noise = max(rss / max(rows - edf, 1.0), solver.noise_floor)
+            if edf > rows / 2:
+                break
+        return alpha
+
+    def _spread(self) -> float:
+        """The unexplained deviance per row of a family whose dispersion should be 1."""
+        self.solver.noise = 1.0
+        return max(1.0, self.solver.full.deviance / self.solver.source.count)
+
+    def edf(self, alpha: float) -> float:
+        return float(self.solver.full.shrinkage(self.solver.block_alphas(alpha)).sum())
+
+    def visit(self, alpha: float, fits: Sequence[Fit] | None = None, exact: bool = False) -> None:
+        solver = self.solver
+        tolerance = FINAL_TOLERANCE if exact else PATH_TOLERANCE
+        if not solver.solve(alpha, fits or [solver.full], tolerance, exact=exact):
+            self.unconverged.add(alpha)
+        self.solutions[alpha] = solver.full.coef, solver.full.variance.copy()
+
+    def between(self, low: float, high: float, ratio: float) -> Iterator[float]:
+        """Steps from `low` that stay below `high`."""
+        steps = math.ceil(math.log(high / low) / math.log(ratio) - 1e-6)
+        return (low * ratio**step for step in range(steps))
+
+    def progress(self, alpha: float) -> float:
+        span = math.log(max(self.alpha_max / self.start, 10.0))
+        return 0.2 + 0.7 * math.sqrt(min(max(math.log(alpha / self.start) / span, 0.0), 1.0))
+
+    @property
+    def is_affordable(self) -> bool:
+        solver = self.solver
+        return solver.likelihood.family.is_linear or solver.source.count <= _MOST_ROWS_FOR_WHOLE_PATH
+
+    def is_empty(self, fits: Sequence[Fit]) -> bool:
+        free = ~self.solver.layout.kept
+        return not any(fit.variance[free].any() for fit in fits)
+
+    def finish(self, alpha: float) -> None:
+        """Carry the path on from `alpha` until everything is zero, for the plot's sake."""
+        while self.is_affordable and not self.is_empty([self.solver.full]):
+            alpha *= COARSE
+            self.solver.workers.report("Tracing the path", self.progress(alpha))
+            self.visit(alpha)
+
+    def return_to(self, alpha: float) -> None:
+        self.solver.full.place(*self.solutions[alpha])

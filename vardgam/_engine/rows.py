@@ -1,0 +1,242 @@
+"""The raw design matrix, stored sparsely, and its products.
+
+A cubic B-spline has four non-zeros in a row, side by side. So a row is kept as *slots*: a start
+column and four values. A factor uses one value of its slot, four plain predictors share one, and
+a tensor product takes four. Slots come in *groups* that own a range of raw columns each. Raw
+column 0 is the constant 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .compiled import Flags, Floats, Integers, add4, dot4, inner, kernel
+
+LANES = 4
+BYTES_PER_SLOT = 8 * LANES + 4
+_TILE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Which slots and raw columns belong together.
+
+    Attributes
+    ----------
+    slot, raw : (groups + 1,)
+        Where each group's slots and raw columns begin.
+    tail
+        The number of indicator columns in the last group, if it is a *tail*: a set of levels
+        so large that its square is never formed. Otherwise 0.
+    """
+
+    slot: Integers
+    raw: Integers
+    tail: int = 0
+
+    @property
+    def body(self) -> int:
+        """The number of groups before the tail."""
+        return len(self.slot) - 1 - (self.tail > 0)
+
+    @property
+    def body_width(self) -> int:
+        return int(self.raw[self.body])
+
+    @property
+    def width(self) -> int:
+        return int(self.raw[-1])
+
+    @cached_property
+    def local(self) -> Integers:
+        """Where each group's own Gram matrix begins in `Rows.local_products`."""
+        return np.concatenate([[0], np.cumsum(np.diff(self.raw[: self.body + 1]) ** 2)])
+
+    def local_gram(self, products: Floats, group: int) -> Floats:
+        size = self.raw[group + 1] - self.raw[group]
+        half = products[self.local[group] : self.local[group + 1]].reshape(size, size)
+        return half + half.T
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows of the raw design X.
+
+    Attributes
+    ----------
+    start : (slots, rows) int32
+    value : (slots, rows, 4)
+    """
+
+    groups: Groups
+    start: Integers
+    value: Floats
+
+    def __len__(self) -> int:
+        return self.start.shape[1]
+
+    def _chosen(self, chosen: Integers | None) -> Integers:
+        return np.arange(len(self)) if chosen is None else chosen
+
+    def times(self, coef: Floats, chosen: Integers | None = None) -> Floats:
+        """X @ coef over the chosen rows."""
+        chosen = self._chosen(chosen)
+        out = np.zeros(len(chosen))
+        groups = self.groups
+        _times(self.start, self.value, groups.slot, groups.raw, chosen, coef, out)
+        return out
+
+    def project(self, vectors: list[Floats], chosen: Integers | None = None) -> Floats:
+        """X' @ vector for several vectors in one pass, as (vectors, raw columns)."""
+        packed = np.zeros((len(self), -(-len(vectors) // LANES) * LANES))
+        for position, vector in enumerate(vectors):
+            packed[:, position] = vector
+        out = np.zeros((self.groups.width, packed.shape[1]))
+        _project(self.start, self.value, self._chosen(chosen), packed, out)
+        return np.ascontiguousarray(out.T[: len(vectors)])
+
+    def local_products(self, weight: Floats) -> Floats:
+        """H for each group's own Gram matrix H + H', flat and end to end."""
+        groups = self.groups
+        out = np.zeros(groups.local[-1])
+        self._products(groups.slot, groups.raw, groups.local, weight, np.flatnonzero(weight), out)
+        return out
+
+    def add_products(self, weight: Floats, chosen: Integers, half: Floats, tail: Floats) -> None:
+        """Add to `half`, where X'WX = half + half' before the tail, and to the tail's rows."""
+        groups = self.groups
+        slot, raw = groups.slot[[0, groups.body]], groups.raw[[0, groups.body]]
+        self._products(slot, raw, np.array([0, half.size]), weight, chosen, half.reshape(-1))
+        if groups.tail:
+            _tail_products(self.start, self.value, chosen, weight, tail)
+
+    def _products(
+        self,
+        slot: Integers,
+        raw: Integers,
+        offset: Integers,
+        weight: Floats,
+        chosen: Integers,
+        out: Floats,
+    ) -> None:
+        room = _TILE * int((slot[1:] - slot[:-1]).max())
+        tile = np.empty(room, dtype=np.int64), np.empty(room * LANES)
+        _products(self.start, self.value, slot, raw, offset, chosen, weight, *tile, out)
+
+    def matrix(self, needed: Flags) -> sparse.csr_matrix:
+        """X as a scipy matrix, leaving out the groups that hold no `needed` raw column."""
+        groups = self.groups
+        wanted = np.logical_or.reduceat(needed, groups.raw[:-1])
+        slots = np.flatnonzero(np.repeat(wanted, np.diff(groups.slot)))
+        columns = self.start[slots].T[:, :, None] + np.arange(LANES, dtype=np.int32)
+        values = self.value[slots].transpose(1, 0, 2)
+        pointer = np.arange(len(self) + 1) * (LANES * len(slots))
+        shape = len(self), groups.width
+        return sparse.csr_matrix((values.ravel(), columns.ravel(), pointer), shape=shape)
+
+
+@kernel
+def _times(
+    start: Integers,
+    value: Floats,
+    slot: Integers,
+    raw: Integers,
+    chosen: Integers,
+    coef: Floats,
+    out: Floats,
+) -> None:
+    rows = start.shape[1]
+    for group in range(len(slot) - 1):
+        used = False
+        for column in range(raw[group], raw[group + 1]):
+            used |= coef[column] != 0.0
+        if used:
+            for a in range(slot[group], slot[group + 1]):
+                for t in range(len(chosen)):
+                    i = chosen[t]
+                    out[t] += dot4(value, (a * rows + i) * 4, coef, start[a, i])
+
+
+@kernel
+def _project(start: Integers, value: Floats, chosen: Integers, packed: Floats, out: Floats) -> None:
+    width = packed.shape[1]
+    for a in range(start.shape[0]):
+        for t in range(len(chosen)):
+            i = chosen[t]
+            at = start[a, i] * width
+            v0, v1, v2, v3 = value[a, i, 0], value[a, i, 1], value[a, i, 2], value[a, i, 3]
+            for k in range(width // 4):
+                _add_outer(out, at + 4 * k, width, packed, i * width + 4 * k, v0, v1, v2, v3)
+
+
+@inner
+def _add_outer(
+    out: Floats,
+    at: int,
+    stride: int,
+    source: Floats,
+    start: int,
+    v0: float,
+    v1: float,
+    v2: float,
+    v3: float,
+) -> None:
+    """Add the 4×4 outer product of (v0..v3) and four values of `source` to `out`."""
+    add4(out, at, source, start, v0)
+    add4(out, at + stride, source, start, v1)
+    add4(out, at + 2 * stride, source, start, v2)
+    add4(out, at + 3 * stride, source, start, v3)
+
+
+@kernel
+def _products(
+    start: Integers,
+    value: Floats,
+    slot: Integers,
+    raw: Integers,
+    offset: Integers,
+    chosen: Integers,
+    weight: Floats,
+    tile_start: Integers,
+    tile: Floats,
+    out: Floats,
+) -> None:
+    # Rows are copied a tile at a time, so that one slot's strip of `out` stays in cache.
+    for group in range(len(offset) - 1):
+        first, slots = slot[group], slot[group + 1] - slot[group]
+        stride = raw[group + 1] - raw[group]
+        for top in range(0, len(chosen), _TILE):
+            count = min(_TILE, len(chosen) - top)
+            for a in range(slots):
+                for t in range(count):
+                    i = chosen[top + t]
+                    tile_start[t * slots + a] = start[first + a, i] - raw[group]
+                    for lane in range(4):
+                        tile[(t * slots + a) * 4 + lane] = value[first + a, i, lane]
+            for a in range(slots):
+                for t in range(count):
+                    own = t * slots + a
+                    w = weight[chosen[top + t]]
+                    v0, v1 = w * tile[4 * own], w * tile[4 * own + 1]
+                    v2, v3 = w * tile[4 * own + 2], w * tile[4 * own + 3]
+                    strip = offset[group] + tile_start[own] * stride
+                    at = strip + tile_start[own]
+                    _add_outer(out, at, stride, tile, 4 * own, v0 / 2, v1 / 2, v2 / 2, v3 / 2)
+                    for other in range(own + 1, (t + 1) * slots):
+                        at = strip + tile_start[np.uint64(other)]
+                        _add_outer(out, at, stride, tile, 4 * other, v0, v1, v2, v3)
+
+
+@kernel
+def _tail_products(
+    start: Integers, value: Floats, chosen: Integers, weight: Floats, out: Floats
+) -> None:
+    last, rows, width = start.shape[0] - 1, start.shape[1], out.shape[1]
+    for a in range(last):
+        for i in chosen:
+            at = (start[last, i] - width) * width + start[a, i]
+            add4(out, at, value, (a * rows + i) * 4, weight[i] * value[last, i, 0])

@@ -1,0 +1,261 @@
+"""The fit of all rows and the fits of the folds, solved side by side.
+
+Moving together lets them share passes over the data: the scores of all columns in the column
+form, and the cross-products of an IRLS step otherwise.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from .compiled import Floats
+from .fit import Fit
+from .layout import Layout
+from .likelihood import Likelihood, Linearised, combine, held_out_part
+from .rows import BYTES_PER_SLOT, Groups
+from .source import Source
+from .workers import Workers
+from .working import Products, scores
+
+# Cross-products resolve a sum of squares to about this share of the response's own.
+RESOLUTION = 1e-13
+_MAX_IRLS_STEPS = 100
+_STEPS_BEFORE_CLOSING = 20
+_MAX_HALVINGS = 30
+_LIGHT_WORK = 150_000
+
+
+def form_bytes(groups: Groups, rows: int, folds: int) -> tuple[float, float]:
+    """Roughly the memory of the cross-product form, and of the column form."""
+    products = 8.0 * groups.body_width * groups.width * (3 * folds + 4)
+    per_fit = 8.0 * (10 * rows + 32 * groups.width)
+    columns = float(BYTES_PER_SLOT) * rows * int(groups.slot[-1]) + per_fit * (folds + 1)
+    return products, columns + 16.0 * int(groups.local[-1])
+
+
+def prefers_columns(groups: Groups, rows: int, folds: int) -> bool:
+    products, columns = form_bytes(groups, rows, folds)
+    return groups.body_width > 1.5 * rows or products > max(1e9, 4 * columns)
+
+
+class Solver:
+    """Minimises the paper's objective at one α after another, with warm starts.
+
+    Attributes
+    ----------
+    full, folds, fits
+        The fit of all rows, those of the folds, and all of them.
+    noise
+        The current estimate of the dispersion σ².
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        source: Source,
+        likelihood: Likelihood,
+        workers: Workers,
+        *,
+        by_columns: bool,
+        max_sweeps: int,
+    ) -> None:
+        self.layout, self.source, self.likelihood = layout, source, likelihood
+        self.workers, self.max_sweeps = workers, max_sweeps
+        self.full = Fit(layout, None)
+        self.folds = [Fit(layout, fold) for fold in range(source.folds)]
+        self.fits = [self.full, *self.folds]
+        self._batch = source.whole() if by_columns else None
+        self._light = layout.width * (source.count if by_columns else layout.width) < _LIGHT_WORK
+        self._held_out: list[Products] = []
+        self._form(self.fits, [None] * len(self.fits), self.fits)
+        working = self.full.working
+        self.noise_floor = max(RESOLUTION * working.squares / working.count, 1e-300)
+        self.noise = max(working.squares / working.count, self.noise_floor)
+
+    def block_alphas(self, alpha: float) -> Floats:
+        """α for each block: 0 if kept, and nearer to σ² for a block of many indicators.
+
+        A set of d indicators enters when their mean z² exceeds α/σ². Under no effect that mean
+        strays from 1 by √d less than a single z² does, and the threshold follows it.
+        """
+        layout = self.layout
+        alphas = np.where(layout.kept, 0.0, alpha)
+        if alpha > self.noise and layout.indicator.any():
+            levels = layout.size[layout.indicator]
+            alphas[layout.indicator] = self.noise + (alpha - self.noise) / np.sqrt(levels)
+        return alphas
+
+    def solve(
+        self, alpha: float, fits: Sequence[Fit], tolerance: float, *, exact: bool = False
+    ) -> bool:
+        """Bring `fits` to a minimum at `alpha`. False if one did not converge.
+
+        `tolerance` is a share of α. Unless `exact`, an IRLS step is taken only when a fit has
+        moved far enough for the error of the last one to matter.
+        """
+        alphas = self.block_alphas(alpha)
+        tolerance = tolerance * alpha + 1e-28 * self.full.working.squares
+        for step in range(_MAX_IRLS_STEPS):
+            # A block on the edge can go in and out with the weights for ever; in the end it is out.
+            converged = self._descend(fits, alphas, tolerance, step < _STEPS_BEFORE_CLOSING)
+            if self.likelihood.family.is_linear:
+                return converged
+            fits = [
+                fit
+                for fit in fits
+                if self.moved(fit) > (1e-4 * self.noise if exact else self._slack(fit))
+            ]
+            if not fits:
+                return converged
+            self.linearise(fits)
+        return False
+
+    def _descend(self, fits: Sequence[Fit], alphas: Floats, tolerance: float, admit: bool) -> bool:
+        """The active-set strategy: settle the active blocks, then look at all the others."""
+        light = self._light
+        list(self.workers.each(Fit.ready, [f for f in fits if not f.is_ready], light=light))
+        for fit in fits:
+            fit.sweeps = 0
+            if not admit:
+                fit.active = fit.variance > 0
+        task = partial(Fit.descend, alpha=alphas, tolerance=tolerance, limit=self.max_sweeps)
+        converged = True
+        while fits:
+            busy = fits
+            while busy:
+                settled = list(self.workers.each(task, busy, light=light))
+                unsettled = [fit for fit, done in zip(busy, settled, strict=True) if not done]
+                busy = [fit for fit in unsettled if fit.sweeps < self.max_sweeps]
+                converged &= len(busy) == len(unsettled)
+            if not admit:
+                break
+            found = self.scores(fits)
+            missed = [fit for fit, s in zip(fits, found, strict=True) if fit.screen(s, alphas)]
+            fits = [fit for fit in missed if fit.sweeps < self.max_sweeps]
+            converged &= len(fits) == len(missed)
+        return converged
+
+    def scores(self, fits: Sequence[Fit]) -> Sequence[Floats]:
+        return scores([(fit.working, fit.prepared) for fit in fits], [fit.state for fit in fits])
+
+    def moved(self, fit: Fit) -> float:
+        """The weighted squared distance between a fit and its working problem's point."""
+        if fit.point is None:
+            return np.inf
+        return float(fit.working.norm(self.layout.raw(fit.coef - fit.point)))
+
+    def _slack(self, fit: Fit) -> float:
+        """How far a fit may move on one working problem.
+
+        A move of δ in the linear predictor leaves an error near δ²/2. This keeps δ below 0.1,
+        and the error's sum of squares below a tenth of the dispersion.
+        """
+        reach = self.likelihood.family.reach(self.likelihood.typical)
+        size = fit.working.weight_sum * reach**2
+        return max(min(0.01 * size, np.sqrt(0.4 * self.noise * size)), 0.01 * self.noise)
+
+    def linearise(self, fits: Sequence[Fit]) -> None:
+        """One IRLS step: form working problems at the fits, halving steps that overshoot."""
+        full, pending = self.full, {fit: fit.coef for fit in fits}
+        for halvings in range(_MAX_HALVINGS + 1):
+            followers = []
+            if halvings == 0 and self._can_share and any(fit is not full for fit in fits):
+                followers = [fit for fit in self.folds if self._is_near_full(fit)]
+            if followers:
+                pending = {full: full.coef, **pending}
+                pending.update(dict.fromkeys(followers, full.coef))
+            limits = {fit: self._worst_deviance(fit, point) for fit, point in pending.items()}
+            if halvings == _MAX_HALVINGS:
+                limits = {}
+            failed = self._form(list(pending), list(pending.values()), followers, limits)
+            pending = {
+                fit: pending[fit] / 2 if fit.point is None else (pending[fit] + fit.point) / 2
+                for fit in failed
+            }
+            if not pending:
+                return
+
+    @property
+    def _can_share(self) -> bool:
+        return self._batch is None and self.source.partitioned and bool(self.folds)
+
+    def _is_near_full(self, fit: Fit) -> bool:
+        gap = fit.working.norm(self.layout.raw(fit.coef - self.full.coef))
+        return bool(gap < 0.5 * self._slack(fit))
+
+    def _worst_deviance(self, fit: Fit, point: Floats) -> float:
+        """The deviance at `point` if it curved twice as much as the working problem says."""
+        if fit.point is None:
+            return 2 * fit.deviance
+        working, before, after = fit.working, self.layout.raw(fit.point), self.layout.raw(point)
+        rise = working.rss(after) - working.rss(before) + working.norm(after - before)
+        return float(fit.deviance + rise + 1e-9 * (fit.deviance + working.squares))
+
+    def _form(
+        self,
+        fits: Sequence[Fit],
+        points: Sequence[Floats | None],
+        sharing: Sequence[Fit],
+        limits: dict[Fit, float] | None = None,
+    ) -> list[Fit]:
+        """Give each fit the working problem at its point, in one pass. Returns those refused.
+
+        Fits in `sharing` are at the full fit's point, so theirs is the total less their own fold.
+        """
+        raws = [None if point is None else self.layout.raw(point) for point in points]
+        if self._batch is None:
+            found = self._products(dict(zip(fits, raws, strict=True)), sharing)
+        else:
+            batch, columns = self._batch, self.likelihood.columns
+            found = {f: columns(batch, f.fold, raw) for f, raw in zip(fits, raws, strict=True)}
+        refused = []
+        for fit, point in zip(fits, points, strict=True):
+            if limits and not found[fit].deviance <= limits[fit]:
+                refused.append(fit)
+            else:
+                fit.adopt(found[fit], point)
+        return refused
+
+    def _products(
+        self, raws: dict[Fit, Floats | None], sharing: Sequence[Fit]
+    ) -> dict[Fit, Linearised]:
+        shared = {self.full, *sharing} if sharing and self._can_share else set()
+        own = [fit for fit in raws if fit not in shared]
+        requests: list[tuple[Sequence[int | None], Floats | None]]
+        requests = [([fit.fold], raws[fit]) for fit in own]
+        if shared:
+            requests.append(([held_out_part(k) for k in range(len(self.folds))], raws[self.full]))
+        answers = self.source.total(partial(self.likelihood.products, requests))
+        found = {fit: Linearised(*answer[0]) for fit, answer in zip(own, answers, strict=False)}
+        if shared:
+            total, deviance = combine(answers[-1])
+            found[self.full] = Linearised(total, deviance)
+            for fit, (part, part_deviance) in zip(self.folds, answers[-1], strict=True):
+                if fit in shared:
+                    found[fit] = Linearised(total.without(part), deviance - part_deviance)
+            if self.likelihood.family.is_linear:
+                self._held_out = [part for part, _ in answers[-1]]
+        return found
+
+    def refit_shape(self, fits: Sequence[Fit]) -> float:
+        """Re-estimate the family's shape at the full fit. Returns its change in logarithms."""
+        before = self.likelihood.family.shape
+        self.likelihood = self.likelihood.with_best_shape(self.source, self.full.raw)
+        self._form(fits, [fit.point for fit in fits], [])
+        return abs(float(np.log(self.likelihood.family.shape / before)))
+
+    def test_errors(self, coefs: Floats) -> tuple[Floats, Floats]:
+        """Mean held-out deviance of `coefs` (folds, fits, columns), and each fold's weight."""
+        raw = np.array([[self.layout.raw(coef) for coef in fold] for fold in coefs])
+        if self._held_out:
+            loss = np.array([p.rss(each) for p, each in zip(self._held_out, raw, strict=True)])
+            weight = np.array([part.weight_sum for part in self._held_out])
+        else:
+            loss, weight = self.source.total(partial(self.likelihood.held_out, raw))
+        return np.maximum(loss / weight[:, None], self.noise_floor), weight
+
+    def release_folds(self) -> None:
+        self.folds, self.fits, self._held_out = [], [self.full], []

@@ -1,0 +1,81 @@
+"""How the engine reaches rows: batch by batch, wherever they are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from .compiled import Flags, Floats, Integers
+from .rows import Rows
+
+_Sum = TypeVar("_Sum")
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some rows of the data.
+
+    Attributes
+    ----------
+    build
+        Makes the raw design, which a pass over the response alone never needs.
+    fold : (rows,)
+        The fold that holds each row out, if the folds partition the rows.
+    splits : (folds, 2, rows)
+        Otherwise: whether each fold trains on a row, and whether it tests on it.
+    """
+
+    build: Callable[[], Rows]
+    y: Floats
+    weight: Floats
+    offset: Floats
+    fold: Integers | None = None
+    splits: Flags | None = None
+
+    @property
+    def rows(self) -> Rows:
+        # Not a cached_property: before Python 3.12 that takes one lock for all instances.
+        if "_rows" not in self.__dict__:
+            self.__dict__["_rows"] = self.build()
+        return self.__dict__["_rows"]
+
+    def trains(self, fold: int | None) -> Flags:
+        """The training rows of a fold; all rows for None."""
+        if fold is None:
+            return np.ones(len(self.y), dtype=bool)
+        return self.fold != fold if self.splits is None else self.splits[fold, 0]
+
+    def tests(self, fold: int) -> Integers:
+        return np.flatnonzero(self.fold == fold if self.splits is None else self.splits[fold, 1])
+
+
+class Source(Protocol):
+    """All rows of the data."""
+
+    @property
+    def count(self) -> int:
+        """The number of rows."""
+
+    @property
+    def folds(self) -> int:
+        """The number of folds; 0 without cross-validation."""
+
+    @property
+    def partitioned(self) -> bool:
+        """Whether the folds partition the rows."""
+
+    def total(self, task: Callable[[Batch], _Sum]) -> _Sum:
+        """One pass: the results of `task` on every batch, combined by `add`."""
+
+    def whole(self) -> Batch | None:
+        """All rows as one batch, if they are in memory."""
+
+
+def add(left: Any, right: Any) -> Any:
+    """The sum of two results of a pass: numbers, arrays, products, or sequences of them."""
+    if isinstance(left, tuple | list):
+        return [add(a, b) for a, b in zip(left, right, strict=True)]
+    return left + right

@@ -1,0 +1,241 @@
+"""Block coordinate descent: the paper's Algorithm 1, on an active set.
+
+The sweep reaches the data through `_score` and `_subtract` alone. Each works on a *state*: the
+residual in the column form, or the residual's products with all columns in the cross-product form.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from .block import prior_variance
+from .compiled import Flags, Floats, Integers, add4, dot4, inner, kernel
+
+# A dropped block is watched if it would enter at this fraction of α.
+_WATCH = 0.8
+_MAX_CONJUGATE_STEPS = 40
+
+
+class Form(NamedTuple):
+    """What the kernels need of the data. The fields of the form not in use are empty.
+
+    Attributes
+    ----------
+    column : (blocks + 1,)
+    gram : (columns,)
+        The diagonal of each block's Gram matrix.
+    cross : (columns before the tail, columns)
+        Cross-product form: Z'WZ. Among the tail's own columns it is `gram`.
+    start, value, weight
+        Column form: the raw rows, and their weights.
+    slots, span : (blocks, 2)
+        Column form: each block's range of slots, and of raw columns.
+    pointer, row, data
+        Column form: the map from coefficients to raw coefficients.
+    bins : (4 × raw columns,)
+        Column form: room to work, all zero between calls.
+    """
+
+    column: Integers
+    gram: Floats
+    cross: Floats
+    start: Integers
+    value: Floats
+    weight: Floats
+    slots: Integers
+    span: Integers
+    pointer: Integers
+    row: Integers
+    data: Floats
+    bins: Floats
+
+
+@kernel
+def descend(
+    form: Form,
+    order: Integers,
+    alpha: Floats,
+    tolerance: float,
+    sweeps: int,
+    mean: Floats,
+    variance: Floats,
+    state: Floats,
+    room: Floats,
+) -> bool:
+    """Sweep over the blocks in `order` until none moves the fit by `tolerance` (squared).
+
+    `alpha` and `variance` have one entry per block; α = 0 marks a kept block.
+    """
+    score, step = room[0], room[1]
+    for _ in range(sweeps):
+        largest = 0.0
+        for block in order:
+            first, last = form.column[block], form.column[block + 1]
+            _score(form, block, state, score)
+            for k in range(first, last):
+                score[k] += form.gram[k] * mean[k]
+            if alpha[block] > 0.0:
+                variance[block] = prior_variance(score, form.gram, first, last, alpha[block])
+            else:
+                variance[block] = math.inf
+            moved = 0.0
+            for k in range(first, last):
+                new = 0.0
+                if variance[block] > 0.0 and form.gram[k] > 0.0:
+                    new = score[k] / (form.gram[k] + alpha[block] / variance[block])
+                step[k], mean[k] = new - mean[k], new
+                moved += form.gram[k] * step[k] * step[k]
+            if moved > 0.0:
+                _subtract(form, block, step, state)
+            largest = max(largest, moved)
+        if largest <= tolerance:
+            return True
+        _refine(form, order, alpha, tolerance, mean, variance, state, room)
+    return False
+
+
+@inner
+def _refine(
+    form: Form,
+    order: Integers,
+    alpha: Floats,
+    tolerance: float,
+    mean: Floats,
+    variance: Floats,
+    state: Floats,
+    room: Floats,
+) -> None:
+    """Move all means together by conjugate gradients, with the prior variances held.
+
+    Every step lowers the objective. With correlated predictors a few do the work of hundreds
+    of sweeps.
+    """
+    image, gradient, direction, ridge, inverse = room[0], room[1], room[2], room[3], room[4]
+    change = room[5]
+    size = 0.0
+    for block in order:
+        if variance[block] > 0.0:
+            _score(form, block, state, gradient)
+        for k in range(form.column[block], form.column[block + 1]):
+            if variance[block] > 0.0 and form.gram[k] > 0.0:
+                ridge[k] = alpha[block] / variance[block]
+                inverse[k] = 1.0 / (form.gram[k] + ridge[k])
+                gradient[k] -= ridge[k] * mean[k]
+            else:
+                ridge[k] = inverse[k] = gradient[k] = 0.0
+            image[k] = 0.0
+            direction[k] = inverse[k] * gradient[k]
+            size += direction[k] * gradient[k]
+    enough = max(0.01 * size, 0.1 * tolerance)
+    for _ in range(_MAX_CONJUGATE_STEPS):
+        if size <= enough:
+            return
+        for i in range(len(state)):
+            change[i] = 0.0
+        for block in order:
+            if variance[block] > 0.0:
+                _subtract(form, block, direction, change)
+        curvature = diagonal = 0.0
+        for block in order:
+            if variance[block] > 0.0:
+                _score(form, block, change, image)
+                for k in range(form.column[block], form.column[block + 1]):
+                    image[k] = ridge[k] * direction[k] - image[k]
+                    curvature += direction[k] * image[k]
+                    diagonal += form.gram[k] * direction[k] * direction[k]
+        if not curvature > 1e-13 * diagonal:
+            return
+        length, before, size = size / curvature, size, 0.0
+        for i in range(len(state)):
+            state[i] += length * change[i]
+        for block in order:
+            for k in range(form.column[block], form.column[block + 1]):
+                mean[k] += length * direction[k]
+                gradient[k] -= length * image[k]
+                size += inverse[k] * gradient[k] * gradient[k]
+        for block in order:
+            for k in range(form.column[block], form.column[block + 1]):
+                direction[k] = inverse[k] * gradient[k] + size / before * direction[k]
+
+
+@kernel
+def screen(
+    column: Integers, gram: Floats, score: Floats, alpha: Floats, variance: Floats, active: Flags
+) -> bool:
+    """Renew the active set from all scores. True if a block outside it should enter."""
+    missed = False
+    for block in range(len(active)):
+        if variance[block] > 0.0 or alpha[block] == 0.0:
+            active[block] = True
+            continue
+        first, last = column[block], column[block + 1]
+        near = prior_variance(score, gram, first, last, _WATCH * alpha[block]) > 0.0
+        if near and not active[block]:
+            missed |= prior_variance(score, gram, first, last, alpha[block]) > 0.0
+        active[block] = near
+    return missed
+
+
+@inner
+def _score(form: Form, block: int, state: Floats, out: Floats) -> None:
+    """out[block] = Z[block]' W residual."""
+    first, last = form.column[block], form.column[block + 1]
+    rows = len(form.weight)
+    if rows == 0:
+        for k in range(first, last):
+            out[k] = state[k]
+        return
+    # One bin of four per start column: overlapping stores would stall the processor.
+    bins, total = form.bins, 0.0
+    for i in range(rows):
+        total += form.weight[i] * state[i]
+    for a in range(form.slots[block, 0], form.slots[block, 1]):
+        start = form.start[a]
+        for i in range(rows):
+            add4(bins, 4 * start[i], form.value, (a * rows + i) * 4, form.weight[i] * state[i])
+    low, high = form.span[block, 0], form.span[block, 1]
+    for raw in range(low, high):
+        for lane in range(1, min(4, raw - low + 1)):
+            bins[4 * raw] += bins[4 * (raw - lane) + lane]
+    for k in range(first, last):
+        out[k] = form.data[form.pointer[k]] * total
+        for entry in range(form.pointer[k] + 1, form.pointer[k + 1]):
+            out[k] += form.data[entry] * bins[4 * form.row[entry]]
+    for at in range(4 * low, 4 * high):
+        bins[at] = 0.0
+
+
+@inner
+def _subtract(form: Form, block: int, step: Floats, state: Floats) -> None:
+    """residual -= Z[block] @ step[block]."""
+    first, last = form.column[block], form.column[block + 1]
+    rows = len(form.weight)
+    if rows > 0:
+        raw, constant = form.bins, 0.0
+        for k in range(first, last):
+            constant += form.data[form.pointer[k]] * step[k]
+            for entry in range(form.pointer[k] + 1, form.pointer[k + 1]):
+                raw[form.row[entry]] += form.data[entry] * step[k]
+        for a in range(form.slots[block, 0], form.slots[block, 1]):
+            start = form.start[a]
+            for i in range(rows):
+                state[i] -= constant + dot4(form.value, (a * rows + i) * 4, raw, start[i])
+            constant = 0.0
+        for at in range(form.span[block, 0], form.span[block, 1]):
+            raw[at] = 0.0
+        return
+    cross = form.cross
+    if first < len(cross):
+        for k in range(first, last):
+            length = step[k]
+            for m in range(cross.shape[1]):
+                state[m] -= length * cross[k, m]
+        return
+    for m in range(len(cross)):
+        total = 0.0
+        for k in range(last - first):
+            total += cross[m, first + k] * step[first + k]
+        state[m] -= total
+    for k in range(first, last):
+        state[k] -= form.gram[k] * step[k]

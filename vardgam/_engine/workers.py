@@ -1,0 +1,117 @@
+"""Threads and the progress bar of one fit."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401  (loads its BLAS before the controller looks for one)
+from threadpoolctl import ThreadpoolController
+
+_In, _Out = TypeVar("_In"), TypeVar("_Out")
+_SLOW_SECONDS = 2.0
+_MOST_AUTOMATIC_THREADS = 8
+
+
+def cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+class _SingleThreadedBlas:
+    """Holds BLAS at one thread while any fit runs.
+
+    Our own threads use the cores better, and a threaded BLAS rounds differently at each count.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit: Any = None
+
+    def acquire(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_controller = cache(ThreadpoolController)
+_BLAS = _SingleThreadedBlas()
+
+
+class Workers:
+    """Runs short tasks in order, so that results never depend on the number of threads.
+
+    Parameters
+    ----------
+    threads
+        None for one per core.
+    progress
+        True shows the bar from the start. None shows it to a watching user once a fit is slow.
+    """
+
+    def __init__(self, threads: int | None = 1, progress: bool | None = False) -> None:
+        self.threads = threads or min(cores(), _MOST_AUTOMATIC_THREADS)
+        self._pool: ThreadPoolExecutor | None = None
+        self._bar: Any = None
+        self._stage, self._done = "Preparing", 0.0
+        if progress is None:
+            watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+            self._show_at = time.monotonic() + (_SLOW_SECONDS if watched else float("inf"))
+        else:
+            self._show_at = 0.0 if progress else float("inf")
+
+    def __enter__(self) -> Workers:
+        _BLAS.acquire()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            if self._pool is not None:
+                self._pool.shutdown(cancel_futures=True)
+            if self._bar is not None:
+                self._bar.close()
+        finally:
+            _BLAS.release()
+
+    def each(
+        self, task: Callable[[_In], _Out], items: Sequence[_In], *, light: bool = False
+    ) -> Iterator[_Out]:
+        """Yield `task(item)` in order. Light tasks would lose more to threads than they gain."""
+        if light or self.threads == 1 or len(items) == 1:
+            yield from map(task, items)
+        else:
+            self._pool = self._pool or ThreadPoolExecutor(self.threads)
+            running = [self._pool.submit(task, item) for item in items[: self.threads]]
+            for item in items[self.threads :]:
+                running.append(self._pool.submit(task, item))
+                yield running.pop(0).result()
+            while running:
+                yield running.pop(0).result()
+        self.report(self._stage, self._done)
+
+    def report(self, stage: str, done: float) -> None:
+        """Note what the fit is doing, and roughly what share of it is behind."""
+        self._stage, self._done = stage, max(self._done, min(done, 1.0))
+        if time.monotonic() < self._show_at:
+            return
+        if self._bar is None:
+            from tqdm import tqdm
+
+            look = "{desc:<18}{percentage:3.0f}%|{bar}| {elapsed}"
+            self._bar = tqdm(desc=stage, total=1.0, bar_format=look, leave=False, miniters=0)
+        self._bar.set_description_str(stage, refresh=False)
+        self._bar.update(self._done - self._bar.n)
