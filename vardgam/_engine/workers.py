@@ -101,6 +101,10 @@ class Workers:
                 yield running.pop(0).result()
             while running:
                 yield running.pop(0).result()
+        self.report_again()
+
+    def report_again(self) -> None:
+        """Give the bar a chance to appear, or to show the time."""
         self.report(self._stage, self._done)
 
     def report(self, stage: str, done: float) -> None:

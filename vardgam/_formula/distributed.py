@@ -1,0 +1,162 @@
+"""Rows in a Dask frame. Every pass is one task per partition and one of Dask's tree reductions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from itertools import accumulate
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from .._engine.compiled import Integers
+from .._engine.families import Family
+from .._engine.source import Batch, add
+from .._engine.workers import Workers
+from ..errors import VardError
+from .folds import Dealer
+from .frames import Table
+from .memory import Batcher
+from .reading import Census, Evaluated, Part, Reader
+from .survey import Survey, sample_positions
+from .variable import Variable
+
+_Sum = TypeVar("_Sum")
+_Place = tuple[int, int, int]  # a partition's usable rows, and the rows and the ones before it
+
+
+def refuse(what: str, instead: str) -> VardError:
+    return VardError(f"{what} cannot be used with a Dask frame. {instead}")
+
+
+class DaskStore:
+    """A Dask frame, through the passes that prepare a fit. `MemoryStore` is its twin."""
+
+    def __init__(self, reader: Reader, table: Table) -> None:
+        for use in reader.uses:
+            if use.expression.learns:
+                raise refuse(
+                    f"{use.expression.text}, which summarises a whole column,",
+                    "Compute the summary first, and put the number in the formula.",
+                )
+        self.reader = reader
+        self.frame = table.data[[table.key(name) for name in reader.columns]]
+        self._partitions = self.frame.to_delayed()
+        self._places: list[_Place] = [(0, 0, 0)] * len(self._partitions)
+        self._variables: Sequence[Variable] = ()
+        self._dealer: Dealer | None = None
+
+    def census(self) -> Census:
+        census: Census = self._total(partial(_census, self.reader))
+        before = accumulate(census.sizes, initial=0)
+        self._places = [(size, rows, 0) for size, rows in zip(census.sizes, before, strict=False)]
+        # Later passes need not read the partitions that have nothing to give.
+        used = [at for at, size in enumerate(census.sizes) if size]
+        self._partitions = [self._partitions[at] for at in used]
+        self._places = [self._places[at] for at in used]
+        return census
+
+    def survey(self, variables: Sequence[Variable], family: Family) -> Survey:
+        self._variables = variables
+        positions = sample_positions(sum(place[0] for place in self._places))
+        survey: Survey = self._total(partial(_survey, self._decoder(), family, positions))
+        ones = accumulate(survey.ones, initial=0)
+        self._places = [(*p[:2], before) for p, before in zip(self._places, ones, strict=False)]
+        return survey
+
+    def deal(self, dealer: Dealer) -> int:
+        self._dealer = dealer
+        return dealer.folds
+
+    def split(self, splitter: object) -> int:
+        raise refuse("A splitter as folds", "Give a count, or the name of a column of labels.")
+
+    def source(self, batcher: Batcher, folds: int, workers: Workers) -> DaskSource:
+        def total(task: Callable[[Batch], Any]) -> Any:
+            found = self._total(partial(_batches, self._decoder(), batcher, task))
+            workers.report_again()
+            return found
+
+        return DaskSource(total, sum(place[0] for place in self._places), folds)
+
+    def _decoder(self) -> _Decoder:
+        return _Decoder(self.reader, self._variables, self._dealer)
+
+    def _total(self, job: Callable[[pd.DataFrame, _Place], _Sum]) -> _Sum:
+        import dask
+        from dask import bag
+
+        shared = dask.delayed(_Job(job), traverse=False)
+        run = dask.delayed(_run)
+        tasks = [run(shared, *each) for each in zip(self._partitions, self._places, strict=True)]
+        total = bag.from_delayed(tasks).fold(add, split_every=4)
+        # Bags would default to processes, and copy every partition to one.
+        default = None if dask.base.get_scheduler() else "threads"
+        return total.compute(scheduler=default)
+
+
+@dataclass(frozen=True, eq=False)
+class DaskSource:
+    """The engine's `Source` for a Dask frame."""
+
+    total: Callable[[Callable[[Batch], Any]], Any]
+    count: int
+    folds: int
+    partitioned = True
+
+    def whole(self) -> None:
+        return None
+
+
+class _Job:
+    """Keeps Dask from searching a job's arrays for tasks."""
+
+    def __init__(self, job: Callable[[pd.DataFrame, _Place], Any]) -> None:
+        self.job = job
+
+
+def _run(shared: _Job, frame: pd.DataFrame, place: _Place) -> list[Any]:
+    return [shared.job(frame, place)]
+
+
+def _evaluate(reader: Reader, frame: pd.DataFrame) -> Evaluated:
+    return reader.evaluate(*reader.usable(Table(frame).select(reader.columns)[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Decoder:
+    reader: Reader
+    variables: Sequence[Variable]
+    dealer: Dealer | None
+
+    def part(self, frame: pd.DataFrame, place: _Place) -> Part:
+        part = self.reader.encode(_evaluate(self.reader, frame), self.variables)
+        if len(part) != place[0]:
+            raise VardError(
+                "The Dask frame changed between two passes of the fit. If it is made with "
+                "random numbers or a shuffle, persist it or write it to Parquet first."
+            )
+        return self.dealer.deal(part, *place[1:]) if self.dealer else part
+
+
+def _census(reader: Reader, frame: pd.DataFrame, _: _Place) -> Census:
+    return reader.census(_evaluate(reader, frame))
+
+
+def _survey(
+    decoder: _Decoder, family: Family, positions: Integers, frame: pd.DataFrame, place: _Place
+) -> Survey:
+    return Survey.of(decoder.part(frame, place), family, positions, place[1])
+
+
+def _batches(
+    decoder: _Decoder,
+    batcher: Batcher,
+    task: Callable[[Batch], _Sum],
+    frame: pd.DataFrame,
+    place: _Place,
+) -> _Sum:
+    part = decoder.part(frame, place)
+    with Workers():
+        return reduce(add, (task(batcher.batch(part.take(run))) for run in batcher.runs(part)))

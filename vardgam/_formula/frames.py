@@ -1,0 +1,146 @@
+"""The caller's table, of whatever kind, as pandas columns. It is only ever read."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import VardError, _listing, _suggest
+
+
+def _library(data: object) -> str:
+    return type(data).__module__.partition(".")[0]
+
+
+def is_dask(data: object) -> bool:
+    return _library(data) in ("dask", "dask_expr") and hasattr(data, "columns")
+
+
+class Table:
+    """Columns by name. Names that are not text are known by their printed form."""
+
+    def __init__(self, data: Any) -> None:
+        if isinstance(data, pd.Series):
+            data = {name: [value] for name, value in data.items()}
+        elif isinstance(data, np.ndarray) and data.dtype.names:
+            data = {name: data[name] for name in data.dtype.names}
+        elif isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+            data = pd.DataFrame(data)
+        elif _library(data) == "polars" and hasattr(data, "collect"):
+            data = data.collect()
+        if isinstance(data, Mapping):
+            keys = list(data)
+        elif _library(data) == "pyarrow" and hasattr(data, "column_names"):
+            keys = data.column_names
+        elif isinstance(data, pd.DataFrame) or is_dask(data):
+            keys = data.columns.tolist()
+        elif _library(data) == "polars" and hasattr(data, "columns"):
+            keys = data.columns
+        else:
+            raise VardError(
+                "The data must be a pandas, polars, pyarrow or Dask table, or a dict of arrays; "
+                f"got {type(data).__name__}."
+            )
+        self.data = data
+        self.keys = {str(key): key for key in keys}
+        self._repeated = set()
+        if len(self.keys) < len(keys):
+            self._repeated = {name for name, n in Counter(map(str, keys)).items() if n > 1}
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.keys
+
+    def unknown(self, name: str, where: str = "") -> VardError:
+        """The error for a column that is not there, with the likeliest cause."""
+        names = list(self.keys)
+        if len(names) <= 2 and any(mark in each for each in names for mark in ";\t|,"):
+            hint = " The file was read with the wrong separator: pass sep= to read_csv."
+        elif isinstance(self.data, pd.DataFrame) and name in self.data.index.names:
+            hint = " It is in the index: call reset_index() first."
+        elif any(each.startswith("Unnamed: ") for each in names[1:]) and not _suggest(name, names):
+            hint = " If the header is not the file's first line, pass skiprows= to read_csv."
+        else:
+            hint = _suggest(name, names)
+        known = f" The columns are {_listing(names, 8)}." if names else ""
+        return VardError(f"The data have no column {name!r}{where}.{hint}{known}")
+
+    def key(self, name: str) -> Any:
+        if name not in self.keys:
+            raise self.unknown(name)
+        if name in self._repeated:
+            raise VardError(
+                f"The data have duplicate columns named {name!r}. Rename or drop all but one."
+            )
+        return self.keys[name]
+
+    def select(self, names: Iterable[str]) -> tuple[dict[str, pd.Series], pd.Index]:
+        """Some columns, and the index that they share."""
+        data, keys = self.data, {name: self.key(name) for name in names}
+        if isinstance(data, pd.DataFrame):
+            return {name: data[key] for name, key in keys.items()}, data.index
+        if isinstance(data, Mapping):
+            keys = keys or dict(list(self.keys.items())[:1])
+            frame = _from_arrays({name: data[key] for name, key in keys.items()})
+            return {name: frame[name] for name in keys}, frame.index
+        return {name: _from_arrow(data[key]) for name, key in keys.items()}, pd.RangeIndex(len(data))
+
+    def beside(self, what: str, values: Any, index: pd.Index) -> pd.Series:
+        """An array with a value per row, as one more column. A Series is matched by its index."""
+        if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+            values = values.iloc[:, 0]
+        if not isinstance(values, pd.Series):
+            values = _one_dimensional(what, values)
+        elif isinstance(self.data, pd.DataFrame) and not values.index.equals(index):
+            if not (values.index.is_unique and index.isin(values.index).all()):
+                raise VardError(
+                    f"The index of {what} does not match the data's. "
+                    "To go by position, pass its values: .to_numpy()."
+                )
+            values = values.reindex(index)
+        if len(values) != len(index):
+            raise VardError(f"{what} has {len(values):,} values for {len(index):,} rows of data.")
+        return values.set_axis(index)
+
+
+def _from_arrow(column: Any) -> pd.Series:
+    try:
+        return column.to_pandas()
+    except ImportError:  # polars without pyarrow
+        return pd.Series(column.to_list())
+
+
+def _one_dimensional(what: str, values: Any) -> pd.Series:
+    if _library(values) in ("polars", "pyarrow"):
+        return _from_arrow(values)
+    try:
+        if np.ndim(values) == 2 and np.shape(values)[1] == 1:
+            values = np.asarray(values)[:, 0]
+        if np.ndim(values) == 1:
+            return pd.Series(values)
+    except (TypeError, ValueError):
+        pass
+    raise VardError(f"{what} must have one value per row; got {type(values).__name__}.")
+
+
+def _from_arrays(arrays: dict[str, Any]) -> pd.DataFrame:
+    """Single values are repeated, so that `{"x": grid, "g": "a"}` is a frame."""
+    single = {name for name, value in arrays.items() if pd.api.types.is_scalar(value)}
+    series = {
+        name: value if isinstance(value, pd.Series) else _one_dimensional(f"Column {name!r}", value)
+        for name, value in arrays.items()
+        if name not in single
+    }
+    lengths = {len(values): name for name, values in series.items()}
+    if len(lengths) > 1:
+        sizes = ", ".join(f"{name!r} has {length:,}" for length, name in lengths.items())
+        raise VardError(f"The columns differ in length: {sizes}.")
+    indexes = [value.index for value in arrays.values() if isinstance(value, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise VardError("The columns are Series with different indexes. Join them in a DataFrame.")
+    index = indexes[0] if indexes else pd.RangeIndex(next(iter(lengths), 1 if single else 0))
+    columns = {name: values.array for name, values in series.items()}
+    return pd.DataFrame({**columns, **{name: arrays[name] for name in single}}, index=index)

@@ -1,0 +1,104 @@
+"""Rows that are in memory, handed to the engine in chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._engine.families import Family
+from .._engine.rows import BYTES_PER_SLOT, Groups
+from .._engine.source import Batch, add
+from .._engine.workers import Workers
+from .components import Component, build_rows
+from .design import chunks
+from .expression import Columns
+from .folds import Dealer, fold_count, split_by
+from .reading import Census, Part, Reader
+from .survey import Survey, sample_positions
+from .variable import Variable
+
+_Sum = TypeVar("_Sum")
+# A raw design up to this size is built once. A larger one is built again in each pass.
+_KEPT_BYTES = 200e6
+
+
+@dataclass(frozen=True, eq=False)
+class Batcher:
+    """Cuts a part into the engine's batches. Weights are divided by `weight_unit`."""
+
+    components: Sequence[Component]
+    groups: Groups
+    weight_unit: float
+
+    def runs(self, part: Part) -> list[slice]:
+        return list(chunks(self.groups, len(part)))
+
+    def batch(self, part: Part) -> Batch:
+        build = partial(build_rows, self.components, self.groups, part.values, len(part))
+        weight = part.weights / self.weight_unit
+        return Batch(build, np.array(part.y), weight, part.offsets, part.fold, part.splits)
+
+
+class MemorySource:
+    """The engine's `Source` for one part."""
+
+    def __init__(self, part: Part, batcher: Batcher, workers: Workers) -> None:
+        self._part, self._batcher, self._workers = part, batcher, workers
+        self.count, self.folds, self.partitioned = len(part), fold_count(part), part.splits is None
+        self._runs = batcher.runs(part)
+        self._keeps = BYTES_PER_SLOT * int(batcher.groups.slot[-1]) * len(part) <= _KEPT_BYTES
+        self._kept: dict[int, Batch] = {}
+
+    def _batch(self, run: slice) -> Batch:
+        if run.start in self._kept:
+            return self._kept[run.start]
+        whole = len(self._runs) == 1
+        batch = self._batcher.batch(self._part if whole else self._part.take(run))
+        if self._keeps or whole:
+            self._kept[run.start] = batch
+        return batch
+
+    def total(self, task: Callable[[Batch], _Sum]) -> _Sum:
+        return reduce(add, self._workers.each(lambda run: task(self._batch(run)), self._runs))
+
+    def whole(self) -> Batch:
+        if len(self._runs) > 1:
+            self._runs, self._kept = [slice(0, self.count)], {}
+        return self._batch(self._runs[0])
+
+
+class MemoryStore:
+    """A frame in memory, through the passes that prepare a fit. `DaskStore` is its twin."""
+
+    part: Part
+
+    def __init__(self, reader: Reader, columns: Columns, index: pd.Index) -> None:
+        complete, weightless = reader.usable(columns)
+        self.reader = reader.frozen(complete) if complete.count else reader
+        self.mask = complete.mask
+        self.index = index if self.mask is None else index[self.mask]
+        self._evaluated = self.reader.evaluate(complete, weightless)
+
+    def census(self) -> Census:
+        return self.reader.census(self._evaluated)
+
+    def survey(self, variables: Sequence[Variable], family: Family) -> Survey:
+        self.part = self.reader.encode(self._evaluated, variables)
+        del self._evaluated
+        return Survey.of(self.part, family, sample_positions(len(self.part)))
+
+    def deal(self, dealer: Dealer) -> int:
+        self.part = dealer.deal(self.part)
+        return dealer.folds
+
+    def split(self, splitter: object) -> int:
+        self.part = split_by(splitter, self.part, self.mask)
+        return fold_count(self.part)
+
+    def source(self, batcher: Batcher, folds: int, workers: Workers) -> MemorySource:
+        return MemorySource(self.part, batcher, workers)

@@ -1,0 +1,86 @@
+"""A formula's text as tokens, with its brackets checked."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from ..errors import VardError
+from . import limits
+
+_LETTER = r"(?:[A-Za-z_]|[^\x00-\x7f\s])"
+_NAME = rf"\.?{_LETTER}(?:[0-9A-Za-z_.]|[^\x00-\x7f\s])*"
+_TOKEN = re.compile(
+    rf"""{_NAME}
+    | (?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?
+    | `[^`]*` | "(?:[^"\\]|\\.)*" | '(?:[^'\\]|\\.)*'
+    | \*\* | // | %in% | [<>=!]= | \S""",
+    re.VERBOSE,
+)
+is_name = re.compile(_NAME).fullmatch
+CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
+def tokenise(text: str) -> list[str]:
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise VardError(
+            f"The formula has {len(text):,} characters; the limit is "
+            f"{limits.FORMULA_CHARACTERS:,}. Write . or s(.) for all columns."
+        )
+    tokens: list[str] = _TOKEN.findall(text)
+    opened: list[int] = []
+    for position, token in enumerate(tokens):
+        if token in CLOSERS:
+            opened.append(position)
+            if len(opened) > limits.BRACKET_DEPTH:
+                raise VardError(
+                    f"The formula nests brackets beyond the limit of {limits.BRACKET_DEPTH}. "
+                    "Compute that part as a column of the data."
+                )
+        elif token in (")", "]", "}"):
+            if not opened or CLOSERS[tokens[opened.pop()]] != token:
+                raise _unmatched(tokens, position)
+        elif token in ("`", "'", '"'):
+            raise _unmatched(tokens, position)
+    if opened:
+        raise _unmatched(tokens, opened[-1])
+    return tokens
+
+
+def _unmatched(tokens: Sequence[str], position: int) -> VardError:
+    near = spell(tokens[max(position - 4, 0) : position + 5])
+    return VardError(f"The formula has an unmatched {tokens[position]} near {near!r}.")
+
+
+def split(tokens: Sequence[str], marks: Collection[str]) -> Iterator[tuple[str, list[str]]]:
+    """The pieces between marks outside brackets, each with the mark before it ("" at first)."""
+    depth, mark, start = 0, "", 0
+    for position, token in enumerate(tokens):
+        if token in CLOSERS:
+            depth += 1
+        elif token in (")", "]", "}"):
+            depth -= 1
+        elif depth == 0 and token in marks:
+            yield mark, list(tokens[start:position])
+            mark, start = token, position + 1
+    yield mark, list(tokens[start:])
+
+
+def spell(tokens: Sequence[str]) -> str:
+    """Tokens as text for a message."""
+    text = re.sub(r" ?([(\[{:=]) | ([)\]},])", r"\1\2", " ".join(tokens[:60]))
+    return text if len(tokens) <= 60 and len(text) <= 200 else f"{text[:200]}..."
+
+
+def quote(column: str) -> str:
+    """How a formula spells a column."""
+    if is_name(column):
+        return column
+    return f"Q({column!r})" if "`" in column else f"`{column}`"
+
+
+def plain(label: str) -> str:
+    """A label without the spacing and quoting that do not change which term it means."""
+    text = re.sub(r"""Q\(\s*(["'])(.*?)\1\s*\)""", r"\2", label)
+    text = re.sub(r"""[\s`"']""", "", text).replace("^", "**")
+    return re.sub(r",(?:k|bs|period)=(?:\([^()]*\)|[^,()]*)", "", text)

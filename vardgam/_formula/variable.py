@@ -1,0 +1,216 @@
+"""A variable: an expression, and what the fit learned about turning its values into numbers."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._engine.compiled import Floats
+from ..errors import VardError, _count, _listing, _suggest
+from . import columns, limits
+from .columns import SECONDS_PER_DAY
+from .expression import Expression
+from .requests import Use
+from .tally import Tally
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """Times become days since `origin`, and levels their position in `levels`.
+
+    Attributes
+    ----------
+    name
+        What messages call it.
+    kind
+        A "group" is a level that may be new at prediction.
+    source
+        What the column held: see `columns.kind_of`.
+    low, high
+        The fitted range.
+    origin, zone
+        Seconds since 1970, and the time zone of the fitted dates.
+    """
+
+    expression: Expression
+    name: str
+    kind: Literal["number", "date", "duration", "level", "group"]
+    source: str
+    low: float = 0.0
+    high: float = 0.0
+    levels: tuple[str, ...] = ()
+    origin: int = 0
+    zone: str | None = None
+
+    @property
+    def has_levels(self) -> bool:
+        return self.kind in ("level", "group")
+
+    @cached_property
+    def _position(self) -> dict[str, int]:
+        return {level: position for position, level in enumerate(self.levels)}
+
+    def encode(self, values: pd.Series | np.ndarray) -> np.ndarray:
+        """Floats, or integer codes with -1 for a new group."""
+        if not len(values):
+            return np.empty(0, dtype=np.int32 if self.has_levels else float)
+        if self.kind == "number":
+            return columns.as_numbers(values, self.name)
+        if self.has_levels:
+            return self._codes(values)
+        seconds, fraction, zone = columns.times(values, self.kind, self.name)
+        if (zone is None) != (self.zone is None):
+            was, now = ("no time zone", "one") if zone else (f"the time zone {self.zone}", "none")
+            raise VardError(
+                f"{self.name} had {was} when the model was fitted, but now has {now}. "
+                "Use .dt.tz_localize to make them agree."
+            )
+        return ((seconds - self.origin) + fraction) / SECONDS_PER_DAY
+
+    def encode_new(self, values: pd.Series | np.ndarray) -> np.ndarray:
+        """The same for values that no tally has checked."""
+        encoded = self.encode(values)
+        if self.kind == "number" and not np.isfinite(encoded).all():
+            raise not_finite(self.name, int((~np.isfinite(encoded)).sum()))
+        return encoded
+
+    def _codes(self, values: pd.Series | np.ndarray) -> np.ndarray:
+        codes, keys = columns.labels(values, self.name)
+        if (codes < 0).any():
+            raise not_finite(self.name, int((codes < 0).sum()))
+        found = np.array([self._position.get(key, -1) for key in keys], dtype=np.int32)
+        if self.kind == "level" and (found < 0).any():
+            unseen = [key for key in keys if key not in self._position]
+            hint = "" if self.source == "number" else _suggest(unseen[0], self.levels)
+            raise VardError(
+                f"{self.name} has the level {_listing(unseen)}, which the fit has not seen.{hint} "
+                f"The fitted levels are {_listing(self.levels, 10)}."
+            )
+        return found[codes]
+
+    def decode(self, encoded: np.ndarray) -> Any:
+        """Values as the caller would write them: dates as dates, and levels by name."""
+        if self.has_levels:
+            names = pd.Series(self.levels, dtype=object)
+            if self.source == "number":
+                names = pd.to_numeric(names)
+            elif self.source == "flag":
+                names = names == "True"
+            return names.to_numpy()[encoded]
+        if self.kind == "number":
+            return encoded
+        elapsed = np.round(encoded * (SECONDS_PER_DAY * 1e6)).astype("timedelta64[us]")
+        if self.kind == "duration":
+            return elapsed
+        dates = pd.DatetimeIndex(np.datetime64(self.origin, "s") + elapsed)
+        if self.zone is not None:
+            dates = dates.tz_localize("UTC")
+            with contextlib.suppress(Exception):  # a zone that this machine does not know
+                dates = dates.tz_convert(self.zone)
+        return dates
+
+    def outside(self, encoded: Floats) -> int:
+        """How many values lie beyond the fitted range by more than rounding."""
+        slack = 1e-9 * (self.high - self.low)
+        return int(((encoded < self.low - slack) | (encoded > self.high + slack)).sum())
+
+
+def not_finite(name: str, rows: int) -> VardError:
+    return VardError(
+        f"{name} is not finite in {_count(rows, 'row')}. The usual causes are inf in the data, "
+        "the log of zero or of a negative number, and division by zero. Mend or drop those rows."
+    )
+
+
+def learn(use: Use, name: str, tally: Tally) -> tuple[Variable, list[str]]:
+    """The variable that a tally shows, and warnings about it."""
+    expression, role = use
+    if tally.kind == "mixed":
+        raise VardError(f"{name} holds times in some partitions and other values in others.")
+    if tally.infinite:
+        raise not_finite(name, tally.infinite)
+    if role in ("level", "group") or (role == "either" and _is_factor(name, use, tally)):
+        return _factor(use, name, tally)
+    if tally.kind in ("date", "duration"):
+        kind: Any = tally.kind
+        origin = tally.low[0] if kind == "date" else 0
+        low, high = (((s - origin) + f) / SECONDS_PER_DAY for s, f in (tally.low, tally.high))
+        return Variable(expression, name, kind, kind, low, high, (), origin, tally.zone), []
+    if tally.offenders:
+        words = tally.text["word"] > tally.rows / 2
+        raise _not_numbers(name, use, tally, words)
+    size = max(abs(tally.low), abs(tally.high))
+    if size > limits.LARGEST or 0 < tally.high - tally.low < limits.SMALLEST:
+        raise VardError(
+            f"{name} runs from {tally.low:.3g} to {tally.high:.3g}, too extreme for floating "
+            "point to square. Rescale it."
+        )
+    warnings = []
+    if tally.kind == "text" and role == "either":
+        warnings.append(
+            f"{name} holds numbers as text, and is used as numbers. "
+            f"For a level per value, write C({expression.text})."
+        )
+    return Variable(expression, name, "number", tally.kind, tally.low, tally.high), warnings
+
+
+def _not_numbers(name: str, use: Use, tally: Tally, words: bool) -> VardError:
+    as_factor = f"If its values are levels, write C({use.expression.text})."
+    if words:
+        return VardError(
+            f"{name} must be numbers, but holds text such as {_listing(tally.offenders)}. "
+            f"{as_factor}"
+        )
+    rows = tally.rows - tally.text["number"]
+    return columns.not_numbers(name, tally.offenders, rows, as_factor * (use.role == "either"))
+
+
+def _is_factor(name: str, use: Use, tally: Tally) -> bool:
+    """Whether a bare term's values are levels. Text that is mostly numbers or dates is not."""
+    if tally.kind != "text":
+        return tally.kind == "category"
+    if not tally.offenders:
+        return False
+    figures = tally.text["number"] + tally.text["numeric"] + tally.text["dated"]
+    if figures and figures >= tally.text["word"]:
+        raise _not_numbers(name, use, tally, words=False)
+    return True
+
+
+def _factor(use: Use, name: str, tally: Tally) -> tuple[Variable, list[str]]:
+    is_group = use.role == "group"
+    most = limits.GROUPS if is_group else limits.LEVELS
+    text = use.expression.text
+    advice = (
+        f"If it is an ID column, take it out (with a dot in the formula: - {text}); "
+        f'for groups, write s({text}, bs="re").'
+    )
+    if tally.distinct > most:
+        raise VardError(
+            f"{name} has {tally.distinct:,} levels; the limit is {most:,}. {advice * (not is_group)}"
+        )
+    if tally.order is not None:
+        levels = [level for level in dict.fromkeys(tally.order) if level in tally.levels]
+    else:
+        levels = sorted(tally.levels)
+        if all(map(columns.is_number, levels)):
+            levels.sort(key=float)
+    warnings = []
+    if not is_group and len(levels) > max(20, tally.rows / 2):
+        warnings.append(f"{name} has {len(levels):,} levels in {tally.rows:,} rows. {advice}")
+    alike = defaultdict(list)
+    for level in levels:
+        alike[level.strip().casefold()].append(level)
+    if clashes := [level for group in alike.values() if len(group) > 1 for level in group]:
+        warnings.append(
+            f"{name} has levels that differ only by case or outer spaces: {_listing(clashes, 12)}. "
+            "They are fitted as different levels; .str.strip().str.lower() would merge them."
+        )
+    kind: Any = "group" if is_group else "level"
+    return Variable(use.expression, name, kind, tally.kind, levels=tuple(levels)), warnings
