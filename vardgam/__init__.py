@@ -1,1 +1,18 @@
-"""Sparse additive models by variational automatic relevance determination."""
+"""Sparse additive models that tell zero, linear and nonlinear effects apart."""
+
+from . import datasets
+from ._model import GAM, gam
+from ._results.results import GAMResults, load
+from ._version import __version__
+from .errors import VardError, VardWarning
+
+__all__ = [
+    "GAM",
+    "GAMResults",
+    "VardError",
+    "VardWarning",
+    "__version__",
+    "datasets",
+    "gam",
+    "load",
+]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import math
+import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import FrameType
 
 __all__ = ["VardError", "VardWarning"]
@@ -44,3 +46,29 @@ def _listing(values: Iterable[object], most: int = 5) -> str:
 def _count(number: int, noun: str) -> str:
     """`number` with its noun: "1 row", "1,200 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _choice(name: str, value: object, allowed: Sequence[str]) -> str:
+    """`value`, if it is one of the `allowed` words."""
+    if isinstance(value, str) and value in allowed:
+        return str(value)
+    raise VardError(
+        f"{name} must be one of {_listing(allowed, 9)}; got {_listing([value])}."
+        f"{_suggest(value, allowed)}"
+    )
+
+
+def _share(name: str, value: object) -> float:
+    """`value`, if it is a number strictly between 0 and 1."""
+    if isinstance(value, numbers.Real) and 0 < float(value) < 1:
+        return float(value)
+    raise VardError(f"{name} must be a number between 0 and 1; got {_listing([value])}.")
+
+
+def _whole(name: str, value: object, least: int, most: float = math.inf) -> int:
+    """`value`, if it is a whole number in the range."""
+    is_flag = isinstance(value, bool)
+    if isinstance(value, numbers.Integral) and not is_flag and least <= int(value) <= most:
+        return int(value)
+    span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+    raise VardError(f"{name} must be a whole number {span}; got {_listing([value])}.")

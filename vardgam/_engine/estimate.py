@@ -23,6 +23,7 @@ class Settings:
     rule: str
     posterior: str
     error_rate: float
+    max_sweeps: int
 
     @property
     def cross_validates(self) -> bool:
@@ -48,7 +49,9 @@ class Estimate:
     converged: bool
 
 
-def select(solver: Solver, settings: Settings) -> tuple[Path, float, Curve | None, Posterior | None]:
+def select(
+    solver: Solver, settings: Settings
+) -> tuple[Path, float, Curve | None, Posterior | None]:
     """Leave the solver's full fit at the chosen α. The joint refit is returned if it was needed."""
     path, curve, refit = Path(solver), None, None
     if settings.alpha == "calibrated":

@@ -103,7 +103,9 @@ class Path:
     @property
     def is_affordable(self) -> bool:
         solver = self.solver
-        return solver.likelihood.family.is_linear or solver.source.count <= _MOST_ROWS_FOR_WHOLE_PATH
+        return (
+            solver.likelihood.family.is_linear or solver.source.count <= _MOST_ROWS_FOR_WHOLE_PATH
+        )
 
     def is_empty(self, fits: Sequence[Fit]) -> bool:
         free = ~self.solver.layout.kept

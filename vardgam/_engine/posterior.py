@@ -70,7 +70,9 @@ def mean_field(solver: Solver, alpha: float) -> Posterior:
     kept, indicator = layout.kept[owner], layout.indicator[owner]
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        phi = np.where(kept, 0, 1 / (rotated.gram[columns] / alphas[owner] + 1 / fit.variance[owner]))
+        phi = np.where(
+            kept, 0, 1 / (rotated.gram[columns] / alphas[owner] + 1 / fit.variance[owner])
+        )
     factor = np.zeros((len(columns), int((~indicator).sum())))
     for position, column in enumerate(columns[~indicator]):
         unit = np.zeros(layout.width)
@@ -144,7 +146,11 @@ def _maximise_evidence(
             break
         prior = np.where(free, np.add.reduceat(mean**2, first) / np.maximum(edf, 1e-12), prior)
 
-    coef, column_edf, variance = np.zeros(layout.width), np.zeros(layout.width), np.zeros(len(broad))
+    coef, column_edf, variance = (
+        np.zeros(layout.width),
+        np.zeros(layout.width),
+        np.zeros(len(broad)),
+    )
     coef[columns], variance[blocks] = mean, prior
     column_edf[columns] = np.where(layout.kept[blocks][owner], 1.0, solution.edf)
     factor, diagonal = solution.factor * np.sqrt(noise), solution.diagonal * noise

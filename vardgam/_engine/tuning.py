@@ -39,7 +39,9 @@ class Curve(NamedTuple):
     def has_turned(self) -> bool:
         """Whether the curve has risen past the reach of every rule."""
         best = int(np.argmin(self.mean))
-        return bool(self.mean[-1] > self.mean[best] + self.sd[best] / math.sqrt(min(self.folds, 10)))
+        return bool(
+            self.mean[-1] > self.mean[best] + self.sd[best] / math.sqrt(min(self.folds, 10))
+        )
 
 
 def cross_validate(path: Path, rule: str, grid: Sequence[float] | None) -> tuple[float, Curve]:

@@ -11,8 +11,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads its BLAS before the controller looks for one)
 from threadpoolctl import ThreadpoolController
+
+from ..errors import VardError, _whole
 
 _In, _Out = TypeVar("_In"), TypeVar("_Out")
 _SLOW_SECONDS = 2.0
@@ -73,6 +76,16 @@ class Workers:
             self._show_at = time.monotonic() + (_SLOW_SECONDS if watched else float("inf"))
         else:
             self._show_at = 0.0 if progress else float("inf")
+
+    @classmethod
+    def of(cls, n_jobs: object, progress: object) -> Workers:
+        """From the caller's options. As in joblib, -1 is all cores and -2 all but one."""
+        if n_jobs is not None and (n_jobs := _whole("n_jobs", n_jobs, -1024, 1024)) == 0:
+            raise VardError("n_jobs must be a number of threads, or -1 for one per core; got 0.")
+        if not (progress is None or isinstance(progress, bool | np.bool_)):
+            raise VardError(f"progress must be True, False or None; got {progress!r}.")
+        threads = None if n_jobs is None else n_jobs if n_jobs > 0 else max(cores() + 1 + n_jobs, 1)
+        return cls(threads, None if progress is None else bool(progress))
 
     def __enter__(self) -> Workers:
         _BLAS.acquire()

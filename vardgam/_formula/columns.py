@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import decimal
 import numbers
@@ -16,9 +17,13 @@ from .._engine.compiled import Flags, Floats, Integers
 from ..errors import VardError, _count, _listing
 
 SECONDS_PER_DAY = 86_400
-is_number = re.compile(r"\s*[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|inf)\s*").fullmatch
+is_number = re.compile(
+    r"\s*[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|inf)\s*"
+).fullmatch
 _SIGNS = r"[-+−–(<>~≤≥$€£¥₹%\s'\"=]"
-looks_numeric = re.compile(rf"{_SIGNS}*[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[)%$€£¥\s'\"-]*").fullmatch
+looks_numeric = re.compile(
+    rf"{_SIGNS}*[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[)%$€£¥\s'\"-]*"
+).fullmatch
 looks_dated = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{2,4}(?:[ T]\d.*)?\s*").fullmatch
 looks_missing = re.compile(
     r"(?i)\s*(?:#?n[/.]?a\.?|nan|null|none|nil|missing|unknown|<na>|#\w+[/!?0]*|[-–—.?*]+)\s*"
@@ -187,3 +192,11 @@ def times(column: pd.Series | np.ndarray, kind: str, name: str) -> Times:
     exact = series.to_numpy()
     whole = exact.astype("datetime64[s]" if kind == "date" else "timedelta64[s]")
     return Times(whole.astype(np.int64), (exact - whole) / np.timedelta64(1, "s"), zone)
+
+
+def in_zone(utc: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
+    """Times in UTC as times in `zone`, or in UTC if this machine does not know the zone."""
+    dates = utc.tz_localize("UTC")
+    with contextlib.suppress(Exception):
+        dates = dates.tz_convert(zone)
+    return dates

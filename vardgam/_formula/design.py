@@ -30,6 +30,8 @@ class Piece(NamedTuple):
         The coefficient's name, for a slope or a level.
     unit, mean
         The column is unit × (the quantity in the data's units) - mean.
+    shares
+        For a random effect, each level's share of the rows.
     """
 
     block: Block
@@ -37,6 +39,7 @@ class Piece(NamedTuple):
     name: str = ""
     unit: float = 1.0
     mean: float = 0.0
+    shares: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,5 +186,3 @@ def chunks(groups: Groups, count: int) -> Iterator[slice]:
     worthwhile = min(16 * groups.body_width, _LARGEST_CHUNK_BYTES / per_row)
     size = int(max(_CHUNK_BYTES / per_row, worthwhile, 64))
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
-
-

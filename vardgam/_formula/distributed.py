@@ -44,7 +44,7 @@ class DaskStore:
         self.frame = table.data[[table.key(name) for name in reader.columns]]
         self._partitions = self.frame.to_delayed()
         self._places: list[_Place] = [(0, 0, 0)] * len(self._partitions)
-        self._variables: Sequence[Variable] = ()
+        self.variables: Sequence[Variable] = ()
         self._dealer: Dealer | None = None
 
     def census(self) -> Census:
@@ -58,7 +58,7 @@ class DaskStore:
         return census
 
     def survey(self, variables: Sequence[Variable], family: Family) -> Survey:
-        self._variables = variables
+        self.variables = variables
         positions = sample_positions(sum(place[0] for place in self._places))
         survey: Survey = self._total(partial(_survey, self._decoder(), family, positions))
         ones = accumulate(survey.ones, initial=0)
@@ -81,7 +81,7 @@ class DaskStore:
         return DaskSource(total, sum(place[0] for place in self._places), folds)
 
     def _decoder(self) -> _Decoder:
-        return _Decoder(self.reader, self._variables, self._dealer)
+        return _Decoder(self.reader, self.variables, self._dealer)
 
     def _total(self, job: Callable[[pd.DataFrame, _Place], _Sum]) -> _Sum:
         import dask

@@ -175,6 +175,8 @@ class _Evaluation:
             return np.isin(keys, [level_key(each) for each in arguments[1]])[codes]
         if name == "where":
             return np.where(self.number(arguments[0]) != 0, *self._comparable(arguments[1:]))
+        if name not in ACCESSORS:
+            raise VardError(f"{self.text} uses the unknown operation {name!r}.")
         accessor, part = name.split(".")
         found = getattr(getattr(pd.Series(arguments[0]), accessor), part)
         return found() if callable(found) else found
@@ -195,7 +197,9 @@ class _Evaluation:
             for each in arguments
         ]
         count = len(given) - len(keywords)
-        found = self.functions[name](*given[:count], **dict(zip(keywords, given[count:], strict=True)))
+        found = self.functions[name](
+            *given[:count], **dict(zip(keywords, given[count:], strict=True))
+        )
         if not sizes:
             return found
         if np.shape(found) != (max(sizes),):

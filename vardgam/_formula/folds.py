@@ -65,7 +65,9 @@ def split_by(splitter: Any, part: Part, mask: Flags | None) -> Part:
     try:
         pairs = list(splitter.split(np.zeros((len(part), 1)), part.y, part.fold))
     except (TypeError, ValueError) as error:
-        hint = " Name the groups with groups=." if part.fold is None and "group" in str(error) else ""
+        hint = (
+            " Name the groups with groups=." if part.fold is None and "group" in str(error) else ""
+        )
         raise VardError(f"folds could not split the rows: {error}{hint}") from error
     return with_splits(part, _flags(pairs, len(part)))
 

@@ -86,14 +86,16 @@ class Table:
             keys = keys or dict(list(self.keys.items())[:1])
             frame = _from_arrays({name: data[key] for name, key in keys.items()})
             return {name: frame[name] for name in keys}, frame.index
-        return {name: _from_arrow(data[key]) for name, key in keys.items()}, pd.RangeIndex(len(data))
+        return {name: _from_arrow(data[key]) for name, key in keys.items()}, pd.RangeIndex(
+            len(data)
+        )
 
     def beside(self, what: str, values: Any, index: pd.Index) -> pd.Series:
         """An array with a value per row, as one more column. A Series is matched by its index."""
         if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
             values = values.iloc[:, 0]
         if not isinstance(values, pd.Series):
-            values = _one_dimensional(what, values)
+            values = one_dimensional(what, values)
         elif isinstance(self.data, pd.DataFrame) and not values.index.equals(index):
             if not (values.index.is_unique and index.isin(values.index).all()):
                 raise VardError(
@@ -113,7 +115,7 @@ def _from_arrow(column: Any) -> pd.Series:
         return pd.Series(column.to_list())
 
 
-def _one_dimensional(what: str, values: Any) -> pd.Series:
+def one_dimensional(what: str, values: Any) -> pd.Series:
     if _library(values) in ("polars", "pyarrow"):
         return _from_arrow(values)
     try:
@@ -130,7 +132,7 @@ def _from_arrays(arrays: dict[str, Any]) -> pd.DataFrame:
     """Single values are repeated, so that `{"x": grid, "g": "a"}` is a frame."""
     single = {name for name, value in arrays.items() if pd.api.types.is_scalar(value)}
     series = {
-        name: value if isinstance(value, pd.Series) else _one_dimensional(f"Column {name!r}", value)
+        name: value if isinstance(value, pd.Series) else one_dimensional(f"Column {name!r}", value)
         for name, value in arrays.items()
         if name not in single
     }

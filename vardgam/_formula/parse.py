@@ -58,8 +58,12 @@ def parse(text: object, scope: Scope, reserved: Collection[str] = ()) -> Formula
     if len(found) == len(pieces) and not reader.others:
         _require_present(removed, (r for at, each in found.items() if pieces[at][0] for r in each))
     for request in requests:
-        if request.kind != "offset" and any(u.expression.node == response.node for u in request.uses):
-            raise VardError(f"The response {response.text} is also a predictor, in {request.label}.")
+        if request.kind != "offset" and any(
+            u.expression.node == response.node for u in request.uses
+        ):
+            raise VardError(
+                f"The response {response.text} is also a predictor, in {request.label}."
+            )
     return Formula(
         text,
         response,

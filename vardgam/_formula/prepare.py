@@ -121,7 +121,16 @@ def prepare(
                 "index. Read the file with index_col=0, or take the column out of the formula."
             )
     return Prepared(
-        design, store, source, by_columns, census, survey, moments, weight_unit, outline.notes, warnings
+        design,
+        store,
+        source,
+        by_columns,
+        census,
+        survey,
+        moments,
+        weight_unit,
+        outline.notes,
+        warnings,
     )
 
 
@@ -160,7 +169,9 @@ def _reader(
         return len(uses) - 1
 
     response = len(uses)
-    append("The response", formula.response, "", "either" if family.name == "binomial" else "number")
+    append(
+        "The response", formula.response, "", "either" if family.name == "binomial" else "number"
+    )
     for offset in [*formula.offsets, extras.offset]:
         append("offset", offset, OFFSET, "number")
     offsets = len(uses) - response - 1
@@ -215,7 +226,9 @@ def _require_rows(census: Census, missing: str) -> int:
         raise VardError("The data have no rows.")
     if count < 3:
         causes = [f"Values are missing in {absent}."] if absent else []
-        causes += [f"The weight is 0 in {_count(census.weightless, 'row')}."] * bool(census.weightless)
+        causes += [f"The weight is 0 in {_count(census.weightless, 'row')}."] * bool(
+            census.weightless
+        )
         usable = f"only {_count(count, 'usable row')}" if count else "no rows that are usable"
         raise VardError(" ".join([f"The data have {usable}; a fit needs at least 3.", *causes]))
     return count
@@ -250,8 +263,8 @@ def _require_response(response: Variable, survey: Survey, family: Family, offset
     if survey.outside:
         raise VardError(
             f"For the {family.name} family the response must be {family.support}. "
-            f"{name} is not, in {_count(survey.outside, 'row')}: "
-            f"{', '.join(map(level_key, survey.examples[:5]))}{', ...' * (len(survey.examples) > 5)}."
+            f"{name} is not, in {_count(survey.outside, 'row')}, with values such as "
+            f"{', '.join(map(level_key, survey.examples))}."
         )
     constant = len(response.levels) == 1 if response.has_levels else response.low == response.high
     if constant and not (offset and response.low != 0 and family.name != "binomial"):

@@ -120,7 +120,7 @@ def _smooth(atom: Atom, call: ast.Call) -> Request:
         )
     if len(call.args) != 1:
         raise atom.error(
-            's() takes one variable. Write s(x, k=20) for more knots, te(a, b) for a surface, '
+            "s() takes one variable. Write s(x, k=20) for more knots, te(a, b) for a surface, "
             'and s(x, by=g) or s(g, bs="re") for groups'
         )
     argument, group = _unwrapped(atom, call.args[0], basis == "re")
@@ -134,7 +134,9 @@ def _smooth(atom: Atom, call: ast.Call) -> Request:
     by = None
     if "by" in options:
         expression, group = _unwrapped(atom, options["by"], True)
-        by = Use(Expression(atom.text(options["by"]), expression.node), "level" if group else "either")
+        by = Use(
+            Expression(atom.text(options["by"]), expression.node), "level" if group else "either"
+        )
     return smooth(
         argument,
         _knots(atom, knots, 4 if basis == "cc" else 3, limits.KNOTS),

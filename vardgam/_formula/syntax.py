@@ -111,7 +111,9 @@ class Atom:
         return _PLACEHOLDER.sub(lambda match: self.names[int(match[1])][1], source)
 
     def error(self, cause: str) -> VardError:
-        return VardError(f"Cannot use {spell(self.tokens)}: {cause.rstrip('.')}{'.' * (cause[-1] != '?')}")
+        return VardError(
+            f"Cannot use {spell(self.tokens)}: {cause.rstrip('.')}{'.' * (cause[-1] != '?')}"
+        )
 
     def expression(self, tree: ast.AST) -> Expression:
         """A part that gives a value per row."""
@@ -183,7 +185,7 @@ class Atom:
                     return "float", *below(owner)
                 if (node := self._known(name, below(owner, *arguments))) is not None:
                     return node
-            case ast.Call(function, arguments, keywords) if (name := self.name(function)):
+            case ast.Call(function, arguments, keywords) if name := self.name(function):
                 if name in _BASES and not _is_own(self.scope.find(name)):
                     raise self.error("write s(x) for a curve, or x + I(x**2) for a polynomial")
                 if name in TERM_MAKERS:

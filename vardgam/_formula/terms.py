@@ -80,7 +80,8 @@ class TermMaker:
         elif isinstance(component, Surface):
             yield Term(label, "surface", at, 0, entry.numbers, self._surface(entry, at, component))
         elif entry.request.kind == "random":
-            piece = Piece(Block(0, None, np.zeros(component.size)), "random")
+            shares = self.moments.means(at)[: component.size]
+            piece = Piece(Block(0, None, np.zeros(component.size)), "random", shares=shares)
             yield Term(label, "random", at, 0, entry.factors, (piece,))
         else:
             yield Term(label, "levels", at, 0, entry.factors, self._levels(entry, at, component))
@@ -168,7 +169,8 @@ class TermMaker:
                 code == reference
                 for code, reference, factor in zip(codes, references, entry.factors, strict=True)
                 if (rest := self.outline.key(entry.numbers, set(entry.factors) - {factor}))
-                in self._kept or not rest
+                in self._kept
+                or not rest
             ]
             if reduced:
                 wanted &= ~np.any(reduced, axis=0)

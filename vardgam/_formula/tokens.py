@@ -72,6 +72,11 @@ def spell(tokens: Sequence[str]) -> str:
     return text if len(tokens) <= 60 and len(text) <= 200 else f"{text[:200]}..."
 
 
+def names_in(text: str) -> set[str]:
+    """The names that `text` might look up, each up to its first dot."""
+    return {name.partition(".")[0] for name in re.findall(_NAME, text[: limits.FORMULA_CHARACTERS])}
+
+
 def quote(column: str) -> str:
     """How a formula spells a column."""
     if is_name(column):

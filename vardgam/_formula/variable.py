@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -109,11 +108,7 @@ class Variable:
         if self.kind == "duration":
             return elapsed
         dates = pd.DatetimeIndex(np.datetime64(self.origin, "s") + elapsed)
-        if self.zone is not None:
-            dates = dates.tz_localize("UTC")
-            with contextlib.suppress(Exception):  # a zone that this machine does not know
-                dates = dates.tz_convert(self.zone)
-        return dates
+        return dates if self.zone is None else columns.in_zone(dates, self.zone)
 
     def outside(self, encoded: Floats) -> int:
         """How many values lie beyond the fitted range by more than rounding."""
@@ -192,9 +187,8 @@ def _factor(use: Use, name: str, tally: Tally) -> tuple[Variable, list[str]]:
         f'for groups, write s({text}, bs="re").'
     )
     if tally.distinct > most:
-        raise VardError(
-            f"{name} has {tally.distinct:,} levels; the limit is {most:,}. {advice * (not is_group)}"
-        )
+        advice = "Merge some of its groups." if is_group else advice
+        raise VardError(f"{name} has {tally.distinct:,} levels; the limit is {most:,}. {advice}")
     if tally.order is not None:
         levels = [level for level in dict.fromkeys(tally.order) if level in tally.levels]
     else:

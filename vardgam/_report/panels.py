@@ -54,7 +54,7 @@ def _levels(ax: Axes, effect: Effect) -> list[str]:
     names = [wording.one_line(name) for name in effect.table["x"]]
     count = len(names)
     width, height = canvas.inches(ax)
-    sideways = (max(map(len, names), default=0) + 1) * count * canvas.CHARACTER > width
+    sideways = bool((max(map(len, names), default=0) + 1) * count * canvas.CHARACTER > width)
     at = np.arange(count, dtype=float)
     _baseline(ax, effect, sideways)
     _intervals(ax, at, effect.table, sideways)

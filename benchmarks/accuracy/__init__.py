@@ -1,0 +1,1 @@
+"""Selection, estimation, coverage and held-out error."""

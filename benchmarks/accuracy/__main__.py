@@ -1,0 +1,40 @@
+"""Measure vardgam's accuracy beside its paper and beside mgcv."""
+
+import contextlib
+import sys
+
+from benchmarks import command, machine
+from benchmarks.accuracy import experiments, families, held_out
+from benchmarks.accuracy.runner import Runner
+
+SECTIONS = {
+    "experiment1": experiments.experiment1,
+    "experiment2": experiments.experiment2,
+    "bands": experiments.bands,
+    "calibrated": experiments.calibrated,
+    "real": held_out.real,
+    "families": families.families,
+    "real_families": held_out.real_families,
+}
+
+
+def main() -> int:
+    """Run the sections named on the command line."""
+    parser = command.make_parser("accuracy", __doc__, SECTIONS)
+    parser.add_argument(
+        "--jobs",
+        type=command.positive,
+        default=machine.cores(),
+        metavar="N",
+        help="processes to spread the data sets over (default: all cores)",
+    )
+    parser.add_argument(
+        "--sets", type=command.positive, metavar="N", help="data sets for every simulated case"
+    )
+    options = parser.parse_args()
+    with contextlib.closing(Runner(options.jobs, options.quick, options.sets)) as runner:
+        return command.run_sections("accuracy", SECTIONS, runner, options)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

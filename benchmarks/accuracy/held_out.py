@@ -1,0 +1,104 @@
+"""Held-out error on real data, beside mgcv on the same folds."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import geometric_mean
+
+import numpy as np
+from scipy.special import xlogy
+
+import vardgam as vard
+from benchmarks import peers
+from benchmarks.accuracy import mgcv
+from benchmarks.accuracy.measures import extrapolating
+from benchmarks.accuracy.runner import Runner
+from benchmarks.data import real as datasets
+from benchmarks.data.real import Problem
+from benchmarks.report import Findings, Table, Target
+
+FOLDS = 5
+SPLITS = 3
+RULES = {"default": {}, '`rule="min"`': {"rule": "min"}}
+UNIT_DEVIANCE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
+    "gaussian": lambda y, mean: (y - mean) ** 2,
+    "binomial": lambda y, mean: -2 * (xlogy(y, mean) + xlogy(1 - y, 1 - mean)),
+    "poisson": lambda y, mean: 2 * (xlogy(y, y / mean) - (y - mean)),
+}
+
+
+@dataclass(frozen=True)
+class Fold:
+    """The number of rows held out, and each method's total deviance on them."""
+
+    rows: int
+    deviance: dict[str, float]
+
+
+def _score(problem: Problem, seed_and_fold: tuple[int, int]) -> Fold:
+    seed, fold = seed_and_fold
+    held_out = np.random.default_rng(seed).permutation(len(problem.frame)) % FOLDS == fold
+    training, test = problem.frame[~held_out], problem.frame[held_out]
+    means = {"mgcv": mgcv.predict(problem, training, test)}
+    formula = problem.formula(training)
+    for name, options in RULES.items():
+        result = vard.gam(
+            formula, training, family=problem.family, n_jobs=1, progress=False, **options
+        )
+        with extrapolating():
+            means[name] = result.predict(test).to_numpy()
+    deviance, y = UNIT_DEVIANCE[problem.family], test["y"].to_numpy()
+    return Fold(len(test), {name: float(deviance(y, mean).sum()) for name, mean in means.items()})
+
+
+def _compare(
+    runner: Runner,
+    title: str,
+    loaders: dict[str, Callable[[], Problem]],
+    targets: dict[str, Target],
+) -> Findings:
+    splits = 1 if runner.quick else SPLITS
+    table = Table(
+        title,
+        ["data", "rows", "mgcv", *(cell for rule in RULES for cell in (rule, "ratio"))],
+        f"The mean over {FOLDS} folds of {splits} random split{'s' * (splits > 1)}, the same for "
+        f'both. {peers.mgcv().version} runs `gam(select=TRUE, method="REML")` with its default '
+        f"basis. Text, and numbers with at most {datasets.MAX_FACTOR_VALUES} distinct values, are "
+        f"factors. Other columns are smooths with k = min({datasets.MAX_KNOTS}, distinct values).",
+    )
+    folds = {}
+    ratios: dict[str, list[float]] = {rule: [] for rule in RULES}
+    for name, load in loaders.items():
+        problem = load()
+        tasks = itertools.product(range(splits), range(FOLDS))
+        folds[name] = runner.map(functools.partial(_score, problem), tasks, name)
+        reference = _mean_deviance(folds[name], "mgcv")
+        cells = []
+        for rule in RULES:
+            ours = _mean_deviance(folds[name], rule)
+            ratios[rule].append(ours / reference)
+            cells += [f"{ours:.4g}", f"{ours / reference:.3f}"]
+        table.add(name, f"{len(problem.frame):,}", f"{reference:.4g}", *cells)
+
+    overall = Table("Ratio to mgcv, in geometric mean", ["options", "ratio", "target", "verdict"])
+    for rule in RULES:
+        ratio = geometric_mean(ratios[rule])
+        overall.add(rule, *(targets[rule].cells(ratio) if rule in targets else [f"{ratio:.3f}"]))
+    return Findings([table, overall], folds)
+
+
+def _mean_deviance(folds: list[Fold], method: str) -> float:
+    return sum(fold.deviance[method] for fold in folds) / sum(fold.rows for fold in folds)
+
+
+def real(runner: Runner) -> Findings:
+    """Gaussian responses, with smooths and factors."""
+    targets = {"default": Target(high=1.05), '`rule="min"`': Target(high=1.01)}
+    return _compare(runner, "Held-out squared error", datasets.GAUSSIAN, targets)
+
+
+def real_families(runner: Runner) -> Findings:
+    """Other families, an offset, a random effect and a cyclic smooth."""
+    targets = {"default": Target(high=1.03)}
+    return _compare(runner, "Held-out deviance per row", datasets.EXTENDED, targets)

@@ -1,0 +1,1 @@
+"""The simulated and real data that the benchmarks fit."""

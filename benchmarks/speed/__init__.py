@@ -1,0 +1,1 @@
+"""Time and memory, with each contender in a process of its own."""

@@ -1,0 +1,39 @@
+"""Measure vardgam's time and memory beside its peers. Large data goes to TMPDIR: up to 5 GB."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import command
+from benchmarks.speed import comparisons, scaling, startup
+from benchmarks.speed.runner import Runner
+
+SECTIONS = {
+    "cases": comparisons.cases,
+    "wide": comparisons.wide,
+    "scaling": scaling.scaling,
+    "startup": startup.startup,
+    "families": comparisons.families,
+    "million": comparisons.million,
+    "dask": scaling.dask,
+}
+
+
+def main() -> int:
+    """Run the sections named on the command line."""
+    parser = command.make_parser("speed", __doc__, SECTIONS)
+    parser.add_argument(
+        "--threads",
+        type=command.positive,
+        default=1,
+        metavar="N",
+        help="threads for every contender (default: 1)",
+    )
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory(prefix="vardgam-speed-") as scratch:
+        runner = Runner(options.threads, options.quick, Path(scratch))
+        return command.run_sections("speed", SECTIONS, runner, options)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

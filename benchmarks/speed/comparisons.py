@@ -1,0 +1,131 @@
+"""The sections that race vardgam against its peers."""
+
+import dataclasses
+import math
+
+from benchmarks.data import extensions
+from benchmarks.report import MET, Findings, Table, Target
+from benchmarks.speed.process import Timing
+from benchmarks.speed.runner import Runner
+from benchmarks.speed.scaling import ABOUT_TEN_TIMES, MEGABYTES, megabytes, tall, wide_case
+from benchmarks.speed.workloads import Workload
+
+NAMES = {
+    "vardgam": "default",
+    "calibrated": '`alpha="calibrated"`',
+    "mgcv-rust": "mgcv-rust",
+    "bam": "mgcv `bam`",
+    "pygam": "pyGAM grid search",
+    "adelie": "adelie `cv_grpnet`",
+}
+HEADER = ["work", "call", "time", "peer", "peer's time", "times faster", "target", "verdict"]
+BAM_CALL = '`bam` runs with `select=TRUE, discrete=TRUE` and `bs="cr"`.'
+
+
+def _speed_up(ours: Timing, theirs: Timing, wanted: float | None) -> list[str]:
+    """The ratio of the times, the target and the verdict.
+
+    A peer stopped at its limit gives a lower bound, which can meet a target but not miss it.
+    """
+    ratio = (theirs.exceeded or theirs.seconds) / ours.seconds
+    figure = "" if math.isnan(ratio) else f"{'more than ' if theirs.exceeded else ''}{ratio:.2f}"
+    if wanted is None:
+        return [figure]
+    target = Target(low=wanted, style="{:g}")
+    verdict = target.verdict(ratio)
+    if ours.runs and not theirs.runs and verdict != MET:
+        verdict = "undecided"
+    return [figure, str(target), verdict]
+
+
+class _Races:
+    """A table of comparisons, and the timings behind it."""
+
+    def __init__(self, runner: Runner, title: str) -> None:
+        self.runner = runner
+        self.table = Table(title, HEADER)
+        self.timings: dict[str, dict[str, Timing]] = {}
+
+    def time(self, contender: str, workload: Workload) -> Timing:
+        timing = self.runner.time(contender, workload)
+        self.timings.setdefault(str(workload), {})[contender] = timing
+        return timing
+
+    def add(self, workload: Workload, call: str, peer: str, wanted: float | None) -> None:
+        ours, theirs = self.time(call, workload), self.time(peer, workload)
+        judged = _speed_up(ours, theirs, wanted)
+        self.table.add(workload, NAMES[call], ours, NAMES[peer], theirs, *judged)
+
+
+def cases(runner: Runner) -> Findings:
+    """Three of the paper's cases, beside mgcv-rust, bam and pyGAM."""
+    races = _Races(runner, "From formula to results, cross-validation included")
+    for case in ["1.1", "1.6"] if runner.quick else ["1.1", "1.6", "2.2"]:
+        workload = Workload.of_case(case)
+        races.add(workload, "vardgam", "mgcv-rust", 1)
+        races.add(workload, "vardgam", "bam", 5)
+        races.add(workload, "vardgam", "pygam", None)
+        races.add(workload, "calibrated", "mgcv-rust", 3)
+    races.table.note = (
+        f"{runner.conditions('mgcv-rust', 'bam', 'pygam')} Every smooth has k = 10. {BAM_CALL} "
+        "mgcv-rust's `Gam().fit` and pyGAM's default grid of 11 penalties select nothing."
+    )
+    return Findings([races.table], races.timings)
+
+
+def wide(runner: Runner) -> Findings:
+    """As many smooths as rows, beside a group lasso."""
+    workload = wide_case(runner)
+    races = _Races(runner, "More columns than rows")
+    races.add(workload, "vardgam", "adelie", 1)
+    races.table.note = (
+        f"{runner.conditions('adelie')} adelie runs 10 folds and 50 values with "
+        "`min_ratio=0.004`. Its orthonormal spline basis is built beforehand, untimed."
+    )
+    memory = Table("Peak memory of the whole process", ["package", "memory", "target", "verdict"])
+    peak = races.time("vardgam", workload).peak
+    memory.add("vardgam", *Target(high=1000, style=MEGABYTES).cells(peak / 1e6))
+    memory.add("adelie", megabytes(races.time("adelie", workload).peak))
+    return Findings([races.table, memory], races.timings)
+
+
+def families(runner: Runner) -> Findings:
+    """Binomial and Poisson responses, beside bam."""
+    races = _Races(runner, "Other families")
+    for family in ["binomial", "poisson"]:
+        races.add(Workload(extensions.ROWS, family=family), "vardgam", "bam", 1)
+    races.table.note = f"{runner.conditions('bam')} {BAM_CALL}"
+    return Findings([races.table], races.timings)
+
+
+def million(runner: Runner) -> Findings:
+    """A million rows beside bam and mgcv-rust, and ten million alone."""
+    gaussian = tall(runner)
+    binomial = dataclasses.replace(gaussian, family="binomial")
+    tenfold = dataclasses.replace(gaussian, rows=10 * gaussian.rows)
+    races = _Races(runner, "Many rows, in memory")
+    races.add(gaussian, "vardgam", "bam", 8)
+    races.add(gaussian, "vardgam", "mgcv-rust", 8)
+    races.add(binomial, "vardgam", "bam", 1)
+    races.add(binomial, "vardgam", "mgcv-rust", None)
+    races.table.note = f"{runner.conditions('bam', 'mgcv-rust')} {BAM_CALL}"
+
+    longer = Table("Ten times the rows", ["work", "time", "ratio", "target", "verdict"])
+    small, large = races.time("vardgam", gaussian), races.time("vardgam", tenfold)
+    longer.add(gaussian, small)
+    longer.add(tenfold, large, *ABOUT_TEN_TIMES.cells(large.seconds / small.seconds))
+
+    memory = Table(
+        "Memory",
+        ["work", "package", "frame", "peak", "beyond the frame", "target", "verdict"],
+        "The peak is that of the whole process. Beyond the frame is the peak less what the "
+        "process held before the fit, with its libraries and the frame loaded.",
+    )
+    for workload in [gaussian, binomial, tenfold]:
+        for contender, timing in races.timings[str(workload)].items():
+            cells = [megabytes(timing.growth)]
+            if (workload, contender) == (gaussian, "vardgam"):
+                cells = Target(high=400, style=MEGABYTES).cells(timing.growth / 1e6)
+            sizes = megabytes(workload.frame_bytes), megabytes(timing.peak)
+            memory.add(workload, contender, *sizes, *cells)
+    return Findings([races.table, longer, memory], races.timings)

@@ -1,0 +1,227 @@
+"""`gam` and `GAM`: from a formula and data to results."""
+
+from __future__ import annotations
+
+import copy
+import math
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import FrameType
+from typing import Any
+
+from ._engine.estimate import Settings, estimate
+from ._engine.families import Family
+from ._engine.likelihood import Likelihood
+from ._engine.posterior import redundant_kept
+from ._engine.solver import Solver
+from ._engine.workers import Workers
+from ._formula.distributed import DaskStore
+from ._formula.frames import Table
+from ._formula.parse import Formula, parse
+from ._formula.prepare import Extras, Prepared, prepare
+from ._formula.syntax import Scope
+from ._formula.tokens import names_in
+from ._options import Options
+from ._results.assemble import assemble
+from ._results.coefficients import Coefficients
+from ._results.fitted import Fitted
+from ._results.residuals import LazyRows
+from ._results.results import GAMResults
+from .errors import VardError, _warn
+
+
+def gam(
+    formula: str,
+    data: Any,
+    *,
+    alpha: str | float | Sequence[float] = "cv",
+    rule: str = "0.15se",
+    folds: Any = 10,
+    seed: int = 0,
+    posterior: str = "joint",
+    error_rate: float = 0.05,
+    keep: str | Iterable[str] | None = None,
+    family: Any = "gaussian",
+    weights: Any = None,
+    offset: Any = None,
+    missing: str = "drop",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    groups: Any = None,
+    max_iter: int = 10_000,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
+    **unknown: Any,
+) -> GAMResults:
+    """Fit a sparse additive model, and find each term to be zero, linear or nonlinear.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"y ~ s(x) + s(log(z), k=20) + C(g)"``.
+    data
+        A pandas, polars, pyarrow or Dask table, or a dict of arrays. It is never changed.
+    alpha
+        The paper's α, which governs sparsity. "cv" cross-validates a grid, and a sequence is the
+        grid to use. A number, in squared units of the response, fits at that value.
+        "calibrated" sets it from the noise and `error_rate`, with no folds.
+    rule : {"0.15se", "min", "1se"}
+        How α is read off the cross-validation curve.
+    folds
+        A count; a label per row, or the name of a column of them; a scikit-learn splitter; or
+        pairs of training and test positions.
+    seed
+        Seeds the folds. The same call gives the same result, at any number of threads.
+    posterior : {"joint", "meanfield"}
+        "joint" refits the selected blocks together. "meanfield" is the paper's μ and Φ.
+    error_rate
+        For ``alpha="calibrated"``: the tolerated chance of any false selection.
+    keep
+        Labels of terms whose slope or levels are never dropped or shrunk.
+    family
+        "gaussian", "binomial", "poisson", "gamma", "negbin", "tweedie", or a statsmodels family.
+    weights, offset
+        A column's name, an expression such as ``"log(n)"``, or an array. Weights are
+        statsmodels' `var_weights`. The offset is added on the link scale.
+    missing : {"drop", "raise"}
+        What to do about rows with missing values.
+    n_jobs
+        Threads. By default one per core, up to 8.
+    progress
+        Whether to show a progress bar. By default, when a fit in a terminal or notebook is slow.
+    groups
+        For a grouped splitter: a column's name, or an array.
+    max_iter
+        The most sweeps of coordinate descent at one α.
+    functions
+        Functions for the formula by name, besides those that the calling code can see.
+
+    Returns
+    -------
+    GAMResults
+
+    Examples
+    --------
+    >>> import vardgam as vard
+    >>> res = vard.gam("MEDV ~ s(LSTAT) + s(RM)", vard.datasets.load_boston())
+    >>> res.classification.to_dict()
+    {'s(LSTAT)': 'nonlinear', 's(RM)': 'nonlinear'}
+    """
+    options = {name: value for name, value in locals().items() if name != "unknown"}
+    return GAM(**options, **unknown).fit()
+
+
+class GAM:
+    """A sparse additive model, ready to fit: `gam` in statsmodels' two steps.
+
+    Any option of `gam` may be given here or to `fit`, which has the last word.
+
+    Attributes
+    ----------
+    formula, endog_names
+        The formula, and its response.
+    exog_names
+        The index of the results' `params`; None before the fit.
+
+    Examples
+    --------
+    >>> import vardgam as vard
+    >>> model = vard.GAM.from_formula("MEDV ~ s(LSTAT) + PTRATIO", vard.datasets.load_boston())
+    >>> model.fit(alpha="calibrated").classification.to_dict()
+    {'s(LSTAT)': 'nonlinear', 'PTRATIO': 'linear'}
+    """
+
+    def __init__(self, formula: str, data: Any, **options: Any) -> None:
+        if isinstance(data, str) and not isinstance(formula, str):
+            raise VardError('The formula comes first: vard.gam("y ~ s(x)", data).')
+        self.formula, self._table, self._options = formula, Table(data), options
+        self._caller = _caller_names([formula, options.get("weights"), options.get("offset")])
+        self._read = self._interpret(options)
+        self._fitted: Fitted | None = None
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
+        """Read the formula and check the options."""
+        return cls(formula, data, **options)
+
+    @property
+    def endog_names(self) -> str:
+        return self._read[0].response.text
+
+    @property
+    def exog_names(self) -> list[str] | None:
+        return None if self._fitted is None else list(Coefficients.of(self._fitted).names)
+
+    @property
+    def family(self) -> Any:
+        """The statsmodels family."""
+        return (self._read[1] if self._fitted is None else self._fitted.family).statsmodels
+
+    def _interpret(self, given: Mapping[str, Any]) -> tuple[Formula, Family, Settings, Extras]:
+        options = Options.of(given)
+        if not isinstance(options.functions, Mapping | None):
+            raise VardError('functions must be a dict, such as {"my_function": my_function}.')
+        Workers.of(options.n_jobs, options.progress)
+        scope = Scope(self._table, {**self._caller, **(options.functions or {})})
+        settings = options.settings()
+        extras, reserved = options.extras(scope, settings.cross_validates)
+        return parse(self.formula, scope, reserved), Family.of(options.family), settings, extras
+
+    def fit(self, **options: Any) -> GAMResults:
+        """Choose α, select the terms and form the posterior. The options are those of `gam`."""
+        given = {**self._options, **options}
+        formula, family, settings, extras = self._interpret(given) if options else self._read
+        with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
+            workers.report("Reading the data", 0.0)
+            prepared = prepare(formula, self._table, family, extras, workers)
+            solver = _solver(prepared, family, settings, workers)
+            found = estimate(solver, settings, prepared.weight_unit)
+            seed = extras.seed if extras.folds else None
+            fitted, warnings = assemble(self.formula, prepared, settings, seed, found)
+        for message in warnings:
+            _warn(message)
+        # Which coefficients there are depends on the fit, so each fit needs a model of its own.
+        model = self if self._fitted is None else copy.copy(self)
+        model._fitted, store = fitted, prepared.store
+        if isinstance(store, DaskStore):
+            lazy = LazyRows(store.frame, store.reader, store.variables)
+            return GAMResults(fitted, formula.functions, lazy, model)
+        return GAMResults(fitted, formula.functions, store.part, model)
+
+
+def _solver(prepared: Prepared, family: Family, settings: Settings, workers: Workers) -> Solver:
+    design, survey, source = prepared.design, prepared.survey, prepared.source
+    mean_offset = survey.offset / survey.weight if design.all_offsets else math.nan
+    likelihood = Likelihood.of(family, source, survey.response / survey.weight, mean_offset)
+    solver = Solver(
+        design.layout,
+        source,
+        likelihood,
+        workers,
+        by_columns=prepared.by_columns,
+        max_sweeps=settings.max_sweeps,
+    )
+    if (column := redundant_kept(solver)) is not None:
+        term = next(t for t in design.terms if column in range(column + 1)[design.columns(t)])
+        raise VardError(
+            f"{term.label} is in keep, but it is constant or collinear with the other kept "
+            "terms, so its coefficient cannot be estimated. Take it out of keep."
+        )
+    return solver
+
+
+def _caller_names(texts: Iterable[object]) -> dict[str, Any]:
+    """What the names in `texts` mean to the calling code, now."""
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("vardgam."):
+        frame = frame.f_back
+    spaces = []
+    while frame is not None:
+        spaces.append(frame.f_locals)
+        # A comprehension has a frame of its own, and sees only the names that its code uses.
+        nested = frame.f_code.co_name in ("<listcomp>", "<dictcomp>", "<genexpr>", "<lambda>")
+        if not (nested and frame.f_back and frame.f_back.f_globals is frame.f_globals):
+            spaces.append(frame.f_globals)
+            break
+        frame = frame.f_back
+    names = {name for text in texts if isinstance(text, str) for name in names_in(text)}
+    return {name: space[name] for space in spaces[::-1] for name in names if name in space}

@@ -1,0 +1,154 @@
+"""The summary, plots and report of a fitted model. matplotlib is imported on first use."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from .._formula.design import Term
+from .._formula.expression import Functions
+from .._report.tables import Overview
+from ..errors import _choice, _share, _warn
+from . import checks, views
+from .archive import replacing
+from .estimates import Estimates
+from .fitted import BasisCheck
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from .._report.summary import Summary
+
+SCALES = ("link", "response")
+_MOST_PANELS = 36
+
+
+class Drawing(Estimates):
+    """The part of `GAMResults` that is shown. Plots return their Figure and never call show."""
+
+    _functions: Functions
+
+    @cached_property
+    def _basis_checks(self) -> tuple[BasisCheck, ...]:
+        return checks.check_basis(self._fitted)
+
+    def _overview(self) -> Overview:
+        return views.overview(self._fitted, self._coefficients, self._basis_checks)
+
+    def summary(self) -> Summary:
+        """The fit's figures, the terms that stayed, and their slopes and levels.
+
+        Returns
+        -------
+        Summary
+            A statsmodels `Summary` with `as_text`, `as_html`, `as_latex`, `as_csv` and
+            `as_frames`.
+        """
+        from .._report.summary import summarise
+
+        return summarise(self._overview())
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def _largest(self) -> list[Term]:
+        """The terms that stayed, or as many of the largest as fit a figure, in formula order."""
+        fitted = self._fitted
+        size = dict(zip(fitted.design.terms, fitted.effect_sd, strict=True))
+        largest = set(sorted(fitted.stayed, key=lambda term: -size[term])[:_MOST_PANELS])
+        return [term for term in fitted.stayed if term in largest]
+
+    def plot(
+        self,
+        terms: str | Iterable[str] | None = None,
+        *,
+        ncols: int | None = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        scale: str = "link",
+        raw: bool = False,
+        residuals: bool | None = None,
+    ) -> Figure:
+        """A panel for each term that stayed: its effect, band, partial residuals and rug.
+
+        Parameters
+        ----------
+        terms
+            Labels to draw. By default the terms that stayed, or the 36 largest of them.
+        ncols
+            Panels in a row.
+        level, simultaneous, scale, raw
+            As in `partial_effect`. `raw` applies to the terms that have a raw variable.
+        residuals
+            Whether to draw partial residuals. By default yes, unless the response is 0 or 1.
+        """
+        from .._report.effects import plot_effects
+
+        if terms is None:
+            chosen, stayed = self._largest(), len(self._fitted.stayed)
+            if len(chosen) < stayed:
+                _warn(
+                    f"Drawing the {len(chosen)} largest of the {stayed:,} terms that stayed. "
+                    "Name others with plot(terms=[...])."
+                )
+        else:
+            labels = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else terms
+            chosen = [self._fitted.design.term(label) for label in labels]
+        look = _look(level, simultaneous, scale, raw, residuals)
+        return plot_effects(views.effects(self._fitted, chosen, look, self._functions), ncols=ncols)
+
+    def plot_partial(
+        self,
+        label: str,
+        ax: Axes | None = None,
+        *,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        scale: str = "link",
+        raw: bool = False,
+        residuals: bool | None = None,
+    ) -> Figure:
+        """One term's panel, on `ax` or in a figure of its own. The options are those of `plot`."""
+        from .._report.effects import plot_effect
+
+        term, look = (
+            self._fitted.design.term(label),
+            _look(level, simultaneous, scale, raw, residuals),
+        )
+        return plot_effect(views.effects(self._fitted, [term], look, self._functions)[0], ax)
+
+    def plot_path(self, ax: Axes | None = None) -> Figure:
+        """The size of each term's effect along α."""
+        from .._report.tuning import plot_path
+
+        return plot_path(views.tuning(self._fitted), ax)
+
+    def plot_cv(self, ax: Axes | None = None) -> Figure:
+        """The cross-validation curve, with the chosen α marked."""
+        from .._report.tuning import plot_cv
+
+        return plot_cv(views.tuning(self._fitted), ax)
+
+    def plot_diagnostics(self) -> Figure:
+        """Residual plots and a QQ plot, on residuals that are normal if the family is right."""
+        from .._report.diagnostics import plot_diagnostics
+
+        return plot_diagnostics(views.residuals(self._fitted))
+
+    def report(self, path: Any, *, raw: bool = False, scale: str = "link") -> None:
+        """Write one self-contained HTML page: summary, plots, and an account of the method."""
+        from .._report.page import render_page
+
+        look = _look(0.95, False, scale, raw, None)
+        effects = views.effects(self._fitted, self._largest(), look, self._functions)
+        with replacing(path) as file:
+            file.write(render_page(self._overview(), effects).encode("utf-8", "backslashreplace"))
+
+
+def _look(
+    level: float, simultaneous: bool, scale: str, raw: bool, residuals: bool | None
+) -> views.Look:
+    scale = _choice("scale", scale, SCALES)
+    return views.Look(_share("level", level), bool(simultaneous), scale, bool(raw), residuals)

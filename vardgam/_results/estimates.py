@@ -1,0 +1,210 @@
+"""The numbers of a fitted model, under statsmodels' names."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from ..errors import VardError, _share
+from . import views
+from .coefficients import Coefficients, term_labels, term_table
+from .fitted import Fitted
+from .residuals import LazyRows, per_row
+
+
+class Estimates:
+    """The part of `GAMResults` that is looked up. Tables are copies, free to be changed."""
+
+    _fitted: Fitted
+    _lazy: LazyRows | None
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        return Coefficients.of(self._fitted)
+
+    def _column(self, name: str) -> pd.Series:
+        return self._coefficients.table(self._fitted)[name].rename(None)
+
+    @property
+    def classification(self) -> pd.Series:
+        """Each term's class: "zero", "linear", "nonlinear" or "factor"."""
+        return pd.Series(self._fitted.classes, term_labels(self._fitted), name="class")
+
+    def term_table(self) -> pd.DataFrame:
+        """A row per term.
+
+        Returns
+        -------
+        DataFrame
+            `class`; `edf`, the effective degrees of freedom; `effect_sd`, the standard deviation
+            of the effect over the fitted rows; `r2_linear` and `r2_nonlinear`, the prior
+            variances r² (the largest, where there are several; inf if kept); and `knots`.
+        """
+        return term_table(self._fitted)
+
+    @property
+    def params(self) -> pd.Series:
+        """The intercept, slopes and levels in the data's units, then spline coefficients.
+
+        A dropped coefficient is exactly 0. All inference is conditional on the selection.
+        """
+        return self._column("coef")
+
+    @property
+    def bse(self) -> pd.Series:
+        """Posterior standard deviations of `params`; 0 for a dropped coefficient."""
+        return self._column("se")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params / bse`; NaN for a dropped coefficient."""
+        return self._column("statistic")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided tail areas of `tvalues`, conditional on the selection; NaN if dropped."""
+        return self._column("p")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Credible intervals for `params` at level 1 - `alpha`, in columns 0 and 1."""
+        table = self._coefficients.table(self._fitted, 1 - _share("alpha", alpha))
+        return table[["lower", "upper"]].set_axis([0, 1], axis=1)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The posterior covariance of `params`."""
+        return self._coefficients.covariance()
+
+    def _per_row(self, what: str) -> Any:
+        if self._lazy is not None:
+            return self._lazy.per_row(self._fitted, what)
+        if self._fitted.observed is None:
+            raise VardError(
+                "This model no longer holds its fitted rows: remove_data() has removed them, or "
+                "they were a Dask frame. Use predict(data)."
+            )
+        return per_row(self._fitted, self._fitted.observed, what)
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The fitted means, on the index of the rows that were used."""
+        return self._per_row("mean")
+
+    @property
+    def resid(self) -> Any:
+        """The response less `fittedvalues`."""
+        return self._per_row("response")
+
+    resid_response = resid
+
+    @property
+    def resid_pearson(self) -> Any:
+        """Pearson residuals, as in statsmodels' GLM."""
+        return self._per_row("pearson")
+
+    @property
+    def resid_deviance(self) -> Any:
+        """Deviance residuals, as in statsmodels' GLM."""
+        return self._per_row("deviance")
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._fitted.nobs
+
+    @property
+    def scale(self) -> float:
+        """The dispersion: σ² for a Gaussian model, and 1 where the family fixes it."""
+        return self._fitted.estimate.goodness.scale
+
+    @property
+    def df_model(self) -> float:
+        """The effective degrees of freedom, without the intercept."""
+        return self._fitted.edf - 1
+
+    @property
+    def df_resid(self) -> float:
+        """`nobs - df_model - 1`."""
+        return self._fitted.df_resid
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the null deviance that the model explains: R², for a Gaussian model."""
+        return views.explained(self._fitted)
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, adjusted for the effective degrees of freedom."""
+        return 1 - (1 - self.rsquared) * (self.nobs - 1) / self.df_resid
+
+    @property
+    def deviance(self) -> float:
+        """The deviance: the weighted residual sum of squares, for a Gaussian model."""
+        return self._fitted.estimate.goodness.deviance
+
+    @property
+    def null_deviance(self) -> float:
+        """The deviance of the intercept and offset alone."""
+        return self._fitted.estimate.goodness.null_deviance
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood."""
+        return self._fitted.estimate.goodness.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, on the effective degrees of freedom."""
+        return views.information_criterion(self._fitted, 2)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, from `llf` and the effective degrees of freedom."""
+        return views.information_criterion(self._fitted, math.log(self.nobs))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit at the chosen α converged."""
+        return self._fitted.estimate.converged
+
+    @property
+    def use_t(self) -> bool:
+        """Whether intervals use Student's t, as a Gaussian model does, and not the normal."""
+        return self._fitted.use_t
+
+    @property
+    def family(self) -> Any:
+        """The statsmodels family. A negative binomial's estimated dispersion is its `alpha`."""
+        return self._fitted.family.statsmodels
+
+    @property
+    def alpha(self) -> float:
+        """The α of the fit."""
+        return self._fitted.estimate.alpha
+
+    @property
+    def cv(self) -> pd.DataFrame | None:
+        """`alpha`, and the `mean` and `sd` over folds of the held-out loss. None without CV."""
+        return views.cv_table(self._fitted)
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """The standard deviation of each term's mean-field effect, by α."""
+        return views.tuning(self._fitted).path
+
+    # The plug-in interface of maketables.
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        table = self._coefficients.table(self._fitted).iloc[: self._coefficients.plain]
+        return table.set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._fitted.design.response.expression.text
+
+    def __maketables_stat__(self, key: str) -> Any:
+        names = {"N": "nobs", "r2": "rsquared", "adj_r2": "rsquared_adj", "ll": "llf"}
+        return getattr(self, names.get(key, key), None)

@@ -1,0 +1,302 @@
+"""The results object, and loading one from a file."""
+
+from __future__ import annotations
+
+import io
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from .._engine.workers import Workers
+from .._formula.distributed import refuse
+from .._formula.expression import Functions
+from .._formula.frames import is_dask
+from .._formula.reading import Part
+from .._report.wording import brief_formula
+from ..errors import VardError, _choice, _share, _whole
+from . import archive, checks, prediction
+from .coefficients import knot_count
+from .drawing import SCALES, Drawing
+from .effects import TermEffect
+from .fitted import CLASSES, BasisCheck, Fitted
+from .newdata import NewRows, lazily, read_new
+from .prediction import Prediction
+from .residuals import LazyRows
+from .stability import stability
+
+
+@dataclass(frozen=True)
+class ModelNames:
+    """What is known of the model once its data are gone."""
+
+    formula: str
+    endog_names: str
+    exog_names: list[str]
+    family: Any
+
+
+class GAMResults(Drawing):
+    """A fitted sparse additive model. It is made by `gam`, `GAM.fit` or `load`."""
+
+    def __init__(
+        self,
+        fitted: Fitted,
+        functions: Functions,
+        rows: Part | LazyRows | None = None,
+        model: Any = None,
+    ) -> None:
+        self._fitted, self._functions, self._model = fitted, functions, model
+        self._lazy = rows if isinstance(rows, LazyRows) else None
+        self._rows = rows if isinstance(rows, Part) else None
+
+    def __repr__(self) -> str:
+        counts = Counter(self._fitted.classes)
+        classes = ", ".join(f"{counts[each]:,} {each}" for each in CLASSES[::-1] if counts[each])
+        formula = brief_formula(self._fitted.formula, 120)
+        return f"<GAMResults {formula!r}: {self.nobs:,} rows; {classes or 'no terms'}>"
+
+    @property
+    def model(self) -> Any:
+        """The `GAM`; or, once saved, pickled or without data, just its formula and names."""
+        if self._model is not None:
+            return self._model
+        fitted = self._fitted
+        names = list(self._coefficients.names)
+        return ModelNames(
+            fitted.formula, fitted.design.response.expression.text, names, self.family
+        )
+
+    def _all_rows(self, purpose: str) -> Part:
+        sample = self._fitted.require_sample(purpose)
+        if self._lazy is not None:
+            raise refuse(purpose, "Fit a sample of the frame in memory for that.")
+        if len(sample) == self.nobs:
+            return sample
+        if self._rows is None:
+            raise VardError(
+                f"{purpose} needs all fitted rows; a saved model holds {len(sample):,}."
+            )
+        return self._rows
+
+    def _on(self, new: Any, task: Callable[[Fitted, NewRows], Any], **options: Any) -> Any:
+        """`task` on new rows, or on the fitted ones for None. Lazy for a Dask frame."""
+        if new is None and self._lazy is None:
+            if options["offset"] is not None or options.get("weights") is not None:
+                raise VardError("offset= and weights= are for new rows. Pass the data too.")
+            part, observed = self._all_rows("A prediction without new data"), self._fitted.observed
+            return task(
+                self._fitted,
+                NewRows(part, observed.labels if observed else pd.RangeIndex(len(part))),
+            )
+        new = self._lazy.frame if new is None and self._lazy else new
+        if not is_dask(new):
+            return _on_frame(self._fitted, self._functions, task, options, new)
+        for name in ("offset", "weights"):
+            if not pd.api.types.is_scalar(options.get(name)):
+                raise refuse(
+                    f"An array as {name}", "Put it in the frame, and give the column's name."
+                )
+        return lazily(
+            new, partial(_on_frame, self._fitted.without_rows(), self._functions, task, options)
+        )
+
+    def predict(self, new: Any = None, which: str = "mean", *, offset: Any = None) -> Any:
+        """Predictions for the rows of `new`, or for the fitted rows.
+
+        Parameters
+        ----------
+        new : DataFrame or other table
+            A row with a missing value gets NaN. A Dask frame gets a lazy result.
+        which : {"mean", "linear", "terms"}
+            The mean; the linear predictor; or a frame with each term's effect, whose sum with
+            `attrs["constant"]` and the offset is the linear predictor.
+        offset : str, number or array, optional
+            Takes the place of the fit's `offset` option. Needed if that was an array.
+
+        Returns
+        -------
+        Series or DataFrame
+            On the index of `new`.
+        """
+        which = _choice("which", which, ("mean", "linear", "terms"))
+        task = partial(prediction.predict, which=which)
+        return self._on(new, task, offset=offset, with_offset=which != "terms")
+
+    def get_prediction(
+        self, new: Any = None, which: str = "mean", *, offset: Any = None, weights: Any = None
+    ) -> Prediction:
+        """Predictions with standard errors and intervals: see its `summary_frame`.
+
+        `which` is "mean" or "linear". `weights` are those of the new rows, for the interval of
+        a new response; by default each has the mean weight of the fitted rows.
+        """
+        which = _choice("which", which, ("mean", "linear"))
+        frame = self._on(new, prediction.uncertain, offset=offset, weights=weights)
+        return Prediction(self._fitted, frame, which)
+
+    def partial_effect(
+        self,
+        label: str,
+        at: Any = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        derivative: int = 0,
+        *,
+        scale: str = "link",
+        raw: bool = False,
+    ) -> pd.DataFrame:
+        """One term's effect, which averages zero over the fitted rows, with a credible band.
+
+        Parameters
+        ----------
+        label
+            The term.
+        at : array, optional
+            Values of the term's argument, or levels; two columns for a surface. By default an
+            even grid over the fitted range, or every level.
+        level
+            The band's credibility.
+        simultaneous
+            Whether the band holds the whole curve at that level, and not each point alone.
+        derivative : {0, 1, 2}
+            With respect to the term's argument.
+        scale : {"link", "response"}
+            "response" gives the mean of the response, with every other effect and the offset 0.
+        raw
+            For a term such as `s(log(x))`: let `at` and the result's x be x, not log(x).
+
+        Returns
+        -------
+        DataFrame
+            Columns x, effect, se, lower and upper. A surface has y too.
+        """
+        effect = TermEffect(self._fitted, self._fitted.design.term(label))
+        options = (
+            _share("level", level),
+            bool(simultaneous),
+            _whole("derivative", derivative, 0, 2),
+            _choice("scale", scale, SCALES),
+        )
+        if not raw or effect.variables[0].expression.is_column:
+            return effect.table(effect.grid() if at is None else effect.encode(at), *options)
+        if effect.raw_variable() is None or derivative:
+            raise VardError(
+                "raw=True is for the effect, not the derivative, of a term that transforms one "
+                f"numeric column; got {effect.term.label} with derivative={derivative}."
+            )
+        axis, inner = effect.from_raw(at, self._functions)
+        return effect.table([inner], *options).assign(x=axis)
+
+    def check_basis(self) -> pd.DataFrame:
+        """Whether each spline needs more knots.
+
+        Returns
+        -------
+        DataFrame
+            `knots`; `gain`, the share of the residual variance that a finer basis would explain;
+            `pvalue`, of that gain; and `flagged`, true where it is both material and clear.
+        """
+        found = pd.DataFrame(self._basis_checks, columns=BasisCheck._fields)
+        knots = {term.label: knot_count(self._fitted, term) for term in self._fitted.design.terms}
+        found.insert(1, "knots", [int(knots[label]) for label in found["label"]])
+        found = found.rename(columns={"label": "term", "p": "pvalue"}).astype({"flagged": bool})
+        return found.set_index("term")
+
+    def concurvity(self) -> pd.DataFrame:
+        """How far each term that stayed can be mimicked by the others, from 0 to 1.
+
+        Returns
+        -------
+        DataFrame
+            `observed`, the share of the fitted effect's variance that the other terms' columns
+            can reproduce; and `worst`, the same for the term's most easily mimicked shape.
+            Random effects of more than 500 levels are left out.
+        """
+        return checks.concurvity(self._fitted)
+
+    def stability(
+        self,
+        resamples: int = 50,
+        *,
+        fraction: float = 0.8,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """How often each term gets each class, when α and the selection are found afresh.
+
+        Each resample has `fraction` of the rows and new folds. With `fraction=1` only the
+        folds change.
+
+        Returns
+        -------
+        DataFrame
+            The shares `zero`, `linear`, `nonlinear` and `factor`, which sum to 1.
+        """
+        return stability(
+            self._fitted,
+            self._all_rows("stability()"),
+            _whole("resamples", resamples, 1),
+            1.0 if fraction == 1 else _share("fraction", fraction),
+            _whole("seed", seed, 0),
+            Workers.of(n_jobs, progress),
+        )
+
+    def remove_data(self) -> None:
+        """Forget the fitted rows. Predictions, the summary and the effects stay."""
+        self._fitted = replace(self._fitted.without_rows(), basis_checks=self._basis_checks)
+        self._rows = self._lazy = self._model = None
+
+    def save(self, path: Any, remove_data: bool = False) -> None:
+        """Write the model to a data-only file that `load` reads, in this release or a later one.
+
+        With `remove_data` the file holds none of the fitted rows; this object keeps them.
+        """
+        fitted = self._fitted
+        if remove_data:
+            fitted = replace(fitted.without_rows(), basis_checks=self._basis_checks)
+        with archive.replacing(path) as file:
+            archive.write(fitted, file)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle holds the file's bytes, so that it too outlives changes to private classes.
+        import cloudpickle
+
+        functions = cloudpickle.dumps(dict(self._functions)) if self._functions else b""
+        return _unpickle, (archive.to_bytes(self._fitted), functions)
+
+
+def _on_frame(
+    fitted: Fitted,
+    functions: Functions,
+    task: Callable[[Fitted, NewRows], Any],
+    options: dict[str, Any],
+    frame: Any,
+) -> Any:
+    return task(fitted, read_new(fitted, functions, frame, **options))
+
+
+def _unpickle(content: bytes, functions: bytes) -> GAMResults:
+    """Pickles name this function: it must stay in this module."""
+    import cloudpickle
+
+    fitted = archive.read(io.BytesIO(content), "The pickled model")
+    return GAMResults(fitted, cloudpickle.loads(functions) if functions else {})
+
+
+def load(path: Any, functions: Mapping[str, Callable[..., Any]] | None = None) -> GAMResults:
+    """Read a model that `GAMResults.save` wrote. No code in the file is ever run.
+
+    Parameters
+    ----------
+    path : str or Path
+    functions : dict, optional
+        Your own functions that the formula calls, by name.
+    """
+    with open(archive.as_path(path), "rb") as file:
+        fitted = archive.read(file, str(path))
+    return GAMResults(fitted, archive.functions_for(fitted.design, functions))

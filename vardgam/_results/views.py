@@ -1,0 +1,225 @@
+"""A fitted model as the tidy tables that `_report` turns into summaries and plots."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._formula.columns import level_key
+from .._formula.components import Cells, Curves
+from .._formula.design import Term
+from .._formula.expression import Functions
+from .._formula.reading import Part
+from .._report import tables
+from .._report.wording import brief_list
+from .checks import working
+from .coefficients import Coefficients, term_labels, term_table
+from .effects import TermEffect, detailed_grid
+from .fitted import BasisCheck, Fitted, Observed
+from .residuals import normal_residuals
+
+_MOST_POINTS = 2_000
+_LINKS = {
+    "InversePower": "inverse",
+    "InverseSquared": "inverse squared",
+    "Sqrt": "square root",
+    "CLogLog": "cloglog",
+}
+
+
+def link_name(fitted: Fitted) -> str:
+    family = fitted.family
+    return (
+        f"power {family.link_power:g}"
+        if family.link == "Power"
+        else _LINKS.get(family.link, family.link.lower())
+    )
+
+
+def information_criterion(fitted: Fitted, cost: float) -> float:
+    return -2 * fitted.estimate.goodness.llf + cost * (fitted.edf + fitted.family.free_shape)
+
+
+def explained(fitted: Fitted) -> float:
+    goodness = fitted.estimate.goodness
+    return 1 - goodness.deviance / goodness.null_deviance if goodness.null_deviance else math.nan
+
+
+def cv_table(fitted: Fitted) -> pd.DataFrame | None:
+    curve = fitted.estimate.curve
+    if curve is None:
+        return None
+    return pd.DataFrame({"alpha": curve.alpha, "mean": curve.mean, "sd": curve.sd})
+
+
+def tuning(fitted: Fitted) -> tables.Tuning:
+    settings, curve = fitted.settings, fitted.estimate.curve
+    index = pd.Index(fitted.path_alpha, name="alpha")
+    return tables.Tuning(
+        alpha=fitted.estimate.alpha,
+        method="cv" if curve else "calibrated" if settings.alpha == "calibrated" else "fixed",
+        rule=settings.rule,
+        folds=curve.folds if curve else 0,
+        seed=fitted.seed,
+        error_rate=settings.error_rate,
+        cv=cv_table(fitted),
+        loss="mean squared error" if fitted.family.name == "gaussian" else "mean deviance",
+        path=pd.DataFrame(fitted.path_sd, index, term_labels(fitted), copy=True),
+    )
+
+
+def overview(
+    fitted: Fitted, coefficients: Coefficients, checks: Sequence[BasisCheck]
+) -> tables.Overview:
+    family, goodness, design = fitted.family, fitted.estimate.goodness, fitted.design
+    figures = {"R-squared" if family.is_linear else "Deviance explained": explained(fitted)}
+    if family.has_dispersion:
+        figures["Scale"] = goodness.scale
+    if family.name in ("negbin", "tweedie"):
+        figures["NB dispersion" if family.name == "negbin" else "Variance power"] = family.shape
+    figures["Effective df"] = fitted.edf
+    figures["AIC"] = information_criterion(fitted, 2)
+    if fitted.estimate.curve is not None:
+        curve = fitted.estimate.curve
+        figures["CV error"] = float(curve.mean[curve.choose(fitted.settings.rule)])
+    notes = fitted.notes
+    if flagged := [check.label for check in checks if check.flagged]:
+        notes += (
+            f"More knots (a larger k) would fit better, by check_basis(): {brief_list(flagged)}",
+        )
+    plain = slice(0, coefficients.plain)
+    return tables.Overview(
+        formula=fitted.formula,
+        response=design.response.expression.text,
+        family=family.title,
+        link=link_name(fitted),
+        posterior=fitted.settings.posterior,
+        nobs=fitted.nobs,
+        missing_rows=fitted.missing_rows,
+        converged=fitted.estimate.converged,
+        figures=figures,
+        terms=term_table(fitted),
+        coefficients=coefficients.table(fitted).iloc[plain][coefficients.estimated[plain]],
+        statistic="t" if fitted.use_t else "z",
+        tuning=tuning(fitted),
+        kept=tuple(term.label for term in design.terms if term.is_kept),
+        weighted=fitted.weighted,
+        offset=bool(design.all_offsets),
+        notes=notes,
+        version=fitted.version,
+    )
+
+
+def _thinned(sample: Part) -> Part:
+    if len(sample) <= _MOST_POINTS:
+        return sample
+    return sample.take(np.sort(np.random.default_rng(0).permutation(len(sample))[:_MOST_POINTS]))
+
+
+def residuals(fitted: Fitted) -> tables.Residuals:
+    rows = _thinned(fitted.require_sample("plot_diagnostics()"))
+    linear = working(fitted, rows)[0]
+    found, kind = normal_residuals(
+        fitted, Observed(rows.y, linear, rows.weight, pd.RangeIndex(len(rows)))
+    )
+    columns = {"observed": rows.y, "fitted": fitted.family.mean(linear), "linear": linear}
+    table = pd.DataFrame({**columns, "residual": found})
+    return tables.Residuals(table, kind, fitted.design.response.expression.text, fitted.binary)
+
+
+@dataclass(frozen=True)
+class Look:
+    """How effects are to be drawn. `residuals` None leaves them out only for a 0/1 response."""
+
+    level: float = 0.95
+    simultaneous: bool = False
+    scale: str = "link"
+    raw: bool = False
+    residuals: bool | None = None
+
+
+def effects(
+    fitted: Fitted, terms: Sequence[Term], look: Look, functions: Functions
+) -> list[tables.Effect]:
+    rows = None if fitted.sample is None else _thinned(fitted.sample)
+    wanted = not fitted.binary if look.residuals is None else look.residuals
+    residual = working(fitted, rows)[2] if rows is not None and wanted else None
+    return [_effect(TermEffect(fitted, term), look, functions, rows, residual) for term in terms]
+
+
+def _effect(
+    effect: TermEffect, look: Look, functions: Functions, rows: Part | None, residual: Any
+) -> tables.Effect:
+    fitted, term, design = effect.fitted, effect.term, effect.fitted.design
+    scale = "link" if effect.multiplies else look.scale
+    raw = effect.raw_variable() if look.raw else None
+    names = [variable.expression.text for variable in effect.variables]
+    grid = [detailed_grid(effect)] if term.kind == "smooth" else effect.grid()
+    if raw is not None:
+        names, (axis, grid[0]) = (
+            [design.variables[raw].expression.text],
+            effect.from_raw(None, functions),
+        )
+    table = effect.table(grid, look.level, look.simultaneous, 0, scale)
+    points = None if rows is None else _points(effect, rows, residual, scale, raw)
+    if raw is not None:
+        table["x"] = axis
+    if isinstance(effect.component, Cells):
+        for frame in [table] if points is None else [table, points]:
+            frame["x"] = [level_key(each) for each in frame["x"]]
+    if term.kind != "surface":
+        names = [":".join(names), ""]
+    kind: Any = "curve" if term.kind in ("line", "smooth") else term.kind
+    return tables.Effect(
+        label=term.label,
+        verdict=fitted.classes[design.terms.index(term)],
+        edf=float(fitted.estimate.posterior.edf[design.columns(term)].sum()),
+        kind=kind,
+        table=table,
+        points=points,
+        x_label=names[0].strip("`")
+        if names[0].count("`") == 2 and names[0][0] == "`"
+        else names[0],
+        y_label=names[1],
+        effect_label=_effect_label(effect, scale),
+        baseline=float(fitted.family.mean(fitted.constant)) if scale == "response" else 0.0,
+        level=look.level,
+        simultaneous=look.simultaneous,
+    )
+
+
+def _points(
+    effect: TermEffect, rows: Part, residual: Any, scale: str, raw: int | None
+) -> pd.DataFrame:
+    fitted, component, own = effect.fitted, effect.component, np.ones(len(rows), dtype=bool)
+    if isinstance(component, Curves) and component.by is not None and component.levels:
+        own = rows.values[component.by] == effect.term.part
+    at = [each[own] for each in effect.points_of(rows.values)]
+    if isinstance(component, Curves) and component.splines.cyclic:
+        splines = component.splines
+        inside = (at[0] >= splines.low) & (at[0] <= splines.low + splines.span)
+        at = [np.where(inside, at[0], splines.low + splines.span * splines.scaled(at[0]))]
+    axes = effect.decode(at) if raw is None else [rows.values[raw][own]]
+    points = pd.DataFrame(dict(zip("xy", axes, strict=False)))
+    comparable = scale == "link" or fitted.family.is_linear
+    if residual is not None and comparable and len(at) == 1 and not effect.multiplies:
+        shift = fitted.constant * (scale == "response")
+        points["partial_residual"] = shift + effect.values(at) + residual[own]
+    return points
+
+
+def _effect_label(effect: TermEffect, scale: str) -> str:
+    fitted = effect.fitted
+    response = fitted.design.response.expression.text.replace("`", "")
+    if scale == "response":
+        return f"{'Probability' if fitted.family.name == 'binomial' else 'Mean'} of {response}"
+    target = response if fitted.family.link == "Identity" else f"{link_name(fitted)}({response})"
+    if effect.multiplies:
+        names = (fitted.design.variables[each].expression.text for each in effect.multiplies)
+        return f"Slope of {target} in {':'.join(names)}"
+    return f"Effect on {target}"
