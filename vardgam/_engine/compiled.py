@@ -43,7 +43,7 @@ def kernel(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Compile a function that only kernels call."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(**{**_OPTIONS, "no_cpython_wrapper": True})(function))
 
 
 def _four_at(context: Any, builder: Any, signature: Any, args: Any, which: int) -> Any:
@@ -92,5 +92,5 @@ def _dot4(_: Any, left: Any, at: Any, right: Any, start: Any) -> Any:
     return numba.float64(left, at, right, start), emit
 
 
-add4: Callable[[Floats, int, Floats, int, float], None] = intrinsic(_add4)
-dot4: Callable[[Floats, int, Floats, int], float] = intrinsic(_dot4)
+add4 = cast(Callable[[Floats, int, Floats, int, float], None], intrinsic(_add4))
+dot4 = cast(Callable[[Floats, int, Floats, int], float], intrinsic(_dot4))

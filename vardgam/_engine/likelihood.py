@@ -70,7 +70,7 @@ class Likelihood:
         mean = self.family.mean(self.origin + batch.offset)
         weight, residual = self.family.step(batch.y, mean, self.typical)
         with np.errstate(all="ignore"):
-            return (batch.weight * weight) @ residual, batch.weight @ weight
+            return np.sum(batch.weight * weight * residual), np.sum(batch.weight * weight)
 
     def mean(self, batch: Batch, raw: Floats) -> Floats:
         return self.family.mean(self.origin + batch.offset + batch.rows.times(raw))

@@ -46,7 +46,7 @@ class Batch:
         """The training rows of a fold; all rows for None."""
         if fold is None:
             return np.ones(len(self.y), dtype=bool)
-        return self.fold != fold if self.splits is None else self.splits[fold, 0]
+        return np.asarray(self.fold != fold) if self.splits is None else self.splits[fold, 0]
 
     def tests(self, fold: int) -> Integers:
         return np.flatnonzero(self.fold == fold if self.splits is None else self.splits[fold, 1])

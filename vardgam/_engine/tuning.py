@@ -100,8 +100,8 @@ def _extend(path: Path, curve: Curve | None, alphas: Sequence[float] | Floats) -
     new = np.array(alphas, dtype=float), mean, sd
     if curve is None:
         return Curve(*new, folds)
-    alpha, mean, sd = (np.concatenate(pair) for pair in zip(curve[:3], new, strict=True))
-    return Curve(alpha, mean, sd, folds)
+    grid, mean, sd = (np.concatenate(pair) for pair in zip(curve[:3], new, strict=True))
+    return Curve(grid, mean, sd, folds)
 
 
 def climb(path: Path, alpha: float) -> None:

@@ -17,7 +17,8 @@ from threadpoolctl import ThreadpoolController
 
 from ..errors import VardError, _whole
 
-_In, _Out = TypeVar("_In"), TypeVar("_Out")
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 _SLOW_SECONDS = 2.0
 _MOST_AUTOMATIC_THREADS = 8
 
@@ -80,11 +81,13 @@ class Workers:
     @classmethod
     def of(cls, n_jobs: object, progress: object) -> Workers:
         """From the caller's options. As in joblib, -1 is all cores and -2 all but one."""
-        if n_jobs is not None and (n_jobs := _whole("n_jobs", n_jobs, -1024, 1024)) == 0:
+        threads = None if n_jobs is None else _whole("n_jobs", n_jobs, -1024, 1024)
+        if threads == 0:
             raise VardError("n_jobs must be a number of threads, or -1 for one per core; got 0.")
         if not (progress is None or isinstance(progress, bool | np.bool_)):
             raise VardError(f"progress must be True, False or None; got {progress!r}.")
-        threads = None if n_jobs is None else n_jobs if n_jobs > 0 else max(cores() + 1 + n_jobs, 1)
+        if threads is not None and threads < 0:
+            threads = max(cores() + 1 + threads, 1)
         return cls(threads, None if progress is None else bool(progress))
 
     def __enter__(self) -> Workers:

@@ -89,7 +89,7 @@ def _flags(pairs: Iterable[Any], count: int) -> Flags:
 def with_splits(part: Part, splits: Flags, mask: Flags | None = None) -> Part:
     """Splits that partition the rows become labels, which lets the folds share their sums."""
     splits = splits if mask is None else splits[..., mask]
-    splits = splits[splits.any(axis=2).all(axis=1)]
+    splits = splits[np.all(splits.any(axis=2), axis=1)]
     if not len(splits):
         raise VardError("No split in folds has both training and test rows.")
     if splits.any(axis=1).all() and (splits[:, 1].sum(axis=0) == 1).all():

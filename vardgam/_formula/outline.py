@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -86,7 +86,7 @@ class Outline:
             return None
         return self.variables[variable].expression.node, self.variables[variable].has_levels
 
-    def key(self, *variables: Sequence[int]) -> frozenset[Any]:
+    def key(self, *variables: Iterable[int]) -> frozenset[Any]:
         """Equal for two sets of variables that give the same values."""
         return frozenset(self._key(each) for group in variables for each in group)
 
@@ -182,8 +182,8 @@ class Outline:
         if entry.by is None:
             return Curves(entry.numbers[0], splines[0])
         levels = len(self.variables[entry.by].levels)
-        span = 1.0 if levels else self._size(entry, [entry.by])
-        return Curves(entry.numbers[0], splines[0], entry.by, levels, span)
+        size = 1.0 if levels else self._size(entry, [entry.by])
+        return Curves(entry.numbers[0], splines[0], entry.by, levels, size)
 
     def _size(self, entry: Entry, numbers: Sequence[int]) -> float:
         """The most that a product of variables can be."""

@@ -220,9 +220,11 @@ class _Reader:
         if model.kind != "smooth" or not model.uses[0].expression.is_column:
             raise VardError(f"Cannot use {spell(tokens)}. The dot stands alone: s(.) or s(., k=5).")
         by = model.by.expression.columns if model.by else ()
-        options = {"by": model.by, "cyclic": model.cyclic, "period": model.period}
+        options: dict[str, Any] = {"by": model.by, "cyclic": model.cyclic, "period": model.period}
         smooths = [
-            smooth(column(name), *model.knots, **options) for name in self.others if name not in by
+            smooth(column(name), model.knots[0], **options)
+            for name in self.others
+            if name not in by
         ]
         return [
             replace(each, uses=(Use(each.uses[0].expression, "either"),), implied=True)

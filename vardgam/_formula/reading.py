@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,8 @@ from .variable import Variable
 WEIGHTS, OFFSET, FOLDS = "<weights>", "<offset>", "<folds>"
 
 
-class Complete(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Complete:
     """Columns without their incomplete rows.
 
     Attributes
@@ -103,12 +104,9 @@ class Part:
         return len(self.y)
 
     def take(self, rows: slice | Integers) -> Part:
-        weight, offset, fold, splits = (
-            None if each is None else each[..., rows]
-            for each in (self.weight, self.offset, self.fold, self.splits)
-        )
-        values = tuple(each[rows] for each in self.values)
-        return Part(values, self.y[rows], weight, offset, fold, splits)
+        optional: tuple[Any, ...] = self.weight, self.offset, self.fold, self.splits
+        taken = (None if each is None else each[..., rows] for each in optional)
+        return Part(tuple(each[rows] for each in self.values), self.y[rows], *taken)
 
     def __add__(self, other: Part) -> Part:
         """The rows of both, without folds."""

@@ -19,7 +19,7 @@ from .expression import ACCESSORS, NUMERIC, SUMMARIES, Expression, Node, constan
 from .frames import Table
 from .tokens import is_name, quote, spell
 
-_OPERATORS = {
+_OPERATORS: dict[Any, str] = {
     **{ast.Add: "add", ast.Sub: "subtract", ast.Mult: "multiply", ast.Div: "divide"},
     **{ast.FloorDiv: "floor_divide", ast.Mod: "mod", ast.Pow: "power", ast.USub: "negative"},
     **{ast.BitAnd: "logical_and", ast.BitOr: "logical_or", ast.Invert: "logical_not"},

@@ -96,7 +96,7 @@ class TermMaker:
             if isinstance(component, Curves) and not component.splines.cyclic:
                 for part, gram in enumerate(self._grams(at, component)):
                     stacks[len(gram)].append(((at, part), component.splines.knots, gram))
-        found = {}
+        found: dict[tuple[int, int], Standardised] = {}
         for stack in stacks.values():
             keys, knots, grams = zip(*stack, strict=True)
             lines, curves = standardise.natural(np.array(knots), np.array(grams))

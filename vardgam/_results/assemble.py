@@ -81,7 +81,8 @@ def assemble(
 
 def _effect_sizes(design: Design, moments: Moments, coefs: Floats) -> Floats:
     """The standard deviation of each term's effect, for each row of `coefs`."""
-    sizes, used = np.zeros((len(coefs), len(design.terms))), coefs.any(axis=0).tolist()
+    sizes = np.zeros((len(coefs), len(design.terms)))
+    used = np.asarray(coefs.any(axis=0)).tolist()
     for position, term in enumerate(design.terms):
         if any(used[columns := design.columns(term)]):
             component, means = design.components[term.component], moments.means(term.component)

@@ -181,7 +181,7 @@ class TermEffect:
         constant = with_intercept * self.fitted.spread(slice(0, 1))[0][0] - centre @ factor
         factor = np.vstack([factor, constant])
         if factor.shape[1] > len(factor):
-            factor = np.linalg.qr(factor.T, mode="r").T
+            factor = np.transpose(np.linalg.qr(factor.T, mode="r"))
         return factor, diagonal
 
     def _simultaneous(
