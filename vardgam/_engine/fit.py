@@ -80,7 +80,7 @@ class Fit:
     def place(self, coef: Floats, variance: Floats) -> None:
         """Start again from an earlier solution."""
         self._coef, self._mean = coef, None
-        self.variance, self.active = variance.copy(), variance > 0
+        self.variance, self.active = variance.copy(), (variance > 0) | self.layout.kept
 
     def adopt(self, linearised: Linearised, point: Floats | None) -> None:
         """Answer to a new working problem."""

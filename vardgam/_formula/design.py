@@ -14,7 +14,8 @@ from .._engine.compiled import Floats
 from .._engine.layout import Block, Layout
 from .._engine.rows import BYTES_PER_SLOT, Groups, Rows
 from ..errors import VardError, _listing, _suggest
-from .components import Cells, Component, Values, build_rows, groups_of, own_rows
+from .components import Cells, Component, Curves, Values, build_rows, groups_of, own_rows
+from .reading import columns_of
 from .tokens import plain
 from .variable import Variable
 
@@ -142,6 +143,14 @@ class Design:
         """A term's columns before `term.centre` is taken from them."""
         rows = own_rows(self.components[term.component], values, count, derivative)
         return (rows.matrix(np.ones(rows.groups.width, dtype=bool)) @ self.transform(term)).tocsr()
+
+    def columns_used(self, term: Term) -> list[str]:
+        """The columns of the data that a term is made from."""
+        component = self.components[term.component]
+        used = [*term.arguments, *getattr(component, "multipliers", ())]
+        if isinstance(component, Curves) and component.by is not None:
+            used.append(component.by)
+        return columns_of(self.variables[each].expression for each in used)
 
     def term(self, label: object) -> Term:
         """The term of that label, however it is spaced or quoted, or the one term of a column."""

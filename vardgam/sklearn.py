@@ -1,0 +1,265 @@
+"""Estimators for scikit-learn. They need the extra `vardgam[sklearn]`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+try:
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+    from sklearn.utils import assert_all_finite, check_consistent_length, column_or_1d
+    from sklearn.utils.multiclass import check_classification_targets
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        'vardgam.sklearn needs scikit-learn 1.6 or later: pip install "vardgam[sklearn]".'
+    ) from error
+
+from ._engine.families import Family
+from ._formula.frames import Table, one_dimensional
+from ._formula.tokens import is_name, quote, spell, split, tokenise
+from ._model import gam
+from .errors import VardError, _count, _listing, _suggest
+
+__all__ = ["VARDClassifier", "VARDRegressor"]
+
+_FEWEST_ROWS = 3
+
+
+class _Estimator(BaseEstimator):
+    def __init__(
+        self,
+        formula: str | None = None,
+        *,
+        k: int = 10,
+        alpha: str | float | Sequence[float] = "cv",
+        rule: str = "0.15se",
+        folds: Any = 10,
+        seed: int = 0,
+        posterior: str = "joint",
+        error_rate: float = 0.05,
+        keep: str | Iterable[str] | None = None,
+        family: Any = None,
+        missing: str = "raise",
+        n_jobs: int | None = None,
+        functions: Mapping[str, Callable[..., Any]] | None = None,
+    ) -> None:
+        self.formula = formula
+        self.k = k
+        self.alpha = alpha
+        self.rule = rule
+        self.folds = folds
+        self.seed = seed
+        self.posterior = posterior
+        self.error_rate = error_rate
+        self.keep = keep
+        self.family = family
+        self.missing = missing
+        self.n_jobs = n_jobs
+        self.functions = functions
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "drop"
+        return tags
+
+    def _columns(self, X: Any, *, reset: bool) -> pd.DataFrame:
+        """X by name. A frame keeps its dtypes; an array must hold numbers."""
+        if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            table = Table(X)
+            columns = [each.array for each in table.select(table.keys)[0].values()]
+        else:
+            finite = "allow-nan" if self.missing == "drop" else True
+            columns = list(validate_data(self, X, reset=reset, ensure_all_finite=finite).T)
+        return pd.DataFrame(dict(zip(self._names(), columns, strict=True)))
+
+    def _names(self) -> list[str]:
+        return list(
+            getattr(self, "feature_names_in_", map("x{}".format, range(self.n_features_in_)))
+        )
+
+    def _inputs(self, X: Any, y: Any) -> tuple[pd.DataFrame, np.ndarray]:
+        if y is None:
+            raise VardError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        frame, y = self._columns(X, reset=True), column_or_1d(y, warn=True)
+        check_consistent_length(frame, y)
+        if self.missing != "drop":
+            assert_all_finite(y, input_name="y")
+        if len(y) < _FEWEST_ROWS:
+            raise VardError(f"X has {_count(len(y), 'sample')}; a fit needs {_FEWEST_ROWS}.")
+        return frame, y
+
+    def _fit(self, frame: pd.DataFrame, y: Any, family: str, per_row: dict[str, Any]) -> None:
+        for name in per_row.keys() - {"weights", "sample_weight", "groups"}:
+            hint = _suggest(name, ["weights", "groups"])
+            raise TypeError(f"fit() has no argument {name!r}.{hint}")
+        if (alias := per_row.pop("sample_weight", None)) is not None:
+            if per_row["weights"] is not None:
+                raise VardError("Give weights or sample_weight, not both.")
+            per_row["weights"] = alias
+        options = self.get_params(deep=False)
+        response, terms = _sides(options.pop("formula"), options.pop("k"), frame.columns)
+        options["family"] = family if self.family is None else self.family
+        for name, values in per_row.items():
+            if values is not None:
+                # By position, as everything in scikit-learn is.
+                is_name_of_column = isinstance(values, str)
+                options[name] = values if is_name_of_column else one_dimensional(name, values).array
+        frame[response] = y
+        self.results_ = gam(f"{quote(response)} ~ {terms}", frame, progress=False, **options)
+        self.alpha_ = self.results_.alpha
+        self.classification_ = self.results_.classification
+        self.feature_importances_ = self._importances()
+
+    def _importances(self) -> np.ndarray:
+        fitted, sizes = self.results_._fitted, dict.fromkeys(self._names(), 0.0)
+        for term, size in zip(fitted.design.terms, fitted.effect_sd, strict=True):
+            for name in fitted.design.columns_used(term):
+                sizes[name] += size
+        found = np.array(list(sizes.values()))
+        return found / found.sum() if found.any() else found
+
+    def _predict(self, X: Any, which: str) -> np.ndarray:
+        check_is_fitted(self, "results_")
+        found = self.results_.predict(self._columns(X, reset=False), which).to_numpy(copy=True)
+        if self.missing != "drop" and (absent := int(np.isnan(found).sum())):
+            raise VardError(
+                f"X has missing values (NaN) in {_count(absent, 'row')}. "
+                'Fill them in, or set missing="drop".'
+            )
+        return found
+
+
+def _sides(formula: object, k: int, taken: pd.Index) -> tuple[str, str]:
+    """The name to give y, and the right of the formula."""
+    formula = f"s(., k={k})" if formula is None else formula
+    if not isinstance(formula, str):
+        raise VardError(f'formula must be text such as "s(x0) + x1"; got {_listing([formula])}.')
+    left, *right = (side for _, side in split(tokenise(formula), ("~",)))
+    terms = formula.partition("~")[2] if right else formula
+    if not (right and left):
+        response = "y"
+        while response in taken:
+            response += "_"
+        return response, terms
+    if len(left) > 1 or not (is_name(left[0]) or left[0][0] == "`"):
+        raise VardError(
+            f"The response is the y of fit(X, y), so the formula cannot begin with {spell(left)}. "
+            "To transform it, use sklearn.compose.TransformedTargetRegressor."
+        )
+    return left[0].strip("`"), formula.partition(left[0])[2].partition("~")[2]
+
+
+class VARDRegressor(RegressorMixin, _Estimator):
+    """A sparse additive model for a numeric response.
+
+    Parameters
+    ----------
+    formula
+        The terms, such as ``"s(a) + C(g)"``; a response before a ``~`` only names y. The columns
+        of an array are x0, x1 and so on. By default every numeric column is a smooth.
+    k
+        Knots of each smooth when there is no formula.
+    family
+        As in `vardgam.gam`. Gaussian by default.
+    missing : {"raise", "drop"}
+        With "drop", incomplete rows are left out of the fit and are predicted as NaN.
+    alpha, rule, folds, seed, posterior, error_rate, keep, n_jobs, functions
+        As in `vardgam.gam`.
+
+    Attributes
+    ----------
+    results_ : GAMResults
+        For the summary, the plots and the bands.
+    alpha_, classification_
+        Those of `results_`.
+    feature_importances_ : (features,)
+        Each column's share of the terms' effect sizes: exactly 0 if all its terms were dropped.
+
+    Examples
+    --------
+    >>> from vardgam.datasets import load_boston
+    >>> data = load_boston()
+    >>> model = VARDRegressor().fit(data[["LSTAT", "RM"]], data["MEDV"])
+    >>> model.classification_.to_dict()
+    {'s(LSTAT)': 'nonlinear', 's(RM)': 'nonlinear'}
+    """
+
+    def fit(
+        self, X: Any, y: Any, *, weights: Any = None, groups: Any = None, **aliases: Any
+    ) -> VARDRegressor:
+        """Fit the model. `groups` is for a grouped splitter in `folds`.
+
+        `weights` are precisions. They may be passed as `sample_weight` too, but that name is not
+        in the signature: meta-estimators that find it there pass counts of repeated rows.
+        """
+        frame, y = self._inputs(X, y)
+        self._fit(frame, y, "gaussian", {"weights": weights, "groups": groups, **aliases})
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The mean of the response."""
+        return self._predict(X, "mean")
+
+
+class VARDClassifier(ClassifierMixin, _Estimator):
+    """A sparse additive logistic model for two classes.
+
+    The parameters and attributes are those of `VARDRegressor`, and `classes_`. For another link,
+    give statsmodels' `Binomial` with it as `family`.
+    """
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def fit(
+        self, X: Any, y: Any, *, weights: Any = None, groups: Any = None, **aliases: Any
+    ) -> VARDClassifier:
+        """Fit the model. The arguments are those of `VARDRegressor.fit`."""
+        frame, y = self._inputs(X, y)
+        known = ~pd.isna(y)
+        check_classification_targets(y[known])
+        classes = np.unique(y[known])
+        if len(classes) != 2:
+            raise VardError(
+                "Only binary classification is supported. "
+                f"y has {len(classes):,} class{'es' * (len(classes) != 1)}: "
+                f"{_listing(classes.tolist())}."
+            )
+        if self.family is not None and Family.of(self.family).name != "binomial":
+            raise VardError("The family of a VARDClassifier must be binomial.")
+        given = aliases.get("sample_weight") if weights is None else weights
+        if np.shape(given) == y.shape and len(np.unique(y[known & (np.asarray(given) != 0)])) < 2:
+            raise VardError("Only one class has rows whose weight (sample_weight) is not 0.")
+        outcome = np.full(len(y), np.nan)
+        outcome[known] = y[known] == classes[1]
+        self._fit(frame, outcome, "binomial", {"weights": weights, "groups": groups, **aliases})
+        self.classes_ = classes
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The chance of each of `classes_`."""
+        chance = self._predict(X, "mean")
+        return np.column_stack([1 - chance, chance])
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """The linear predictor, less its value at even odds: the log odds, for the logit link."""
+        return self._predict(X, "linear") - float(self.results_.family.link(0.5))
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The likelier class."""
+        score = self.decision_function(X)
+        if absent := int(np.isnan(score).sum()):
+            raise VardError(
+                f"X has missing values (NaN) in {_count(absent, 'row')}, which have no class. "
+                "predict_proba gives NaN for them."
+            )
+        return self.classes_[(score > 0).astype(int)]
