@@ -26,11 +26,9 @@ COLUMNS = {
     "spans": lambda rng, n: pd.to_timedelta(rng.integers(0, 50, n), unit="h"),
     "bins": lambda rng, n: pd.Categorical(rng.integers(0, 3, n), range(5)),
 }
-SHAPES = ["{}", "s({})", "s({},k=3)", "s(log({}))", "C({})", "{}:{}", "{}*{}", "I({}*{})", "s({},by={})", "s({},bs='cc')", "s({},bs='re')", "te({},{})", "ti({},{},k=3)", "offset({})", ".", "s(.)", "scale({})"]
-PIECES = [
-    *["y", "~", "a", "b", "c", "s", "C", "I", "te", "(", ")", "(", ")", ",", "+", "-", "*", ":", "/", "^", ".", "`", "'", "=", "k", "1", "0", "2.5", "|", "[", "]", "log", "by", "bs"],
-    " ",
-]
+SHAPES = """{} s({}) s({},k=3) s(log({})) C({}) {}:{} {}*{} I({}*{}) s({},by={}) s({},bs='cc')
+    s({},bs='re') te({},{}) ti({},{},k=3) offset({}) . s(.) scale({})""".split()
+PIECES = [*"y~abcsCI()(),+-*:/^.`'=k10|[] ", "te", "2.5", "log", "by", "bs"]
 NAMES = st.sampled_from("abc")
 TERMS = st.builds(str.format, st.sampled_from(SHAPES), NAMES, NAMES)
 OPTIONS = st.fixed_dictionaries(

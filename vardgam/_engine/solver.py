@@ -167,7 +167,8 @@ class Solver:
             if followers:
                 pending = {full: full.coef, **pending}
                 pending.update(dict.fromkeys(followers, full.coef))
-            limits = {fit: self._worst_deviance(fit, point) for fit, point in pending.items()}
+            share = 0.5**halvings
+            limits = {fit: self._worst_deviance(fit, at, share) for fit, at in pending.items()}
             if halvings == _MAX_HALVINGS:
                 limits = {}
             failed = self._form(list(pending), list(pending.values()), followers, limits)
@@ -186,12 +187,17 @@ class Solver:
         gap = fit.working.norm(self.layout.raw(fit.coef - self.full.coef))
         return bool(gap < 0.5 * self._slack(fit))
 
-    def _worst_deviance(self, fit: Fit, point: Floats) -> float:
-        """The deviance at `point` if it curved twice as much as the working problem says."""
+    def _worst_deviance(self, fit: Fit, point: Floats, share: float) -> float:
+        """The most deviance to accept at `point`, which lies `share` of the way along a step.
+
+        The deviance may curve more than the working problem says, as it does under a link that
+        is not canonical, but half of the promised fall in the objective must remain.
+        """
         if fit.point is None:
             return 2 * fit.deviance
         working, before, after = fit.working, self.layout.raw(fit.point), self.layout.raw(point)
-        rise = working.rss(after) - working.rss(before) + working.norm(after - before)
+        promised = (2 / share - 1) * working.norm(after - before)
+        rise = working.rss(after) - working.rss(before) + promised / 2
         return float(fit.deviance + rise + 1e-9 * (fit.deviance + working.squares))
 
     def _form(

@@ -18,6 +18,9 @@ from .._formula.variable import Variable
 from .fitted import Fitted, Observed
 from .newdata import lazily
 
+# Not a seed that anyone simulates data with: the draws must be independent of the rows.
+_SEED = 0x9E3779B97F4A7C15
+
 
 def per_row(fitted: Fitted, observed: Observed, what: str) -> pd.Series:
     """`what` is "mean", "linear", or a kind of residual: "response", "pearson" or "deviance"."""
@@ -76,7 +79,7 @@ def normal_residuals(fitted: Fitted, observed: Observed) -> tuple[Floats, str]:
     if ends is None:
         name = "Standardised residual" if family.name == "gaussian" else "Deviance residual"
         return per_row(fitted, observed, "deviance").to_numpy() / np.sqrt(scale), name
-    share = ends[0] + np.random.default_rng(0).random(len(y)) * (ends[1] - ends[0])
+    share = ends[0] + np.random.default_rng(_SEED).random(len(y)) * (ends[1] - ends[0])
     return special.ndtri(np.clip(share, 1e-15, 1 - 1e-15)), "Quantile residual"
 
 
