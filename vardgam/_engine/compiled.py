@@ -1,4 +1,4 @@
-"""How kernels are compiled, and the two vector instructions that they share.
+"""How kernels are compiled, and the vector operations that they share.
 
 All reliance on numba's lower levels is in this file.
 """
@@ -94,3 +94,20 @@ def _dot4(_: Any, left: Any, at: Any, right: Any, start: Any) -> Any:
 
 add4 = cast(Callable[[Floats, int, Floats, int, float], None], intrinsic(_add4))
 dot4 = cast(Callable[[Floats, int, Floats, int], float], intrinsic(_dot4))
+
+
+@inner
+def add_rows(
+    matrix: Floats, row: Integers, factor: Floats, first: int, last: int, sign: float, out: Floats
+) -> None:
+    """out += sign * factor[first:last] @ matrix[row[first:last]].
+
+    Four rows at a time spare three stores in four. A short last group repeats a row, times 0.
+    """
+    for top in range(first, last, 4):
+        a, fa = row[top], sign * factor[top]
+        b, fb = (row[top + 1], sign * factor[top + 1]) if top + 1 < last else (a, 0.0)
+        c, fc = (row[top + 2], sign * factor[top + 2]) if top + 2 < last else (a, 0.0)
+        d, fd = (row[top + 3], sign * factor[top + 3]) if top + 3 < last else (a, 0.0)
+        for m in range(matrix.shape[1]):
+            out[m] += fa * matrix[a, m] + fb * matrix[b, m] + fc * matrix[c, m] + fd * matrix[d, m]

@@ -8,10 +8,11 @@ from .compiled import Floats
 from .layout import Layout
 from .likelihood import Linearised
 from .sweep import descend, screen
-from .working import Prepared, Working
+from .working import Prepared, Working, ridge_solution
 
 # Multiplications per call of the compiled sweep: about a tenth of a second, so Ctrl-C is heard.
 _WORK_PER_CALL = 2e7
+_LEAST_RIDGE = 1e-8
 
 
 class Fit:
@@ -57,7 +58,8 @@ class Fit:
     def prepared(self) -> Prepared:
         if self._prepared is None:
             self._prepared = self.working.prepare(self.layout)
-            self._room = np.empty((6, max(self.layout.width, len(self._prepared.form.weight))))
+            size = max(self.layout.width, len(self._prepared.form.weight))
+            self._room = np.empty((7, size)), self.layout.index.copy()
             self._order = _strongest_first(self.layout, self._prepared)
         return self._prepared
 
@@ -82,6 +84,20 @@ class Fit:
         self._coef, self._mean = coef, None
         self.variance, self.active = variance.copy(), (variance > 0) | self.layout.kept
 
+    def clear(self) -> None:
+        self.place(np.zeros(self.layout.width), np.zeros(len(self.variance)))
+
+    def fill(self, noise: float) -> None:
+        """Move to the ridge regression in which the blocks share the response's variance."""
+        layout, (_, form, target) = self.layout, self.prepared
+        share = max(self.working.squares / max(layout.candidates, 1), noise)
+        largest = np.maximum.reduceat(form.gram, layout.column[:-1])
+        ridge = (largest * np.where(layout.kept, 0.0, noise / share))[layout.owner]
+        diagonal = np.where(form.gram > 0, ridge + _LEAST_RIDGE * form.gram, np.inf)
+        self._coef, self._mean = None, ridge_solution(form, diagonal, target)
+        self.state = self.working.state(self.prepared, self._mean)
+        self.active[:] = True
+
     def adopt(self, linearised: Linearised, point: Floats | None) -> None:
         """Answer to a new working problem."""
         self._coef = self.coef
@@ -96,7 +112,7 @@ class Fit:
         sweeps = max(1, min(int(_WORK_PER_CALL / max(work, 1)), 50, limit - self.sweeps))
         self._coef = None
         settled = descend(
-            form, order, alpha, tolerance, sweeps, mean, self.variance, self.state, self._room
+            form, order, alpha, tolerance, sweeps, mean, self.variance, self.state, *self._room
         )
         self.sweeps += 1 if settled else sweeps
         return settled

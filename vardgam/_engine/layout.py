@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .compiled import Flags, Floats, Integers, kernel
+from .compiled import Flags, Floats, Integers, add_rows, kernel
 from .rows import Groups
 
 
@@ -130,13 +130,17 @@ class Layout:
             identity=Map(turn_pointer, turn_row, turn_data),
         )
 
-    @property
+    @cached_property
     def width(self) -> int:
         return int(self.column[-1])
 
     @cached_property
     def size(self) -> Integers:
         return np.diff(self.column)
+
+    @cached_property
+    def index(self) -> Integers:
+        return np.arange(self.width)
 
     @cached_property
     def owner(self) -> Integers:
@@ -176,7 +180,4 @@ def _transposed_times(
     pointer: Integers, row: Integers, data: Floats, source: Floats, out: Floats
 ) -> None:
     for column in range(out.shape[0]):
-        for entry in range(pointer[column], pointer[column + 1]):
-            factor, at = data[entry], row[entry]
-            for k in range(out.shape[1]):
-                out[column, k] += factor * source[at, k]
+        add_rows(source, row, data, pointer[column], pointer[column + 1], 1.0, out[column])

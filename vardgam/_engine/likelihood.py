@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -134,9 +134,12 @@ class Likelihood:
             rows = batch.tests(fold)
             y, w, fixed = batch.y[rows], batch.weight[rows], self.origin + batch.offset[rows]
             weight[fold] = w.sum()
-            for position, each in enumerate(fits):
-                mean = self.family.mean(fixed + batch.rows.times(each, rows))
-                deviance[fold, position] = self.family.deviance(y, mean, w, self.typical)
+            means = self.family.mean(fixed + np.array([batch.rows.times(c, rows) for c in fits]))
+            if self.family.name == "gaussian":
+                with np.errstate(over="ignore"):
+                    deviance[fold] = (y - means) ** 2 @ w
+            else:
+                deviance[fold] = [self.family.deviance(y, m, w, self.typical) for m in means]
         return deviance, weight
 
     def with_best_shape(self, source: Source, raw: Floats) -> Likelihood:
@@ -175,7 +178,3 @@ def _rows_of(batch: Batch, part: int | None) -> np.ndarray:
     if part is not None and part < 0:
         return batch.tests(~part)
     return np.flatnonzero(batch.trains(part))
-
-
-def combine(parts: Sequence[tuple[Products, float]]) -> tuple[Products, float]:
-    return reduce(Products.__add__, (p for p, _ in parts)), sum(d for _, d in parts)

@@ -17,6 +17,8 @@ FINE, COARSE = 10 ** (1 / 9), 10 ** (4 / 9)
 PATH_TOLERANCE, FINAL_TOLERANCE = 1e-5, 1e-14
 _PILOT_TOLERANCE = 1e-3
 _MAX_PILOT_STEPS = 30
+# Fits near σ² are dense, and cost the square of their width: only a narrow design starts below.
+_NARROW, _NARROW_MULTIPLE, _WIDE_MULTIPLE = 200, 0.5, 1.5
 # Beyond this many rows, IRLS steps are too dear to spend on the far end of the path.
 _MOST_ROWS_FOR_WHOLE_PATH = 50_000
 
@@ -44,20 +46,30 @@ class Path:
             np.max(prepared.target[free] ** 2 / prepared.form.gram[free], initial=0.0)
         )
         self.start = self._pilot()
+        self._pilots = [(fit.coef, fit.variance.copy()) for fit in solver.fits]
+        self.restart()
+
+    def restart(self) -> None:
+        """Put every fit where an ascent begins: dense if the rows allow, or else at the pilot."""
+        if self.solver.starts_dense:
+            self.solver.start_dense()
+        else:
+            for fit, solution in zip(self.solver.fits, self._pilots, strict=False):
+                fit.place(*solution)
 
     def _pilot(self) -> float:
         """Come down to a dense fit, estimate the noise there, and return its α.
 
-        Each step sets α to a multiple of the current noise estimate. With few blocks that is
-        half of it. With many it is larger, so that noise lets in about one block per 20 rows
+        Each step sets α to a multiple of the current noise estimate. With many blocks it is
+        larger, so that noise lets in about one block per 20 rows
         and the fit stays far from interpolating.
         """
         solver, layout = self.solver, self.solver.layout
         rows, family = solver.source.count, solver.likelihood.family
         share = min(rows / (20 * max(layout.candidates, 1)), 1.0)
-        multiple = max(0.5, float(special.chdtri(1, share)))
-        # Where least squares is well determined, the folds need no leading down.
-        fits = [solver.full] if family.is_linear and layout.width < rows / 2 else solver.fits
+        least = _NARROW_MULTIPLE if layout.width <= _NARROW else _WIDE_MULTIPLE
+        multiple = max(least, float(special.chdtri(1, share)))
+        fits = [solver.full] if family.is_linear and solver.starts_dense else solver.fits
         alpha = math.inf
         for _ in range(_MAX_PILOT_STEPS):
             solver.workers.report("Estimating noise", 0.1)

@@ -14,7 +14,7 @@ import numpy as np
 from .compiled import Floats
 from .fit import Fit
 from .layout import Layout
-from .likelihood import Likelihood, Linearised, combine, held_out_part
+from .likelihood import Likelihood, Linearised, held_out_part
 from .rows import BYTES_PER_SLOT, Groups
 from .source import Source
 from .workers import Workers
@@ -69,7 +69,6 @@ class Solver:
         self.fits = [self.full, *self.folds]
         self._batch = source.whole() if by_columns else None
         self._light = layout.width * (source.count if by_columns else layout.width) < _LIGHT_WORK
-        self._held_out: list[Products] = []
         self._form(self.fits, [None] * len(self.fits), self.fits)
         working = self.full.working
         self.noise_floor = max(RESOLUTION * working.squares / working.count, 1e-300)
@@ -87,6 +86,20 @@ class Solver:
             levels = layout.size[layout.indicator]
             alphas[layout.indicator] = self.noise + (alpha - self.noise) / np.sqrt(levels)
         return alphas
+
+    @property
+    def starts_dense(self) -> bool:
+        """Whether there are rows enough to fit all columns at once."""
+        body = self.layout.width - self.layout.groups.tail
+        return self._batch is None and body < self.source.count
+
+    def start_dense(self) -> None:
+        """Begin every fit again from a light ridge regression on all blocks.
+
+        From a sparse start, the first of two correlated predictors to enter can shut the better
+        one out. From this one they compete on equal terms.
+        """
+        list(self.workers.each(partial(Fit.fill, noise=self.noise), self.fits, light=self._light))
 
     def solve(
         self, alpha: float, fits: Sequence[Fit], tolerance: float, *, exact: bool = False
@@ -237,13 +250,12 @@ class Solver:
         answers = self.source.total(partial(self.likelihood.products, requests))
         found = {fit: Linearised(*answer[0]) for fit, answer in zip(own, answers, strict=False)}
         if shared:
-            total, deviance = combine(answers[-1])
+            total = Products.total([part for part, _ in answers[-1]])
+            deviance = sum(each for _, each in answers[-1])
             found[self.full] = Linearised(total, deviance)
             for fit, (part, part_deviance) in zip(self.folds, answers[-1], strict=True):
                 if fit in shared:
                     found[fit] = Linearised(total.without(part), deviance - part_deviance)
-            if self.likelihood.family.is_linear:
-                self._held_out = [part for part, _ in answers[-1]]
         return found
 
     def refit_shape(self, fits: Sequence[Fit]) -> float:
@@ -256,12 +268,14 @@ class Solver:
     def test_errors(self, coefs: Floats) -> tuple[Floats, Floats]:
         """Mean held-out deviance of `coefs` (folds, fits, columns), and each fold's weight."""
         raw = np.array([[self.layout.raw(coef) for coef in fold] for fold in coefs])
-        if self._held_out:
-            loss = np.array([p.rss(each) for p, each in zip(self._held_out, raw, strict=True)])
-            weight = np.array([part.weight_sum for part in self._held_out])
+        if self.likelihood.family.is_linear and self._can_share and not self.source.is_small:
+            # A fold's test rows are all rows less its training rows.
+            whole, trained = self.full.working, [fit.working for fit in self.folds]
+            loss = whole.rss(raw) - [each.rss(r) for each, r in zip(trained, raw, strict=True)]
+            weight = whole.weight_sum - np.array([each.weight_sum for each in trained])
         else:
             loss, weight = self.source.total(partial(self.likelihood.held_out, raw))
         return np.maximum(loss / weight[:, None], self.noise_floor), weight
 
     def release_folds(self) -> None:
-        self.folds, self.fits, self._held_out = [], [self.full], []
+        self.folds, self.fits = [], [self.full]

@@ -67,6 +67,10 @@ class Source(Protocol):
     def partitioned(self) -> bool:
         """Whether the folds partition the rows."""
 
+    @property
+    def is_small(self) -> bool:
+        """Whether a pass costs next to nothing."""
+
     def total(self, task: Callable[[Batch], _Sum]) -> _Sum:
         """One pass: the results of `task` on every batch, combined by `add`."""
 

@@ -9,8 +9,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .block import prior_variance
-from .compiled import Flags, Floats, Integers, add4, dot4, inner, kernel
+from .compiled import Flags, Floats, Integers, add4, add_rows, dot4, inner, kernel
 
 # A dropped block is watched if it would enter at this fraction of α.
 _WATCH = 0.8
@@ -23,6 +25,8 @@ class Form(NamedTuple):
     Attributes
     ----------
     column : (blocks + 1,)
+    index : (columns,)
+        Each column's own number.
     gram : (columns,)
         The diagonal of each block's Gram matrix.
     cross : (columns before the tail, columns)
@@ -38,6 +42,7 @@ class Form(NamedTuple):
     """
 
     column: Integers
+    index: Integers
     gram: Floats
     cross: Floats
     start: Integers
@@ -62,10 +67,12 @@ def descend(
     variance: Floats,
     state: Floats,
     room: Floats,
+    live: Integers,
 ) -> bool:
     """Sweep over the blocks in `order` until none moves the fit by `tolerance` (squared).
 
-    `alpha` and `variance` have one entry per block; α = 0 marks a kept block.
+    `alpha` and `variance` have one entry per block; α = 0 marks a kept block. `room` and `live`
+    are room to work.
     """
     score, step = room[0], room[1]
     for _ in range(sweeps):
@@ -91,7 +98,7 @@ def descend(
             largest = max(largest, moved)
         if largest <= tolerance:
             return True
-        _refine(form, order, alpha, tolerance, mean, variance, state, room)
+        _refine(form, order, alpha, tolerance, mean, variance, state, room, live)
     return False
 
 
@@ -105,6 +112,7 @@ def _refine(
     variance: Floats,
     state: Floats,
     room: Floats,
+    live: Integers,
 ) -> None:
     """Move all means together by conjugate gradients, with the prior variances held.
 
@@ -112,51 +120,56 @@ def _refine(
     of sweeps.
     """
     image, gradient, direction, ridge, inverse = room[0], room[1], room[2], room[3], room[4]
-    change = room[5]
-    size = 0.0
+    change, packed, gram, count, size = room[5], room[6], form.gram, np.intp(0), 0.0
     for block in order:
         if variance[block] > 0.0:
             _score(form, block, state, gradient)
-        for k in range(form.column[block], form.column[block + 1]):
-            if variance[block] > 0.0 and form.gram[k] > 0.0:
-                ridge[k] = alpha[block] / variance[block]
-                inverse[k] = 1.0 / (form.gram[k] + ridge[k])
-                gradient[k] -= ridge[k] * mean[k]
-            else:
-                ridge[k] = inverse[k] = gradient[k] = 0.0
-            image[k] = 0.0
-            direction[k] = inverse[k] * gradient[k]
-            size += direction[k] * gradient[k]
+            for k in range(form.column[block], form.column[block + 1]):
+                direction[k] = 0.0
+                if gram[k] > 0.0:
+                    live[count], count = k, count + 1
+                    ridge[k] = alpha[block] / variance[block]
+                    inverse[k] = 1.0 / (gram[k] + ridge[k])
+                    gradient[k] -= ridge[k] * mean[k]
+                    direction[k] = inverse[k] * gradient[k]
+                    size += direction[k] * gradient[k]
+    is_square = len(form.cross) == len(gram)
     enough = max(0.01 * size, 0.1 * tolerance)
     for _ in range(_MAX_CONJUGATE_STEPS):
         if size <= enough:
             return
         for i in range(len(state)):
             change[i] = 0.0
-        for block in order:
-            if variance[block] > 0.0:
-                _subtract(form, block, direction, change)
+        if is_square:
+            for at in range(count):
+                packed[at] = direction[live[at]]
+            add_rows(form.cross, live, packed, np.intp(0), count, -1.0, change)
+            image = change
+        else:
+            for block in order:
+                if variance[block] > 0.0:
+                    _subtract(form, block, direction, change)
+            for block in order:
+                if variance[block] > 0.0:
+                    _score(form, block, change, image)
         curvature = diagonal = 0.0
-        for block in order:
-            if variance[block] > 0.0:
-                _score(form, block, change, image)
-                for k in range(form.column[block], form.column[block + 1]):
-                    image[k] = ridge[k] * direction[k] - image[k]
-                    curvature += direction[k] * image[k]
-                    diagonal += form.gram[k] * direction[k] * direction[k]
+        for at in range(count):
+            j = np.uintp(live[at])
+            curvature += direction[j] * (ridge[j] * direction[j] - image[j])
+            diagonal += gram[j] * direction[j] * direction[j]
         if not curvature > 1e-13 * diagonal:
             return
         length, before, size = size / curvature, size, 0.0
         for i in range(len(state)):
             state[i] += length * change[i]
-        for block in order:
-            for k in range(form.column[block], form.column[block + 1]):
-                mean[k] += length * direction[k]
-                gradient[k] -= length * image[k]
-                size += inverse[k] * gradient[k] * gradient[k]
-        for block in order:
-            for k in range(form.column[block], form.column[block + 1]):
-                direction[k] = inverse[k] * gradient[k] + size / before * direction[k]
+        for at in range(count):
+            j = np.uintp(live[at])
+            mean[j] += length * direction[j]
+            gradient[j] -= length * (ridge[j] * direction[j] - image[j])
+            size += inverse[j] * gradient[j] * gradient[j]
+        for at in range(count):
+            j = np.uintp(live[at])
+            direction[j] = inverse[j] * gradient[j] + size / before * direction[j]
 
 
 @kernel
@@ -227,10 +240,7 @@ def _subtract(form: Form, block: int, step: Floats, state: Floats) -> None:
         return
     cross = form.cross
     if first < len(cross):
-        for k in range(first, last):
-            length = step[k]
-            for m in range(cross.shape[1]):
-                state[m] -= length * cross[k, m]
+        add_rows(cross, form.index, step, first, last, -1.0, state)
         return
     for m in range(len(cross)):
         total = 0.0

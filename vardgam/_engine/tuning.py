@@ -15,7 +15,7 @@ from .posterior import Posterior, joint
 
 RULES = ("0.15se", "min", "1se")
 _ROUND = 4
-_MAX_EXTENSIONS = 2
+_EXTENSION, _MAX_EXTENSIONS = 5, 4
 _MAX_CALIBRATIONS = 20
 
 
@@ -53,33 +53,30 @@ def cross_validate(path: Path, rule: str, grid: Sequence[float] | None) -> tuple
         path.solutions.clear()
         curve = _extend(path, None, grid)
     else:
-        start, pilot = path.start, [(fit.coef, fit.variance.copy()) for fit in solver.fits]
-        for _ in range(_MAX_EXTENSIONS + 1):
-            curve = _ascend(path, start)
-            if not _wants_smaller(path, curve, rule):
+        curve = _ascend(path)
+        for _ in range(_MAX_EXTENSIONS):
+            if not _wants_smaller(path, curve):
                 break
-            start /= FINE**8
-            for fit, solution in zip(solver.fits, pilot, strict=True):
-                fit.place(*solution)
+            path.restart()
+            curve = _extend(path, curve, curve.alpha[0] * FINE ** np.arange(-_EXTENSION, 0))
     solver.release_folds()
     return float(curve.alpha[curve.choose(rule)]), curve
 
 
-def _ascend(path: Path, start: float) -> Curve:
+def _ascend(path: Path) -> Curve:
     """Fine steps until the curve has turned, then coarse ones until everything is zero."""
-    path.solutions.clear()
-    curve = _extend(path, None, start * FINE ** np.arange(_ROUND))
+    curve = _extend(path, None, path.start * FINE ** np.arange(_ROUND))
     while not path.is_empty(path.solver.fits) and (path.is_affordable or not curve.has_turned):
         ratio = COARSE if curve.has_turned else FINE
         curve = _extend(path, curve, curve.alpha[-1] * ratio ** np.arange(1, _ROUND + 1))
     return curve
 
 
-def _wants_smaller(path: Path, curve: Curve, rule: str) -> bool:
-    """Whether the grid's lower end cuts off the choice, and there is room below it."""
+def _wants_smaller(path: Path, curve: Curve) -> bool:
+    """Whether the least error lies at the grid's lower end, and there is room below it."""
     if np.argmin(curve.mean) > 0 or curve.alpha[0] <= path.solver.noise_floor:
         return False
-    if curve.choose(rule) > 0 and curve.mean[3] - curve.mean[0] <= 0.15 * curve.sd[0]:
+    if curve.mean[0] == curve.mean[-1]:
         return False
     path.return_to(float(curve.alpha[0]))
     return path.edf(float(curve.alpha[0])) < path.solver.source.count / 2
@@ -101,7 +98,8 @@ def _extend(path: Path, curve: Curve | None, alphas: Sequence[float] | Floats) -
     if curve is None:
         return Curve(*new, folds)
     grid, mean, sd = (np.concatenate(pair) for pair in zip(curve[:3], new, strict=True))
-    return Curve(grid, mean, sd, folds)
+    order = np.argsort(grid)
+    return Curve(grid[order], mean[order], sd[order], folds)
 
 
 def climb(path: Path, alpha: float) -> None:
@@ -111,7 +109,7 @@ def climb(path: Path, alpha: float) -> None:
         # From all zeros Algorithm 1 stays there, whatever a denser start would find.
         for step in path.between(path.start, alpha, COARSE):
             path.visit(step)
-        solver.full.place(np.zeros(solver.layout.width), np.zeros(len(solver.layout.size)))
+        solver.full.clear()
     else:
         for step in path.between(path.start, alpha, FINE):
             solver.workers.report("Tracing the path", path.progress(step))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .compiled import Floats, Integers
 from .layout import Layout
@@ -21,6 +22,7 @@ _NO_FLOATS, _NO_INTEGERS = np.empty(0), np.empty(0, dtype=np.int64)
 _NO_RANGES = np.empty((0, 2), dtype=np.int64)
 _EMPTY_FORM = Form(
     column=_NO_INTEGERS,
+    index=_NO_INTEGERS,
     gram=_NO_FLOATS,
     cross=np.empty((0, 0)),
     start=np.empty((0, 0), dtype=np.int32),
@@ -99,9 +101,18 @@ class Products:
     def __add__(self, other: Products) -> Products:
         return Products(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
+    @classmethod
+    def total(cls, parts: Sequence[Products]) -> Products:
+        """The sum, with one new square however many parts there are."""
+        half = parts[0].half.copy()
+        for part in parts[1:]:
+            half += part.half
+        return cls(half, *(sum(getattr(part, f.name) for part in parts) for f in fields(cls)[1:]))
+
     def without(self, part: Products) -> Products:
+        """The products of the other rows. They take over the memory of `part`."""
         return Products(
-            self.half - part.half,
+            np.subtract(self.half, part.half, out=part.half),
             self.tail - part.tail,
             self.score - part.score,
             self.sums - part.sums,
@@ -138,7 +149,9 @@ class Products:
         if groups.tail:
             tail = basis.transposed_times(np.ascontiguousarray(self.tail.T), body)
             cross = np.hstack([cross, tail])
-        form = _EMPTY_FORM._replace(column=layout.column, gram=rotated.gram, cross=cross)
+        form = _EMPTY_FORM._replace(
+            column=layout.column, index=layout.index, gram=rotated.gram, cross=cross
+        )
         return Prepared(rotated, form, basis.transposed_times(self.score))
 
     def state(self, prepared: Prepared, mean: Floats) -> Floats:
@@ -197,6 +210,7 @@ class Columns:
         ends = layout.group[:, None] + np.arange(2)
         form = Form(
             layout.column,
+            layout.index,
             rotated.gram,
             _EMPTY_FORM.cross,
             rows.start,
@@ -238,6 +252,21 @@ def scores(
         prepared.rotated.basis.transposed_times(each)
         for (_, prepared), each in zip(problems, raw, strict=True)
     ]
+
+
+def ridge_solution(form: Form, ridge: Floats, target: Floats) -> Floats:
+    """Solve (Z'WZ + diag(ridge)) mean = target in the cross-product form; 0 where ridge is inf."""
+    body = len(form.cross)
+    matrix, across = form.cross[:, :body].copy(), form.cross[:, body:]
+    matrix.flat[:: body + 1] += np.minimum(ridge[:body], 1e200)
+    tail = 1 / (form.gram[body:] + ridge[body:])
+    if len(tail):
+        matrix -= (across * tail) @ across.T
+    right = target[:body] - across @ (tail * target[body:])
+    _, mean, failed = lapack.dposv(matrix.T, right, lower=True, overwrite_a=True)
+    if failed:
+        return np.zeros(len(target))
+    return np.concatenate([mean, tail * (target[body:] - mean @ across)]) * np.isfinite(ridge)
 
 
 def _diagonal(groups: Groups) -> Integers:

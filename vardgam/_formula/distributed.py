@@ -104,6 +104,7 @@ class DaskSource:
     count: int
     folds: int
     partitioned = True
+    is_small = False
 
     def whole(self) -> None:
         return None

@@ -51,6 +51,7 @@ class MemorySource:
         self._part, self._batcher, self._workers = part, batcher, workers
         self.count, self.folds, self.partitioned = len(part), fold_count(part), part.splits is None
         self._runs = batcher.runs(part)
+        self.is_small = len(self._runs) == 1
         self._keeps = BYTES_PER_SLOT * int(batcher.groups.slot[-1]) * len(part) <= _KEPT_BYTES
         self._kept: dict[int, Batch] = {}
 
