@@ -166,3 +166,8 @@ def test_a_response_outside_the_range_shows_the_values(family, value):
 def test_overdispersed_counts_are_pointed_out():
     res = vard.gam(LINEAR, sample("negbin"), family="poisson")
     assert "overdispersion" in res.summary().as_text()
+
+
+def test_many_binary_rows_are_not_called_separated():
+    res = vard.gam("y ~ a + b", sample("binomial", 30_000), family="binomial")
+    assert "separation" not in res.summary().as_text()

@@ -139,3 +139,19 @@ def test_ctrl_c_ends_the_fit_and_its_threads(monkeypatch):
         vard.gam("y ~ s(.)", wide(), n_jobs=2)
     assert "Forming posterior" not in stages
     assert (threading.active_count(), threadpool_info()) == before
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_stronger_looking_proxy_does_not_shut_out_the_true_predictor(seed):
+    rng = np.random.default_rng(seed)
+    true, other = rng.normal(size=(2, 400))
+    data = {"true": true, "other": other, "proxy": true + 0.05 * (other + rng.normal(size=400))}
+    data["y"] = np.maximum(true, 0) + other + rng.normal(0, 0.05, 400)
+    assert vard.gam("y ~ s(.)", data).classification["s(true)"] == "nonlinear"
+
+
+def test_many_rows_score_their_folds_from_products_as_few_do_from_rows(monkeypatch):
+    frame = plain(500)
+    expected = vard.gam(FORMULA, frame, weights="z").cv
+    monkeypatch.setattr("vardgam._formula.design._CHUNK_BYTES", 1)
+    pd.testing.assert_frame_equal(vard.gam(FORMULA, frame, weights="z").cv, expected, rtol=1e-7)

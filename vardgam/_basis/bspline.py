@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._engine.compiled import Floats, Integers, kernel
+from .._engine.compiled import Floats, Integers, cubic4, kernel
 
-_COUNT_INSTEAD_OF_SEARCH = 32
+_BUCKETS = 256
+_EDGES = np.arange(_BUCKETS) / _BUCKETS
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,11 @@ class BSplines:
         _tabulate(clamped(self.knots), pieces)
         return pieces
 
+    @cached_property
+    def _below(self) -> Integers:
+        """How many knots lie below each of some even steps: where a search can begin."""
+        return self.knots.searchsorted(_EDGES)
+
     def scaled(self, x: Floats) -> Floats:
         scaled = (x - self.low) / self.span
         return scaled - np.floor(scaled) if self.cyclic else scaled
@@ -47,7 +53,7 @@ class BSplines:
         for _ in range(derivative):
             powers = np.array([1.0, 2.0, 3.0, 0.0])[:, None]
             pieces = np.roll(pieces, -1, axis=1) * powers / self.span
-        _evaluate(self.scaled(x), self.knots, pieces, first, start, value)
+        _evaluate(self.scaled(x), self.knots, self._below, pieces, first, start, value)
 
 
 def clamped(knots: Floats) -> Floats:
@@ -82,22 +88,21 @@ def _tabulate(t: Floats, pieces: Floats) -> None:
 
 @kernel
 def _evaluate(
-    x: Floats, knots: Floats, pieces: Floats, first: int, start: Integers, value: Floats
+    x: Floats,
+    knots: Floats,
+    below: Integers,
+    pieces: Floats,
+    first: int,
+    start: Integers,
+    value: Floats,
 ) -> None:
     count = len(knots)
     for i in range(len(x)):
-        low, high = 0, count
-        while high - low > _COUNT_INSTEAD_OF_SEARCH:
-            middle = (low + high) // 2
-            low, high = (middle, high) if knots[middle] <= x[i] else (low, middle)
-        interval = low
-        for k in range(low, high):
-            interval += knots[np.uint64(k)] <= x[i]
-        at = np.uint64(interval)
-        distance = x[i] - knots[np.uint64(max(interval - 1, 0))]
+        point = x[i]
+        bucket = point * _BUCKETS if 0.0 < point < 1.0 else 0.0
+        interval = below[np.uint64(bucket)]
+        while interval < count and knots[np.uint64(interval)] <= point:
+            interval += 1
+        distance = point - knots[np.uint64(max(interval - 1, 0))]
         start[i] = first + min(max(interval - 1, 0), count - 2)
-        for lane in range(4):
-            upper = pieces[at, 2, lane] + distance * pieces[at, 3, lane]
-            value[i, lane] = pieces[at, 0, lane] + distance * (
-                pieces[at, 1, lane] + distance * upper
-            )
+        cubic4(value, 4 * i, pieces, 16 * interval, distance)

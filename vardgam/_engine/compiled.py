@@ -53,6 +53,13 @@ def _four_at(context: Any, builder: Any, signature: Any, args: Any, which: int) 
     return builder.bitcast(builder.gep(array.data, [offset]), _DOUBLE4.as_pointer())
 
 
+def _spread(builder: Any, number: Any) -> Any:
+    four = ir.Constant(_DOUBLE4, ir.Undefined)
+    for lane in range(4):
+        four = builder.insert_element(four, number, _INT32(lane))
+    return four
+
+
 def _contiguous(*arrays: Any) -> bool:
     return all(array.layout == "C" and array.dtype == numba.float64 for array in arrays)
 
@@ -65,12 +72,28 @@ def _add4(_: Any, target: Any, at: Any, source: Any, start: Any, factor: Any) ->
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         into = _four_at(context, builder, signature, args, 0)
         four = builder.load(_four_at(context, builder, signature, args, 2), align=8)
-        spread = ir.Constant(_DOUBLE4, ir.Undefined)
-        for lane in range(4):
-            spread = builder.insert_element(spread, args[4], _INT32(lane))
-        product = builder.fmul(four, spread, flags=["contract"])
+        product = builder.fmul(four, _spread(builder, args[4]), flags=["contract"])
         total = builder.fadd(builder.load(into, align=8), product, flags=["contract"])
         builder.store(total, into, align=8)
+        return context.get_dummy_value()
+
+    return numba.void(target, at, source, start, numba.float64), emit
+
+
+def _cubic4(_: Any, target: Any, at: Any, source: Any, start: Any, x: Any) -> Any:
+    """target.flat[at:at + 4] = four cubics at x, whose coefficients by power begin at `start`."""
+    if not _contiguous(target, source):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        powers, four = _four_at(context, builder, signature, args, 2), _spread(builder, args[4])
+        total, *lower = (
+            builder.load(builder.gep(powers, [_INT32(power)]), align=8) for power in (3, 2, 1, 0)
+        )
+        for coefficient in lower:
+            product = builder.fmul(total, four, flags=["contract"])
+            total = builder.fadd(product, coefficient, flags=["contract"])
+        builder.store(total, _four_at(context, builder, signature, args, 0), align=8)
         return context.get_dummy_value()
 
     return numba.void(target, at, source, start, numba.float64), emit
@@ -93,6 +116,7 @@ def _dot4(_: Any, left: Any, at: Any, right: Any, start: Any) -> Any:
 
 
 add4 = cast(Callable[[Floats, int, Floats, int, float], None], intrinsic(_add4))
+cubic4 = cast(Callable[[Floats, int, Floats, int, float], None], intrinsic(_cubic4))
 dot4 = cast(Callable[[Floats, int, Floats, int], float], intrinsic(_dot4))
 
 

@@ -73,7 +73,7 @@ class Likelihood:
             return np.sum(batch.weight * weight * residual), np.sum(batch.weight * weight)
 
     def mean(self, batch: Batch, raw: Floats) -> Floats:
-        return self.family.mean(self.origin + batch.offset + batch.rows.times(raw))
+        return self.family.mean(self.origin + batch.offset + batch.rows_for(raw).times(raw))
 
     def _work(self, batch: Batch, raw: Floats | None) -> tuple[Floats, Floats, Floats]:
         """Working weights and response at `raw`, and the mean there.
@@ -130,11 +130,12 @@ class Likelihood:
     def held_out(self, raw: Floats, batch: Batch) -> tuple[Floats, Floats]:
         """Each fold's test deviance for `raw` (folds, fits, raw columns), and its test weight."""
         deviance, weight = np.zeros(raw.shape[:2]), np.zeros(len(raw))
+        design = batch.rows_for(raw)
         for fold, fits in enumerate(raw):
             rows = batch.tests(fold)
             y, w, fixed = batch.y[rows], batch.weight[rows], self.origin + batch.offset[rows]
             weight[fold] = w.sum()
-            means = self.family.mean(fixed + np.array([batch.rows.times(c, rows) for c in fits]))
+            means = self.family.mean(fixed + np.array([design.times(c, rows) for c in fits]))
             if self.family.name == "gaussian":
                 with np.errstate(over="ignore"):
                     deviance[fold] = (y - means) ** 2 @ w

@@ -79,40 +79,49 @@ class Rows:
     def __len__(self) -> int:
         return self.start.shape[1]
 
-    def _chosen(self, chosen: Integers | None) -> Integers:
-        return np.arange(len(self)) if chosen is None else chosen
-
     def times(self, coef: Floats, chosen: Integers | None = None) -> Floats:
         """X @ coef over the chosen rows."""
-        chosen = self._chosen(chosen)
+        chosen = np.arange(len(self)) if chosen is None else chosen
         out = np.zeros(len(chosen))
         groups = self.groups
         _times(self.start, self.value, groups.slot, groups.raw, chosen, coef, out)
         return out
 
-    def project(self, vectors: list[Floats], chosen: Integers | None = None) -> Floats:
+    def project(self, vectors: list[Floats]) -> Floats:
         """X' @ vector for several vectors in one pass, as (vectors, raw columns)."""
         packed = np.zeros((len(self), -(-len(vectors) // LANES) * LANES))
         for position, vector in enumerate(vectors):
             packed[:, position] = vector
         out = np.zeros((self.groups.width, packed.shape[1]))
-        _project(self.start, self.value, self._chosen(chosen), packed, out)
+        _project(self.start, self.value, packed, out)
         return np.ascontiguousarray(out.T[: len(vectors)])
 
     def local_products(self, weight: Floats) -> Floats:
         """H for each group's own Gram matrix H + H', flat and end to end."""
         groups = self.groups
         out = np.zeros(groups.local[-1])
-        self._products(groups.slot, groups.raw, groups.local, weight, np.flatnonzero(weight), out)
+        chosen = np.flatnonzero(weight)
+        self._products(groups.slot, groups.raw, groups.local, weight, np.empty(0), chosen, out)
         return out
 
-    def add_products(self, weight: Floats, chosen: Integers, half: Floats, tail: Floats) -> None:
-        """Add to `half`, where X'WX = half + half' before the tail, and to the tail's rows."""
-        groups = self.groups
+    def products(
+        self, weight: Floats, response: Floats, chosen: Integers
+    ) -> tuple[Floats, Floats, Floats]:
+        """H, where X'WX = H + H' before the tail; the tail's rows of X'WX; and X'Wz."""
+        groups, width = self.groups, self.groups.body_width
+        half, tail = np.zeros((width, width)), np.zeros((groups.tail, width))
         slot, raw = groups.slot[[0, groups.body]], groups.raw[[0, groups.body]]
-        self._products(slot, raw, np.array([0, half.size]), weight, chosen, half.reshape(-1))
+        offset, score = np.array([0, half.size]), np.zeros(groups.width)
+        # The response rides in raw column 1, which the constant's slot leaves empty.
+        self._products(slot, raw, offset, weight, response, chosen, half.reshape(-1))
+        score[:width] = half[1] + half[:, 1]
+        score[1] = half[1] = half[:, 1] = 0.0
         if groups.tail:
             _tail_products(self.start, self.value, chosen, weight, tail)
+            weighted = (weight * response * self.value[-1, :, 0])[chosen]
+            level = self.start[-1, chosen] - width
+            score[width : width + groups.tail] = np.bincount(level, weighted, groups.tail)
+        return half, tail, score
 
     def _products(
         self,
@@ -120,12 +129,13 @@ class Rows:
         raw: Integers,
         offset: Integers,
         weight: Floats,
+        response: Floats,
         chosen: Integers,
         out: Floats,
     ) -> None:
         room = _TILE * int((slot[1:] - slot[:-1]).max())
         tile = np.empty(room, dtype=np.int64), np.empty(room * LANES)
-        _products(self.start, self.value, slot, raw, offset, chosen, weight, *tile, out)
+        _products(self.start, self.value, slot, raw, offset, chosen, weight, response, *tile, out)
 
     def matrix(self, needed: Flags) -> sparse.csr_matrix:
         """X as a scipy matrix, leaving out the groups that hold no `needed` raw column."""
@@ -162,11 +172,10 @@ def _times(
 
 
 @kernel
-def _project(start: Integers, value: Floats, chosen: Integers, packed: Floats, out: Floats) -> None:
+def _project(start: Integers, value: Floats, packed: Floats, out: Floats) -> None:
     width = packed.shape[1]
     for a in range(start.shape[0]):
-        for t in range(len(chosen)):
-            i = chosen[t]
+        for i in range(start.shape[1]):
             at = start[a, i] * width
             v0, v1, v2, v3 = value[a, i, 0], value[a, i, 1], value[a, i, 2], value[a, i, 3]
             for k in range(width // 4):
@@ -201,6 +210,7 @@ def _products(
     offset: Integers,
     chosen: Integers,
     weight: Floats,
+    response: Floats,
     tile_start: Integers,
     tile: Floats,
     out: Floats,
@@ -217,6 +227,8 @@ def _products(
                     tile_start[t * slots + a] = start[first + a, i] - raw[group]
                     for lane in range(4):
                         tile[(t * slots + a) * 4 + lane] = value[first + a, i, lane]
+            for t in range(count if len(response) else 0):
+                tile[t * slots * 4 + 1] = response[chosen[top + t]]
             for a in range(slots):
                 for t in range(count):
                     own = t * slots + a

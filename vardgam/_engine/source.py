@@ -21,14 +21,15 @@ class Batch:
     Attributes
     ----------
     build
-        Makes the raw design, which a pass over the response alone never needs.
+        Makes the raw design, which a pass over the response alone never needs. Given raw
+        coefficients, it may leave out the groups in which they are all 0.
     fold : (rows,)
         The fold that holds each row out, if the folds partition the rows.
     splits : (folds, 2, rows)
         Otherwise: whether each fold trains on a row, and whether it tests on it.
     """
 
-    build: Callable[[], Rows]
+    build: Callable[[Floats | None], Rows]
     y: Floats
     weight: Floats
     offset: Floats
@@ -39,8 +40,12 @@ class Batch:
     def rows(self) -> Rows:
         # Not a cached_property: before Python 3.12 that takes one lock for all instances.
         if "_rows" not in self.__dict__:
-            self.__dict__["_rows"] = self.build()
+            self.__dict__["_rows"] = self.build(None)
         return self.__dict__["_rows"]
+
+    def rows_for(self, raw: Floats) -> Rows:
+        """Rows that are good for products with `raw` (..., raw columns), and may be for no more."""
+        return self.rows if "_rows" in self.__dict__ else self.build(raw)
 
     def trains(self, fold: int | None) -> Flags:
         """The training rows of a fold; all rows for None."""

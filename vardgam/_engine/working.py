@@ -89,13 +89,11 @@ class Products:
 
     @classmethod
     def of(cls, rows: Rows, weight: Floats, response: Floats, chosen: Integers) -> Products:
-        width = rows.groups.body_width
-        half, tail = np.zeros((width, width)), np.zeros((rows.groups.tail, width))
-        rows.add_products(weight, chosen, half, tail)
-        weighted = weight * response
-        score, sums = rows.project([weighted, weight], chosen)
-        magnitude = np.concatenate([2 * half.diagonal(), sums[width:]])
-        squares = float(weighted[chosen] @ response[chosen])
+        half, tail, score = rows.products(weight, response, chosen)
+        padding = np.zeros(rows.groups.width - len(half) - len(tail))
+        sums = np.concatenate([half[0] + half[:, 0], tail[:, 0], padding])
+        magnitude = np.concatenate([2 * half.diagonal(), sums[len(half) :]])
+        squares = float(weight[chosen] @ response[chosen] ** 2)
         return cls(half, tail, score, sums, magnitude, squares, len(chosen))
 
     def __add__(self, other: Products) -> Products:

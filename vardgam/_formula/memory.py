@@ -10,8 +10,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from .._engine.compiled import Floats
 from .._engine.families import Family
-from .._engine.rows import BYTES_PER_SLOT, Groups
+from .._engine.rows import BYTES_PER_SLOT, Groups, Rows
 from .._engine.source import Batch, add
 from .._engine.workers import Workers
 from .components import Component, build_rows
@@ -39,9 +40,18 @@ class Batcher:
         return list(chunks(self.groups, len(part)))
 
     def batch(self, part: Part) -> Batch:
-        build = partial(build_rows, self.components, self.groups, part.values, len(part))
+        if part.fold is not None:  # a fold's rows are then side by side in memory
+            part = part.take(np.argsort(part.fold, kind="stable"))
+        build = partial(self._build, part)
         weight = part.weights / self.weight_unit
         return Batch(build, np.array(part.y), weight, part.offsets, part.fold, part.splits)
+
+    def _build(self, part: Part, raw: Floats | None) -> Rows:
+        only = None
+        if raw is not None:
+            used = raw.reshape(-1, raw.shape[-1]).any(axis=0)
+            only = np.flatnonzero(np.logical_or.reduceat(used, self.groups.raw[:-1])[1:]).tolist()
+        return build_rows(self.components, self.groups, part.values, len(part), only)
 
 
 class MemorySource:

@@ -26,7 +26,7 @@ def is_separated(fitted: Fitted) -> bool:
         return True
     # In a sample, a rare level can lack an outcome that the other rows have.
     edge = min(mean.min() / typical, 1 - mean.max() if family.name == "binomial" else 1.0)
-    return (len(sample) == fitted.nobs or edge < 1e-4) and _diverges(fitted, sample, linear)
+    return bool(len(sample) == fitted.nobs or edge < 1e-4) and _diverges(fitted, sample, linear)
 
 
 def _diverges(fitted: Fitted, sample: Part, linear: Floats) -> bool:
