@@ -236,8 +236,8 @@ class VARDClassifier(ClassifierMixin, _Estimator):
             )
         if self.family is not None and Family.of(self.family).name != "binomial":
             raise VardError("The family of a VARDClassifier must be binomial.")
-        given = aliases.get("sample_weight") if weights is None else weights
-        if np.shape(given) == y.shape and len(np.unique(y[known & (np.asarray(given) != 0)])) < 2:
+        given = np.asarray(aliases.get("sample_weight") if weights is None else weights)
+        if given.shape == y.shape and len(np.unique(y[known & (given != 0)])) < 2:
             raise VardError("Only one class has rows whose weight (sample_weight) is not 0.")
         outcome = np.full(len(y), np.nan)
         outcome[known] = y[known] == classes[1]

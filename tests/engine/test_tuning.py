@@ -155,3 +155,12 @@ def test_many_rows_score_their_folds_from_products_as_few_do_from_rows(monkeypat
     expected = vard.gam(FORMULA, frame, weights="z").cv
     monkeypatch.setattr("vardgam._formula.design._CHUNK_BYTES", 1)
     pd.testing.assert_frame_equal(vard.gam(FORMULA, frame, weights="z").cv, expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("alpha", ["cv", "calibrated", 2.0])
+@pytest.mark.parametrize("size", [1, 1e3, 1e5])
+def test_of_two_equal_blocks_only_the_first_stays(alpha, size):
+    frame = plain().assign(g=lambda f: f.g.replace("c", "a"), twin=lambda f: f.z)
+    frame["y"] += size * (frame.z + (frame.g == "b"))
+    params = vard.gam("y ~ s(x) + z + twin + g", frame, alpha=alpha).params
+    assert (params[["z", "twin", "g[a]", "g[b]"]] != 0).tolist() == [True, False, True, False]

@@ -60,7 +60,8 @@ class Fit:
             self._prepared = self.working.prepare(self.layout)
             size = max(self.layout.width, len(self._prepared.form.weight))
             self._room = np.empty((7, size)), self.layout.index.copy()
-            self._order = _strongest_first(self.layout, self._prepared)
+            self._strength = _strength(self.layout, self._prepared)
+            self._order = np.argsort(-self._strength, kind="stable")
         return self._prepared
 
     @property
@@ -92,8 +93,11 @@ class Fit:
         layout, (_, form, target) = self.layout, self.prepared
         share = max(self.working.squares / max(layout.candidates, 1), noise)
         largest = np.maximum.reduceat(form.gram, layout.column[:-1])
-        ridge = (largest * np.where(layout.kept, 0.0, noise / share))[layout.owner]
-        diagonal = np.where(form.gram > 0, ridge + _LEAST_RIDGE * form.gram, np.inf)
+        ridge = largest * (noise / share)
+        # Two equal blocks would share their effect and stay on a saddle, so the later starts at 0.
+        ridge[self._order[1:][np.diff(self._strength[self._order]) == 0]] = np.inf
+        ridge[layout.kept] = 0.0
+        diagonal = np.where(form.gram > 0, ridge[layout.owner] + _LEAST_RIDGE * form.gram, np.inf)
         self._coef, self._mean = None, ridge_solution(form, diagonal, target)
         self.state = self.working.state(self.prepared, self._mean)
         self.active[:] = True
@@ -129,15 +133,15 @@ class Fit:
         return np.divide(signal, signal + alpha[owner], out=np.zeros(len(gram)), where=signal > 0)
 
 
-def _strongest_first(layout: Layout, prepared: Prepared) -> np.ndarray:
-    """The order of a sweep: kept blocks, then the others by their fit to the response alone.
+def _strength(layout: Layout, prepared: Prepared) -> np.ndarray:
+    """Each block's fit to the response alone, from 0 to 1; 2 for a kept block.
 
-    The objective has several local minima, and which is reached can depend on the order. This
-    one does not depend on how the caller arranged or named the columns.
+    Sweeps go from the strongest down. The objective has several local minima, and which is reached
+    can depend on the order; this one does not depend on how the caller arranged the columns.
     """
     gram = prepared.form.gram
     explained = np.divide(prepared.target**2, gram, out=np.zeros(len(gram)), where=gram > 0)
     strength = np.maximum.reduceat(explained, layout.column[:-1])
     # Single precision lets equal blocks, such as the two levels of a factor, tie.
     strength = (strength / max(strength.max(), np.finfo(float).tiny)).astype(np.float32)
-    return np.argsort(np.where(layout.kept, -2, -strength), kind="stable")
+    return np.where(layout.kept, 2, strength)

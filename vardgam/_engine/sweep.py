@@ -25,7 +25,7 @@ class Form(NamedTuple):
     Attributes
     ----------
     column : (blocks + 1,)
-    index : (columns,)
+    number : (columns,)
         Each column's own number.
     gram : (columns,)
         The diagonal of each block's Gram matrix.
@@ -42,7 +42,7 @@ class Form(NamedTuple):
     """
 
     column: Integers
-    index: Integers
+    number: Integers
     gram: Floats
     cross: Floats
     start: Integers
@@ -120,7 +120,8 @@ def _refine(
     of sweeps.
     """
     image, gradient, direction, ridge, inverse = room[0], room[1], room[2], room[3], room[4]
-    change, packed, gram, count, size = room[5], room[6], form.gram, np.intp(0), 0.0
+    change, packed, gram, size = room[5], room[6], form.gram, 0.0
+    count = zero = int(np.intp(0))  # for a literal 0, numba would compile add_rows once more
     for block in order:
         if variance[block] > 0.0:
             _score(form, block, state, gradient)
@@ -143,7 +144,7 @@ def _refine(
         if is_square:
             for at in range(count):
                 packed[at] = direction[live[at]]
-            add_rows(form.cross, live, packed, np.intp(0), count, -1.0, change)
+            add_rows(form.cross, live, packed, zero, count, -1.0, change)
             image = change
         else:
             for block in order:
@@ -240,7 +241,7 @@ def _subtract(form: Form, block: int, step: Floats, state: Floats) -> None:
         return
     cross = form.cross
     if first < len(cross):
-        add_rows(cross, form.index, step, first, last, -1.0, state)
+        add_rows(cross, form.number, step, first, last, -1.0, state)
         return
     for m in range(len(cross)):
         total = 0.0

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -22,7 +22,7 @@ _NO_FLOATS, _NO_INTEGERS = np.empty(0), np.empty(0, dtype=np.int64)
 _NO_RANGES = np.empty((0, 2), dtype=np.int64)
 _EMPTY_FORM = Form(
     column=_NO_INTEGERS,
-    index=_NO_INTEGERS,
+    number=_NO_INTEGERS,
     gram=_NO_FLOATS,
     cross=np.empty((0, 0)),
     start=np.empty((0, 0), dtype=np.int32),
@@ -105,7 +105,8 @@ class Products:
         half = parts[0].half.copy()
         for part in parts[1:]:
             half += part.half
-        return cls(half, *(sum(getattr(part, f.name) for part in parts) for f in fields(cls)[1:]))
+        rest: list[Any] = [sum(getattr(part, f.name) for part in parts) for f in fields(cls)[1:]]
+        return cls(half, *rest)
 
     def without(self, part: Products) -> Products:
         """The products of the other rows. They take over the memory of `part`."""
@@ -148,7 +149,7 @@ class Products:
             tail = basis.transposed_times(np.ascontiguousarray(self.tail.T), body)
             cross = np.hstack([cross, tail])
         form = _EMPTY_FORM._replace(
-            column=layout.column, index=layout.index, gram=rotated.gram, cross=cross
+            column=layout.column, number=layout.index, gram=rotated.gram, cross=cross
         )
         return Prepared(rotated, form, basis.transposed_times(self.score))
 
