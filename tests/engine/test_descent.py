@@ -133,9 +133,8 @@ def test_joint_posterior_is_the_ridge_solution_at_the_evidence_maximum():
     frame = plain()
     res = vard.gam("y ~ s(x) + z", frame)
     table, y = res.term_table(), centred(frame["y"])
-    line, curve = reference.standardised_blocks(frame["x"].to_numpy(), 10)
+    curve = reference.standardised_blocks(frame["x"].to_numpy(), 10)[1]
     z = np.column_stack([centred(frame["x"]), curve, centred(frame["z"])])
-    assert line.shape == (len(frame), 1)
     best = np.array([table.r2_linear.iloc[0], table.r2_nonlinear.iloc[0], table.r2_linear.iloc[1]])
 
     def covariance(r2):
@@ -144,7 +143,7 @@ def test_joint_posterior_is_the_ridge_solution_at_the_evidence_maximum():
     def log_evidence(r2):
         return -np.linalg.slogdet(covariance(r2))[1] - y @ np.linalg.solve(covariance(r2), y)
 
-    for block in range(3):
+    for block in (1, 2):  # the curve's line has a fixed broad prior
         for factor in (0.9, 1.1):
             assert log_evidence(best * factor ** (np.arange(3) == block)) < log_evidence(best)
     np.testing.assert_allclose(

@@ -151,3 +151,11 @@ def test_awkward_names_stay_text_from_frame_to_report(tmp_path):
     assert "<b>x" not in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert r"a\_b \& 50\%" in fit.summary().as_latex()
     fit.plot().savefig(tmp_path / "figure.png", dpi=30)
+
+
+def test_a_level_curve_does_not_claim_to_know_its_tilt():
+
+    data = vard.datasets.load_boston()
+    fit = vard.gam("MEDV ~ s(log(CRIM)) + s(log(DIS)) + C(CHAS) + C(RAD) + s(.)", data, alpha=17.0)
+    assert fit.classification["s(B)"] == "nonlinear"
+    assert fit.bse["s(B)"] > np.sqrt(fit.scale / (len(data) * data["B"].var()))

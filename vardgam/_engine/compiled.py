@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -64,6 +65,31 @@ def _contiguous(*arrays: Any) -> bool:
     return all(array.layout == "C" and array.dtype == numba.float64 for array in arrays)
 
 
+def _accumulate(builder: Any, into: Any, four: Any, factor: Any) -> None:
+    product = builder.fmul(four, _spread(builder, factor), flags=["contract"])
+    total = builder.fadd(builder.load(into, align=8), product, flags=["contract"])
+    builder.store(total, into, align=8)
+
+
+def _add_outer(
+    _: Any, target: Any, at: Any, source: Any, start: Any, stride: Any, factors: Any
+) -> Any:
+    """`add4` for four factors, into rows that lie `stride` apart: a 4×4 outer product."""
+    if not _contiguous(target, source):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        four = builder.load(_four_at(context, builder, signature, args, 2), align=8)
+        into = _four_at(context, builder, signature, args, 0)
+        for factor in cgutils.unpack_tuple(builder, args[5], 4):
+            _accumulate(builder, into, four, factor)
+            row = builder.gep(builder.bitcast(into, ir.DoubleType().as_pointer()), [args[4]])
+            into = builder.bitcast(row, _DOUBLE4.as_pointer())
+        return context.get_dummy_value()
+
+    return numba.void(target, at, source, start, numba.intp, factors), emit
+
+
 def _add4(_: Any, target: Any, at: Any, source: Any, start: Any, factor: Any) -> Any:
     """target.flat[at:at + 4] += source.flat[start:start + 4] * factor, as one instruction."""
     if not _contiguous(target, source):
@@ -72,9 +98,7 @@ def _add4(_: Any, target: Any, at: Any, source: Any, start: Any, factor: Any) ->
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         into = _four_at(context, builder, signature, args, 0)
         four = builder.load(_four_at(context, builder, signature, args, 2), align=8)
-        product = builder.fmul(four, _spread(builder, args[4]), flags=["contract"])
-        total = builder.fadd(builder.load(into, align=8), product, flags=["contract"])
-        builder.store(total, into, align=8)
+        _accumulate(builder, into, four, args[4])
         return context.get_dummy_value()
 
     return numba.void(target, at, source, start, numba.float64), emit
@@ -116,6 +140,7 @@ def _dot4(_: Any, left: Any, at: Any, right: Any, start: Any) -> Any:
 
 
 add4 = cast(Callable[[Floats, int, Floats, int, float], None], intrinsic(_add4))
+add_outer = cast(Callable[..., None], intrinsic(_add_outer))
 cubic4 = cast(Callable[[Floats, int, Floats, int, float], None], intrinsic(_cubic4))
 dot4 = cast(Callable[[Floats, int, Floats, int], float], intrinsic(_dot4))
 

@@ -15,7 +15,7 @@ from .solver import Solver
 FINE, COARSE = 10 ** (1 / 9), 10 ** (4 / 9)
 # A sweep has converged when no block moves the fitted values by this share of α, in squares.
 PATH_TOLERANCE, FINAL_TOLERANCE = 1e-5, 1e-14
-_PILOT_TOLERANCE = 1e-3
+_LOOSE_TOLERANCE = 1e-3
 _MAX_PILOT_STEPS = 30
 # Fits near σ² are dense, and cost the square of their width: only a narrow design starts below.
 _NARROW, _NARROW_MULTIPLE, _WIDE_MULTIPLE = 200, 0.5, 1.5
@@ -77,7 +77,7 @@ class Path:
             if proposal > 0.8 * alpha:
                 break
             alpha = proposal
-            solver.solve(alpha, fits, _PILOT_TOLERANCE)
+            solver.solve(alpha, fits, _LOOSE_TOLERANCE)
             if family.free_shape:
                 solver.refit_shape(fits)
             edf = self.edf(alpha)
@@ -96,9 +96,16 @@ class Path:
     def edf(self, alpha: float) -> float:
         return float(self.solver.full.shrinkage(self.solver.block_alphas(alpha)).sum())
 
-    def visit(self, alpha: float, fits: Sequence[Fit] | None = None, exact: bool = False) -> None:
+    def visit(
+        self,
+        alpha: float,
+        fits: Sequence[Fit] | None = None,
+        *,
+        exact: bool = False,
+        loose: bool = False,
+    ) -> None:
         solver = self.solver
-        tolerance = FINAL_TOLERANCE if exact else PATH_TOLERANCE
+        tolerance = FINAL_TOLERANCE if exact else _LOOSE_TOLERANCE if loose else PATH_TOLERANCE
         if not solver.solve(alpha, fits or [solver.full], tolerance, exact=exact):
             self.unconverged.add(alpha)
         self.solutions[alpha] = solver.full.coef, solver.full.variance.copy()

@@ -88,15 +88,15 @@ def mean_field(solver: Solver, alpha: float) -> Posterior:
 def joint(solver: Solver) -> Posterior:
     """Maximise the evidence over the selected blocks, with one full-covariance Gaussian.
 
-    A selected curve brings its straight line with it under a broad prior, even where selection
-    dropped that line: the band would otherwise claim to know the curve's tilt exactly.
+    A selected curve has its straight line under a broad prior, even where selection dropped that
+    line: with a prior variance at or near 0, the band would claim to know the curve's tilt.
     """
     layout, fit, family = solver.layout, solver.full, solver.likelihood.family
     selected = fit.variance > 0
     broad = np.zeros(len(selected), dtype=bool)
     curves = np.flatnonzero(selected & (layout.companion > 0))
     broad[curves - layout.companion[curves]] = True
-    broad &= ~selected
+    broad &= ~layout.kept
     columns = np.flatnonzero((selected | broad)[layout.owner])
     tolerance = 1e-4 if (selected & ~layout.kept).any() else 1e-12
 

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .compiled import Flags, Floats, Integers, add4, dot4, inner, kernel
+from .compiled import Flags, Floats, Integers, add4, add_outer, dot4, kernel
 
 LANES = 4
 BYTES_PER_SLOT = 8 * LANES + 4
@@ -179,26 +179,7 @@ def _project(start: Integers, value: Floats, packed: Floats, out: Floats) -> Non
             at = start[a, i] * width
             v0, v1, v2, v3 = value[a, i, 0], value[a, i, 1], value[a, i, 2], value[a, i, 3]
             for k in range(width // 4):
-                _add_outer(out, at + 4 * k, width, packed, i * width + 4 * k, v0, v1, v2, v3)
-
-
-@inner
-def _add_outer(
-    out: Floats,
-    at: int,
-    stride: int,
-    source: Floats,
-    start: int,
-    v0: float,
-    v1: float,
-    v2: float,
-    v3: float,
-) -> None:
-    """Add the 4×4 outer product of (v0..v3) and four values of `source` to `out`."""
-    add4(out, at, source, start, v0)
-    add4(out, at + stride, source, start, v1)
-    add4(out, at + 2 * stride, source, start, v2)
-    add4(out, at + 3 * stride, source, start, v3)
+                add_outer(out, at + 4 * k, packed, i * width + 4 * k, width, (v0, v1, v2, v3))
 
 
 @kernel
@@ -237,10 +218,10 @@ def _products(
                     v2, v3 = w * tile[4 * own + 2], w * tile[4 * own + 3]
                     strip = offset[group] + tile_start[own] * stride
                     at = strip + tile_start[own]
-                    _add_outer(out, at, stride, tile, 4 * own, v0 / 2, v1 / 2, v2 / 2, v3 / 2)
+                    add_outer(out, at, tile, 4 * own, stride, (v0 / 2, v1 / 2, v2 / 2, v3 / 2))
                     for other in range(own + 1, (t + 1) * slots):
                         at = strip + tile_start[np.uint64(other)]
-                        _add_outer(out, at, stride, tile, 4 * other, v0, v1, v2, v3)
+                        add_outer(out, at, tile, 4 * other, stride, (v0, v1, v2, v3))
 
 
 @kernel

@@ -163,12 +163,12 @@ class Solver:
     def _slack(self, fit: Fit) -> float:
         """How far a fit may move on one working problem.
 
-        A move of δ in the linear predictor leaves an error near δ²/2. This keeps δ below 0.1,
+        A move of δ in the linear predictor leaves an error near δ²/2. This keeps δ below 0.2,
         and the error's sum of squares below a tenth of the dispersion.
         """
         reach = self.likelihood.family.reach(self.likelihood.typical)
         size = fit.working.weight_sum * reach**2
-        return max(min(0.01 * size, np.sqrt(0.4 * self.noise * size)), 0.01 * self.noise)
+        return max(min(0.03 * size, np.sqrt(0.4 * self.noise * size)), 0.01 * self.noise)
 
     def linearise(self, fits: Sequence[Fit]) -> None:
         """One IRLS step: form working problems at the fits, halving steps that overshoot."""

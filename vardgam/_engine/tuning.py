@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .compiled import Floats
+from .compiled import Floats, Integers
+from .fit import Fit
+from .layout import Layout
 from .path import COARSE, FINE, Path
 from .posterior import Posterior, joint
 
@@ -45,61 +47,109 @@ class Curve(NamedTuple):
 
 
 def cross_validate(path: Path, rule: str, grid: Sequence[float] | None) -> tuple[float, Curve]:
-    """The chosen α, on the caller's grid or on one placed from the pilot fit."""
-    solver = path.solver
+    """The chosen α, on the caller's grid or on one placed from the pilot fit.
+
+    The grid does not depend on the rule.
+    """
+    solver, search = path.solver, _Search(path)
     if grid is not None:
         for alpha in path.between(path.start, grid[0], COARSE):
             path.visit(alpha, solver.fits)
         path.solutions.clear()
-        curve = _extend(path, None, grid)
+        search.score(grid)
     else:
-        curve = _ascend(path)
-        for _ in range(_MAX_EXTENSIONS):
-            if not _wants_smaller(path, curve):
-                break
-            path.restart()
-            curve = _extend(path, curve, curve.alpha[0] * FINE ** np.arange(-_EXTENSION, 0))
+        search.score(path.start * FINE ** np.arange(_ROUND))
+        search.ascend()
+        search.extend_downward()
+        search.refine()
+        search.finish()
     solver.release_folds()
-    return float(curve.alpha[curve.choose(rule)]), curve
+    return float(search.curve.alpha[search.curve.choose(rule)]), search.curve
 
 
-def _ascend(path: Path) -> Curve:
-    """Fine steps until the curve has turned, then coarse ones until everything is zero."""
-    curve = _extend(path, None, path.start * FINE ** np.arange(_ROUND))
-    while not path.is_empty(path.solver.fits) and (path.is_affordable or not curve.has_turned):
-        ratio = COARSE if curve.has_turned else FINE
-        curve = _extend(path, curve, curve.alpha[-1] * ratio ** np.arange(1, _ROUND + 1))
-    return curve
+class _Search:
+    """The cross-validation curve as it grows, and the folds' solutions along it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.solver = path, path.solver
+        self.curve = Curve(np.empty(0), np.empty(0), np.empty(0), len(self.solver.folds))
+        self._solutions: dict[float, list[_Solution]] = {}
+        self._is_empty = False
+
+    def ascend(self) -> None:
+        """Fine steps until the curve has turned."""
+        while not (self._is_empty or self.curve.has_turned):
+            self.score(self.curve.alpha[-1] * FINE ** np.arange(1, _ROUND + 1))
+
+    def extend_downward(self) -> None:
+        """Smaller α, while the least error lies at the grid's lower end and there is room."""
+        for _ in range(_MAX_EXTENSIONS):
+            mean, lowest = self.curve.mean, float(self.curve.alpha[0])
+            if np.argmin(mean) > 0 or mean[0] == mean[-1] or lowest <= self.solver.noise_floor:
+                return
+            self.path.return_to(lowest)
+            if self.path.edf(lowest) >= self.solver.source.count / 2:
+                return
+            self.path.restart()
+            self.score(lowest * FINE ** np.arange(-_EXTENSION, 0))
+
+    def refine(self) -> None:
+        """Two more values in the step where the curve leaves the margin of the default rule."""
+        at = self.curve.choose(RULES[0])
+        if at + 1 < len(self.curve.alpha):
+            low, high = self.curve.alpha[at : at + 2]
+            self._return_to(low)
+            self.score(np.geomspace(low, high, 4)[1:3])
+
+    def finish(self) -> None:
+        """Coarse and loose steps until everything is zero, for the plots' sake."""
+        if self.path.is_affordable and not self._is_empty:
+            self._return_to(self.curve.alpha[-1])
+            while not self._is_empty:
+                self.score(self.curve.alpha[-1] * COARSE ** np.arange(1, _ROUND + 1), loose=True)
+
+    def _return_to(self, alpha: float) -> None:
+        for fit, solution in zip(self.solver.fits, self._solutions[alpha], strict=True):
+            fit.place(*solution.expanded(self.solver.layout))
+
+    def score(self, alphas: Sequence[float] | Floats, loose: bool = False) -> None:
+        """Fit all folds at `alphas`, then score them in one pass."""
+        path, solver, curve, coefs = self.path, self.solver, self.curve, []
+        for alpha in map(float, alphas):
+            solver.workers.report("Cross-validating", path.progress(alpha))
+            path.visit(alpha, solver.fits, loose=loose)
+            coefs.append([fit.coef for fit in solver.folds])
+            if not loose:
+                self._solutions[alpha] = [_Solution.of(fit) for fit in solver.fits]
+        if alphas[-1] > curve.alpha.max(initial=0):
+            self._is_empty = path.is_empty(solver.fits)
+        errors, weight = solver.test_errors(np.array(coefs).swapaxes(0, 1))
+        errors, share = np.minimum(errors, 1e150), weight / weight.sum()
+        mean = share @ errors
+        sd = np.sqrt(share @ (errors - mean) ** 2 * curve.folds / max(curve.folds - 1, 1))
+        new = np.array(alphas, dtype=float), mean, sd
+        grid, mean, sd = (np.concatenate(pair) for pair in zip(curve[:3], new, strict=True))
+        order = np.argsort(grid)
+        self.curve = Curve(grid[order], mean[order], sd[order], curve.folds)
 
 
-def _wants_smaller(path: Path, curve: Curve) -> bool:
-    """Whether the least error lies at the grid's lower end, and there is room below it."""
-    if np.argmin(curve.mean) > 0 or curve.alpha[0] <= path.solver.noise_floor:
-        return False
-    if curve.mean[0] == curve.mean[-1]:
-        return False
-    path.return_to(float(curve.alpha[0]))
-    return path.edf(float(curve.alpha[0])) < path.solver.source.count / 2
+class _Solution(NamedTuple):
+    """A fit's non-zero coefficients and prior variances."""
 
+    columns: Integers
+    coef: Floats
+    blocks: Integers
+    variance: Floats
 
-def _extend(path: Path, curve: Curve | None, alphas: Sequence[float] | Floats) -> Curve:
-    """Fit all folds at `alphas`, then score them in one pass."""
-    solver, coefs = path.solver, []
-    for alpha in map(float, alphas):
-        solver.workers.report("Cross-validating", path.progress(alpha))
-        path.visit(alpha, solver.fits)
-        coefs.append([fit.coef for fit in solver.folds])
-    errors, weight = solver.test_errors(np.array(coefs).swapaxes(0, 1))
-    errors = np.minimum(errors, 1e150)
-    folds, share = len(weight), weight / weight.sum()
-    mean = share @ errors
-    sd = np.sqrt(share @ (errors - mean) ** 2 * folds / max(folds - 1, 1))
-    new = np.array(alphas, dtype=float), mean, sd
-    if curve is None:
-        return Curve(*new, folds)
-    grid, mean, sd = (np.concatenate(pair) for pair in zip(curve[:3], new, strict=True))
-    order = np.argsort(grid)
-    return Curve(grid[order], mean[order], sd[order], folds)
+    @classmethod
+    def of(cls, fit: Fit) -> _Solution:
+        (columns,), (blocks,) = fit.coef.nonzero(), fit.variance.nonzero()
+        return cls(columns, fit.coef[columns], blocks, fit.variance[blocks])
+
+    def expanded(self, layout: Layout) -> tuple[Floats, Floats]:
+        coef, variance = np.zeros(layout.width), np.zeros(len(layout.size))
+        coef[self.columns], variance[self.blocks] = self.coef, self.variance
+        return coef, variance
 
 
 def climb(path: Path, alpha: float) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,16 @@ from .._engine.rows import LANES, Groups, Rows
 
 # Encoded values, by the variable's position in the design.
 Values = Sequence[np.ndarray] | Mapping[int, np.ndarray]
+
+
+class Run(dict[int, np.ndarray]):
+    """Some rows of each variable, cut when first asked for."""
+
+    def __init__(self, values: Values, rows: Any) -> None:
+        self._values, self._rows = values, rows
+
+    def __missing__(self, variable: int) -> np.ndarray:
+        return self.setdefault(variable, self._values[variable][self._rows])
 
 
 class Room(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import TypeVar
 
@@ -15,7 +15,7 @@ from .._engine.families import Family
 from .._engine.rows import BYTES_PER_SLOT, Groups, Rows
 from .._engine.source import Batch, add
 from .._engine.workers import Workers
-from .components import Component, build_rows
+from .components import Component, Run, Values, build_rows
 from .design import chunks
 from .expression import Columns
 from .folds import Dealer, fold_count, split_by
@@ -40,18 +40,20 @@ class Batcher:
         return list(chunks(self.groups, len(part)))
 
     def batch(self, part: Part) -> Batch:
+        values: Values = part.values
         if part.fold is not None:  # a fold's rows are then side by side in memory
-            part = part.take(np.argsort(part.fold, kind="stable"))
-        build = partial(self._build, part)
+            order = np.argsort(part.fold, kind="stable")
+            part, values = replace(part, values=()).take(order), Run(part.values, order)
+        build = partial(self._build, values, len(part))
         weight = part.weights / self.weight_unit
         return Batch(build, np.array(part.y), weight, part.offsets, part.fold, part.splits)
 
-    def _build(self, part: Part, raw: Floats | None) -> Rows:
+    def _build(self, values: Values, count: int, raw: Floats | None) -> Rows:
         only = None
         if raw is not None:
             used = raw.reshape(-1, raw.shape[-1]).any(axis=0)
             only = np.flatnonzero(np.logical_or.reduceat(used, self.groups.raw[:-1])[1:]).tolist()
-        return build_rows(self.components, self.groups, part.values, len(part), only)
+        return build_rows(self.components, self.groups, values, count, only)
 
 
 class MemorySource:

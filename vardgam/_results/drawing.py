@@ -82,7 +82,8 @@ class Drawing(Estimates):
         level, simultaneous, scale, raw
             As in `partial_effect`. `raw` applies to the terms that have a raw variable.
         residuals
-            Whether to draw partial residuals. By default yes, unless the response is 0 or 1.
+            Whether to draw partial residuals. By default yes, except for a binary response, and
+            for counts or amounts with many zeros.
         """
         from .._report.effects import plot_effects
 

@@ -13,7 +13,7 @@ from scipy import special
 from .._engine.compiled import Flags, Floats
 from .._engine.estimate import Estimate, Settings
 from .._engine.families import Family
-from .._formula.components import Values
+from .._formula.components import Run, Values
 from .._formula.design import Design, Term, chunks
 from .._formula.reading import Part
 from ..errors import VardError
@@ -149,16 +149,6 @@ class Fitted:
 
     def without_rows(self) -> Fitted:
         return replace(self, sample=None, observed=None)
-
-
-class Run(dict[int, np.ndarray]):
-    """Some rows of each variable, cut when first asked for."""
-
-    def __init__(self, values: Values, rows: Any) -> None:
-        self._values, self._rows = values, rows
-
-    def __missing__(self, variable: int) -> np.ndarray:
-        return self.setdefault(variable, self._values[variable][self._rows])
 
 
 def classify(design: Design, selected: Flags) -> list[str]:

@@ -10,12 +10,13 @@ import pandas as pd
 
 from .._engine.compiled import Floats
 from .._engine.families import Family
+from .._formula.components import Run
 from .._formula.design import chunks
 from .._formula.frames import is_dask
 from .._formula.reading import Part
 from ..errors import _share
 from .coefficients import term_labels
-from .fitted import Fitted, Run
+from .fitted import Fitted
 from .newdata import NewRows, lazily
 
 _MOST_CELLS = 2_000_000

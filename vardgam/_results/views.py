@@ -92,6 +92,9 @@ def overview(
         notes += (
             f"More knots (a larger k) would fit better, by check_basis(): {brief_list(flagged)}",
         )
+    verdicts = zip(design.terms, fitted.classes, strict=True)
+    if any(v == "nonlinear" and term.pieces[0].role == "slope" for term, v in verdicts):
+        notes += ("The slope of a nonlinear term is that of the best line through its curve.",)
     plain = slice(0, coefficients.plain)
     return tables.Overview(
         formula=fitted.formula,
@@ -134,7 +137,7 @@ def residuals(fitted: Fitted) -> tables.Residuals:
 
 @dataclass(frozen=True)
 class Look:
-    """How effects are to be drawn. `residuals` None leaves them out only for a 0/1 response."""
+    """How effects are to be drawn. `residuals` None leaves them out where they mislead."""
 
     level: float = 0.95
     simultaneous: bool = False
@@ -147,7 +150,11 @@ def effects(
     fitted: Fitted, terms: Sequence[Term], look: Look, functions: Functions
 ) -> list[tables.Effect]:
     rows = None if fitted.sample is None else _thinned(fitted.sample)
-    wanted = not fitted.binary if look.residuals is None else look.residuals
+    wanted = look.residuals
+    if wanted is None and rows is not None:
+        # The working residuals of zeros line up below the curve, and look like a second one.
+        many_zeros = fitted.family.name != "gaussian" and np.mean(rows.y == 0) > 0.05
+        wanted = not (fitted.binary or many_zeros)
     residual = working(fitted, rows)[2] if rows is not None and wanted else None
     return [_effect(TermEffect(fitted, term), look, functions, rows, residual) for term in terms]
 
