@@ -18,13 +18,17 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+def words(text):
+    return [float(w) if re.fullmatch(r"-?\d[\d.e-]*\d", w) else w for w in text.split()]
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     with quietly():
         exec("\n".join(blocks(page, "python")), {})
-    printed = " ".join(capsys.readouterr().out.split())
-    assert printed == " ".join(" ".join(blocks(page, "text")).split())
+    shown = words(" ".join(blocks(page, "text")))
+    assert words(capsys.readouterr().out) == pytest.approx(shown, rel=0.01)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

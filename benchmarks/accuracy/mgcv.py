@@ -15,13 +15,15 @@ SCRIPT = Path(__file__).with_name("mgcv.R")
 CACHE = RESULTS / "mgcv-cache"
 
 
-def predict(problem: Problem, training: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
+def predict(
+    problem: Problem, training: pd.DataFrame, test: pd.DataFrame, basis: str = "tp"
+) -> np.ndarray:
     """Predicted means from `gam(select=TRUE, method="REML")`.
 
     A stored answer is used only for the same rows, model, script and version of mgcv.
     """
     knots = ", ".join(f"{name} = c{period}" for name, period in problem.periods.items())
-    model = [problem.formula(training, for_mgcv=True), problem.family, f"list({knots})"]
+    model = [problem.formula(training, basis), problem.family, f"list({knots})"]
     tables = [training.to_csv(index=False), test.to_csv(index=False)]
     inputs = "\0".join([peers.mgcv().version, SCRIPT.read_text(), *model, *tables])
     stored = CACHE / f"{hashlib.sha256(inputs.encode()).hexdigest()[:24]}.txt"

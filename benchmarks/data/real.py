@@ -34,9 +34,10 @@ class Problem:
     random: str | None = None
     periods: dict[str, tuple[float, float]] = field(default_factory=dict)
 
-    def formula(self, training: pd.DataFrame, *, for_mgcv: bool = False) -> str:
-        """The same model in either dialect. mgcv takes periods apart from its formula."""
-        terms = []
+    def formula(self, training: pd.DataFrame, mgcv_basis: str | None = None) -> str:
+        """The model for vardgam, or for mgcv with a basis. mgcv takes periods separately."""
+        terms, for_mgcv = [], mgcv_basis is not None
+        basis = f', bs="{mgcv_basis}"' if for_mgcv and mgcv_basis != "tp" else ""
         for name in training.columns.drop("y"):
             k = min(MAX_KNOTS, training[name].nunique())
             if name == self.exposure:
@@ -47,7 +48,7 @@ class Problem:
                 period = "" if for_mgcv else f", period={self.periods[name]}"
                 terms.append(f's({name}, bs="cc", k={k}{period})')
             elif pd.api.types.is_numeric_dtype(training[name]):
-                terms.append(f"s({name}, k={k})")
+                terms.append(f"s({name}, k={k}{basis})")
             else:
                 terms.append(name if for_mgcv else f"C({name})")
         return "y ~ " + " + ".join(terms)
