@@ -28,7 +28,8 @@ def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch,
     with quietly():
         exec("\n".join(blocks(page, "python")), {})
     shown = words(" ".join(blocks(page, "text")))
-    assert words(capsys.readouterr().out) == pytest.approx(shown, rel=0.01)
+    close = [w if isinstance(w, str) else pytest.approx(w, rel=0.01) for w in shown]
+    assert words(capsys.readouterr().out) == close
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -161,7 +161,7 @@ def test_a_failed_write_leaves_the_old_file(fit, path, monkeypatch):
 def test_format_1_still_opens():
     """The file and its predictions are never made again: see docs/file-format.md."""
     res = vard.load(SAVED / "format-1.vard")
-    stored = pd.read_csv(SAVED / "format-1.csv", parse_dates=["day"], float_precision="round_trip")
+    stored = pd.read_csv(SAVED / "format-1.csv", parse_dates=["day"])
     found = res.get_prediction(stored).summary_frame()
     np.testing.assert_allclose(found, stored[found.columns], rtol=1e-9)
     np.testing.assert_allclose(res.fittedvalues[: len(stored)], stored["mean"], rtol=1e-9)
