@@ -21,6 +21,7 @@ from benchmarks.report import Findings, Table, Target
 FOLDS = 5
 SPLITS = 3
 RULES = {"default": {}, '`rule="min"`': {"rule": "min"}}
+BASES = {"tp": "mgcv", "cr": 'mgcv, `bs="cr"`'}
 UNIT_DEVIANCE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "gaussian": lambda y, mean: (y - mean) ** 2,
     "binomial": lambda y, mean: -2 * (xlogy(y, mean) + xlogy(1 - y, 1 - mean)),
@@ -36,11 +37,11 @@ class Fold:
     deviance: dict[str, float]
 
 
-def _score(problem: Problem, seed_and_fold: tuple[int, int]) -> Fold:
+def _score(problem: Problem, bases: list[str], seed_and_fold: tuple[int, int]) -> Fold:
     seed, fold = seed_and_fold
     held_out = np.random.default_rng(seed).permutation(len(problem.frame)) % FOLDS == fold
     training, test = problem.frame[~held_out], problem.frame[held_out]
-    means = {"mgcv": mgcv.predict(problem, training, test)}
+    means = {basis: mgcv.predict(problem, training, test, basis) for basis in bases}
     formula = problem.formula(training)
     for name, options in RULES.items():
         result = vard.gam(
@@ -57,34 +58,33 @@ def _compare(
     title: str,
     loaders: dict[str, Callable[[], Problem]],
     targets: dict[str, Target],
+    bases: list[str],
 ) -> Findings:
     splits = 1 if runner.quick else SPLITS
     table = Table(
         title,
-        ["data", "rows", "mgcv", *(cell for rule in RULES for cell in (rule, "ratio"))],
+        ["data", "rows", *(BASES[basis] for basis in bases), *RULES],
         f"The mean over {FOLDS} folds of {splits} random split{'s' * (splits > 1)}, the same for "
-        f'both. {peers.mgcv().version} runs `gam(select=TRUE, method="REML")` with its default '
-        f"basis. Text, and numbers with at most {datasets.MAX_FACTOR_VALUES} distinct values, are "
-        f"factors. Other columns are smooths with k = min({datasets.MAX_KNOTS}, distinct values).",
+        f'all. {peers.mgcv().version} runs `gam(select=TRUE, method="REML")`, with its default '
+        f"basis unless stated. Text, and numbers with at most {datasets.MAX_FACTOR_VALUES} "
+        "distinct values, are factors. Other columns are smooths with "
+        f"k = min({datasets.MAX_KNOTS}, distinct values).",
     )
-    folds = {}
-    ratios: dict[str, list[float]] = {rule: [] for rule in RULES}
+    folds, losses = {}, []
     for name, load in loaders.items():
         problem = load()
         tasks = itertools.product(range(splits), range(FOLDS))
-        folds[name] = runner.map(functools.partial(_score, problem), tasks, name)
-        reference = _mean_deviance(folds[name], "mgcv")
-        cells = []
-        for rule in RULES:
-            ours = _mean_deviance(folds[name], rule)
-            ratios[rule].append(ours / reference)
-            cells += [f"{ours:.4g}", f"{ours / reference:.3f}"]
-        table.add(name, f"{len(problem.frame):,}", f"{reference:.4g}", *cells)
+        folds[name] = runner.map(functools.partial(_score, problem, bases), tasks, name)
+        losses.append({method: _mean_deviance(folds[name], method) for method in [*bases, *RULES]})
+        table.add(
+            name, f"{len(problem.frame):,}", *(f"{x:#.4g}".rstrip(".") for x in losses[-1].values())
+        )
 
-    overall = Table("Ratio to mgcv, in geometric mean", ["options", "ratio", "target", "verdict"])
-    for rule in RULES:
-        ratio = geometric_mean(ratios[rule])
-        overall.add(rule, *(targets[rule].cells(ratio) if rule in targets else [f"{ratio:.3f}"]))
+    overall = Table("Ratio in geometric mean", ["options", "to", "ratio", "target", "verdict"])
+    for basis, rule in itertools.product(bases, RULES):
+        ratio = geometric_mean(loss[rule] / loss[basis] for loss in losses)
+        judged = targets[rule].cells(ratio) if rule in targets else [f"{ratio:.3f}"]
+        overall.add(rule, BASES[basis], *judged)
     return Findings([table, overall], folds)
 
 
@@ -95,10 +95,10 @@ def _mean_deviance(folds: list[Fold], method: str) -> float:
 def real(runner: Runner) -> Findings:
     """Gaussian responses, with smooths and factors."""
     targets = {"default": Target(high=1.05), '`rule="min"`': Target(high=1.01)}
-    return _compare(runner, "Held-out squared error", datasets.GAUSSIAN, targets)
+    return _compare(runner, "Held-out squared error", datasets.GAUSSIAN, targets, ["tp", "cr"])
 
 
 def real_families(runner: Runner) -> Findings:
     """Other families, an offset, a random effect and a cyclic smooth."""
     targets = {"default": Target(high=1.03)}
-    return _compare(runner, "Held-out deviance per row", datasets.EXTENDED, targets)
+    return _compare(runner, "Held-out deviance per row", datasets.EXTENDED, targets, ["tp"])

@@ -15,9 +15,7 @@ SCRIPT = Path(__file__).with_name("mgcv.R")
 CACHE = RESULTS / "mgcv-cache"
 
 
-def predict(
-    problem: Problem, training: pd.DataFrame, test: pd.DataFrame, basis: str = "tp"
-) -> np.ndarray:
+def predict(problem: Problem, training: pd.DataFrame, test: pd.DataFrame, basis: str) -> np.ndarray:
     """Predicted means from `gam(select=TRUE, method="REML")`.
 
     A stored answer is used only for the same rows, model, script and version of mgcv.

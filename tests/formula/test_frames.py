@@ -167,6 +167,15 @@ def test_levels_that_differ_by_case_or_spaces_are_named(twin):
     assert repr(twin) in str(caught[0].message)
 
 
+@pytest.mark.parametrize(
+    "twin", ["São\xa0Paulo", "São  Paulo", "Sa\u0303o Paulo", "\ufeffSão Paulo"]
+)
+def test_levels_that_only_look_the_same_are_named(twin):
+    frame = with_values(plain().replace({"g": {"a": "São Paulo"}}), "g", twin)
+    with pytest.warns(VardWarning, match="unseen characters"):
+        vard.gam(FORMULA, frame)
+
+
 TIMES = {
     **{unit: lambda t, unit=unit: t.dt.as_unit(unit) for unit in ("s", "ms", "us", "ns")},
     "zoned": lambda t: t.dt.tz_localize("UTC").dt.tz_convert("Europe/Berlin"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -200,11 +201,20 @@ def _factor(use: Use, name: str, tally: Tally) -> tuple[Variable, list[str]]:
         warnings.append(f"{name} has {len(levels):,} levels in {tally.rows:,} rows. {advice}")
     alike = defaultdict(list)
     for level in levels:
-        alike[level.strip().casefold()].append(level)
+        alike[_as_seen(level)].append(level)
     if clashes := [level for group in alike.values() if len(group) > 1 for level in group]:
         warnings.append(
-            f"{name} has levels that differ only by case or outer spaces: {_listing(clashes, 12)}. "
-            "They are fitted as different levels; .str.strip().str.lower() would merge them."
+            f"{name} has levels that differ only by case or outer spaces, or by unseen characters: "
+            f"{_listing(clashes, 12)}. They are fitted as different levels. To merge them, use "
+            '.str.normalize("NFKC").str.strip().str.lower(), or .replace.'
         )
     kind: Any = "group" if is_group else "level"
     return Variable(use.expression, name, kind, tally.kind, levels=tuple(levels)), warnings
+
+
+def _as_seen(level: str) -> str:
+    """A level without what a reader would overlook: case, kinds of space, invisible characters."""
+    if not (level.isascii() and level.isprintable()):
+        spaced = " ".join(unicodedata.normalize("NFKC", level).split())
+        level = "".join(filter(str.isprintable, spaced))
+    return " ".join(level.casefold().split())
