@@ -121,6 +121,9 @@ class _Search:
             coefs.append([fit.coef for fit in solver.folds])
             if not loose:
                 self._solutions[alpha] = [_Solution.of(fit) for fit in solver.fits]
+            elif path.is_empty(solver.fits):
+                break
+        alphas = alphas[: len(coefs)]
         if alphas[-1] > curve.alpha.max(initial=0):
             self._is_empty = path.is_empty(solver.fits)
         errors, weight = solver.test_errors(np.array(coefs).swapaxes(0, 1))
