@@ -63,6 +63,8 @@ def missing(column: pd.Series, name: str) -> Flags | None:
     kind = kind_of(column)
     if kind == "number":
         absent = np.isnan(_floats(column))
+    elif isinstance(dtype, pd.StringDtype):
+        absent = (column.str.strip() == "").to_numpy(bool, na_value=True) | column.isna().to_numpy()
     elif kind in ("text", "category"):
         codes, keys = labels(column, name)
         absent = np.array([not key.strip() for key in keys] + [True])[codes]
@@ -100,19 +102,30 @@ class Labels(NamedTuple):
 
 
 def labels(column: pd.Series | np.ndarray, name: str) -> Labels:
+    codes, values = factorise(column, name)
+    return Labels(codes, level_keys(values))
+
+
+def level_keys(values: Any) -> list[str]:
+    single = values.dtype.kind == "f" and values.dtype.itemsize == 4
+    if values.dtype.kind in "OU" and pd.api.types.infer_dtype(values) == "string":
+        return np.asarray(values, dtype=object).tolist()
+    return [level_key(np.float32(v) if single else v) for v in values]
+
+
+def factorise(column: pd.Series | np.ndarray, name: str) -> tuple[Integers, Any]:
+    """Each row's position among the distinct values, or -1, and those values."""
     try:
         if column.dtype.kind == "c":
             raise TypeError
         if column.dtype == np.float16:
             column = column.astype(np.float32)
-        codes, values = pd.factorize(column)
+        return pd.factorize(column)
     except (TypeError, NotImplementedError):
         example = _listing(pd.Series(column).iloc[:1])
         raise VardError(
             f"{name} holds values such as {example}. Use real numbers, text or dates, one to a row."
         ) from None
-    single = values.dtype.kind == "f" and values.dtype.itemsize == 4
-    return Labels(codes, [level_key(np.float32(v) if single else v) for v in values])
 
 
 def parse(keys: Sequence[str]) -> Floats:

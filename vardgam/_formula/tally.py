@@ -96,8 +96,16 @@ def _range(numbers: Floats) -> tuple[int, float, float]:
 
 
 def _of_labels(values: pd.Series | np.ndarray, kind: str, role: Role, name: str) -> Tally:
-    codes, keys = columns.labels(values, name)
+    codes, distinct = columns.factorise(values, name)
     most = {"group": limits.GROUPS, "number": 0}.get(role, limits.LEVELS)
+    as_levels = role in ("level", "group") or (role == "either" and kind == "category")
+    if len(distinct) > max(most, _GLANCE):
+        # An ID column will be refused, and needs no closer look.
+        some = columns.level_keys(distinct[:_GLANCE])
+        if as_levels or set(map(_sort, some)) == {"word"}:
+            text, shown = Counter(word=len(codes)), tuple(some[:6])
+            return Tally(kind, len(codes), distinct=len(distinct), text=text, offenders=shown)
+    keys = columns.level_keys(distinct)
     levels = frozenset(keys if len(keys) <= most else ())
     infinite = int((codes < 0).sum())
     if kind == "number" and infinite == 0:
@@ -106,13 +114,10 @@ def _of_labels(values: pd.Series | np.ndarray, kind: str, role: Role, name: str)
     if isinstance(values.dtype, pd.CategoricalDtype) and levels:
         order = tuple(map(columns.level_key, values.dtype.categories))
     tally = Tally(kind, len(codes), infinite, levels=levels, distinct=len(keys), order=order)
-    if role in ("level", "group") or (role == "either" and kind == "category"):
+    if as_levels:
         return tally
 
-    sorts = [_sort(key) for key in keys[:_GLANCE]]
-    # An ID column has no need of a closer look.
-    closer: Callable[[str], str] = _sort if set(sorts) != {"word"} else lambda _: "word"
-    found = np.array(sorts + [closer(key) for key in keys[_GLANCE:]])
+    found = np.array([_sort(key) for key in keys])
     counts = np.bincount(codes[codes >= 0], minlength=len(keys))
     numeric = np.flatnonzero(found == "number")
     numbers = np.array([float(keys[at]) for at in numeric])
