@@ -134,7 +134,7 @@ def test_an_error_in_a_partition_is_the_same_error(stored, formula):
     assert messages[0] == messages[1]
 
 
-def test_a_worker_that_ends_during_the_fit_changes_nothing(stored, tmp_path_factory):
+def test_a_worker_that_ends_during_the_fit_changes_nothing(client, stored, tmp_path_factory):
     calls, frame = tmp_path_factory.mktemp("calls"), plain(900)
 
     def fatal(partition):
@@ -150,5 +150,7 @@ def test_a_worker_that_ends_during_the_fit_changes_nothing(stored, tmp_path_fact
 
     data = stored(frame)
     lazy = vard.gam(FORMULA, data.map_partitions(fatal, meta=data._meta))
+    # Closing the cluster while it restarts the worker can hang.
+    client.wait_for_workers(2, timeout=120)
     assert (calls / "21").exists()
     assert_same(lazy, vard.gam(FORMULA, frame), frame)
