@@ -199,6 +199,7 @@ def _solver(prepared: Prepared, family: Family, settings: Settings, workers: Wor
         workers,
         by_columns=prepared.by_columns,
         max_sweeps=settings.max_sweeps,
+        response_range=(design.response.low, design.response.high),
     )
     if (column := redundant_kept(solver)) is not None:
         term = next(t for t in design.terms if column in range(column + 1)[design.columns(t)])

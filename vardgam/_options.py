@@ -19,6 +19,13 @@ from ._formula.syntax import Scope
 from .errors import VardError, _choice, _listing, _share, _suggest, _whole
 
 _MOST_ALPHAS = 1_000
+# Options of other packages.
+_ELSEWHERE = {
+    "exposure": ' Write offset="log(exposure)".',
+    "freq_weights": " Repeat each row that often: data.loc[data.index.repeat(counts)].",
+    "random_state": " Did you mean 'seed'?",
+    "cv": " Did you mean 'folds'?",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +54,9 @@ class Options:
         known = [field.name for field in fields(cls)]
         for name in given:
             if name not in known:
+                hint = _ELSEWHERE.get(name) or _suggest(name, known)
                 raise VardError(
-                    f"There is no option {name!r}.{_suggest(name, known)} "
-                    f"The options are {', '.join(known)}."
+                    f"There is no option {name!r}.{hint} The options are {', '.join(known)}."
                 )
         return cls(**given)
 

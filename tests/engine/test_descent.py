@@ -91,7 +91,9 @@ def test_objective_never_rises(form, monkeypatch):
 
     def after(order, tolerance):
         mean, form = fit.mean, fit.prepared.form
-        descend(form, order, alphas, tolerance, 1, mean, fit.variance, fit.state, *fit._room)
+        descend(
+            form, order, fit.held, alphas, tolerance, 1, mean, fit.variance, fit.state, *fit._room
+        )
         rss = fit.working.rss(solver.layout.raw(fit.prepared.rotated.to_layout(mean)))
         parts = np.split(mean, edges)[1:], fit.variance[1:], np.split(form.gram, edges)[1:]
         return reference.objective(np.sqrt([rss]), *parts, alpha)

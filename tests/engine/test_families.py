@@ -163,6 +163,37 @@ def test_a_response_outside_the_range_shows_the_values(family, value):
         vard.gam(LINEAR, f, family=family)
 
 
+@pytest.mark.parametrize("alpha", ["cv", "calibrated", 3.0, 5.0, 9.0])
+def test_a_predictor_that_nearly_separates_is_never_dropped(alpha):
+    """Whoever spends has a card, and so do a few who do not."""
+    rng = np.random.default_rng(0)
+    spent = rng.lognormal(0, 1.5, 1300) * (rng.random(1300) < 0.75)
+    data = {
+        "spent": spent,
+        "z": rng.normal(size=1300),
+        "y": (spent > 0) | (rng.random(1300) < 0.06),
+    }
+    with pytest.warns(vard.VardWarning, match="separation"):
+        res = vard.gam("y ~ s(spent) + s(z)", data, family="binomial", alpha=alpha)
+    assert res.converged
+    assert res.rsquared > 0.7
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("family", ["gamma", "poisson"])
+def test_a_very_skewed_predictor_stays(family, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.lognormal(0, 2, 1000)
+    res = vard.gam("y ~ s(x)", {"x": x, "y": respond(family, 0.6 * np.log(x), rng)}, family=family)
+    assert res.converged
+    assert res.classification["s(x)"] == "nonlinear"
+
+
+def test_only_a_gaussian_model_has_prediction_intervals():
+    with pytest.raises(vard.VardError, match="Gaussian"):
+        vard.gam(LINEAR, sample("poisson"), family="poisson").get_prediction().conf_int(obs=True)
+
+
 def test_overdispersed_counts_are_pointed_out():
     res = vard.gam(LINEAR, sample("negbin"), family="poisson")
     assert "overdispersion" in res.summary().as_text()

@@ -148,9 +148,9 @@ def test_a_worker_that_ends_during_the_fit_changes_nothing(client, stored, tmp_p
                 os._exit(1)
             return partition
 
+    for nanny in client.cluster.workers.values():
+        nanny.close_gracefully()  # no restart: one that overlaps the cluster's closing can hang
     data = stored(frame)
     lazy = vard.gam(FORMULA, data.map_partitions(fatal, meta=data._meta))
-    # Closing the cluster while it restarts the worker can hang.
-    client.wait_for_workers(2, timeout=120)
     assert (calls / "21").exists()
     assert_same(lazy, vard.gam(FORMULA, frame), frame)

@@ -154,6 +154,7 @@ def test_a_bad_formula_shows_the_mend(formula, message):
         ({"weights": "zz"}, "no column 'zz'"),
         ({"missing": "omit"}, "missing must be"),
         ({"n_jobs": 0}, "n_jobs"),
+        ({"exposure": "z"}, "offset="),
         ({"seed": -1}, "seed must be"),
     ],
 )

@@ -107,3 +107,10 @@ def test_every_term_in_every_family(family, options, tmp_path):
         assert (effect["lower"] <= effect["upper"]).all()
     res.save(tmp_path / "model")
     assert vard.load(tmp_path / "model").summary().as_text() == res.summary().as_text()
+
+
+def test_codes_as_by_get_a_note_and_a_shared_label_lists_its_curves(f):
+    f = f.assign(y=f.a + f.e, diet=np.arange(2000) % 4)
+    assert "by=C(diet)" in vard.gam("y ~ s(a, by=diet)", f).summary().as_text()
+    with pytest.raises(vard.VardError, match=r"could be 's\(a\):g\[p\]'"):
+        vard.gam("y ~ s(a, by=g)", f).partial_effect("s(a)")

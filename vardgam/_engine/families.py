@@ -174,6 +174,10 @@ class Family:
                 total = self.statsmodels.deviance(y, self.interior(mean, typical), weight)
         return float(total) if np.isfinite(total) else np.inf
 
+    def unit_deviance(self, y: Floats, mean: Floats, typical: float) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.statsmodels.resid_dev(y, self.interior(mean, typical)) ** 2
+
     def step(self, y: Floats, mean: Floats, typical: float) -> tuple[Floats, Floats]:
         """IRLS: the working weights, and the working response less the linear predictor."""
         inside = self.interior(mean, typical)

@@ -7,6 +7,7 @@ import numpy as np
 from .compiled import Floats
 from .layout import Layout
 from .likelihood import Linearised
+from .rotation import Rotated
 from .sweep import descend, screen
 from .working import Prepared, Working, ridge_solution
 
@@ -24,6 +25,8 @@ class Fit:
         None for the fit of all rows.
     variance : (blocks,)
         Prior variances r²: 0 for a dropped block and inf for a kept one.
+    held : (blocks,)
+        Blocks whose prior variance is fixed, and which therefore stay, at the current α.
     point, deviance
         The coefficients at which the working problem was formed (None for the start), and
         the deviance there.
@@ -36,12 +39,15 @@ class Fit:
         self.layout, self.fold = layout, fold
         self.variance = np.zeros(len(layout.size))
         self.active = np.zeros(len(layout.size), dtype=bool)
+        self.held = np.zeros(len(layout.size), dtype=bool)
         self.point: Floats | None = None
         self.deviance = np.inf
         self.sweeps = 0
         self._coef: Floats | None = np.zeros(layout.width)
         self._mean: Floats | None = None
         self._prepared: Prepared | None = None
+        self._first: Rotated | None = None
+        self._last_variance = self.variance.copy()
 
     @property
     def coef(self) -> Floats:
@@ -58,6 +64,7 @@ class Fit:
     def prepared(self) -> Prepared:
         if self._prepared is None:
             self._prepared = self.working.prepare(self.layout)
+            self._first = self._first or self._prepared.rotated
             size = max(self.layout.width, len(self._prepared.form.weight))
             self._room = np.empty((7, size)), self.layout.index.copy()
             self._strength = _strength(self.layout, self._prepared)
@@ -107,6 +114,23 @@ class Fit:
         self._coef = self.coef
         self.working, self.deviance = linearised
         self.point, self._prepared, self._mean = point, None, None
+        self._last_variance = np.where(self.variance > 0, self.variance, self._last_variance)
+
+    def sizes(self, coef: Floats) -> Floats:
+        """Each block's mean square under the first weights, which separation has not shrunk."""
+        first = self._first or self.prepared.rotated
+        return self.layout.total(first.gram * first.from_layout(coef) ** 2) / first.gram[0]
+
+    def hold_largest_dropped(self) -> bool:
+        """Bring back the largest block that has left since `point`. False if there is none."""
+        if self.point is None:
+            return False
+        gone = self.sizes(self.point) * ((self.variance == 0) & (self._last_variance > 0))
+        block = int(np.argmax(gone))
+        if gone[block] > 0:
+            self.variance[block] = self._last_variance[block]
+            self.held[block] = self.active[block] = True
+        return bool(gone[block] > 0)
 
     def descend(self, alpha: Floats, tolerance: float, limit: int) -> bool:
         """Sweep the active blocks for a while. True once they have settled."""
@@ -115,9 +139,8 @@ class Fit:
         work = len(self.state) * (self.layout.width if form.cross.size else 8 * len(order))
         sweeps = max(1, min(int(_WORK_PER_CALL / max(work, 1)), 50, limit - self.sweeps))
         self._coef = None
-        settled = descend(
-            form, order, alpha, tolerance, sweeps, mean, self.variance, self.state, *self._room
-        )
+        control = order, self.held, alpha, tolerance, sweeps
+        settled = descend(form, *control, mean, self.variance, self.state, *self._room)
         self.sweeps += 1 if settled else sweeps
         return settled
 

@@ -127,8 +127,18 @@ class Likelihood:
             answers.append(list(zip(products, deviances, strict=True)))
         return answers
 
-    def held_out(self, raw: Floats, batch: Batch) -> tuple[Floats, Floats]:
-        """Each fold's test deviance for `raw` (folds, fits, raw columns), and its test weight."""
+    def held_out(
+        self, raw: Floats, response_range: tuple[float, float], batch: Batch
+    ) -> tuple[Floats, Floats]:
+        """Each fold's test deviance for `raw` (folds, fits, raw columns), and its test weight.
+
+        Where the mean is unbounded, no row costs more than the worst one does under a constant
+        mean. A single row to which a log link extrapolates would otherwise outweigh all others.
+        """
+        family, typical = self.family, self.typical
+        is_capped = family.name not in ("gaussian", "binomial")
+        if is_capped:
+            cap = family.unit_deviance(np.array(response_range), np.full(2, typical), typical).max()
         deviance, weight = np.zeros(raw.shape[:2]), np.zeros(len(raw))
         design = batch.rows_for(raw)
         for fold, fits in enumerate(raw):
@@ -139,6 +149,10 @@ class Likelihood:
             if self.family.name == "gaussian":
                 with np.errstate(over="ignore"):
                     deviance[fold] = (y - means) ** 2 @ w
+            elif is_capped:
+                deviance[fold] = [
+                    np.fmin(family.unit_deviance(y, m, typical), cap) @ w for m in means
+                ]
             else:
                 deviance[fold] = [self.family.deviance(y, m, w, self.typical) for m in means]
         return deviance, weight

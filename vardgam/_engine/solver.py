@@ -23,7 +23,7 @@ from .working import Products, scores
 # Cross-products resolve a sum of squares to about this share of the response's own.
 RESOLUTION = 1e-13
 _MAX_IRLS_STEPS = 100
-_STEPS_BEFORE_CLOSING = 20
+_STEPS_BEFORE_HOLDING = 20
 _MAX_HALVINGS = 30
 _LIGHT_WORK = 150_000
 
@@ -61,9 +61,11 @@ class Solver:
         *,
         by_columns: bool,
         max_sweeps: int,
+        response_range: tuple[float, float],
     ) -> None:
         self.layout, self.source, self.likelihood = layout, source, likelihood
         self.workers, self.max_sweeps = workers, max_sweeps
+        self._response_range = response_range
         self.full = Fit(layout, None)
         self.folds = [Fit(layout, fold) for fold in range(source.folds)]
         self.fits = [self.full, *self.folds]
@@ -111,29 +113,27 @@ class Solver:
         """
         alphas = self.block_alphas(alpha)
         tolerance = tolerance * alpha + 1e-28 * self.full.working.squares
+        if self.likelihood.family.is_linear:
+            return self._descend(fits, alphas, tolerance)
+        for fit in fits:
+            fit.held[:] = False
         for step in range(_MAX_IRLS_STEPS):
-            # A block on the edge can go in and out with the weights for ever; in the end it is out.
-            converged = self._descend(fits, alphas, tolerance, step < _STEPS_BEFORE_CLOSING)
-            if self.likelihood.family.is_linear:
-                return converged
-            fits = [
-                fit
-                for fit in fits
-                if self.moved(fit) > (1e-4 * self.noise if exact else self._slack(fit))
-            ]
+            converged = self._descend(fits, alphas, tolerance)
+            fits = [fit for fit in fits if self._has_strayed(fit, exact)]
             if not fits:
                 return converged
-            self.linearise(fits)
+            for fit in fits if step >= _STEPS_BEFORE_HOLDING else ():
+                # Prior variances can chase the weights for ever. With them held, IRLS converges.
+                fit.held |= fit.variance > 0
+            self.linearise(fits, alpha)
         return False
 
-    def _descend(self, fits: Sequence[Fit], alphas: Floats, tolerance: float, admit: bool) -> bool:
+    def _descend(self, fits: Sequence[Fit], alphas: Floats, tolerance: float) -> bool:
         """The active-set strategy: settle the active blocks, then look at all the others."""
         light = self._light
         list(self.workers.each(Fit.ready, [f for f in fits if not f.is_ready], light=light))
         for fit in fits:
             fit.sweeps = 0
-            if not admit:
-                fit.active = fit.variance > 0
         task = partial(Fit.descend, alpha=alphas, tolerance=tolerance, limit=self.max_sweeps)
         converged = True
         while fits:
@@ -143,8 +143,6 @@ class Solver:
                 unsettled = [fit for fit, done in zip(busy, settled, strict=True) if not done]
                 busy = [fit for fit in unsettled if fit.sweeps < self.max_sweeps]
                 converged &= len(busy) == len(unsettled)
-            if not admit:
-                break
             found = self.scores(fits)
             missed = [fit for fit, s in zip(fits, found, strict=True) if fit.screen(s, alphas)]
             fits = [fit for fit in missed if fit.sweeps < self.max_sweeps]
@@ -160,6 +158,16 @@ class Solver:
             return np.inf
         return float(fit.working.norm(self.layout.raw(fit.coef - fit.point)))
 
+    def _has_strayed(self, fit: Fit, exact: bool) -> bool:
+        """Whether a fit is too far from its point. Weights near 0 can hide a long way."""
+        if fit.point is None or self.moved(fit) > (
+            1e-4 * self.noise if exact else self._slack(fit)
+        ):
+            return True
+        reach = self.likelihood.family.reach(self.likelihood.typical)
+        dropped = fit.sizes(fit.point)[fit.variance == 0]
+        return bool(dropped.max(initial=0.0) > (0.5 * reach) ** 2)
+
     def _slack(self, fit: Fit) -> float:
         """How far a fit may move on one working problem.
 
@@ -170,8 +178,13 @@ class Solver:
         size = fit.working.weight_sum * reach**2
         return max(min(0.03 * size, np.sqrt(0.4 * self.noise * size)), 0.01 * self.noise)
 
-    def linearise(self, fits: Sequence[Fit]) -> None:
-        """One IRLS step: form working problems at the fits, halving steps that overshoot."""
+    def linearise(self, fits: Sequence[Fit], alpha: float = np.inf) -> None:
+        """One IRLS step: form working problems at the fits, halving steps that overshoot.
+
+        Near separation the weights collapse, and the working problem says that an essential
+        block is worth nothing (Hauck and Donner's effect). So where a step dropped a block and
+        the deviance rose by `alpha` more than foreseen, the step is undone and the block held.
+        """
         full, pending = self.full, {fit: fit.coef for fit in fits}
         for halvings in range(_MAX_HALVINGS + 1):
             followers = []
@@ -187,7 +200,8 @@ class Solver:
             failed = self._form(list(pending), list(pending.values()), followers, limits)
             pending = {
                 fit: pending[fit] / 2 if fit.point is None else (pending[fit] + fit.point) / 2
-                for fit in failed
+                for fit, excess in failed.items()
+                if not (excess > alpha and fit not in followers and fit.hold_largest_dropped())
             }
             if not pending:
                 return
@@ -219,9 +233,10 @@ class Solver:
         points: Sequence[Floats | None],
         sharing: Sequence[Fit],
         limits: dict[Fit, float] | None = None,
-    ) -> list[Fit]:
-        """Give each fit the working problem at its point, in one pass. Returns those refused.
+    ) -> dict[Fit, float]:
+        """Give each fit the working problem at its point, in one pass.
 
+        Returns those refused, with how far their deviance exceeds its limit.
         Fits in `sharing` are at the full fit's point, so theirs is the total less their own fold.
         """
         raws = [None if point is None else self.layout.raw(point) for point in points]
@@ -230,10 +245,10 @@ class Solver:
         else:
             batch, columns = self._batch, self.likelihood.columns
             found = {f: columns(batch, f.fold, raw) for f, raw in zip(fits, raws, strict=True)}
-        refused = []
+        refused = {}
         for fit, point in zip(fits, points, strict=True):
             if limits and not found[fit].deviance <= limits[fit]:
-                refused.append(fit)
+                refused[fit] = found[fit].deviance - limits[fit]
             else:
                 fit.adopt(found[fit], point)
         return refused
@@ -274,7 +289,8 @@ class Solver:
             loss = whole.rss(raw) - [each.rss(r) for each, r in zip(trained, raw, strict=True)]
             weight = whole.weight_sum - np.array([each.weight_sum for each in trained])
         else:
-            loss, weight = self.source.total(partial(self.likelihood.held_out, raw))
+            task = partial(self.likelihood.held_out, raw, self._response_range)
+            loss, weight = self.source.total(task)
         return np.maximum(loss / weight[:, None], self.noise_floor), weight
 
     def release_folds(self) -> None:

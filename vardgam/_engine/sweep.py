@@ -60,6 +60,7 @@ class Form(NamedTuple):
 def descend(
     form: Form,
     order: Integers,
+    held: Flags,
     alpha: Floats,
     tolerance: float,
     sweeps: int,
@@ -71,8 +72,8 @@ def descend(
 ) -> bool:
     """Sweep over the blocks in `order` until none moves the fit by `tolerance` (squared).
 
-    `alpha` and `variance` have one entry per block; α = 0 marks a kept block. `room` and `live`
-    are room to work.
+    `held`, `alpha` and `variance` have one entry per block. A held block keeps its prior variance,
+    and α = 0 marks a kept block. `room` and `live` are room to work.
     """
     score, step = room[0], room[1]
     for _ in range(sweeps):
@@ -82,10 +83,10 @@ def descend(
             _score(form, block, state, score)
             for k in range(first, last):
                 score[k] += form.gram[k] * mean[k]
-            if alpha[block] > 0.0:
-                variance[block] = prior_variance(score, form.gram, first, last, alpha[block])
-            else:
+            if alpha[block] == 0.0:
                 variance[block] = math.inf
+            elif not held[block]:
+                variance[block] = prior_variance(score, form.gram, first, last, alpha[block])
             moved = 0.0
             for k in range(first, last):
                 new = 0.0

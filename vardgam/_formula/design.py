@@ -161,7 +161,12 @@ class Design:
         if len(term.arguments) != 1:
             return (term.label,)
         expression = self.variables[term.arguments[0]].expression
-        return term.label, expression.text, *expression.columns[:1]
+        return (
+            term.label,
+            term.label.rpartition("):")[0] + ")",
+            expression.text,
+            *expression.columns[:1],
+        )
 
 
 def resolve(label: object, spellings: Sequence[Sequence[str]], what: str) -> int:

@@ -43,6 +43,7 @@ NUMERIC: dict[str, tuple[Callable[..., Any], int, int]] = {
 COMPARISONS = {name: getattr(operator, name) for name in ("eq", "ne", "lt", "le", "gt", "ge")}
 _TIME_PARTS = """year quarter month day dayofyear day_of_year dayofweek day_of_week weekday hour
     minute second days total_seconds day_name month_name"""
+_PANDAS_NAMES = {"dayofyear": "day_of_year", "dayofweek": "day_of_week", "weekday": "day_of_week"}
 ACCESSORS = {
     *(f"dt.{part}" for part in _TIME_PARTS.split()),
     *(f"str.{part}" for part in ("lower", "upper", "strip", "len")),
@@ -178,6 +179,7 @@ class _Evaluation:
         if name not in ACCESSORS:
             raise VardError(f"{self.text} uses the unknown operation {name!r}.")
         accessor, part = name.split(".")
+        part = _PANDAS_NAMES.get(part, part)
         found = getattr(getattr(pd.Series(arguments[0]), accessor), part)
         return found() if callable(found) else found
 

@@ -182,6 +182,16 @@ class Outline:
         if entry.by is None:
             return Curves(entry.numbers[0], splines[0])
         levels = len(self.variables[entry.by].levels)
+        if (
+            not levels
+            and 2 < len(codes := np.unique(sample[entry.by])) <= 10
+            and not any(codes % 1)
+        ):
+            name = self.variables[entry.by].expression.text
+            self.notes.append(
+                f"In {request.label}, {name} is a number that multiplies one curve. "
+                f"For a curve per value, write by=C({name})."
+            )
         size = 1.0 if levels else self._size(entry, [entry.by])
         return Curves(entry.numbers[0], splines[0], entry.by, levels, size)
 

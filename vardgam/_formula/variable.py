@@ -69,7 +69,7 @@ class Variable:
             was, now = ("no time zone", "one") if zone else (f"the time zone {self.zone}", "none")
             raise VardError(
                 f"{self.name} had {was} when the model was fitted, but now has {now}. "
-                "Use .dt.tz_localize to make them agree."
+                "Make them agree, as with pandas' tz_localize."
             )
         return ((seconds - self.origin) + fraction) / SECONDS_PER_DAY
 

@@ -104,18 +104,28 @@ def _surface(ax: Axes, effect: Effect) -> list[str]:
     y = up.positions(table["y"]).reshape(shape)
     z = np.ma.masked_invalid(table["effect"].to_numpy(dtype=float).reshape(shape))
     centre = float(z.mean()) if effect.baseline is None else effect.baseline
-    reach = float(abs(z - centre).max()) or 1.0
+    seen = z
+    if effect.points is not None:
+        # The colours span the surface where there are data. Empty corners can be far beyond.
+        row = np.searchsorted(x[:, 0], across.positions(effect.points["x"]))
+        column = np.searchsorted(y[0], up.positions(effect.points["y"]))
+        seen = z[row.clip(max=len(x) - 1), column.clip(max=len(y[0]) - 1)]
+    reach = float(abs(seen - centre).max()) or 1.0
     # An odd number of bands puts "no effect" in the middle of the neutral one.
     ticks = np.asarray(MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(-reach, reach))
     step = ticks[1] - ticks[0]
     side = math.floor(reach / step + 0.5) + 1
     edges = centre + step * (np.arange(-side, side) + 0.5)
-    filled = ax.contourf(x, y, z, levels=edges, cmap="RdBu_r")
+    colours = {"cmap": "RdBu_r", "vmin": edges[0], "vmax": edges[-1]}
+    edges = edges[(edges > z.min() - step) & (edges < z.max() + step)]
+    extend = ("neither", "min", "max", "both")[(z.min() < edges[0]) + 2 * (z.max() > edges[-1])]
+    filled = ax.contourf(x, y, z, levels=edges, extend=extend, **colours)
     if z.max() > z.min():
         # Dashes tell the two signs apart in greyscale print.
         dashes = ["dashed" if edge < centre else "solid" for edge in edges]
         ax.contour(x, y, z, levels=edges, colors=GREY, linewidths=0.4, linestyles=dashes)
-    bar = ax.figure.colorbar(filled, ax=ax, ticks=MaxNLocator(6, steps=[1, 2, 5, 10]))
+    marks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(edges[0], edges[-1]))
+    bar = ax.figure.colorbar(filled, ax=ax, ticks=marks[(marks >= edges[0]) & (marks <= edges[-1])])
     bar.set_label(
         canvas.wrapped(effect.effect_label, canvas.inches(ax)[1]), fontsize=canvas.LABEL_SIZE
     )

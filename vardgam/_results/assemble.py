@@ -16,11 +16,12 @@ from .._formula.terms import Moments
 from .._version import __version__
 from ..errors import _count, _listing
 from .fitted import Fitted, Observed
+from .overlooked import overlooked
 from .separation import is_separated
 
 _NOT_CONVERGED = (
-    "The fit did not converge, so its estimates may be inaccurate. Raise max_iter, or look for "
-    "predictors that nearly duplicate each other."
+    "The fit did not converge, so its estimates may be inaccurate. Raise max_iter, transform "
+    "very skewed predictors, or look for some that nearly duplicate each other."
 )
 _SEPARATED = (
     "The predictors separate the outcomes, perfectly or within some level (separation). The fit "
@@ -74,6 +75,7 @@ def assemble(
         if len(sample) == nobs and seed is None:
             sample = replace(sample, fold=part.fold, splits=part.splits)
     warnings = [*prepared.warnings, *[_SEPARATED] * is_separated(fitted)]
+    warnings += overlooked(fitted, path_coef)
     notes = (*warnings, *prepared.notes, *_notes(fitted, census.weightless))
     fitted = replace(fitted, sample=sample, observed=observed, notes=notes)
     return fitted, warnings + [_NOT_CONVERGED] * (not estimate.converged)

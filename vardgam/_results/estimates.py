@@ -150,6 +150,11 @@ class Estimates:
         return self._fitted.estimate.goodness.null_deviance
 
     @property
+    def pearson_chi2(self) -> float:
+        """The sum of the squared Pearson residuals."""
+        return self._fitted.estimate.goodness.pearson
+
+    @property
     def llf(self) -> float:
         """The log-likelihood."""
         return self._fitted.estimate.goodness.llf

@@ -14,7 +14,7 @@ from .._formula.components import Run
 from .._formula.design import chunks
 from .._formula.frames import is_dask
 from .._formula.reading import Part
-from ..errors import _share
+from ..errors import VardError, _share
 from .coefficients import term_labels
 from .fitted import Fitted
 from .newdata import NewRows, lazily
@@ -117,7 +117,10 @@ class Prediction:
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Any:
         """The two ends of the interval for the mean, or for a new response, as an array."""
         kind = "obs" if obs else "mean"
-        return self.summary_frame(alpha)[[f"{kind}_ci_lower", f"{kind}_ci_upper"]].values
+        frame = self.summary_frame(alpha)
+        if f"{kind}_ci_lower" not in frame.columns:
+            raise VardError("Only a Gaussian model has an interval for a new response (obs=True).")
+        return frame[[f"{kind}_ci_lower", f"{kind}_ci_upper"]].values
 
 
 def _summary(

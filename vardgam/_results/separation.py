@@ -24,6 +24,11 @@ def is_separated(fitted: Fitted) -> bool:
     ones, zeros = mean[sample.y == 1], mean[sample.y == 0]
     if fitted.binary and len(ones) and len(zeros) and ones.min() > zeros.max():
         return True
+    if (
+        fitted.binary
+        and np.mean(np.minimum(mean, 1 - mean) < 1e-6 * min(typical, 1 - typical)) > 0.05
+    ):
+        return True
     # In a sample, a rare level can lack an outcome that the other rows have.
     edge = min(mean.min() / typical, 1 - mean.max() if family.name == "binomial" else 1.0)
     return bool(len(sample) == fitted.nobs or edge < 1e-4) and _diverges(fitted, sample, linear)

@@ -1,0 +1,36 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import vardgam as vard
+
+
+def assert_warns_and_calibration_mends(formula, data, message, **options):
+    with pytest.warns(vard.VardWarning, match=message):
+        res = vard.gam(formula, data, **options)
+    assert "calibrated" in res.summary().as_text()
+    assert "zero" not in set(vard.gam(formula, data, alpha="calibrated", **options).classification)
+
+
+def test_one_extreme_row_that_empties_the_model():
+    rng = np.random.default_rng(0)
+    x, z = rng.normal(size=(2, 500))
+    data = {"y": x + 0.5 * z + rng.normal(size=500), "x": np.r_[20, x[1:]], "z": z}
+    assert_warns_and_calibration_mends("y ~ s(x) + s(z)", data, r"clear effects: s\(x\), s\(z\)")
+
+
+def test_a_table_of_counts():
+    data = pd.DataFrame({"g": list("aabbccdd") * 2, "h": np.repeat([0, 1], 8), "y": [0, 1] * 8})
+    data["n"] = np.where(data.y == 1, 30 + 90 * (data.g == "a") + 60 * data.h, 80)
+    assert_warns_and_calibration_mends(
+        "y ~ g + h", data, "counts of rows", family="binomial", weights="n"
+    )
+
+
+def test_a_random_effect_that_stands_in_for_a_predictor():
+    rng = np.random.default_rng(0)
+    group = np.repeat(np.arange(60), 4)
+    x = rng.normal(size=60)[group]
+    data = {"g": group, "x": x, "y": x + rng.normal(0, 0.6, 60)[group] + rng.normal(0, 0.6, 240)}
+    with pytest.warns(vard.VardWarning, match="may stand in"):
+        vard.gam('y ~ x + s(g, bs="re")', data, alpha=[1.0, 3.0, 6.0, 10.0, 30.0], rule="1se")
