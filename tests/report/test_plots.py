@@ -115,9 +115,9 @@ def test_random_effects_are_sorted():
 def test_a_surface_has_colours_centred_on_no_effect(height):
     effect = surface(height)
     ax, bar = plot_effect(effect).axes
+    assert ax.collections[0].norm(0.0) == pytest.approx(0.5)
     low, high = bar.get_ylim()
-    assert low == pytest.approx(-high, rel=1e-6, abs=0)
-    assert high > effect.table.effect.abs().max()
+    assert low < effect.table.effect.min() <= effect.table.effect.max() < high
     assert (ax.get_xlim(), ax.get_ylim()) == ((0, 1), (-2, 2))
 
 

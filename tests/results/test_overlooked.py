@@ -29,8 +29,8 @@ def test_a_table_of_counts():
 
 def test_a_random_effect_that_stands_in_for_a_predictor():
     rng = np.random.default_rng(0)
-    group = np.repeat(np.arange(60), 4)
+    group = np.repeat(np.arange(60), 10)
     x = rng.normal(size=60)[group]
-    data = {"g": group, "x": x, "y": x + rng.normal(0, 0.6, 60)[group] + rng.normal(0, 0.6, 240)}
-    with pytest.warns(vard.VardWarning, match="may stand in"):
-        vard.gam('y ~ x + s(g, bs="re")', data, alpha=[1.0, 3.0, 6.0, 10.0, 30.0], rule="1se")
+    y = 0.7 * x + rng.normal(size=60)[group] + rng.normal(0, 0.6, 600)
+    data = {"g": group, "x": x, "y": y}
+    assert_warns_and_calibration_mends('y ~ x + s(g, bs="re")', data, "may stand in")

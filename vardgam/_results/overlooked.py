@@ -48,7 +48,7 @@ def overlooked(fitted: Fitted, path_coef: Floats) -> list[str]:
         cause = "A few rows with extreme values or large weights can dominate the folds' errors."
         return [f"{opening} {cause} {_ADVICE}"]
     for term, size in zip(design.terms, fitted.effect_sd, strict=True):
-        if term.kind == "random" and 0 < size < 2 * sizes.max():
+        if term.kind == "random" and 0 < size < 4 * sizes.max():
             return [f"{opening} The random effect {term.label} may stand in for them. {_ADVICE}"]
     return []
 
