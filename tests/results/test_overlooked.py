@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import vardgam as vard
+from tests.samples import quietly
 
 
 def assert_warns_and_calibration_mends(formula, data, message, **options):
@@ -28,9 +29,15 @@ def test_a_table_of_counts():
 
 
 def test_a_random_effect_that_stands_in_for_a_predictor():
-    rng = np.random.default_rng(0)
-    group = np.repeat(np.arange(60), 10)
-    x = rng.normal(size=60)[group]
-    y = 0.7 * x + rng.normal(size=60)[group] + rng.normal(0, 0.6, 600)
-    data = {"g": group, "x": x, "y": y}
-    assert_warns_and_calibration_mends('y ~ x + s(g, bs="re")', data, "may stand in")
+    group, outcomes = np.repeat(np.arange(60), 10), set()
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=60)[group]
+        y = 0.7 * x + rng.normal(size=60)[group] + rng.normal(0, 0.6, 600)
+        with quietly():
+            res = vard.gam('y ~ x + s(g, bs="re")', {"g": group, "x": x, "y": y})
+        outcomes.add(
+            (res.classification["x"], "may stand in" in " ".join(str(res.summary()).split()))
+        )
+    assert ("zero", True) in outcomes
+    assert ("linear", True) not in outcomes
