@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import FrameType
@@ -11,7 +10,6 @@ from typing import Any
 
 from ._engine.estimate import Settings, estimate
 from ._engine.families import Family
-from ._engine.likelihood import Likelihood
 from ._engine.posterior import redundant_kept
 from ._engine.solver import Solver
 from ._engine.workers import Workers
@@ -173,7 +171,7 @@ class GAM:
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
             prepared = prepare(formula, self._table, family, extras, workers)
-            solver = _solver(prepared, family, settings, workers)
+            solver = _solver(prepared, settings, workers)
             found = estimate(solver, settings, prepared.weight_unit)
             seed = extras.seed if extras.folds else None
             fitted, warnings = assemble(self.formula, prepared, settings, seed, found)
@@ -188,19 +186,19 @@ class GAM:
         return GAMResults(fitted, formula.functions, store.part, model)
 
 
-def _solver(prepared: Prepared, family: Family, settings: Settings, workers: Workers) -> Solver:
-    design, survey, source = prepared.design, prepared.survey, prepared.source
-    mean_offset = survey.offset / survey.weight if design.all_offsets else math.nan
-    likelihood = Likelihood.of(family, source, survey.response / survey.weight, mean_offset)
+def _solver(prepared: Prepared, settings: Settings, workers: Workers) -> Solver:
+    design = prepared.design
     solver = Solver(
         design.layout,
-        source,
-        likelihood,
+        prepared.source,
+        prepared.likelihood,
         workers,
         by_columns=prepared.by_columns,
         max_sweeps=settings.max_sweeps,
         response_range=(design.response.low, design.response.high),
+        opening=prepared.opening,
     )
+    prepared.opening.clear()  # the solver can then free the folds' products
     if (column := redundant_kept(solver)) is not None:
         term = next(t for t in design.terms if column in range(column + 1)[design.columns(t)])
         raise VardError(

@@ -55,11 +55,12 @@ def test_every_term_and_other_families(family, alpha):
     assert_same(lazy, vard.gam(formula, frame, **options), frame)
 
 
-def test_a_gaussian_fit_takes_five_passes(monkeypatch):
+@pytest.mark.parametrize(("weights", "count"), [(None, 4), ("z", 5)])
+def test_a_gaussian_fit_takes_a_few_passes(monkeypatch, weights, count):
     passes, total = [], DaskStore._total
     monkeypatch.setattr(DaskStore, "_total", lambda *a: passes.append(1) or total(*a))
-    vard.gam(FORMULA, cut(plain(), 100), weights="z")
-    assert len(passes) == 5
+    vard.gam(FORMULA, cut(plain(), 100), weights=weights)
+    assert len(passes) == count
 
 
 def test_results_per_row_are_lazy(tmp_path):
@@ -138,13 +139,13 @@ def test_a_worker_that_ends_during_the_fit_changes_nothing(client, stored, tmp_p
     calls, frame = tmp_path_factory.mktemp("calls"), plain(900)
 
     def fatal(partition):
-        """The worker that makes the twentieth read, in the fourth pass, ends at once."""
+        """The worker that makes the fifteenth read, in the third pass, ends at once."""
         for number in range(1000):
             try:
                 (calls / str(number)).mkdir()
             except FileExistsError:
                 continue
-            if number == 20:
+            if number == 14:
                 os._exit(1)
             return partition
 
@@ -152,5 +153,5 @@ def test_a_worker_that_ends_during_the_fit_changes_nothing(client, stored, tmp_p
         nanny.close_gracefully()  # no restart: one that overlaps the cluster's closing can hang
     data = stored(frame)
     lazy = vard.gam(FORMULA, data.map_partitions(fatal, meta=data._meta))
-    assert (calls / "21").exists()
+    assert (calls / "15").exists()
     assert_same(lazy, vard.gam(FORMULA, frame), frame)

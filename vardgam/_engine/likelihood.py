@@ -127,6 +127,11 @@ class Likelihood:
             answers.append(list(zip(products, deviances, strict=True)))
         return answers
 
+    def opening(self, source: Source) -> list[tuple[Products, float]]:
+        """The first products that a solver would ask for: of each fold's test rows, or of all."""
+        parts: Sequence[int | None] = [held_out_part(k) for k in range(source.folds)] or [None]
+        return source.total(partial(self.products, [(parts, None)]))[0]
+
     def held_out(
         self, raw: Floats, response_range: tuple[float, float], batch: Batch
     ) -> tuple[Floats, Floats]:

@@ -44,6 +44,8 @@ def prefers_columns(groups: Groups, rows: int, folds: int) -> bool:
 class Solver:
     """Minimises the paper's objective at one α after another, with warm starts.
 
+    `opening` is `Likelihood.opening`, if the caller has made that pass already.
+
     Attributes
     ----------
     full, folds, fits
@@ -62,10 +64,12 @@ class Solver:
         by_columns: bool,
         max_sweeps: int,
         response_range: tuple[float, float],
+        opening: Sequence[tuple[Products, float]] = (),
     ) -> None:
         self.layout, self.source, self.likelihood = layout, source, likelihood
         self.workers, self.max_sweeps = workers, max_sweeps
         self._response_range = response_range
+        self._opening = list(opening)
         self.full = Fit(layout, None)
         self.folds = [Fit(layout, fold) for fold in range(source.folds)]
         self.fits = [self.full, *self.folds]
@@ -262,7 +266,10 @@ class Solver:
         requests = [([fit.fold], raws[fit]) for fit in own]
         if shared:
             requests.append(([held_out_part(k) for k in range(len(self.folds))], raws[self.full]))
-        answers = self.source.total(partial(self.likelihood.products, requests))
+        if self._opening:
+            answers, self._opening = [self._opening], []
+        else:
+            answers = self.source.total(partial(self.likelihood.products, requests))
         found = {fit: Linearised(*answer[0]) for fit, answer in zip(own, answers, strict=False)}
         if shared:
             total = Products.total([part for part, _ in answers[-1]])

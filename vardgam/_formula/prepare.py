@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .._engine.families import Family
+from .._engine.likelihood import Likelihood
 from .._engine.rows import Groups
 from .._engine.solver import form_bytes, prefers_columns
 from .._engine.source import Source
 from .._engine.workers import Workers
+from .._engine.working import Products
 from ..errors import VardError, _count, _listing
 from . import limits
 from .columns import kind_of, level_key
@@ -59,6 +62,8 @@ class Prepared(NamedTuple):
     design: Design
     store: MemoryStore | DaskStore
     source: Source
+    likelihood: Likelihood
+    opening: list[tuple[Products, float]]
     by_columns: bool
     census: Census
     survey: Survey
@@ -102,7 +107,12 @@ def prepare(
     by_columns = _uses_columns(groups, count, folds, store)
     if by_columns:
         source.whole()
-    moments = source.total(Moments.of)
+    mean_offset = survey.offset / survey.weight if reader.offsets else math.nan
+    likelihood = Likelihood.of(family, source, survey.response / survey.weight, mean_offset)
+    is_plain = family.is_linear and reader.weights is None and source.partitioned
+    opening = likelihood.opening(source) if is_plain and not by_columns else []
+    parts = [part for part, _ in opening]
+    moments = Moments.within(groups, parts) if parts else source.total(Moments.of)
     terms = TermMaker(outline, components, place, moments).terms()
     if repeated := [label for label, n in Counter(t.label for t in terms).items() if n > 1]:
         raise VardError(
@@ -124,6 +134,8 @@ def prepare(
         design,
         store,
         source,
+        likelihood,
+        opening,
         by_columns,
         census,
         survey,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._engine.compiled import Floats
 from .._engine.layout import Block
 from .._engine.rows import Groups
 from .._engine.source import Batch
+from .._engine.working import Products
 from ..errors import VardError, _listing
 from .components import Cells, Component, Curves, Lines, Surface
 from .design import Piece, Term
@@ -35,6 +37,13 @@ class Moments:
     def of(cls, batch: Batch) -> Moments:
         rows, ones = batch.rows, np.ones(len(batch.y))
         return cls(rows.groups, rows.local_products(ones), rows.project([ones])[0])
+
+    @classmethod
+    def within(cls, groups: Groups, parts: Sequence[Products]) -> Moments:
+        """From unweighted cross-products, which spares a pass."""
+        spans = [slice(*ends) for ends in pairwise(groups.raw[: groups.body + 1].tolist())]
+        own = [np.concatenate([part.half[at, at] for at in spans], axis=None) for part in parts]
+        return cls(groups, np.sum(own, axis=0), np.sum([part.sums for part in parts], axis=0))
 
     def __add__(self, other: Moments) -> Moments:
         return Moments(self.groups, self.products + other.products, self.sums + other.sums)
