@@ -14,6 +14,7 @@ from ._engine.posterior import redundant_kept
 from ._engine.solver import Solver
 from ._engine.workers import Workers
 from ._formula.distributed import DaskStore
+from ._formula.expression import given_functions
 from ._formula.frames import Table
 from ._formula.parse import Formula, parse
 from ._formula.prepare import Extras, Prepared, prepare
@@ -156,10 +157,9 @@ class GAM:
 
     def _interpret(self, given: Mapping[str, Any]) -> tuple[Formula, Family, Settings, Extras]:
         options = Options.of(given)
-        if not isinstance(options.functions, Mapping | None):
-            raise VardError('functions must be a dict, such as {"my_function": my_function}.')
+        functions = given_functions(options.functions)
         Workers.of(options.n_jobs, options.progress)
-        scope = Scope(self._table, {**self._caller, **(options.functions or {})})
+        scope = Scope(self._table, {**self._caller, **functions})
         settings = options.settings()
         extras, reserved = options.extras(scope, settings.cross_validates)
         return parse(self.formula, scope, reserved), Family.of(options.family), settings, extras

@@ -32,6 +32,11 @@ class Goodness:
     scale: float
     llf: float
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the residuals are no more than rounding."""
+        return self.deviance <= 1e-10 * self.null_deviance
+
 
 def assess(
     source: Source, likelihood: Likelihood, raw: Floats, df_resid: float, weight_unit: float

@@ -61,8 +61,8 @@ class Path:
         """Come down to a dense fit, estimate the noise there, and return its α.
 
         Each step sets α to a multiple of the current noise estimate. With many blocks it is
-        larger, so that noise lets in about one block per 20 rows
-        and the fit stays far from interpolating.
+        larger, so that noise lets in about one block per 20 rows and the fit stays far from
+        interpolating.
         """
         solver, layout = self.solver, self.solver.layout
         rows, family = solver.source.count, solver.likelihood.family

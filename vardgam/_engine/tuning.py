@@ -170,6 +170,11 @@ def climb(path: Path, alpha: float) -> None:
     path.visit(alpha)
 
 
+def entry_threshold(layout: Layout, error_rate: float) -> float:
+    """The α/σ² that noise passes, in any block, with a chance of at most `error_rate`."""
+    return float(special.chdtri(1, error_rate / max(layout.candidates, 1)))
+
+
 def calibrate(path: Path, error_rate: float) -> tuple[float, Posterior | None]:
     """The α at which noise alone enters with chance `error_rate`, and the joint refit there.
 
@@ -177,7 +182,7 @@ def calibrate(path: Path, error_rate: float) -> tuple[float, Posterior | None]:
     from the joint refit of the selection, so the two are iterated, upward from the dense pilot.
     """
     solver = path.solver
-    threshold = float(special.chdtri(1, error_rate / max(solver.layout.candidates, 1)))
+    threshold = entry_threshold(solver.layout, error_rate)
     family = solver.likelihood.family
     alpha = threshold * solver.noise
     for step in path.between(path.start, alpha, COARSE):

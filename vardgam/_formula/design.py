@@ -161,12 +161,8 @@ class Design:
         if len(term.arguments) != 1:
             return (term.label,)
         expression = self.variables[term.arguments[0]].expression
-        return (
-            term.label,
-            term.label.rpartition("):")[0] + ")",
-            expression.text,
-            *expression.columns[:1],
-        )
+        without_by = [f"s({expression.text})"] if term.kind == "smooth" else []
+        return term.label, *without_by, expression.text, *expression.columns[:1]
 
 
 def resolve(label: object, spellings: Sequence[Sequence[str]], what: str) -> int:

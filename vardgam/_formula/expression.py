@@ -58,6 +58,13 @@ SUMMARIES: dict[str, Callable[..., Any]] = {
 OPERATIONS = {*NUMERIC, *COMPARISONS, *ACCESSORS, "where", "isin"}
 
 
+def given_functions(given: Any) -> Functions:
+    """The caller's option `functions`, which may be None."""
+    if not isinstance(given, Mapping | None):
+        raise VardError('functions must be a dict, such as {"my_function": my_function}.')
+    return given or {}
+
+
 def children(node: Node) -> tuple[Node, ...]:
     return () if node[0] in ("column", "value") else node[3:] if node[0] == "user" else node[1:]
 

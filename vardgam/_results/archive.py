@@ -16,6 +16,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._formula.design import Design
+from .._formula.expression import given_functions
 from .._version import __version__
 from ..errors import VardError, _listing
 from . import soundness
@@ -104,9 +105,7 @@ def _array(archive: zipfile.ZipFile, name: str, dtype: type) -> np.ndarray:
 
 def functions_for(design: Design, given: Mapping[str, Any] | None) -> dict[str, Callable[..., Any]]:
     """The caller's functions that predictions need, which a file names but never holds."""
-    if not isinstance(given, Mapping | None):
-        raise VardError('functions must be a dict, such as {"my_function": my_function}.')
-    given = given or {}
+    given = given_functions(given)
     variables = (*design.variables, *design.all_offsets)
     needed = sorted({name for variable in variables for name in variable.expression.functions})
     if absent := [name for name in needed if not callable(given.get(name))]:

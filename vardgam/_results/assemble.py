@@ -123,7 +123,7 @@ def _notes(fitted: Fitted, weightless: int) -> list[str]:
         notes.append(
             f"Times are measured in days, and their slopes are per day: {_listing(times)}."
         )
-    if family.has_dispersion and goodness.deviance <= 1e-10 * goodness.null_deviance:
+    if family.has_dispersion and goodness.is_exact:
         notes.append(
             "The model fits the response exactly, so its intervals and p-values say little."
         )

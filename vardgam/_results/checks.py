@@ -48,7 +48,7 @@ def check_basis(fitted: Fitted) -> tuple[BasisCheck, ...]:
         if term.kind in ("smooth", "surface"):
             by_component[term.component].append(term)
     total, count = float(weight @ residual**2), sum(map(len, by_component.values()))
-    exact = fitted.estimate.goodness.deviance <= 1e-10 * fitted.estimate.goodness.null_deviance
+    exact = fitted.estimate.goodness.is_exact
     found = []
     for position, terms in by_component.items():
         component = fitted.design.components[position]

@@ -116,12 +116,13 @@ class Fitted:
         """The linear predictor where every effect and the offset are 0."""
         return self.estimate.likelihood.origin + float(self.coef[0])
 
-    def linear(self, values: Values, count: int) -> Floats:
-        """The linear predictor without the offset."""
+    def linear(self, values: Values, count: int, coef: Floats | None = None) -> Floats:
+        """The linear predictor without the offset: the fit's own, or that of `coef`."""
         design, found = self.design, np.empty(count)
-        raw = design.layout.raw(self.coef)
+        raw = design.layout.raw(self.coef if coef is None else coef)
+        only = self.active if coef is None else None
         for run in chunks(design.groups, count):
-            found[run] = self.rows(values, run).times(raw)
+            found[run] = design.rows(Run(values, run), run.stop - run.start, only).times(raw)
         return found + self.estimate.likelihood.origin
 
     def rows(self, values: Values, run: slice) -> Any:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
 from .._engine.compiled import Floats
-from .._formula.components import Run
-from .._formula.design import chunks
+from .._engine.tuning import entry_threshold
+from .._formula.reading import Part
 from .._report.wording import brief_list
 from .fitted import Fitted
 
@@ -27,15 +26,15 @@ def overlooked(fitted: Fitted, path_coef: Floats) -> list[str]:
 
     Folds of the caller's own may have good reason to reject what that α accepts.
     """
-    estimate, design = fitted.estimate, fitted.design
-    if estimate.curve is None or fitted.seed is None:
+    estimate, design, sample = fitted.estimate, fitted.design, fitted.sample
+    if estimate.curve is None or fitted.seed is None or sample is None:
         return []
-    weights = fitted.require_sample("").weights
+    weights = sample.weights
     if fitted.binary and weights.mean() >= _COUNTS and not (weights % 1).any():
         return [_FREQUENCY_TABLE] * (len(fitted.stayed) < len(design.terms))
     spread = estimate.goodness.pearson / fitted.df_resid / fitted.weight_unit
     noise = spread if fitted.family.has_dispersion else 1.0 if fitted.binary else max(spread, 1.0)
-    strict = noise * special.chdtri(1, _ERROR_RATE / max(design.layout.candidates, 1))
+    strict = noise * entry_threshold(design.layout, _ERROR_RATE)
     at = int(np.searchsorted(fitted.path_alpha, strict))
     if at == len(fitted.path_alpha) or fitted.path_alpha[at] >= estimate.alpha:
         return []
@@ -44,7 +43,7 @@ def overlooked(fitted: Fitted, path_coef: Floats) -> list[str]:
     if not lost:
         return []
     opening = f"Cross-validation dropped terms with clear effects: {brief_list(lost)}."
-    if _deviance(fitted, fitted.coef) > _MATERIAL_RATIO * _deviance(fitted, path_coef[at]):
+    if _deviance(fitted, sample) > _MATERIAL_RATIO * _deviance(fitted, sample, path_coef[at]):
         cause = "A few rows with extreme values or large weights can dominate the folds' errors."
         return [f"{opening} {cause} {_ADVICE}"]
     for term, size in zip(design.terms, fitted.effect_sd, strict=True):
@@ -53,14 +52,8 @@ def overlooked(fitted: Fitted, path_coef: Floats) -> list[str]:
     return []
 
 
-def _deviance(fitted: Fitted, coef: Floats) -> float:
-    sample, design, likelihood = (
-        fitted.require_sample(""),
-        fitted.design,
-        fitted.estimate.likelihood,
+def _deviance(fitted: Fitted, sample: Part, coef: Floats | None = None) -> float:
+    mean = fitted.family.mean(fitted.linear(sample.values, len(sample), coef) + sample.offsets)
+    return fitted.family.deviance(
+        sample.y, mean, sample.weights, fitted.estimate.likelihood.typical
     )
-    raw, linear = design.layout.raw(coef), likelihood.origin + sample.offsets
-    for run in chunks(design.groups, len(sample)):
-        linear[run] += design.rows(Run(sample.values, run), run.stop - run.start).times(raw)
-    mean = fitted.family.mean(linear)
-    return fitted.family.deviance(sample.y, mean, sample.weights, likelihood.typical)

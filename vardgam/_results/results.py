@@ -246,9 +246,12 @@ class GAMResults(Drawing):
             Workers.of(n_jobs, progress),
         )
 
+    def _without_data(self) -> Fitted:
+        return replace(self._fitted.without_rows(), basis_checks=self._basis_checks)
+
     def remove_data(self) -> None:
         """Forget the fitted rows. Predictions, the summary and the effects stay."""
-        self._fitted = replace(self._fitted.without_rows(), basis_checks=self._basis_checks)
+        self._fitted = self._without_data()
         self._rows = self._lazy = self._model = None
 
     def save(self, path: Any, remove_data: bool = False) -> None:
@@ -256,9 +259,7 @@ class GAMResults(Drawing):
 
         With `remove_data` the file holds none of the fitted rows; this object keeps them.
         """
-        fitted = self._fitted
-        if remove_data:
-            fitted = replace(fitted.without_rows(), basis_checks=self._basis_checks)
+        fitted = self._without_data() if remove_data else self._fitted
         with archive.replacing(path) as file:
             archive.write(fitted, file)
 
