@@ -195,7 +195,6 @@ def _solver(prepared: Prepared, settings: Settings, workers: Workers) -> Solver:
         workers,
         by_columns=prepared.by_columns,
         max_sweeps=settings.max_sweeps,
-        response_range=(design.response.low, design.response.high),
         opening=prepared.opening,
     )
     prepared.opening.clear()  # the solver can then free the folds' products

@@ -150,13 +150,6 @@ def test_a_stronger_looking_proxy_does_not_shut_out_the_true_predictor(seed):
     assert vard.gam("y ~ s(.)", data).classification["s(true)"] == "nonlinear"
 
 
-def test_many_rows_score_their_folds_from_products_as_few_do_from_rows(monkeypatch):
-    frame = plain(500)
-    expected = vard.gam(FORMULA, frame, weights="z").cv
-    monkeypatch.setattr("vardgam._formula.design._CHUNK_BYTES", 1)
-    pd.testing.assert_frame_equal(vard.gam(FORMULA, frame, weights="z").cv, expected, rtol=1e-7)
-
-
 @pytest.mark.parametrize("alpha", ["cv", "calibrated", 2.0])
 @pytest.mark.parametrize("size", [1, 1e3, 1e5])
 def test_of_two_equal_blocks_only_the_first_stays(alpha, size):

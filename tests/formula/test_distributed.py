@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from sklearn.model_selection import KFold
 
 import vardgam as vard
-from tests.samples import FORMULA, every_term, plain
+from tests.samples import FORMULA, every_term, plain, quietly
 from vardgam._formula.distributed import DaskStore
 
 
@@ -55,11 +55,22 @@ def test_every_term_and_other_families(family, alpha):
     assert_same(lazy, vard.gam(formula, frame, **options), frame)
 
 
+@pytest.mark.parametrize(("rows", "folds"), [(400, 10), (400, "fold"), (25_000, 10)])
+def test_a_far_out_row_is_capped_as_in_memory(rows, folds):
+    frame = plain(rows).assign(fold=np.arange(rows) // 7 % 4)
+    frame.loc[150, "z"] = rows
+    with quietly():
+        lazy, res = (vard.gam(FORMULA, data, folds=folds) for data in (cut(frame, 100), frame))
+    pd.testing.assert_frame_equal(lazy.cv, res.cv, rtol=1e-4)
+    assert res.cv["mean"].max() < 1.2 * frame.y.var()
+
+
+@pytest.mark.parametrize("rows", [300, 25_000])
 @pytest.mark.parametrize(("weights", "count"), [(None, 4), ("z", 5)])
-def test_a_gaussian_fit_takes_a_few_passes(monkeypatch, weights, count):
+def test_a_gaussian_fit_takes_a_few_passes(monkeypatch, rows, weights, count):
     passes, total = [], DaskStore._total
     monkeypatch.setattr(DaskStore, "_total", lambda *a: passes.append(1) or total(*a))
-    vard.gam(FORMULA, cut(plain(), 100), weights=weights)
+    vard.gam(FORMULA, cut(plain(rows), 100), weights=weights)
     assert len(passes) == count
 
 

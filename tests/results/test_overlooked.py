@@ -13,11 +13,13 @@ def assert_warns_and_calibration_mends(formula, data, message, **options):
     assert "zero" not in set(vard.gam(formula, data, alpha="calibrated", **options).classification)
 
 
-def test_one_extreme_row_that_empties_the_model():
+@pytest.mark.parametrize(("outlier", "lost"), [(20, r"s\(z\)"), (50, r"s\(x\), s\(z\)")])
+def test_one_extreme_response_that_drops_terms(outlier, lost):
     rng = np.random.default_rng(0)
     x, z = rng.normal(size=(2, 500))
-    data = {"y": x + 0.5 * z + rng.normal(size=500), "x": np.r_[20, x[1:]], "z": z}
-    assert_warns_and_calibration_mends("y ~ s(x) + s(z)", data, r"clear effects: s\(x\), s\(z\)")
+    y = x + 0.5 * z + rng.normal(size=500)
+    data = {"y": np.r_[outlier, y[1:]], "x": x, "z": z}
+    assert_warns_and_calibration_mends("y ~ s(x) + s(z)", data, f"clear effects: {lost}")
 
 
 def test_a_table_of_counts():

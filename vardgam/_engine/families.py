@@ -176,6 +176,8 @@ class Family:
 
     def unit_deviance(self, y: Floats, mean: Floats, typical: float) -> Floats:
         with np.errstate(all="ignore"):
+            if self.name == "gaussian":
+                return (y - mean) ** 2
             return self.statsmodels.resid_dev(y, self.interior(mean, typical)) ** 2
 
     def step(self, y: Floats, mean: Floats, typical: float) -> tuple[Floats, Floats]:

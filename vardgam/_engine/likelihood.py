@@ -132,36 +132,6 @@ class Likelihood:
         parts: Sequence[int | None] = [held_out_part(k) for k in range(source.folds)] or [None]
         return source.total(partial(self.products, [(parts, None)]))[0]
 
-    def held_out(
-        self, raw: Floats, response_range: tuple[float, float], batch: Batch
-    ) -> tuple[Floats, Floats]:
-        """Each fold's test deviance for `raw` (folds, fits, raw columns), and its test weight.
-
-        Where the mean is unbounded, no row costs more than the worst one does under a constant
-        mean. A single row to which a log link extrapolates would otherwise outweigh all others.
-        """
-        family, typical = self.family, self.typical
-        is_capped = family.name not in ("gaussian", "binomial")
-        if is_capped:
-            cap = family.unit_deviance(np.array(response_range), np.full(2, typical), typical).max()
-        deviance, weight = np.zeros(raw.shape[:2]), np.zeros(len(raw))
-        design = batch.rows_for(raw)
-        for fold, fits in enumerate(raw):
-            rows = batch.tests(fold)
-            y, w, fixed = batch.y[rows], batch.weight[rows], self.origin + batch.offset[rows]
-            weight[fold] = w.sum()
-            means = self.family.mean(fixed + np.array([design.times(c, rows) for c in fits]))
-            if self.family.name == "gaussian":
-                with np.errstate(over="ignore"):
-                    deviance[fold] = (y - means) ** 2 @ w
-            elif is_capped:
-                deviance[fold] = [
-                    np.fmin(family.unit_deviance(y, m, typical), cap) @ w for m in means
-                ]
-            else:
-                deviance[fold] = [self.family.deviance(y, m, w, self.typical) for m in means]
-        return deviance, weight
-
     def with_best_shape(self, source: Source, raw: Floats) -> Likelihood:
         """The negative binomial's α by maximum likelihood, with the means held."""
         low, high = np.log(_SHAPE_RANGE)

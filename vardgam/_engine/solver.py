@@ -63,12 +63,10 @@ class Solver:
         *,
         by_columns: bool,
         max_sweeps: int,
-        response_range: tuple[float, float],
         opening: Sequence[tuple[Products, float]] = (),
     ) -> None:
         self.layout, self.source, self.likelihood = layout, source, likelihood
         self.workers, self.max_sweeps = workers, max_sweeps
-        self._response_range = response_range
         self._opening = list(opening)
         self.full = Fit(layout, None)
         self.folds = [Fit(layout, fold) for fold in range(source.folds)]
@@ -192,7 +190,7 @@ class Solver:
         full, pending = self.full, {fit: fit.coef for fit in fits}
         for halvings in range(_MAX_HALVINGS + 1):
             followers = []
-            if halvings == 0 and self._can_share and any(fit is not full for fit in fits):
+            if halvings == 0 and self.can_share and any(fit is not full for fit in fits):
                 followers = [fit for fit in self.folds if self._is_near_full(fit)]
             if followers:
                 pending = {full: full.coef, **pending}
@@ -211,7 +209,8 @@ class Solver:
                 return
 
     @property
-    def _can_share(self) -> bool:
+    def can_share(self) -> bool:
+        """Whether a fold's cross-products are the total less those of its test rows."""
         return self._batch is None and self.source.partitioned and bool(self.folds)
 
     def _is_near_full(self, fit: Fit) -> bool:
@@ -260,7 +259,7 @@ class Solver:
     def _products(
         self, raws: dict[Fit, Floats | None], sharing: Sequence[Fit]
     ) -> dict[Fit, Linearised]:
-        shared = {self.full, *sharing} if sharing and self._can_share else set()
+        shared = {self.full, *sharing} if sharing and self.can_share else set()
         own = [fit for fit in raws if fit not in shared]
         requests: list[tuple[Sequence[int | None], Floats | None]]
         requests = [([fit.fold], raws[fit]) for fit in own]
@@ -286,19 +285,6 @@ class Solver:
         self.likelihood = self.likelihood.with_best_shape(self.source, self.full.raw)
         self._form(fits, [fit.point for fit in fits], [])
         return abs(float(np.log(self.likelihood.family.shape / before)))
-
-    def test_errors(self, coefs: Floats) -> tuple[Floats, Floats]:
-        """Mean held-out deviance of `coefs` (folds, fits, columns), and each fold's weight."""
-        raw = np.array([[self.layout.raw(coef) for coef in fold] for fold in coefs])
-        if self.likelihood.family.is_linear and self._can_share and not self.source.is_small:
-            # A fold's test rows are all rows less its training rows.
-            whole, trained = self.full.working, [fit.working for fit in self.folds]
-            loss = whole.rss(raw) - [each.rss(r) for each, r in zip(trained, raw, strict=True)]
-            weight = whole.weight_sum - np.array([each.weight_sum for each in trained])
-        else:
-            task = partial(self.likelihood.held_out, raw, self._response_range)
-            loss, weight = self.source.total(task)
-        return np.maximum(loss / weight[:, None], self.noise_floor), weight
 
     def release_folds(self) -> None:
         self.folds, self.fits = [], [self.full]

@@ -73,8 +73,8 @@ class Source(Protocol):
         """Whether the folds partition the rows."""
 
     @property
-    def is_small(self) -> bool:
-        """Whether a pass costs next to nothing."""
+    def at_hand(self) -> Source | None:
+        """The same rows in this process, if they are so few that a pass costs next to nothing."""
 
     def total(self, task: Callable[[Batch], _Sum]) -> _Sum:
         """One pass: the results of `task` on every batch, combined by `add`."""

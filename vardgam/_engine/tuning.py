@@ -11,6 +11,7 @@ from scipy import special
 
 from .compiled import Floats, Integers
 from .fit import Fit
+from .held_out import Scorer
 from .layout import Layout
 from .path import COARSE, FINE, Path
 from .posterior import Posterior, joint
@@ -74,6 +75,7 @@ class _Search:
         self.path, self.solver = path, path.solver
         self.curve = Curve(np.empty(0), np.empty(0), np.empty(0), len(self.solver.folds))
         self._solutions: dict[float, list[_Solution]] = {}
+        self._scorer = Scorer(self.solver)
         self._is_empty = False
 
     def ascend(self) -> None:
@@ -118,7 +120,7 @@ class _Search:
         for alpha in map(float, alphas):
             solver.workers.report("Cross-validating", path.progress(alpha))
             path.visit(alpha, solver.fits, loose=loose)
-            coefs.append([fit.coef for fit in solver.folds])
+            coefs.append([fit.coef for fit in solver.fits])
             if not loose:
                 self._solutions[alpha] = [_Solution.of(fit) for fit in solver.fits]
             elif path.is_empty(solver.fits):
@@ -126,7 +128,7 @@ class _Search:
         alphas = alphas[: len(coefs)]
         if alphas[-1] > curve.alpha.max(initial=0):
             self._is_empty = path.is_empty(solver.fits)
-        errors, weight = solver.test_errors(np.array(coefs).swapaxes(0, 1))
+        errors, weight = self._scorer.errors(np.array(coefs).swapaxes(0, 1))
         errors, share = np.minimum(errors, 1e150), weight / weight.sum()
         mean = share @ errors
         sd = np.sqrt(share @ (errors - mean) ** 2 * curve.folds / max(curve.folds - 1, 1))

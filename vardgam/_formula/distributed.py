@@ -17,7 +17,7 @@ from .._engine.workers import Workers
 from ..errors import VardError
 from .folds import Dealer
 from .frames import Table
-from .memory import Batcher
+from .memory import Batcher, MemorySource
 from .reading import Census, Evaluated, Part, Reader
 from .survey import Survey, sample_positions
 from .variable import Variable
@@ -32,6 +32,8 @@ def refuse(what: str, instead: str) -> VardError:
 
 class DaskStore:
     """A Dask frame, through the passes that prepare a fit. `MemoryStore` is its twin."""
+
+    _sample: Part
 
     def __init__(self, reader: Reader, table: Table) -> None:
         for use in reader.uses:
@@ -63,6 +65,7 @@ class DaskStore:
         survey: Survey = self._total(partial(_survey, self._decoder(), family, positions))
         ones = accumulate(survey.ones, initial=0)
         self._places = [(*p[:2], before) for p, before in zip(self._places, ones, strict=False)]
+        self._sample = survey.sample
         return survey
 
     def deal(self, dealer: Dealer) -> int:
@@ -78,7 +81,11 @@ class DaskStore:
             workers.report_again()
             return found
 
-        return DaskSource(total, sum(place[0] for place in self._places), folds)
+        count, at_hand = sum(place[0] for place in self._places), None
+        if len(self._sample) == count:
+            part = self._dealer.deal(self._sample) if self._dealer else self._sample
+            at_hand = MemorySource(part, batcher, workers)
+        return DaskSource(total, count, folds, at_hand)
 
     def _decoder(self) -> _Decoder:
         return _Decoder(self.reader, self.variables, self._dealer)
@@ -103,8 +110,8 @@ class DaskSource:
     total: Callable[[Callable[[Batch], Any]], Any]
     count: int
     folds: int
+    at_hand: MemorySource | None
     partitioned = True
-    is_small = False
 
     def whole(self) -> None:
         return None

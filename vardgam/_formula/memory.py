@@ -20,7 +20,7 @@ from .design import chunks
 from .expression import Columns
 from .folds import Dealer, fold_count, split_by
 from .reading import Census, Part, Reader
-from .survey import Survey, sample_positions
+from .survey import SAMPLE_ROWS, Survey, sample_positions
 from .variable import Variable
 
 _Sum = TypeVar("_Sum")
@@ -63,9 +63,12 @@ class MemorySource:
         self._part, self._batcher, self._workers = part, batcher, workers
         self.count, self.folds, self.partitioned = len(part), fold_count(part), part.splits is None
         self._runs = batcher.runs(part)
-        self.is_small = len(self._runs) == 1
         self._keeps = BYTES_PER_SLOT * int(batcher.groups.slot[-1]) * len(part) <= _KEPT_BYTES
         self._kept: dict[int, Batch] = {}
+
+    @property
+    def at_hand(self) -> MemorySource | None:
+        return self if self.count <= SAMPLE_ROWS else None
 
     def _batch(self, run: slice) -> Batch:
         if run.start in self._kept:

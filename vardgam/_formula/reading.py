@@ -109,13 +109,13 @@ class Part:
         return Part(tuple(each[rows] for each in self.values), self.y[rows], *taken)
 
     def __add__(self, other: Part) -> Part:
-        """The rows of both, without folds."""
-        weight, offset = (
-            None if a is None or b is None else np.concatenate([a, b])
-            for a, b in ((self.weight, other.weight), (self.offset, other.offset))
+        """The rows of both, without `splits`."""
+        pairs = (self.weight, other.weight), (self.offset, other.offset), (self.fold, other.fold)
+        weight, offset, fold = (
+            None if a is None or b is None else np.concatenate([a, b]) for a, b in pairs
         )
         values = tuple(map(np.concatenate, zip(self.values, other.values, strict=True)))
-        return Part(values, np.concatenate([self.y, other.y]), weight, offset)
+        return Part(values, np.concatenate([self.y, other.y]), weight, offset, fold)
 
     @property
     def weights(self) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Survey:
         y, weight = part.y, part.weights
         ones, outside = int((y == 1).sum()), y[family.outside(y)]
         return cls(
-            sample=replace(part, fold=None).take(positions[low:high] - rows_before),
+            sample=part.take(positions[low:high] - rows_before),
             weight=float(weight.sum()),
             response=float((weight * y).sum()),
             offset=0.0 if part.offset is None else float((weight * part.offset).sum()),

@@ -44,7 +44,7 @@ def assemble(
         prepared.census,
         prepared.survey,
     )
-    nobs = sum(census.sizes)
+    nobs, sample, observed = sum(census.sizes), replace(survey.sample, fold=None), None
     sizes = _effect_sizes(design, prepared.moments, np.vstack([path_coef, estimate.posterior.coef]))
     fitted = Fitted(
         formula=formula,
@@ -62,11 +62,10 @@ def assemble(
         path_sd=sizes[:-1],
         notes=(),
         version=__version__,
-        sample=survey.sample,
+        sample=sample,
         observed=None,
         basis_checks=None,
     )
-    sample, observed = survey.sample, None
     if isinstance(store, MemoryStore):
         part = store.part
         weight = None if part.weight is None else part.weights

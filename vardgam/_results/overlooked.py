@@ -53,7 +53,8 @@ def overlooked(fitted: Fitted, path_coef: Floats) -> list[str]:
 
 
 def _deviance(fitted: Fitted, sample: Part, coef: Floats | None = None) -> float:
+    """Without the worst hundredth of the rows: an outlier would make any two fits look alike."""
     mean = fitted.family.mean(fitted.linear(sample.values, len(sample), coef) + sample.offsets)
-    return fitted.family.deviance(
-        sample.y, mean, sample.weights, fitted.estimate.likelihood.typical
-    )
+    costs = fitted.family.unit_deviance(sample.y, mean, fitted.estimate.likelihood.typical)
+    usual = np.argsort(costs)[: int(0.99 * len(sample))]
+    return float(sample.weights[usual] @ costs[usual])

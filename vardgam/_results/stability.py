@@ -37,7 +37,6 @@ def stability(
                 quiet,
                 by_columns=prefers_columns(design.groups, size, source.folds),
                 max_sweeps=fitted.settings.max_sweeps,
-                response_range=(design.response.low, design.response.high),
             )
             select(solver, fitted.settings)
             verdicts = classify(design, solver.full.variance > 0)

@@ -1,0 +1,97 @@
+"""The folds' errors on the rows that they hold out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .compiled import Floats
+from .likelihood import Likelihood
+from .solver import RESOLUTION, Solver
+from .source import Batch
+
+# A held-out row costs at most this many times what the worst row costs under the null model.
+# It is above 1 so that ordinary data, even under an empty fit, are scored exactly.
+_CAP = 1.5
+# The share of a fold's error that extrapolation may cause before many rows are read again.
+_NEGLIGIBLE = 0.1
+
+
+class Scorer:
+    """Mean held-out deviance, in which no single row can outweigh all others.
+
+    A fit can be extrapolated to a far-out row with an error beyond anything in the response.
+    Uncapped, that row would choose α, and often the empty model.
+    """
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        self._cap: float | None = None
+
+    def errors(self, coefs: Floats) -> tuple[Floats, Floats]:
+        """The errors (folds, α) and each fold's weight, from `coefs` (solver.fits, α, columns)."""
+        solver = self._solver
+        raw = np.array([[solver.layout.raw(coef) for coef in fit] for fit in coefs])
+        loss, weight = self._from_products(raw[0], raw[1:]) or self._from_rows(raw[1:])
+        return np.maximum(loss / weight[:, None], solver.noise_floor), weight
+
+    def _from_products(self, full: Floats, raw: Floats) -> tuple[Floats, Floats] | None:
+        """Spares many rows a pass, but cannot cap them. None where that will not do."""
+        solver = self._solver
+        if solver.source.at_hand or not (solver.likelihood.family.is_linear and solver.can_share):
+            return None
+        # A fold's test rows are all rows less its training rows.
+        whole, trained = solver.full.working, [fit.working for fit in solver.folds]
+        loss = whole.rss(raw) - [each.rss(r) for each, r in zip(trained, raw, strict=True)]
+        weight = whole.weight_sum - np.array([each.weight_sum for each in trained])
+        # A fold that extrapolates departs from the full fit mostly at its test rows.
+        inside = np.array([each.norm(r - full) for each, r in zip(trained, raw, strict=True)])
+        outside = whole.norm(raw - full) - inside
+        usual = inside * (weight / (whole.weight_sum - weight))[:, None]
+        if (outside > 10 * usual + _NEGLIGIBLE * loss + RESOLUTION * whole.squares).any():
+            return None
+        return loss, weight
+
+    def _from_rows(self, raw: Floats) -> tuple[Floats, Floats]:
+        source, likelihood = self._solver.source, self._solver.likelihood
+        source = source.at_hand or source
+        if self._cap is None:
+            # Binomial deviance grows only linearly with the linear predictor.
+            is_mild = likelihood.family.name == "binomial"
+            worst = math.inf if is_mild else source.total(partial(_worst_row, likelihood)).value
+            self._cap = _CAP * worst
+        return source.total(partial(_test_deviance, likelihood, raw, self._cap))
+
+
+@dataclass(frozen=True)
+class _Largest:
+    """A result of a pass that combines by its maximum."""
+
+    value: float
+
+    def __add__(self, other: _Largest) -> _Largest:
+        return _Largest(max(self.value, other.value))
+
+
+def _worst_row(likelihood: Likelihood, batch: Batch) -> _Largest:
+    family = likelihood.family
+    mean = family.mean(likelihood.origin + batch.offset)
+    return _Largest(float(family.unit_deviance(batch.y, mean, likelihood.typical).max(initial=0)))
+
+
+def _test_deviance(
+    likelihood: Likelihood, raw: Floats, cap: float, batch: Batch
+) -> tuple[Floats, Floats]:
+    """Each fold's test deviance for `raw` (folds, fits, raw columns), and its test weight."""
+    family, design = likelihood.family, batch.rows_for(raw)
+    deviance, weight = np.zeros(raw.shape[:2]), np.zeros(len(raw))
+    for fold, fits in enumerate(raw):
+        rows = batch.tests(fold)
+        y, w, fixed = batch.y[rows], batch.weight[rows], likelihood.origin + batch.offset[rows]
+        means = family.mean(fixed + np.array([design.times(coef, rows) for coef in fits]))
+        costs = [family.unit_deviance(y, mean, likelihood.typical) for mean in means]
+        deviance[fold], weight[fold] = np.fmin(costs, cap) @ w, w.sum()
+    return deviance, weight
