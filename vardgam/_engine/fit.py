@@ -66,7 +66,7 @@ class Fit:
             self._prepared = self.working.prepare(self.layout)
             self._first = self._first or self._prepared.rotated
             size = max(self.layout.width, len(self._prepared.form.weight))
-            self._room = np.empty((7, size)), self.layout.index.copy()
+            self._room = np.empty((8, size)), self.layout.index.copy()
             self._strength = _strength(self.layout, self._prepared)
             self._order = np.argsort(-self._strength, kind="stable")
         return self._prepared

@@ -92,6 +92,6 @@ def _test_deviance(
         rows = batch.tests(fold)
         y, w, fixed = batch.y[rows], batch.weight[rows], likelihood.origin + batch.offset[rows]
         means = family.mean(fixed + np.array([design.times(coef, rows) for coef in fits]))
-        costs = [family.unit_deviance(y, mean, likelihood.typical) for mean in means]
+        costs = family.unit_deviance(y, means, likelihood.typical)
         deviance[fold], weight[fold] = np.fmin(costs, cap) @ w, w.sum()
     return deviance, weight

@@ -99,7 +99,7 @@ def descend(
             largest = max(largest, moved)
         if largest <= tolerance:
             return True
-        _refine(form, order, alpha, tolerance, mean, variance, state, room, live)
+        _refine(form, order, held, alpha, tolerance, mean, variance, state, room, live)
     return False
 
 
@@ -107,6 +107,7 @@ def descend(
 def _refine(
     form: Form,
     order: Integers,
+    held: Flags,
     alpha: Floats,
     tolerance: float,
     mean: Floats,
@@ -119,24 +120,31 @@ def _refine(
 
     Every step lowers the objective. With correlated predictors a few do the work of hundreds
     of sweeps.
+
+    A block of one column goes further. With r² minimised out, its penalty is concave on either
+    side of 0, so the tangent is a closer bound than the ridge. The steps end where it reaches 0.
     """
     image, gradient, direction, ridge, inverse = room[0], room[1], room[2], room[3], room[4]
-    change, packed, gram, size = room[5], room[6], form.gram, 0.0
+    change, packed, side, gram, size = room[5], room[6], room[7], form.gram, 0.0
     count = zero = int(np.intp(0))  # for a literal 0, numba would compile add_rows once more
     for block in order:
         if variance[block] > 0.0:
             _score(form, block, state, gradient)
-            for k in range(form.column[block], form.column[block + 1]):
+            first, last = form.column[block], form.column[block + 1]
+            is_tangent = last - first == 1 and alpha[block] > 0.0 and not held[block]
+            for k in range(first, last):
                 direction[k] = 0.0
                 if gram[k] > 0.0:
                     live[count], count = k, count + 1
-                    ridge[k] = alpha[block] / variance[block]
-                    inverse[k] = 1.0 / (gram[k] + ridge[k])
+                    ridge[k], side[k] = alpha[block] / variance[block], 0.0
                     gradient[k] -= ridge[k] * mean[k]
+                    if is_tangent:
+                        ridge[k], side[k] = 0.0, mean[k]
+                    inverse[k] = 1.0 / (gram[k] + ridge[k])
                     direction[k] = inverse[k] * gradient[k]
                     size += direction[k] * gradient[k]
     is_square = len(form.cross) == len(gram)
-    enough = max(0.01 * size, 0.1 * tolerance)
+    enough = max(0.1 * size, 0.1 * tolerance)
     for _ in range(_MAX_CONJUGATE_STEPS):
         if size <= enough:
             return
@@ -154,14 +162,16 @@ def _refine(
             for block in order:
                 if variance[block] > 0.0:
                     _score(form, block, change, image)
-        curvature = diagonal = 0.0
+        curvature, diagonal, longest = 0.0, 0.0, math.inf
         for at in range(count):
             j = np.uintp(live[at])
             curvature += direction[j] * (ridge[j] * direction[j] - image[j])
             diagonal += gram[j] * direction[j] * direction[j]
+            if side[j] * direction[j] < 0.0:
+                longest = min(longest, -mean[j] / direction[j])
         if not curvature > 1e-13 * diagonal:
             return
-        length, before, size = size / curvature, size, 0.0
+        length, before, size = min(size / curvature, longest), size, 0.0
         for i in range(len(state)):
             state[i] += length * change[i]
         for at in range(count):
@@ -169,6 +179,8 @@ def _refine(
             mean[j] += length * direction[j]
             gradient[j] -= length * (ridge[j] * direction[j] - image[j])
             size += inverse[j] * gradient[j] * gradient[j]
+        if length == longest:
+            return
         for at in range(count):
             j = np.uintp(live[at])
             direction[j] = inverse[j] * gradient[j] + size / before * direction[j]

@@ -21,11 +21,22 @@ _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 _SLOW_SECONDS = 2.0
 _MOST_AUTOMATIC_THREADS = 8
+_LARGE_BLOCK_BYTES = 30_000_000
 
 
 def cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@cache
+def _reuse_freed_memory() -> None:
+    """Allocate one large array and free it untouched, as most programs have before a fit.
+
+    glibc returns freed memory to the system beyond twice the largest block that it has seen.
+    Until it has seen a large one, a small fit spends a seventh of its time on page faults.
+    """
+    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
 
 
 class _SingleThreadedBlas:
@@ -91,6 +102,7 @@ class Workers:
         return cls(threads, None if progress is None else bool(progress))
 
     def __enter__(self) -> Workers:
+        _reuse_freed_memory()
         _BLAS.acquire()
         return self
 
