@@ -18,7 +18,9 @@ from .posterior import Posterior, joint
 
 RULES = ("0.15se", "min", "1se")
 _ROUND = 4
-_EXTENSION, _MAX_EXTENSIONS = 5, 4
+# Low α are the dearest, and a flat curve often has its least error at the end by chance.
+_EXTENSIONS = (2, 4, 7, 7)
+_REFINEMENTS, _PARTS_OF_A_STEP = 2, 24
 _MAX_CALIBRATIONS = 20
 
 
@@ -30,13 +32,16 @@ class Curve(NamedTuple):
     sd: Floats
     folds: int
 
-    def choose(self, rule: str) -> int:
-        """The largest α whose error is within the rule's margin of the smallest."""
+    def limit(self, rule: str) -> float:
+        """The smallest error, plus the rule's margin."""
         best = int(np.argmin(self.mean))
         margin = {"min": 0.0, "0.15se": 0.15, "1se": 1 / math.sqrt(self.folds)}[rule]
         # Errors that differ only by rounding are equal.
-        limit = self.mean[best] * (1 + 1e-10) + margin * self.sd[best]
-        return int(np.flatnonzero(self.mean <= limit)[-1])
+        return float(self.mean[best] * (1 + 1e-10) + margin * self.sd[best])
+
+    def choose(self, rule: str) -> int:
+        """The largest α whose error is within the rule's limit."""
+        return int(np.flatnonzero(self.mean <= self.limit(rule))[-1])
 
     @property
     def has_turned(self) -> bool:
@@ -85,7 +90,7 @@ class _Search:
 
     def extend_downward(self) -> None:
         """Smaller α, while the least error lies at the grid's lower end and there is room."""
-        for _ in range(_MAX_EXTENSIONS):
+        for steps in _EXTENSIONS:
             mean, lowest = self.curve.mean, float(self.curve.alpha[0])
             if np.argmin(mean) > 0 or mean[0] == mean[-1] or lowest <= self.solver.noise_floor:
                 return
@@ -93,15 +98,22 @@ class _Search:
             if self.path.edf(lowest) >= self.solver.source.count / 2:
                 return
             self.path.restart()
-            self.score(lowest * FINE ** np.arange(-_EXTENSION, 0))
+            self.score(lowest * FINE ** np.arange(-steps, 0))
 
     def refine(self) -> None:
-        """Two more values in the step where the curve leaves the margin of the default rule."""
-        at = self.curve.choose(RULES[0])
-        if at + 1 < len(self.curve.alpha):
-            low, high = self.curve.alpha[at : at + 2]
+        """Close in on the α where the curve passes the default rule's limit, by false position."""
+        for _ in range(_REFINEMENTS):
+            curve, at = self.curve, self.curve.choose(RULES[0])
+            if at + 1 == len(curve.alpha):
+                return
+            low, high = curve.alpha[at : at + 2]
+            # Values lie on a lattice, so that rounding in the errors does not move them.
+            parts = round(_PARTS_OF_A_STEP * math.log(high / low, FINE))
+            if parts < 2:
+                return
+            crossing = np.interp(curve.limit(RULES[0]), curve.mean[at : at + 2], [0, parts])
             self._return_to(low)
-            self.score(np.geomspace(low, high, 4)[1:3])
+            self.score([low * FINE ** (np.clip(int(crossing), 1, parts - 1) / _PARTS_OF_A_STEP)])
 
     def finish(self) -> None:
         """Coarse and loose steps until everything is zero, for the plots' sake."""
