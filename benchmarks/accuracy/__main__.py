@@ -13,6 +13,7 @@ SECTIONS = {
     "bands": experiments.bands,
     "calibrated": experiments.calibrated,
     "real": held_out.real,
+    "real_further": held_out.real_further,
     "families": families.families,
     "real_families": held_out.real_families,
 }

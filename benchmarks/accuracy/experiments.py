@@ -15,6 +15,8 @@ from benchmarks.report import Findings, Table, Target
 
 LARGEST_SETS = 20
 NOISE_SETS = 400
+# The case whose false-discovery rate lies too near its target for 100 data sets to decide.
+CLOSE_CASE, CLOSE_SETS = "1.5", 1000
 ERROR_RATE = 0.05
 PERCENT = "{:.1%}"
 ESTIMATORS: dict[str, dict[str, Any]] = {
@@ -91,6 +93,7 @@ def experiment1(runner: Runner) -> Findings:
     tables = [
         _error_table(estimates["default"]),
         _selection_table(estimates["default"]),
+        _close_case_table(runner.simulate(_default, CLOSE_CASE, CLOSE_SETS)),
         _meanfield_table(estimates["meanfield"]),
     ]
     return Findings(tables, estimates)
@@ -131,6 +134,15 @@ def _selection_table(by_case: dict[str, list[Estimate]]) -> Table:
             f"{paper.REPORTED_FDR[case]:.3f}",
             *Target(high=0.04).cells(fmean(each.false_discovery_rate for each in selections)),
         )
+    return table
+
+
+def _close_case_table(selections: list[Selection]) -> Table:
+    table = Table(f"Case {CLOSE_CASE} on more data sets", ["data sets", "FDR", "standard error"])
+    rates = [each.false_discovery_rate for each in selections]
+    for sets in sorted({min(SETS, len(rates)), len(rates)}):
+        error = np.std(rates[:sets]) / np.sqrt(sets)
+        table.add(f"{sets:,}", f"{fmean(rates[:sets]):.3f}", f"{error:.3f}")
     return table
 
 

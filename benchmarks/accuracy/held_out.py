@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 import numpy as np
 from scipy.special import xlogy
@@ -80,11 +80,13 @@ def _compare(
             name, f"{len(problem.frame):,}", *(f"{x:#.4g}".rstrip(".") for x in losses[-1].values())
         )
 
-    overall = Table("Ratio in geometric mean", ["options", "to", "ratio", "target", "verdict"])
+    header = ["options", "to", "median", "geometric mean", "target", "verdict"]
+    overall = Table("Ratio over the data sets", header if targets else header[:4])
     for basis, rule in itertools.product(bases, RULES):
-        ratio = geometric_mean(loss[rule] / loss[basis] for loss in losses)
+        ratios = [loss[rule] / loss[basis] for loss in losses]
+        ratio = geometric_mean(ratios)
         judged = targets[rule].cells(ratio) if rule in targets else [f"{ratio:.3f}"]
-        overall.add(rule, BASES[basis], *judged)
+        overall.add(rule, BASES[basis], f"{median(ratios):.3f}", *judged)
     return Findings([table, overall], folds)
 
 
@@ -96,6 +98,12 @@ def real(runner: Runner) -> Findings:
     """Gaussian responses, with smooths and factors."""
     targets = {"default": Target(high=1.05), '`rule="min"`': Target(high=1.01)}
     return _compare(runner, "Held-out squared error", datasets.GAUSSIAN, targets, ["tp", "cr"])
+
+
+def real_further(runner: Runner) -> Findings:
+    """More Gaussian responses, with no target."""
+    title = "Held-out squared error on further data"
+    return _compare(runner, title, datasets.FURTHER, {}, ["tp"])
 
 
 def real_families(runner: Runner) -> Findings:

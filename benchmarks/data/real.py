@@ -8,6 +8,7 @@
 - airquality (New York State Department of Conservation and the US National Weather Service)
   and nottem (Anderson) come from R's own datasets package.
 - sleepstudy (Belenky and others) comes from lme4.
+- `FURTHER` names each set's package. docs/benchmarks.md credits their sources.
 """
 
 from collections.abc import Callable
@@ -73,6 +74,23 @@ def _gaussian(package: str, name: str, response: str, drop: tuple[str, ...] = ()
     return Problem(_prepare(_read(package, name).drop(columns=list(drop)), response))
 
 
+def _chosen(
+    source: str, columns: str, *, log: bool = False, rows: int | None = None
+) -> Callable[[], Problem]:
+    """The loader of "package/name". The response is the first of `columns`."""
+
+    def load() -> Problem:
+        response = columns.split()[0]
+        frame = _read(*source.split("/")).rename(columns=lambda name: name.replace(".", "_"))
+        frame = frame[columns.split()].dropna()
+        frame = frame.sample(rows, random_state=0) if rows else frame
+        if log:
+            frame[response] = np.log(frame[response])
+        return Problem(_prepare(frame, response))
+
+    return load
+
+
 def _binary(frame: pd.DataFrame, response: str) -> Problem:
     frame[response] = (frame[response] == "Yes").astype(int)
     return Problem(_prepare(frame, response), "binomial")
@@ -110,6 +128,39 @@ GAUSSIAN: dict[str, Callable[[], Problem]] = {
     "Hitters (log salary)": _hitters,
     "mcycle": lambda: _gaussian("MASS", "mcycle", "accel"),
     "Wage": lambda: _gaussian("ISLR", "Wage", "wage", drop=("logwage",)),
+}
+FURTHER: dict[str, Callable[[], Problem]] = {
+    "Salaries": _chosen("carData/Salaries", "salary rank discipline yrs_since_phd yrs_service sex"),
+    "Journals (log subscriptions)": _chosen(
+        "AER/Journals", "subs society price pages charpp citations foundingyear", log=True
+    ),
+    "Electricity1970 (log cost)": _chosen(
+        "AER/Electricity1970", "cost output labor capital fuel", log=True
+    ),
+    "mlb1 (log salary)": _chosen(
+        "wooldridge/mlb1",
+        "lsalary nl years games atbats runs hits hruns rbis bavg bb sbases fldperc yrsallst",
+    ),
+    "nbasal (log wage)": _chosen(
+        "wooldridge/nbasal",
+        "lwage exper age games minutes guard center points rebounds assists draft allstar",
+    ),
+    "kielmc (log price)": _chosen(
+        "wooldridge/kielmc", "lprice year age cbd intst rooms area land baths dist"
+    ),
+    "Sacramento (log price)": _chosen(
+        "modeldata/Sacramento", "price beds baths sqft type latitude longitude", log=True
+    ),
+    "diamonds (log price)": _chosen(
+        "ggplot2/diamonds", "price carat cut color clarity depth table", log=True, rows=1000
+    ),
+    "ncbirths": _chosen(
+        "openintro/ncbirths", "weight fage mage weeks visits marital gained gender habit whitemom"
+    ),
+    "SaratogaHouses": lambda: _gaussian("mosaicData", "SaratogaHouses", "price"),
+    "gapminder": _chosen("gapminder/gapminder", "lifeExp continent year pop gdpPercap"),
+    "fgl": lambda: _gaussian("MASS", "fgl", "RI", drop=("type",)),
+    "FirstYearGPA": lambda: _gaussian("Stat2Data", "FirstYearGPA", "GPA"),
 }
 EXTENDED: dict[str, Callable[[], Problem]] = {
     "Pima (binomial)": _pima,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from statistics import fmean
 
 from benchmarks.data import extensions
 from benchmarks.report import MET, Findings, Table, Target
@@ -19,6 +20,7 @@ NAMES = {
     "adelie": "adelie `cv_grpnet`",
 }
 HEADER = ["work", "call", "time", "peer", "peer's time", "times faster", "target", "verdict"]
+SMALL_CASE_SETS = 10
 BAM_CALL = '`bam` runs with `select=TRUE, discrete=TRUE` and `bs="cr"`.'
 
 
@@ -38,6 +40,10 @@ def _speed_up(ours: Timing, theirs: Timing, wanted: float | None) -> list[str]:
     return [figure, str(target), verdict]
 
 
+def _draws(workload: Workload, sets: int) -> list[Workload]:
+    return [dataclasses.replace(workload, seed=seed) for seed in range(sets)]
+
+
 class _Races:
     """A table of comparisons, and the timings behind it."""
 
@@ -48,11 +54,20 @@ class _Races:
 
     def time(self, contender: str, workload: Workload) -> Timing:
         timing = self.runner.time(contender, workload)
-        self.timings.setdefault(str(workload), {})[contender] = timing
+        name = f"{workload}, seed {workload.seed}" if workload.seed else str(workload)
+        self.timings.setdefault(name, {})[contender] = timing
         return timing
 
-    def add(self, workload: Workload, call: str, peer: str, wanted: float | None) -> None:
-        ours, theirs = self.time(call, workload), self.time(peer, workload)
+    def over_sets(self, contender: str, workload: Workload, sets: int) -> Timing:
+        """The mean time over data sets, or the first timing that did not finish."""
+        timings = [self.time(contender, each) for each in _draws(workload, sets)]
+        mean = Timing([fmean(timing.seconds for timing in timings)])
+        return next((timing for timing in timings if not timing.runs), mean)
+
+    def add(
+        self, workload: Workload, call: str, peer: str, wanted: float | None, sets: int = 1
+    ) -> None:
+        ours, theirs = (self.over_sets(each, workload, sets) for each in (call, peer))
         judged = _speed_up(ours, theirs, wanted)
         self.table.add(workload, NAMES[call], ours, NAMES[peer], theirs, *judged)
 
@@ -60,15 +75,21 @@ class _Races:
 def cases(runner: Runner) -> Findings:
     """Three of the paper's cases, beside mgcv-rust, bam and pyGAM."""
     races = _Races(runner, "From formula to results, cross-validation included")
-    for case in ["1.1", "1.6"] if runner.quick else ["1.1", "1.6", "2.2"]:
+    small = 1 if runner.quick else SMALL_CASE_SETS
+    for case, sets in {"1.1": small, "1.6": small, **({} if runner.quick else {"2.2": 1})}.items():
         workload = Workload.of_case(case)
-        races.add(workload, "vardgam", "mgcv-rust", 1)
-        races.add(workload, "vardgam", "bam", 5)
-        races.add(workload, "vardgam", "pygam", None)
-        races.add(workload, "calibrated", "mgcv-rust", 3)
+        # Contenders take turns on each data set, so that a slow spell of the machine hits all.
+        for each in _draws(workload, sets):
+            for contender in ["vardgam", "mgcv-rust", "calibrated", "bam", "pygam"]:
+                races.time(contender, each)
+        races.add(workload, "vardgam", "mgcv-rust", 1, sets)
+        races.add(workload, "vardgam", "bam", 5, sets)
+        races.add(workload, "vardgam", "pygam", None, sets)
+        races.add(workload, "calibrated", "mgcv-rust", 3, sets)
     races.table.note = (
         f"{runner.conditions('mgcv-rust', 'bam', 'pygam')} Every smooth has k = 10. {BAM_CALL} "
-        "mgcv-rust's `Gam().fit` and pyGAM's default grid of 11 penalties select nothing."
+        "mgcv-rust's `Gam().fit` and pyGAM's default grid of 11 penalties select nothing. Times "
+        f"for Cases 1.1 and 1.6 are means over {small} data set{'s' * (small > 1)}."
     )
     return Findings([races.table], races.timings)
 

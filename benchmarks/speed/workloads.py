@@ -24,6 +24,7 @@ class Workload:
     smooths: int = extensions.CANDIDATES
     family: str = "gaussian"
     case: str | None = None
+    seed: int = 0
 
     @classmethod
     def of_case(cls, case: str) -> "Workload":
@@ -40,8 +41,8 @@ class Workload:
         return 8 * self.rows * (self.smooths + 1)
 
     def chunks(self) -> Iterator[pd.DataFrame]:
-        """The rows, in pieces drawn with seeds 0, 1, 2 and so on."""
-        for seed, start in enumerate(range(0, self.rows, CHUNK_ROWS)):
+        """The rows, in pieces drawn with consecutive seeds."""
+        for seed, start in enumerate(range(0, self.rows, CHUNK_ROWS), self.seed):
             rng, rows = np.random.default_rng(seed), min(CHUNK_ROWS, self.rows - start)
             if self.case is None:
                 yield extensions.smooths(rng, self.family, rows).frame
