@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from statistics import fmean
 
 from benchmarks.data import extensions
 from benchmarks.report import MET, Findings, Table, Target
 from benchmarks.speed.process import Timing
-from benchmarks.speed.runner import Runner
+from benchmarks.speed.runner import QUICK_TIME_LIMIT, Runner
 from benchmarks.speed.scaling import ABOUT_TEN_TIMES, MEGABYTES, megabytes, tall, wide_case
 from benchmarks.speed.workloads import Workload
 
@@ -44,6 +45,12 @@ def _draws(workload: Workload, sets: int) -> list[Workload]:
     return [dataclasses.replace(workload, seed=seed) for seed in range(sets)]
 
 
+def _pooled(timings: Sequence[Timing]) -> Timing:
+    """The mean time, or the first timing that did not finish."""
+    mean = Timing([fmean(timing.seconds for timing in timings)])
+    return next((timing for timing in timings if not timing.runs), mean)
+
+
 class _Races:
     """A table of comparisons, and the timings behind it."""
 
@@ -58,18 +65,17 @@ class _Races:
         self.timings.setdefault(name, {})[contender] = timing
         return timing
 
-    def over_sets(self, contender: str, workload: Workload, sets: int) -> Timing:
-        """The mean time over data sets, or the first timing that did not finish."""
-        timings = [self.time(contender, each) for each in _draws(workload, sets)]
-        mean = Timing([fmean(timing.seconds for timing in timings)])
-        return next((timing for timing in timings if not timing.runs), mean)
-
     def add(
         self, workload: Workload, call: str, peer: str, wanted: float | None, sets: int = 1
     ) -> None:
-        ours, theirs = (self.over_sets(each, workload, sets) for each in (call, peer))
-        judged = _speed_up(ours, theirs, wanted)
-        self.table.add(workload, NAMES[call], ours, NAMES[peer], theirs, *judged)
+        """Compare mean times over `sets` data sets, without those that the peer did not finish."""
+        pairs = [(self.time(call, each), self.time(peer, each)) for each in _draws(workload, sets)]
+        finished = [pair for pair in pairs if pair[1].runs] or pairs
+        ours, theirs = (_pooled(timings) for timings in zip(*finished, strict=True))
+        name = NAMES[peer]
+        if len(finished) < sets:
+            name += f", on the {len(finished)} of {sets} data sets that it finished"
+        self.table.add(workload, NAMES[call], ours, name, theirs, *_speed_up(ours, theirs, wanted))
 
 
 def cases(runner: Runner) -> Findings:
@@ -89,7 +95,8 @@ def cases(runner: Runner) -> Findings:
     races.table.note = (
         f"{runner.conditions('mgcv-rust', 'bam', 'pygam')} Every smooth has k = 10. {BAM_CALL} "
         "mgcv-rust's `Gam().fit` and pyGAM's default grid of 11 penalties select nothing. Times "
-        f"for Cases 1.1 and 1.6 are means over {small} data set{'s' * (small > 1)}."
+        f"for Cases 1.1 and 1.6 are means over {small} data set{'s' * (small > 1)}, and a fit of "
+        f"those is stopped after {QUICK_TIME_LIMIT:.0f} s."
     )
     return Findings([races.table], races.timings)
 

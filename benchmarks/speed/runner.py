@@ -12,6 +12,7 @@ from benchmarks.speed.workloads import Workload
 TIME_LIMIT = 300.0
 PEER_TIME_LIMITS = {"bam": 120.0, "mgcv-rust": 60.0, "pygam": 60.0}
 QUICK_TIME_LIMIT = 30.0
+SMALL_BYTES = 200_000
 
 
 class Runner:
@@ -29,7 +30,8 @@ class Runner:
         """Time "bam", "dask", or one of `contenders.IN_MEMORY`."""
         key = (contender, workload)
         if key not in self._timings:
-            limit = QUICK_TIME_LIMIT if self.quick else PEER_TIME_LIMITS.get(contender, TIME_LIMIT)
+            is_quick = self.quick or workload.frame_bytes < SMALL_BYTES
+            limit = QUICK_TIME_LIMIT if is_quick else PEER_TIME_LIMITS.get(contender, TIME_LIMIT)
             timing = self._timings[key] = self._measure(contender, workload, limit)
             print(f"{workload}, {contender}: {timing}", file=sys.stderr, flush=True)
             if timing.failure:
