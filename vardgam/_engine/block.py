@@ -13,7 +13,9 @@ from __future__ import annotations
 
 import math
 
-from .compiled import Floats, inner
+import numpy as np
+
+from .compiled import Floats, inlined, inner
 
 _SMALLEST_STEP = 1.15
 _MAX_NEWTON_STEPS = 60
@@ -56,20 +58,21 @@ def _value(score: Floats, gram: Floats, first: int, last: int, alpha: float, s: 
     return total
 
 
-@inner
+@inlined
 def _ratio(
     score: Floats, gram: Floats, first: int, last: int, alpha: float, s: float
 ) -> tuple[float, float]:
     """cost/gain and its derivative. For one column it is linear in s, which suits Newton."""
     cost = gain = cost_fall = gain_fall = 0.0
-    for k in range(first, last):
-        if gram[k] > 0.0:
-            shrink = 1.0 / (1.0 + gram[k] * s)
-            a, b = gram[k] * shrink, (score[k] * shrink) * (score[k] * shrink)
-            cost += a
-            gain += b
-            cost_fall += a * a
-            gain_fall += 2.0 * a * b
+    for column in range(first, last):
+        k = np.uintp(column)
+        shrink = 1.0 / (1.0 + gram[k] * s)
+        a = gram[k] * shrink
+        b = (score[k] * shrink) * (score[k] * shrink) if gram[k] > 0.0 else 0.0
+        cost += a
+        gain += b
+        cost_fall += a * a
+        gain_fall += 2.0 * a * b
     scale = alpha / gain
     return cost * scale, (cost * (gain_fall / gain) - cost_fall) * scale
 

@@ -47,6 +47,12 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**{**_OPTIONS, "no_cpython_wrapper": True})(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """Like `inner`, for a short function whose call would cost as much as its work."""
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
+    return cast(_Function, numba.njit(**options)(function))
+
+
 def _four_at(context: Any, builder: Any, signature: Any, args: Any, which: int) -> Any:
     """A pointer to four doubles: argument `which` is the array, the next its flat offset."""
     array = context.make_array(signature.args[which])(context, builder, args[which])

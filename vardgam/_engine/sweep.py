@@ -1,6 +1,6 @@
 """Block coordinate descent: the paper's Algorithm 1, on an active set.
 
-The sweep reaches the data through `_score` and `_subtract` alone. Each works on a *state*: the
+The sweep needs two operations on the data, `_score` and `_subtract`. Each works on a *state*: the
 residual in the column form, or the residual's products with all columns in the cross-product form.
 """
 
@@ -75,14 +75,16 @@ def descend(
     `held`, `alpha` and `variance` have one entry per block. A held block keeps its prior variance,
     and α = 0 marks a kept block. `room` and `live` are room to work.
     """
-    score, step = room[0], room[1]
+    # Passing `form` costs more than a small block's work, so cross-products are read in place.
+    score, step, by_columns = room[0], room[1], len(form.weight) > 0
     for _ in range(sweeps):
         largest = 0.0
         for block in order:
             first, last = form.column[block], form.column[block + 1]
-            _score(form, block, state, score)
+            if by_columns:
+                _score(form, block, state, score)
             for k in range(first, last):
-                score[k] += form.gram[k] * mean[k]
+                score[k] = (score[k] if by_columns else state[k]) + form.gram[k] * mean[k]
             if alpha[block] == 0.0:
                 variance[block] = math.inf
             elif not held[block]:
@@ -94,7 +96,9 @@ def descend(
                     new = score[k] / (form.gram[k] + alpha[block] / variance[block])
                 step[k], mean[k] = new - mean[k], new
                 moved += form.gram[k] * step[k] * step[k]
-            if moved > 0.0:
+            if moved > 0.0 and first < len(form.cross):
+                add_rows(form.cross, form.number, step, first, last, -1.0, state)
+            elif moved > 0.0:
                 _subtract(form, block, step, state)
             largest = max(largest, moved)
         if largest <= tolerance:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .compiled import Floats, Integers
-from .layout import Layout
+from .layout import Layout, Map
 from .rotation import Rotated, rotate
 from .rows import LANES, Groups, Rows
 from .sweep import Form
@@ -156,7 +156,9 @@ class Products:
     def state(self, prepared: Prepared, mean: Floats) -> Floats:
         cross, gram = prepared.form.cross, prepared.form.gram
         body = len(cross)
-        state = prepared.target - mean[:body] @ cross
+        (rows,) = mean[:body].nonzero()
+        used = Map(np.array([0, len(rows)]), rows, mean[rows])
+        state = prepared.target - used.transposed_times(cross)[0]
         state[:body] -= cross[:, body:] @ mean[body:]
         state[body:] -= gram[body:] * mean[body:]
         return state
