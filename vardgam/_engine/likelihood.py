@@ -72,8 +72,10 @@ class Likelihood:
         with np.errstate(all="ignore"):
             return np.sum(batch.weight * weight * residual), np.sum(batch.weight * weight)
 
-    def mean(self, batch: Batch, raw: Floats) -> Floats:
-        return self.family.mean(self.origin + batch.offset + batch.rows_for(raw).times(raw))
+    def mean(self, batch: Batch, effect: Floats) -> Floats:
+        """The means where X @ raw is `effect`, kept inside the family's range."""
+        mean = self.family.mean(self.origin + batch.offset + effect)
+        return self.family.interior(mean, self.typical)
 
     def _work(self, batch: Batch, raw: Floats | None) -> tuple[Floats, Floats, Floats]:
         """Working weights and response at `raw`, and the mean there.
@@ -149,7 +151,7 @@ class Likelihood:
 
     def _shape_step(self, raw: Floats, size: float, batch: Batch) -> tuple[float, float]:
         """Two derivatives of the log-likelihood in log α, at α = 1/size."""
-        y, mean = batch.y, self.family.interior(self.mean(batch, raw), self.typical)
+        y, mean = batch.y, self.mean(batch, batch.times(raw))
         first = special.digamma(y + size) - special.digamma(size)
         first += (mean - y) / (mean + size) - np.log1p(mean / size)
         second = special.zeta(2, y + size) - special.zeta(2, size)

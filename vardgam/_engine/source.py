@@ -47,6 +47,9 @@ class Batch:
         """Rows that are good for products with `raw` (..., raw columns), and may be for no more."""
         return self.rows if "_rows" in self.__dict__ else self.build(raw)
 
+    def times(self, raw: Floats) -> Floats:
+        return self.rows_for(raw).times(raw)
+
     def trains(self, fold: int | None) -> Flags:
         """The training rows of a fold; all rows for None."""
         if fold is None:
@@ -78,6 +81,9 @@ class Source(Protocol):
 
     def total(self, task: Callable[[Batch], _Sum]) -> _Sum:
         """One pass: the results of `task` on every batch, combined by `add`."""
+
+    def total_at(self, raw: Floats, task: Callable[[Floats, Batch], _Sum]) -> _Sum:
+        """Like `total`, for a task that needs X @ raw, which it is given, and no folds."""
 
     def whole(self) -> Batch | None:
         """All rows as one batch, if they are in memory."""

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from .._engine.compiled import Integers
+from .._engine.compiled import Floats, Integers
 from .._engine.families import Family
 from .._engine.source import Batch, add
 from .._engine.workers import Workers
@@ -113,8 +113,15 @@ class DaskSource:
     at_hand: MemorySource | None
     partitioned = True
 
+    def total_at(self, raw: Floats, task: Callable[[Floats, Batch], _Sum]) -> _Sum:
+        return self.total(partial(_at, raw, task))
+
     def whole(self) -> None:
         return None
+
+
+def _at(raw: Floats, task: Callable[[Floats, Batch], _Sum], batch: Batch) -> _Sum:
+    return task(batch.times(raw), batch)
 
 
 class _Job:

@@ -65,6 +65,7 @@ class MemorySource:
         self._runs = batcher.runs(part)
         self._keeps = BYTES_PER_SLOT * int(batcher.groups.slot[-1]) * len(part) <= _KEPT_BYTES
         self._kept: dict[int, Batch] = {}
+        self._effect: tuple[Floats, Floats] | None = None
 
     @property
     def at_hand(self) -> MemorySource | None:
@@ -81,6 +82,26 @@ class MemorySource:
 
     def total(self, task: Callable[[Batch], _Sum]) -> _Sum:
         return reduce(add, self._workers.each(lambda run: task(self._batch(run)), self._runs))
+
+    def total_at(self, raw: Floats, task: Callable[[Floats, Batch], _Sum]) -> _Sum:
+        effect = self.times(raw)
+        found = self._workers.each(lambda run: task(effect[run], self._in_order(run)), self._runs)
+        return reduce(add, found)
+
+    def times(self, raw: Floats) -> Floats:
+        """X @ raw, in the order of the data. The last is kept, since it gives the fitted values."""
+        if self._effect is None or not np.array_equal(self._effect[0], raw):
+            effect = np.empty(self.count)
+            found = self._workers.each(lambda run: self._in_order(run).times(raw), self._runs)
+            for run, values in zip(self._runs, found, strict=True):
+                effect[run] = values
+            self._effect = raw.copy(), effect
+        return self._effect[1]
+
+    def _in_order(self, run: slice) -> Batch:
+        if self._part.fold is None:
+            return self._batch(run)
+        return self._batcher.batch(replace(self._part, fold=None).take(run))
 
     def whole(self) -> Batch:
         if len(self._runs) > 1:

@@ -10,7 +10,7 @@ from .._engine.compiled import Floats
 from .._engine.estimate import Estimate, Settings
 from .._formula.components import Cells
 from .._formula.design import Design, Term
-from .._formula.memory import MemoryStore
+from .._formula.memory import MemorySource, MemoryStore
 from .._formula.prepare import Prepared
 from .._formula.terms import Moments
 from .._version import __version__
@@ -66,10 +66,11 @@ def assemble(
         observed=None,
         basis_checks=None,
     )
-    if isinstance(store, MemoryStore):
+    if isinstance(store, MemoryStore) and isinstance(prepared.source, MemorySource):
         part = store.part
         weight = None if part.weight is None else part.weights
-        linear = fitted.linear(part.values, nobs) + part.offsets
+        effect = prepared.source.times(design.layout.raw(fitted.coef))
+        linear = effect + estimate.likelihood.origin + part.offsets
         observed = Observed(np.array(part.y), linear, weight, store.index)
         if len(sample) == nobs and seed is None:
             sample = replace(sample, fold=part.fold, splits=part.splits)
