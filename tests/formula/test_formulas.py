@@ -219,3 +219,10 @@ def test_limits_say_what_to_change(monkeypatch, formula, message):
 )
 def test_what_we_rely_on_in_formulaic(text, products):
     assert algebra.expand(text.split(), text) == products
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("term", ["scale(x)", "I(x / x.var())"])
+def test_the_spread_of_one_row_gives_only_our_error(term):
+    with pytest.raises(vard.VardError, match="only 1 usable row"):
+        vard.gam(f"y ~ {term}", FRAME[:1])

@@ -52,8 +52,8 @@ ACCESSORS = {
 SUMMARIES: dict[str, Callable[..., Any]] = {
     **{f"fitted.{name}": getattr(np, name) for name in ("mean", "median", "min", "max", "sum")},
     **{f"fitted.{name}": getattr(np, name) for name in ("std", "var", "quantile")},
-    "fitted.sample_std": lambda x: np.std(x, ddof=1),
-    "fitted.sample_var": lambda x: np.var(x, ddof=1),
+    "fitted.sample_std": lambda x: np.std(x, ddof=1) if np.size(x) > 1 else np.nan,
+    "fitted.sample_var": lambda x: np.var(x, ddof=1) if np.size(x) > 1 else np.nan,
 }
 OPERATIONS = {*NUMERIC, *COMPARISONS, *ACCESSORS, "where", "isin"}
 
