@@ -105,9 +105,10 @@ def wide(runner: Runner) -> Findings:
     """As many smooths as rows, beside a group lasso."""
     workload = wide_case(runner)
     races = _Races(runner, "More columns than rows")
+    runner.take_turns(("vardgam", workload), ("adelie", workload))
     races.add(workload, "vardgam", "adelie", 1)
     races.table.note = (
-        f"{runner.conditions('adelie')} adelie runs 10 folds and 50 values with "
+        f"{runner.conditions('adelie', in_turns=True)} adelie runs 10 folds and 50 values with "
         "`min_ratio=0.004`. Its orthonormal spline basis is built beforehand, untimed."
     )
     memory = Table("Peak memory of the whole process", ["package", "memory", "target", "verdict"])
@@ -121,8 +122,10 @@ def families(runner: Runner) -> Findings:
     """Binomial and Poisson responses, beside bam."""
     races = _Races(runner, "Other families")
     for family in ["binomial", "poisson"]:
-        races.add(Workload(extensions.ROWS, family=family), "vardgam", "bam", 1)
-    races.table.note = f"{runner.conditions('bam')} {BAM_CALL}"
+        workload = Workload(extensions.ROWS, family=family)
+        runner.take_turns(("vardgam", workload), ("bam", workload))
+        races.add(workload, "vardgam", "bam", 1)
+    races.table.note = f"{runner.conditions('bam', in_turns=True)} {BAM_CALL}"
     return Findings([races.table], races.timings)
 
 
@@ -132,11 +135,14 @@ def million(runner: Runner) -> Findings:
     binomial = dataclasses.replace(gaussian, family="binomial")
     tenfold = dataclasses.replace(gaussian, rows=10 * gaussian.rows)
     races = _Races(runner, "Many rows, in memory")
+    contenders = ["vardgam", "bam", "mgcv-rust"]
+    runner.take_turns(("vardgam", tenfold), *((name, gaussian) for name in contenders))
+    runner.take_turns(*((name, binomial) for name in contenders))
     races.add(gaussian, "vardgam", "bam", 8)
     races.add(gaussian, "vardgam", "mgcv-rust", 8)
     races.add(binomial, "vardgam", "bam", 1)
     races.add(binomial, "vardgam", "mgcv-rust", None)
-    races.table.note = f"{runner.conditions('bam', 'mgcv-rust')} {BAM_CALL}"
+    races.table.note = f"{runner.conditions('bam', 'mgcv-rust', in_turns=True)} {BAM_CALL}"
 
     longer = Table("Ten times the rows", ["work", "time", "ratio", "target", "verdict"])
     small, large = races.time("vardgam", gaussian), races.time("vardgam", tenfold)

@@ -1,5 +1,6 @@
 """Starting each contender on each workload, with equal threads."""
 
+import dataclasses
 import shutil
 import sys
 from pathlib import Path
@@ -13,15 +14,17 @@ TIME_LIMIT = 300.0
 PEER_TIME_LIMITS = {"bam": 120.0, "mgcv-rust": 60.0, "pygam": 60.0}
 QUICK_TIME_LIMIT = 30.0
 SMALL_BYTES = 200_000
+ROUNDS = 3
 
 
 class Runner:
-    """Times contenders one at a time. Sections that need the same timing share it."""
+    """Times contenders one at a time, and keeps the latest timing of each."""
 
     def __init__(self, threads: int, quick: bool, scratch: Path) -> None:
         self.threads = threads
         self.quick = quick
         self.scratch = scratch
+        self.rounds = 1 if quick else ROUNDS
         self._timings: dict[tuple[str, Workload], Timing] = {}
         self._versions: dict[str, str] = {}
         self._written: tuple[Workload, Path] | None = None
@@ -38,14 +41,37 @@ class Runner:
                 print(timing.failure, file=sys.stderr, flush=True)
         return self._timings[key]
 
-    def conditions(self, *peer_names: str) -> str:
+    def take_turns(self, *entries: tuple[str, Workload]) -> None:
+        """Time the sides of a ratio afresh, in rounds, so that a slow spell hits them alike.
+
+        Each keeps its rounds' times, and the memory of its highest peak. One that does not
+        finish a round is reported as that.
+        """
+        rounds: dict[tuple[str, Workload], list[Timing]] = {entry: [] for entry in entries}
+        for _ in range(self.rounds):
+            for entry, timings in rounds.items():
+                if all(timing.runs for timing in timings):
+                    self._timings.pop(entry, None)
+                    timings.append(self.time(*entry))
+        for entry, timings in rounds.items():
+            if timings[-1].runs:
+                largest = max(timings, key=lambda timing: timing.peak)
+                runs = [timing.seconds for timing in timings]
+                self._timings[entry] = dataclasses.replace(largest, runs=runs)
+
+    def conditions(self, *peer_names: str, in_turns: bool = False) -> str:
         """Sentences on how times were taken, and on the versions of peers already timed."""
         threads = f"{self.threads} thread{'s' * (self.threads > 1)}"
         versions = [self._versions[name] for name in peer_names]
-        return (
+        sentences = [
             f"Warm, on {threads}: the median of at least {process.MIN_REPEATS} fits, or one fit "
             f"where it takes over {process.SLOW_FIT:.0f} s."
-        ) + (f" Peers: {'; '.join(versions)}." if versions else "")
+        ]
+        if in_turns and self.rounds > 1:
+            sentences.append(f"Times are medians of {self.rounds} such rounds, taken in turn.")
+        if versions:
+            sentences.append(f"Peers: {'; '.join(versions)}.")
+        return " ".join(sentences)
 
     def _measure(self, contender: str, workload: Workload, limit: float) -> Timing:
         try:

@@ -39,11 +39,12 @@ def scaling(runner: Runner) -> Findings:
     table = Table(
         "Ten times the rows, and ten times the terms",
         ["work", "time", "ratio", "target", "verdict", "memory", "ratio", "target", "verdict"],
-        f"{runner.conditions()} Memory is the frame and what the fit adds to it at its peak, "
-        "without the interpreter and its libraries. Linear growth is a ratio of 10.",
+        f"{runner.conditions(in_turns=True)} Memory is the frame and what the fit adds to it at "
+        "its peak, without the interpreter and its libraries. Linear growth is a ratio of 10.",
     )
     timings = {}
     for pair in pairs:
+        runner.take_turns(*(("vardgam", workload) for workload in pair))
         small, large = (runner.time("vardgam", workload) for workload in pair)
         less, more = pair[0].frame_bytes + small.growth, pair[1].frame_bytes + large.growth
         table.add(pair[0], small, "", "", "", megabytes(less))
