@@ -9,17 +9,16 @@ import pytest
 import vardgam
 
 PACKAGE = Path(vardgam.__file__).parent
-LAYERS = [
-    *["_version", "errors", "_engine", "_basis", "_formula", "_report", "_results"],
-    *["_options", "_model", "datasets", "sklearn", "__init__"],
-]
+LAYERS = """_version errors _limits _record _linalg _splines _families _engine _inference _data
+    _formula _terms _report _fitted _checks _io _results _pipeline _model datasets sklearn
+    __init__""".split()
 # Library: the layers that may import it.
 RESERVED = {
-    "pandas": set(LAYERS) - {"_engine", "_basis"},
+    "pandas": set(LAYERS[LAYERS.index("_data") :]),
     "formulaic": {"_formula"},
-    "dask": {"_formula"},
+    "dask": {"_data"},
     "sklearn": {"sklearn"},
-    "numba": {"_engine"},
+    "numba": {"_linalg"},
 }
 
 

@@ -8,23 +8,23 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import FrameType
 from typing import Any
 
-from ._engine.estimate import Settings, estimate
-from ._engine.families import Family
-from ._engine.posterior import redundant_kept
+from ._data.distributed import DaskStore
+from ._data.expression import given_functions
+from ._data.frames import Table
 from ._engine.solver import Solver
 from ._engine.workers import Workers
-from ._formula.distributed import DaskStore
-from ._formula.expression import given_functions
-from ._formula.frames import Table
+from ._families.family import Family
+from ._fitted.coefficients import Coefficients
+from ._fitted.model import FittedModel
+from ._fitted.residuals import LazyRows
 from ._formula.parse import Formula, parse
-from ._formula.prepare import Extras, Prepared, prepare
 from ._formula.syntax import Scope
 from ._formula.tokens import names_in
-from ._options import Options
-from ._results.assemble import assemble
-from ._results.coefficients import Coefficients
-from ._results.fitted import Fitted
-from ._results.residuals import LazyRows
+from ._inference.estimate import Settings, estimate
+from ._inference.posterior import redundant_kept
+from ._pipeline.assemble import assemble
+from ._pipeline.options import Options
+from ._pipeline.prepare import DataOptions, PreparedData, prepare
 from ._results.results import GAMResults
 from .errors import VardError, _warn
 
@@ -135,7 +135,7 @@ class GAM:
         self.formula, self._table, self._options = formula, Table(data), options
         self._caller = _caller_names([formula, options.get("weights"), options.get("offset")])
         self._read = self._interpret(options)
-        self._fitted: Fitted | None = None
+        self._fitted: FittedModel | None = None
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
@@ -155,25 +155,30 @@ class GAM:
         """The statsmodels family."""
         return (self._read[1] if self._fitted is None else self._fitted.family).statsmodels
 
-    def _interpret(self, given: Mapping[str, Any]) -> tuple[Formula, Family, Settings, Extras]:
+    def _interpret(self, given: Mapping[str, Any]) -> tuple[Formula, Family, Settings, DataOptions]:
         options = Options.of(given)
         functions = given_functions(options.functions)
         Workers.of(options.n_jobs, options.progress)
         scope = Scope(self._table, {**self._caller, **functions})
         settings = options.settings()
-        extras, reserved = options.extras(scope, settings.cross_validates)
-        return parse(self.formula, scope, reserved), Family.of(options.family), settings, extras
+        data_options, reserved = options.data_options(scope, settings.cross_validates)
+        return (
+            parse(self.formula, scope, reserved),
+            Family.of(options.family),
+            settings,
+            data_options,
+        )
 
     def fit(self, **options: Any) -> GAMResults:
         """Choose α, select the terms and form the posterior. The options are those of `gam`."""
         given = {**self._options, **options}
-        formula, family, settings, extras = self._interpret(given) if options else self._read
+        formula, family, settings, data_options = self._interpret(given) if options else self._read
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
-            prepared = prepare(formula, self._table, family, extras, workers)
+            prepared = prepare(formula, self._table, family, data_options, workers)
             solver = _solver(prepared, settings, workers)
             found = estimate(solver, settings, prepared.weight_unit)
-            seed = extras.seed if extras.folds else None
+            seed = data_options.seed if data_options.folds else None
             fitted, warnings = assemble(self.formula, prepared, settings, seed, found)
         for message in warnings:
             _warn(message)
@@ -186,7 +191,7 @@ class GAM:
         return GAMResults(fitted, formula.functions, store.part, model)
 
 
-def _solver(prepared: Prepared, settings: Settings, workers: Workers) -> Solver:
+def _solver(prepared: PreparedData, settings: Settings, workers: Workers) -> Solver:
     design = prepared.design
     solver = Solver(
         design.layout,

@@ -18,8 +18,8 @@ except ImportError as error:
         'vardgam.sklearn needs scikit-learn 1.6 or later: pip install "vardgam[sklearn]".'
     ) from error
 
-from ._engine.families import Family
-from ._formula.frames import Table, one_dimensional
+from ._data.frames import Table, one_dimensional
+from ._families.family import Family
 from ._formula.tokens import is_name, quote, spell, split, tokenise
 from ._model import gam
 from .errors import VardError, _count, _listing, _suggest

@@ -3,7 +3,7 @@ import pytest
 
 from tests import reference
 from vardgam._engine.block import prior_variance
-from vardgam._engine.compiled import kernel
+from vardgam._linalg.compiled import kernel
 
 
 @kernel

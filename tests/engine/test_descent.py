@@ -9,7 +9,7 @@ from tests import reference
 from tests.samples import FORMULA, assert_same_fit, every_term, plain
 from vardgam import _model
 from vardgam._engine.sweep import descend
-from vardgam._formula import prepare
+from vardgam._pipeline import prepare
 
 SMOOTHS = ["x", "z", "noise"]
 

@@ -66,6 +66,6 @@ def test_a_constant_count_is_scored_against_its_exposure():
 def test_many_rows_are_scored_from_products_as_few_are_from_rows(monkeypatch):
     frame = plain(500)
     expected = vard.gam(FORMULA, frame, weights="z").cv
-    monkeypatch.setattr("vardgam._formula.memory.SAMPLE_ROWS", 0)
+    monkeypatch.setattr("vardgam._data.memory.SAMPLE_ROWS", 0)
     monkeypatch.delattr(Scorer, "_from_rows")
     pd.testing.assert_frame_equal(vard.gam(FORMULA, frame, weights="z").cv, expected, rtol=1e-7)

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_info
 
 import vardgam as vard
 from tests.samples import FORMULA, assert_same_fit, plain
+from vardgam._data.folds import FoldAssigner
+from vardgam._data.reading import EncodedRows
 from vardgam._engine.workers import Workers
-from vardgam._formula.folds import Dealer
-from vardgam._formula.reading import Part
 
 
 def wide(rows=150, columns=200, seed=0):
@@ -112,7 +112,7 @@ def test_a_time_series_splitter_trains_on_the_past_only():
 
 def test_binary_folds_are_stratified():
     y = (np.random.default_rng(0).random(503) < 0.06).astype(float)
-    fold = Dealer(10, 0, int(y.sum())).deal(Part((), y, None, None)).fold
+    fold = FoldAssigner(10, 0, int(y.sum())).assign_folds(EncodedRows((), y, None, None)).fold
     assert np.ptp(np.bincount(fold, y)) <= 1
     assert np.ptp(np.bincount(fold)) <= 1
 

@@ -6,8 +6,8 @@ import pytest
 
 import vardgam as vard
 from tests.samples import FORMULA, assert_same_fit, plain
-from vardgam import VardError
-from vardgam._formula import algebra, limits
+from vardgam import VardError, _limits
+from vardgam._formula import algebra
 
 FRAME = plain()
 
@@ -202,7 +202,7 @@ def test_thousands_of_terms():
     ids=lambda value: value[:20],
 )
 def test_limits_say_what_to_change(monkeypatch, formula, message):
-    monkeypatch.setattr(limits, "memory", lambda: 16e9)
+    monkeypatch.setattr(_limits, "memory", lambda: 16e9)
     with pytest.raises(VardError, match=message) as error:
         vard.gam(formula, plain(5000).assign(id=np.arange(5000)))
     assert "limit" in str(error.value)

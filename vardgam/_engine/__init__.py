@@ -1,1 +1,1 @@
-"""Arrays in, arrays out: blocks, sweeps, the path, tuning, IRLS and the posterior."""
+"""The paper's method on arrays: one block's problem, the sweep, the path and the choice of α."""

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from .compiled import Floats, inlined, inner
+from .._linalg.compiled import Floats, inlined, inner
 
 _SMALLEST_STEP = 1.15
 _MAX_NEWTON_STEPS = 60

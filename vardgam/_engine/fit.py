@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compiled import Floats
-from .layout import Layout
+from .._linalg.compiled import Floats
+from .._linalg.layout import Layout
+from .._linalg.least_squares import LeastSquares, RotatedProblem, ridge_solution
+from .._linalg.rotation import Rotated
 from .likelihood import Linearised
-from .rotation import Rotated
 from .sweep import descend, screen
-from .working import Prepared, Working, ridge_solution
 
 # Multiplications per call of the compiled sweep: about a tenth of a second, so Ctrl-C is heard.
 _WORK_PER_CALL = 2e7
@@ -32,7 +32,7 @@ class Fit:
         the deviance there.
     """
 
-    working: Working
+    working: LeastSquares
     state: Floats
 
     def __init__(self, layout: Layout, fold: int | None) -> None:
@@ -45,7 +45,7 @@ class Fit:
         self.sweeps = 0
         self._coef: Floats | None = np.zeros(layout.width)
         self._mean: Floats | None = None
-        self._prepared: Prepared | None = None
+        self._prepared: RotatedProblem | None = None
         self._first: Rotated | None = None
         self._last_variance = self.variance.copy()
 
@@ -61,7 +61,7 @@ class Fit:
         return self.layout.raw(self.coef)
 
     @property
-    def prepared(self) -> Prepared:
+    def prepared(self) -> RotatedProblem:
         if self._prepared is None:
             self._prepared = self.working.prepare(self.layout)
             self._first = self._first or self._prepared.rotated
@@ -90,7 +90,7 @@ class Fit:
     def place(self, coef: Floats, variance: Floats) -> None:
         """Start again from an earlier solution."""
         self._coef, self._mean = coef, None
-        self.variance, self.active = variance.copy(), (variance > 0) | self.layout.kept
+        self.variance, self.active = variance.copy(), (variance > 0) | self.layout.unpenalised
 
     def clear(self) -> None:
         self.place(np.zeros(self.layout.width), np.zeros(len(self.variance)))
@@ -103,7 +103,7 @@ class Fit:
         ridge = largest * (noise / share)
         # Two equal blocks would share their effect and stay on a saddle, so the later starts at 0.
         ridge[self._order[1:][np.diff(self._strength[self._order]) == 0]] = np.inf
-        ridge[layout.kept] = 0.0
+        ridge[layout.unpenalised] = 0.0
         diagonal = np.where(form.gram > 0, ridge[layout.owner] + _LEAST_RIDGE * form.gram, np.inf)
         self._coef, self._mean = None, ridge_solution(form, diagonal, target)
         self.state = self.working.state(self.prepared, self._mean)
@@ -152,11 +152,11 @@ class Fit:
     def shrinkage(self, alpha: Floats) -> Floats:
         """What each column keeps of its least-squares value: its degrees of freedom."""
         gram, owner = self.prepared.form.gram, self.layout.owner
-        signal = gram * np.where(self.layout.kept, 1.0, self.variance)[owner]
+        signal = gram * np.where(self.layout.unpenalised, 1.0, self.variance)[owner]
         return np.divide(signal, signal + alpha[owner], out=np.zeros(len(gram)), where=signal > 0)
 
 
-def _strength(layout: Layout, prepared: Prepared) -> np.ndarray:
+def _strength(layout: Layout, prepared: RotatedProblem) -> np.ndarray:
     """Each block's fit to the response alone, from 0 to 1; 2 for a kept block.
 
     Sweeps go from the strongest down. The objective has several local minima, and which is reached
@@ -167,4 +167,4 @@ def _strength(layout: Layout, prepared: Prepared) -> np.ndarray:
     strength = np.maximum.reduceat(explained, layout.column[:-1])
     # Single precision lets equal blocks, such as the two levels of a factor, tie.
     strength = (strength / max(strength.max(), np.finfo(float).tiny)).astype(np.float32)
-    return np.where(layout.kept, 2, strength)
+    return np.where(layout.unpenalised, 2, strength)

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from .compiled import Floats
+from .._linalg.compiled import Floats
 from .likelihood import Likelihood
 from .solver import RESOLUTION, Solver
 from .source import Batch

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._families.family import Family
+from .._linalg.compiled import Floats
+from .._linalg.least_squares import Columns, CrossProducts, LeastSquares
 from ..errors import VardError
-from .compiled import Floats
-from .families import Family
 from .source import Batch, Source
-from .working import Columns, Products, Working
 
 _SHAPE_RANGE = (1e-6, 1e4)
 _MAX_NEWTON_STEPS = 50
@@ -24,7 +24,7 @@ _MAX_NEWTON_STEPS = 50
 class Linearised(NamedTuple):
     """A working problem, and the deviance of its rows at the point where it was formed."""
 
-    working: Working
+    working: LeastSquares
     deviance: float
 
 
@@ -117,19 +117,19 @@ class Likelihood:
 
     def products(
         self, requests: Sequence[tuple[Sequence[int | None], Floats | None]], batch: Batch
-    ) -> list[list[tuple[Products, float]]]:
+    ) -> list[list[tuple[CrossProducts, float]]]:
         """For each point, products and deviance of some rows: see `_rows_of`."""
         answers = []
         for parts, raw in requests:
             weight, response, mean = self._work(batch, raw)
             sets = [_rows_of(batch, part) for part in parts]
             with np.errstate(all="ignore"):
-                products = [Products.of(batch.rows, weight, response, rows) for rows in sets]
+                products = [CrossProducts.of(batch.rows, weight, response, rows) for rows in sets]
             deviances = [self._deviance(batch, mean, rows) for rows in sets]
             answers.append(list(zip(products, deviances, strict=True)))
         return answers
 
-    def opening(self, source: Source) -> list[tuple[Products, float]]:
+    def opening(self, source: Source) -> list[tuple[CrossProducts, float]]:
         """The first products that a solver would ask for: of each fold's test rows, or of all."""
         parts: Sequence[int | None] = [held_out_part(k) for k in range(source.folds)] or [None]
         return source.total(partial(self.products, [(parts, None)]))[0]

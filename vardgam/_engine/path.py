@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from .compiled import Floats
+from .._linalg.compiled import Floats
 from .fit import Fit
 from .solver import Solver
 
@@ -41,7 +41,7 @@ class Path:
         self.solutions: dict[float, tuple[Floats, Floats]] = {}
         self.unconverged: set[float] = set()
         prepared = solver.full.prepared
-        free = ~solver.layout.kept[solver.layout.owner] & (prepared.form.gram > 0)
+        free = ~solver.layout.unpenalised[solver.layout.owner] & (prepared.form.gram > 0)
         self.alpha_max = float(
             np.max(prepared.target[free] ** 2 / prepared.form.gram[free], initial=0.0)
         )
@@ -127,7 +127,7 @@ class Path:
         )
 
     def is_empty(self, fits: Sequence[Fit]) -> bool:
-        free = ~self.solver.layout.kept
+        free = ~self.solver.layout.unpenalised
         return not any(fit.variance[free].any() for fit in fits)
 
     def finish(self, alpha: float) -> None:

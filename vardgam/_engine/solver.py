@@ -11,14 +11,14 @@ from functools import partial
 
 import numpy as np
 
-from .compiled import Floats
+from .._linalg.compiled import Floats
+from .._linalg.layout import Layout
+from .._linalg.least_squares import CrossProducts, scores
+from .._linalg.rows import BYTES_PER_SLOT, Groups
 from .fit import Fit
-from .layout import Layout
 from .likelihood import Likelihood, Linearised, held_out_part
-from .rows import BYTES_PER_SLOT, Groups
 from .source import Source
 from .workers import Workers
-from .working import Products, scores
 
 # Cross-products resolve a sum of squares to about this share of the response's own.
 RESOLUTION = 1e-13
@@ -63,7 +63,7 @@ class Solver:
         *,
         by_columns: bool,
         max_sweeps: int,
-        opening: Sequence[tuple[Products, float]] = (),
+        opening: Sequence[tuple[CrossProducts, float]] = (),
     ) -> None:
         self.layout, self.source, self.likelihood = layout, source, likelihood
         self.workers, self.max_sweeps = workers, max_sweeps
@@ -85,7 +85,7 @@ class Solver:
         strays from 1 by √d less than a single z² does, and the threshold follows it.
         """
         layout = self.layout
-        alphas = np.where(layout.kept, 0.0, alpha)
+        alphas = np.where(layout.unpenalised, 0.0, alpha)
         if alpha > self.noise and layout.indicator.any():
             levels = layout.size[layout.indicator]
             alphas[layout.indicator] = self.noise + (alpha - self.noise) / np.sqrt(levels)
@@ -271,7 +271,7 @@ class Solver:
             answers = self.source.total(partial(self.likelihood.products, requests))
         found = {fit: Linearised(*answer[0]) for fit, answer in zip(own, answers, strict=False)}
         if shared:
-            total = Products.total([part for part, _ in answers[-1]])
+            total = CrossProducts.total([part for part, _ in answers[-1]])
             deviance = sum(each for _, each in answers[-1])
             found[self.full] = Linearised(total, deviance)
             for fit, (part, part_deviance) in zip(self.folds, answers[-1], strict=True):

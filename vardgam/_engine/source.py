@@ -8,8 +8,8 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from .compiled import Flags, Floats, Integers
-from .rows import Rows
+from .._linalg.compiled import Flags, Floats, Integers
+from .._linalg.rows import Rows
 
 _Sum = TypeVar("_Sum")
 

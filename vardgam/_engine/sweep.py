@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._linalg.compiled import Flags, Floats, Integers, add4, add_rows, dot4, inner, kernel
 from .block import prior_variance
-from .compiled import Flags, Floats, Integers, add4, add_rows, dot4, inner, kernel
 
 # A dropped block is watched if it would enter at this fraction of α.
 _WATCH = 0.8

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .compiled import Floats, Integers
+from .._inference.posterior import Posterior, joint
+from .._linalg.compiled import Floats, Integers
+from .._linalg.layout import Layout
 from .fit import Fit
 from .held_out import Scorer
-from .layout import Layout
 from .path import COARSE, FINE, Path
-from .posterior import Posterior, joint
 
 RULES = ("0.15se", "min", "1se")
 _ROUND = 4

@@ -1,1 +1,1 @@
-"""From text to terms, and from terms to a design that can be replayed on new data."""
+"""From the text of a formula to specifications of its terms."""

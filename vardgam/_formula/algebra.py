@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from .. import _limits
 from ..errors import VardError
-from . import limits
 from .tokens import split
 
 OPERATORS = {"+", "-", ":", "*", "/", "**", "^", "%in%"}
@@ -20,9 +20,9 @@ def placeholder(number: int) -> str:
 
 def expand(tokens: Sequence[str], shown: str) -> list[tuple[int, ...]]:
     """The products that `tokens` stand for, each as the numbers of its placeholders."""
-    if _bound(tokens) > limits.TERMS:
+    if _bound(tokens) > _limits.TERMS:
         raise VardError(
-            f"{shown} expands beyond the limit of {limits.TERMS:,} terms. "
+            f"{shown} expands beyond the limit of {_limits.TERMS:,} terms. "
             "Name the interactions that you want."
         )
     from formulaic.errors import FormulaicError

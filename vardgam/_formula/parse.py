@@ -7,10 +7,11 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .. import _limits
+from .._data.expression import Expression, VariableSpec
 from ..errors import VardError
-from . import algebra, limits
-from .expression import Expression
-from .requests import Request, Use, plain, requests_of, smooth
+from . import algebra
+from .specs import TermSpec, plain, requests_of, smooth
 from .syntax import Atom, Scope
 from .tokens import CLOSERS, quote, spell, split, tokenise
 
@@ -24,7 +25,7 @@ _INTERCEPT = (
 class Formula:
     text: str
     response: Expression
-    requests: tuple[Request, ...]
+    requests: tuple[TermSpec, ...]
     offsets: tuple[Expression, ...]
     functions: dict[str, Callable[..., Any]]
 
@@ -38,7 +39,7 @@ def parse(text: object, scope: Scope, reserved: Collection[str] = ()) -> Formula
         raise VardError(f'A formula is "response ~ terms", such as "y ~ s(x)"; got {text[:80]!r}.')
     response = _response(sides[0], scope)
     pieces = _signed_pieces(sides[1])
-    reader = _Reader(scope)
+    reader = _TermReader(scope)
     found = {
         position: reader.read(piece)
         for position, (_, piece) in enumerate(pieces)
@@ -53,7 +54,7 @@ def parse(text: object, scope: Scope, reserved: Collection[str] = ()) -> Formula
             if position not in found:
                 found[position] = reader.read(pieces[position][1])
     requests = _combine((adds, found[at]) for at, (adds, _) in enumerate(pieces))
-    if len(requests) > limits.TERMS:
+    if len(requests) > _limits.TERMS:
         raise _too_many(len(requests))
     if len(found) == len(pieces) and not reader.others:
         _require_present(removed, (r for at, each in found.items() if pieces[at][0] for r in each))
@@ -103,14 +104,15 @@ def _response(tokens: list[str], scope: Scope) -> Expression:
 
 def _too_many(count: int) -> VardError:
     return VardError(
-        f"The formula has {count:,} terms; the limit is {limits.TERMS:,}. Screen the columns first."
+        f"The formula has {count:,} terms; the limit is {_limits.TERMS:,}. "
+        "Screen the columns first."
     )
 
 
 def _signed_pieces(tokens: list[str]) -> list[tuple[bool, list[str]]]:
     """The pieces between + and -, each with whether it is added."""
     marked = list(split(tokens, ("+", "-")))
-    if len(marked) > limits.TERMS:
+    if len(marked) > _limits.TERMS:
         raise _too_many(len(marked))
     pieces = []
     for position, (mark, piece) in enumerate(marked):
@@ -123,13 +125,13 @@ def _signed_pieces(tokens: list[str]) -> list[tuple[bool, list[str]]]:
     return pieces
 
 
-def _main_columns(requests: Iterable[Request]) -> set[str]:
+def _main_columns(requests: Iterable[TermSpec]) -> set[str]:
     """Columns with a term of their own. One that is only in an interaction still needs one."""
     alone = (request for request in requests if len(request.uses) == 1)
     return {name for request in alone for name in request.uses[0].expression.columns}
 
 
-def _require_present(removed: Iterable[Request], added: Iterable[Request]) -> None:
+def _require_present(removed: Iterable[TermSpec], added: Iterable[TermSpec]) -> None:
     """Refuse `s(x) - x`, which would otherwise take nothing out without a word."""
     present = list(added)
     identities = {request.identity for request in present}
@@ -141,9 +143,9 @@ def _require_present(removed: Iterable[Request], added: Iterable[Request]) -> No
             )
 
 
-def _combine(pieces: Iterable[tuple[bool, list[Request]]]) -> list[Request]:
+def _combine(pieces: Iterable[tuple[bool, list[TermSpec]]]) -> list[TermSpec]:
     """Add and take out terms from left to right. A repeated term counts once."""
-    terms: dict[Any, Request] = {}
+    terms: dict[Any, TermSpec] = {}
     for adds, requests in pieces:
         for request in requests:
             before = terms.get(identity := request.identity)
@@ -159,19 +161,19 @@ def _combine(pieces: Iterable[tuple[bool, list[Request]]]) -> list[Request]:
     return list(terms.values())
 
 
-def _settings(request: Request) -> tuple[Any, ...]:
+def _settings(request: TermSpec) -> tuple[Any, ...]:
     return sorted(request.knots), request.cyclic, request.period
 
 
-class _Reader:
+class _TermReader:
     """Turns one piece of a formula into requests. `others` is what `.` stands for."""
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
         self.others: list[str] = []
 
-    def read(self, tokens: list[str]) -> list[Request]:
-        atoms: list[Request] = []
+    def read(self, tokens: list[str]) -> list[TermSpec]:
+        atoms: list[TermSpec] = []
         abstract = self._abstract(tokens, atoms)
         if len(list(split(tokens, algebra.OPERATORS))) == 1 and tokens[0] != "(":
             return atoms
@@ -182,7 +184,7 @@ class _Reader:
         products = algebra.expand(words, spell(tokens)) if atoms else []
         return [_product([atoms[number] for number in product]) for product in products]
 
-    def _abstract(self, tokens: list[str], atoms: list[Request]) -> list[str | int]:
+    def _abstract(self, tokens: list[str], atoms: list[TermSpec]) -> list[str | int]:
         """The tokens with each atom replaced by its position in `atoms`."""
         if len(list(split(tokens, ("|",)))) > 1:
             raise VardError(
@@ -207,7 +209,7 @@ class _Reader:
             raise VardError(f"For a power, write I({spell(tokens)}).")
         return abstract
 
-    def _atoms(self, tokens: list[str]) -> list[Request]:
+    def _atoms(self, tokens: list[str]) -> list[TermSpec]:
         if tokens == ["."]:
             return [plain(column(name), implied=True) for name in self.others]
         if tokens[:3] != ["s", "(", "."]:
@@ -227,7 +229,7 @@ class _Reader:
             if name not in by
         ]
         return [
-            replace(each, uses=(Use(each.uses[0].expression, "either"),), implied=True)
+            replace(each, uses=(VariableSpec(each.uses[0].expression, "either"),), implied=True)
             for each in smooths
         ]
 
@@ -241,7 +243,7 @@ def _is_one_bracket(tokens: Sequence[str]) -> bool:
     return True
 
 
-def _product(factors: list[Request]) -> Request:
+def _product(factors: list[TermSpec]) -> TermSpec:
     if len(factors) == 1:
         return factors[0]
     label = ":".join(factor.label for factor in factors)
@@ -250,7 +252,7 @@ def _product(factors: list[Request]) -> Request:
             f"Cannot use {label}. For a curve per level, or one that multiplies a variable, write "
             "s(x, by=g); for two smooth variables, ti(a, b) or te(a, b)."
         )
-    return Request(
+    return TermSpec(
         "product",
         label,
         tuple(factor.uses[0] for factor in factors),

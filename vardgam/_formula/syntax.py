@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import _limits
+from .._data.expression import ACCESSORS, NUMERIC, SUMMARIES, Expression, Node, constant, walk
+from .._data.frames import Table
 from ..errors import VardError, _suggest
-from . import limits
-from .expression import ACCESSORS, NUMERIC, SUMMARIES, Expression, Node, constant, walk
-from .frames import Table
 from .tokens import is_name, quote, spell
 
 _OPERATORS: dict[Any, str] = {
@@ -61,9 +61,9 @@ class Atom:
     def __init__(self, tokens: Sequence[str], scope: Scope) -> None:
         self.tokens, self.scope = tokens, scope
         self.names: list[tuple[str, str]] = []
-        if sum(map(len, tokens)) > limits.CHARACTERS_IN_A_TERM:
+        if sum(map(len, tokens)) > _limits.CHARACTERS_IN_A_TERM:
             raise self.error(
-                f"it is longer than the limit of {limits.CHARACTERS_IN_A_TERM:,} characters. "
+                f"it is longer than the limit of {_limits.CHARACTERS_IN_A_TERM:,} characters. "
                 "Compute it as a column of the data"
             )
         source = " ".join(self._source(position) for position in range(len(tokens)))
@@ -150,9 +150,9 @@ class Atom:
         return _scalar(value)
 
     def _node(self, tree: ast.AST, depth: int) -> Node:
-        if depth > limits.OPERATION_DEPTH:
+        if depth > _limits.OPERATION_DEPTH:
             raise self.error(
-                f"it nests operations beyond the limit of {limits.OPERATION_DEPTH}. "
+                f"it nests operations beyond the limit of {_limits.OPERATION_DEPTH}. "
                 "Compute it as a column of the data"
             )
 
@@ -244,7 +244,7 @@ class Atom:
             return nodes[0]
         if name not in ("center", "scale", "standardize"):
             return name, *nodes
-        if _size(nodes[0]) > limits.CHARACTERS_IN_A_TERM:
+        if _size(nodes[0]) > _limits.CHARACTERS_IN_A_TERM:
             raise self.error("it nests too deeply. Compute it as a column of the data")
         centred = "subtract", nodes[0], ("fitted.mean", nodes[0])
         # As in R and formulaic, scale divides by the sample SD; standardize, as in patsy, by n.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator, Sequence
 
+from .. import _limits
 from ..errors import VardError
-from . import limits
 
 _LETTER = r"(?:[A-Za-z_]|[^\x00-\x7f\s])"
 _NAME = rf"\.?{_LETTER}(?:[0-9A-Za-z_.]|[^\x00-\x7f\s])*"
@@ -22,19 +22,19 @@ CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 def tokenise(text: str) -> list[str]:
-    if len(text) > limits.FORMULA_CHARACTERS:
+    if len(text) > _limits.FORMULA_CHARACTERS:
         raise VardError(
             f"The formula has {len(text):,} characters; the limit is "
-            f"{limits.FORMULA_CHARACTERS:,}. Write . or s(.) for all columns."
+            f"{_limits.FORMULA_CHARACTERS:,}. Write . or s(.) for all columns."
         )
     tokens: list[str] = _TOKEN.findall(text)
     opened: list[int] = []
     for position, token in enumerate(tokens):
         if token in CLOSERS:
             opened.append(position)
-            if len(opened) > limits.BRACKET_DEPTH:
+            if len(opened) > _limits.BRACKET_DEPTH:
                 raise VardError(
-                    f"The formula nests brackets beyond the limit of {limits.BRACKET_DEPTH}. "
+                    f"The formula nests brackets beyond the limit of {_limits.BRACKET_DEPTH}. "
                     "Compute that part as a column of the data."
                 )
         elif token in (")", "]", "}"):
@@ -74,7 +74,9 @@ def spell(tokens: Sequence[str]) -> str:
 
 def names_in(text: str) -> set[str]:
     """The names that `text` might look up, each up to its first dot."""
-    return {name.partition(".")[0] for name in re.findall(_NAME, text[: limits.FORMULA_CHARACTERS])}
+    return {
+        name.partition(".")[0] for name in re.findall(_NAME, text[: _limits.FORMULA_CHARACTERS])
+    }
 
 
 def quote(column: str) -> str:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from vardgam._report import wording
-from vardgam._report.tables import Overview, Tuning
-from vardgam.errors import _count
+from ..errors import _count
+from . import wording
+from .tables import Overview, Tuning
 
 REFERENCE = (
     "Liu, Saha and Liang, “Bayesian Smoothing and Feature Selection using Variational "

@@ -12,9 +12,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vardgam._report.escaping import latex_text
-from vardgam._report.wording import shorten
-from vardgam.errors import VardError
+from ..errors import VardError
+from .escaping import latex_text
+from .wording import shorten
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION = "#0072B2", "#D55E00"

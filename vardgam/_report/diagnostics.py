@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.special import betaincinv, ndtri
 
-from vardgam._report import canvas
-from vardgam._report.canvas import BLUE, GREY, VERMILION
-from vardgam._report.tables import Residuals
-from vardgam.errors import VardError
+from ..errors import VardError
+from . import canvas
+from .canvas import BLUE, GREY, VERMILION
+from .tables import Residuals
 
 Floats = NDArray[np.float64]
 

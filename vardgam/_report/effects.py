@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vardgam._report import canvas
-from vardgam._report.panels import LEVEL_HEIGHT, draw_panel
-from vardgam._report.tables import Effect
-from vardgam.errors import VardError
+from ..errors import VardError
+from . import canvas
+from .panels import LEVEL_HEIGHT, draw_panel
+from .tables import Effect
 
 _PANEL = (3.2, 2.6)
 _SINGLE = (4.8, 3.6)

@@ -8,7 +8,7 @@ import numbers
 import unicodedata
 from collections.abc import Sequence
 
-from vardgam._report.wording import one_line
+from .wording import one_line
 
 # The classes that keep a notebook's MathJax from reading "$x$" as mathematics.
 NO_MATHJAX = "tex2jax_ignore mathjax_ignore"

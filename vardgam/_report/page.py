@@ -8,14 +8,14 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from vardgam._report import tuning
-from vardgam._report.account import REFERENCE, account
-from vardgam._report.effects import draw_grid, grid_size
-from vardgam._report.escaping import html_text
-from vardgam._report.summary import summarise
-from vardgam._report.tables import Effect, Overview, Tuning
-from vardgam._report.wording import brief_list, shorten
-from vardgam.errors import _count
+from ..errors import _count
+from . import tuning
+from .account import REFERENCE, account
+from .effects import draw_grid, grid_size
+from .escaping import html_text
+from .summary import summarise
+from .tables import Effect, Overview, Tuning
+from .wording import brief_list, shorten
 
 _COLUMNS = 3
 _PANELS_PER_IMAGE = 12  # As many as fit on a printed page.

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from vardgam._report import canvas, wording
-from vardgam._report.axis import Scale
-from vardgam._report.canvas import BLUE, GREY
-from vardgam._report.tables import Effect
+from . import canvas, wording
+from .axis import Scale
+from .canvas import BLUE, GREY
+from .tables import Effect
 
 Floats = NDArray[np.float64]
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from statsmodels.iolib.table import SimpleTable
 
-from vardgam._report.escaping import NO_MATHJAX, csv_rows, html_text, latex_text
-from vardgam._report.wording import one_line
+from .escaping import NO_MATHJAX, csv_rows, html_text, latex_text
+from .wording import one_line
 
 WIDTH = 80
 _GAP = 2
@@ -20,7 +20,7 @@ _LATEX_LABEL = 26  # Longer labels wrap, to keep the table within the margins.
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]\d+)?")
 
 
-class Table(SimpleTable):
+class SummaryTable(SimpleTable):
     """A `SimpleTable` whose cells stay text in HTML, LaTeX and CSV.
 
     It has one layout per format: statsmodels' formatting options are accepted and not used.

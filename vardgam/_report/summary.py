@@ -9,10 +9,10 @@ import pandas as pd
 from statsmodels.iolib import summary as statsmodels_summary
 from statsmodels.iolib.table import SimpleTable
 
-from vardgam._report import wording
-from vardgam._report.escaping import NO_MATHJAX, csv_rows, html_text, latex_text
-from vardgam._report.simpletable import Table, wrap
-from vardgam._report.tables import Overview, Tuning
+from . import wording
+from .escaping import NO_MATHJAX, csv_rows, html_text, latex_text
+from .simpletable import SummaryTable, wrap
+from .tables import Overview, Tuning
 
 TITLE = "Sparse additive model (VARD)"
 _CONDITIONAL = "Intervals and p-values are conditional on the selected terms."
@@ -72,7 +72,7 @@ class Summary(statsmodels_summary.Summary):
         """
         rows = []
         for table in self.tables:
-            rows += [*(table.records if isinstance(table, Table) else table.data), []]
+            rows += [*(table.records if isinstance(table, SummaryTable) else table.data), []]
         return csv_rows([*rows, *(["note", note] for note in [*self._warnings(), *self._notes()])])
 
     def as_frames(self) -> dict[str, pd.DataFrame]:
@@ -147,7 +147,7 @@ def _fit_numbers(overview: Overview) -> dict[str, float]:
     }
 
 
-def _fit_table(overview: Overview) -> Table:
+def _fit_table(overview: Overview) -> SummaryTable:
     """Settings on the left, figures on the right."""
     extras = {"Weights": overview.weighted, "Offset": overview.offset}
     settings = {
@@ -168,10 +168,10 @@ def _fit_table(overview: Overview) -> Table:
     pairs = zip_longest(settings.items(), figures.items(), fillvalue=("", ""))
     rows = [[*left, *right] for left, right in pairs]
     record = {"Formula": overview.formula, "Response": overview.response, **settings, **numbers}
-    return Table("", [], rows, "lllr", [("item", "value"), *record.items()])
+    return SummaryTable("", [], rows, "lllr", [("item", "value"), *record.items()])
 
 
-def _term_table(overview: Overview) -> Table:
+def _term_table(overview: Overview) -> SummaryTable:
     terms = overview.terms
     stayed = terms.loc[terms["class"] != "zero", ["class", "edf", "effect_sd"]]
     rows = [
@@ -179,10 +179,10 @@ def _term_table(overview: Overview) -> Table:
         for label, verdict, edf, size in stayed.itertuples(name=None)
     ]
     headers = ["", "class", "edf", "effect SD"]
-    return Table("Terms that stayed", headers, rows, "llrr", _records("term", terms))
+    return SummaryTable("Terms that stayed", headers, rows, "llrr", _records("term", terms))
 
 
-def _coefficient_table(overview: Overview) -> Table:
+def _coefficient_table(overview: Overview) -> SummaryTable:
     formats: dict[str, Callable[[float], str]] = {
         "coef": wording.number,
         "se": wording.number,
@@ -198,7 +198,9 @@ def _coefficient_table(overview: Overview) -> Table:
     ]
     letter = overview.statistic
     headers = ["", "coef", "std err", letter, f"P>|{letter}|", "[0.025", "0.975]"]
-    return Table("Slopes and levels", headers, rows, "lrrrrrr", _records("coefficient", table))
+    return SummaryTable(
+        "Slopes and levels", headers, rows, "lrrrrrr", _records("coefficient", table)
+    )
 
 
 def _records(index_name: str, frame: pd.DataFrame) -> list[tuple[object, ...]]:

@@ -9,11 +9,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from vardgam._report import canvas
-from vardgam._report.canvas import BLUE, GREY, PALE, PALETTE, VERMILION
-from vardgam._report.tables import Tuning
-from vardgam._report.wording import number
-from vardgam.errors import VardError, _count
+from ..errors import VardError, _count
+from . import canvas
+from .canvas import BLUE, GREY, PALE, PALETTE, VERMILION
+from .tables import Tuning
+from .wording import number
 
 SIZE = (6.0, 3.8)
 _DASHES = ("solid", "dashed")

@@ -1,1 +1,1 @@
-"""The fitted model as plain data, the tables computed from it, and its file format."""
+"""The results object that the caller holds."""

@@ -6,14 +6,15 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from .._formula.design import Term
-from .._formula.expression import Functions
+from .._checks import basis
+from .._data.expression import Functions
+from .._fitted.model import BasisCheck
+from .._io.archive import replacing
 from .._report.tables import Overview
+from .._terms.design import Term
 from ..errors import _choice, _share, _warn
-from . import checks, views
-from .archive import replacing
+from . import views
 from .estimates import Estimates
-from .fitted import BasisCheck
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,7 @@ class Drawing(Estimates):
 
     @cached_property
     def _basis_checks(self) -> tuple[BasisCheck, ...]:
-        return checks.check_basis(self._fitted)
+        return basis.check_basis(self._fitted)
 
     def _overview(self) -> Overview:
         return views.overview(self._fitted, self._coefficients, self._basis_checks)
@@ -57,8 +58,8 @@ class Drawing(Estimates):
         """The terms that stayed, or as many of the largest as fit a figure, in formula order."""
         fitted = self._fitted
         size = dict(zip(fitted.design.terms, fitted.effect_sd, strict=True))
-        largest = set(sorted(fitted.stayed, key=lambda term: -size[term])[:_MOST_PANELS])
-        return [term for term in fitted.stayed if term in largest]
+        largest = set(sorted(fitted.selected_terms, key=lambda term: -size[term])[:_MOST_PANELS])
+        return [term for term in fitted.selected_terms if term in largest]
 
     def plot(
         self,
@@ -88,7 +89,7 @@ class Drawing(Estimates):
         from .._report.effects import plot_effects
 
         if terms is None:
-            chosen, stayed = self._largest(), len(self._fitted.stayed)
+            chosen, stayed = self._largest(), len(self._fitted.selected_terms)
             if len(chosen) < stayed:
                 _warn(
                     f"Drawing the {len(chosen)} largest of the {stayed:,} terms that stayed. "

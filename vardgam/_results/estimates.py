@@ -8,17 +8,17 @@ from typing import Any
 
 import pandas as pd
 
+from .._fitted.coefficients import Coefficients, term_labels, term_table
+from .._fitted.model import FittedModel
+from .._fitted.residuals import LazyRows, per_row
 from ..errors import VardError, _share
 from . import views
-from .coefficients import Coefficients, term_labels, term_table
-from .fitted import Fitted
-from .residuals import LazyRows, per_row
 
 
 class Estimates:
     """The part of `GAMResults` that is looked up. Tables are copies, free to be changed."""
 
-    _fitted: Fitted
+    _fitted: FittedModel
     _lazy: LazyRows | None
 
     @cached_property

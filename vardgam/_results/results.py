@@ -11,22 +11,24 @@ from typing import Any
 
 import pandas as pd
 
+from .._checks import basis
+from .._checks.stability import stability
+from .._data.distributed import refuse
+from .._data.expression import Functions
+from .._data.frames import is_dask
+from .._data.reading import EncodedRows
 from .._engine.workers import Workers
-from .._formula.distributed import refuse
-from .._formula.expression import Functions
-from .._formula.frames import is_dask
-from .._formula.reading import Part
+from .._fitted import prediction
+from .._fitted.coefficients import knot_count
+from .._fitted.effects import TermEffect
+from .._fitted.model import CLASSES, BasisCheck, FittedModel
+from .._fitted.newdata import NewRows, lazily, read_new
+from .._fitted.prediction import Prediction
+from .._fitted.residuals import LazyRows
+from .._io import archive
 from .._report.wording import brief_formula
 from ..errors import VardError, _choice, _share, _whole
-from . import archive, checks, prediction
-from .coefficients import knot_count
 from .drawing import SCALES, Drawing
-from .effects import TermEffect
-from .fitted import CLASSES, BasisCheck, Fitted
-from .newdata import NewRows, lazily, read_new
-from .prediction import Prediction
-from .residuals import LazyRows
-from .stability import stability
 
 
 @dataclass(frozen=True)
@@ -44,14 +46,14 @@ class GAMResults(Drawing):
 
     def __init__(
         self,
-        fitted: Fitted,
+        fitted: FittedModel,
         functions: Functions,
-        rows: Part | LazyRows | None = None,
+        rows: EncodedRows | LazyRows | None = None,
         model: Any = None,
     ) -> None:
         self._fitted, self._functions, self._model = fitted, functions, model
         self._lazy = rows if isinstance(rows, LazyRows) else None
-        self._rows = rows if isinstance(rows, Part) else None
+        self._rows = rows if isinstance(rows, EncodedRows) else None
 
     def __repr__(self) -> str:
         counts = Counter(self._fitted.classes)
@@ -70,7 +72,7 @@ class GAMResults(Drawing):
             fitted.formula, fitted.design.response.expression.text, names, self.family
         )
 
-    def _all_rows(self, purpose: str) -> Part:
+    def _all_rows(self, purpose: str) -> EncodedRows:
         sample = self._fitted.require_sample(purpose)
         if self._lazy is not None:
             raise refuse(purpose, "Fit a sample of the frame in memory for that.")
@@ -82,7 +84,7 @@ class GAMResults(Drawing):
             )
         return self._rows
 
-    def _on(self, new: Any, task: Callable[[Fitted, NewRows], Any], **options: Any) -> Any:
+    def _on(self, new: Any, task: Callable[[FittedModel, NewRows], Any], **options: Any) -> Any:
         """`task` on new rows, or on the fitted ones for None. Lazy for a Dask frame."""
         if new is None and self._lazy is None:
             if options["offset"] is not None or options.get("weights") is not None:
@@ -216,7 +218,7 @@ class GAMResults(Drawing):
             can reproduce; and `worst`, the same for the term's most easily mimicked shape.
             Random effects of more than 500 levels are left out.
         """
-        return checks.concurvity(self._fitted)
+        return basis.concurvity(self._fitted)
 
     def stability(
         self,
@@ -246,7 +248,7 @@ class GAMResults(Drawing):
             Workers.of(n_jobs, progress),
         )
 
-    def _without_data(self) -> Fitted:
+    def _without_data(self) -> FittedModel:
         return replace(self._fitted.without_rows(), basis_checks=self._basis_checks)
 
     def remove_data(self) -> None:
@@ -272,9 +274,9 @@ class GAMResults(Drawing):
 
 
 def _on_frame(
-    fitted: Fitted,
+    fitted: FittedModel,
     functions: Functions,
-    task: Callable[[Fitted, NewRows], Any],
+    task: Callable[[FittedModel, NewRows], Any],
     options: dict[str, Any],
     frame: Any,
 ) -> Any:

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._formula.columns import level_key
-from .._formula.components import Cells, Curves
-from .._formula.design import Term
-from .._formula.expression import Functions
-from .._formula.reading import Part
+from .._checks.basis import working
+from .._data.columns import level_key
+from .._data.expression import Functions
+from .._data.reading import EncodedRows
+from .._fitted.coefficients import Coefficients, term_labels, term_table
+from .._fitted.effects import TermEffect, detailed_grid
+from .._fitted.model import BasisCheck, FittedModel, Observed
+from .._fitted.residuals import normal_residuals
 from .._report import tables
 from .._report.wording import brief_list
-from .checks import working
-from .coefficients import Coefficients, term_labels, term_table
-from .effects import TermEffect, detailed_grid
-from .fitted import BasisCheck, Fitted, Observed
-from .residuals import normal_residuals
+from .._terms.components import Cells, Curves
+from .._terms.design import Term
 
 _MOST_POINTS = 2_000
 _LINKS = {
@@ -32,7 +32,7 @@ _LINKS = {
 }
 
 
-def link_name(fitted: Fitted) -> str:
+def link_name(fitted: FittedModel) -> str:
     family = fitted.family
     return (
         f"power {family.link_power:g}"
@@ -41,23 +41,23 @@ def link_name(fitted: Fitted) -> str:
     )
 
 
-def information_criterion(fitted: Fitted, cost: float) -> float:
+def information_criterion(fitted: FittedModel, cost: float) -> float:
     return -2 * fitted.estimate.goodness.llf + cost * (fitted.edf + fitted.family.free_shape)
 
 
-def explained(fitted: Fitted) -> float:
+def explained(fitted: FittedModel) -> float:
     goodness = fitted.estimate.goodness
     return 1 - goodness.deviance / goodness.null_deviance if goodness.null_deviance else math.nan
 
 
-def cv_table(fitted: Fitted) -> pd.DataFrame | None:
+def cv_table(fitted: FittedModel) -> pd.DataFrame | None:
     curve = fitted.estimate.curve
     if curve is None:
         return None
     return pd.DataFrame({"alpha": curve.alpha, "mean": curve.mean, "sd": curve.sd})
 
 
-def tuning(fitted: Fitted) -> tables.Tuning:
+def tuning(fitted: FittedModel) -> tables.Tuning:
     settings, curve = fitted.settings, fitted.estimate.curve
     index = pd.Index(fitted.path_alpha, name="alpha")
     return tables.Tuning(
@@ -74,7 +74,7 @@ def tuning(fitted: Fitted) -> tables.Tuning:
 
 
 def overview(
-    fitted: Fitted, coefficients: Coefficients, checks: Sequence[BasisCheck]
+    fitted: FittedModel, coefficients: Coefficients, checks: Sequence[BasisCheck]
 ) -> tables.Overview:
     family, goodness, design = fitted.family, fitted.estimate.goodness, fitted.design
     figures = {"R-squared" if family.is_linear else "Deviance explained": explained(fitted)}
@@ -118,13 +118,13 @@ def overview(
     )
 
 
-def _thinned(sample: Part) -> Part:
+def _thinned(sample: EncodedRows) -> EncodedRows:
     if len(sample) <= _MOST_POINTS:
         return sample
     return sample.take(np.sort(np.random.default_rng(0).permutation(len(sample))[:_MOST_POINTS]))
 
 
-def residuals(fitted: Fitted) -> tables.Residuals:
+def residuals(fitted: FittedModel) -> tables.Residuals:
     rows = _thinned(fitted.require_sample("plot_diagnostics()"))
     linear = working(fitted, rows)[0]
     found, kind = normal_residuals(
@@ -147,7 +147,7 @@ class Look:
 
 
 def effects(
-    fitted: Fitted, terms: Sequence[Term], look: Look, functions: Functions
+    fitted: FittedModel, terms: Sequence[Term], look: Look, functions: Functions
 ) -> list[tables.Effect]:
     rows = None if fitted.sample is None else _thinned(fitted.sample)
     wanted = look.residuals
@@ -160,7 +160,7 @@ def effects(
 
 
 def _effect(
-    effect: TermEffect, look: Look, functions: Functions, rows: Part | None, residual: Any
+    effect: TermEffect, look: Look, functions: Functions, rows: EncodedRows | None, residual: Any
 ) -> tables.Effect:
     fitted, term, design = effect.fitted, effect.term, effect.fitted.design
     scale = "link" if effect.multiplies else look.scale
@@ -201,7 +201,7 @@ def _effect(
 
 
 def _points(
-    effect: TermEffect, rows: Part, residual: Any, scale: str, raw: int | None
+    effect: TermEffect, rows: EncodedRows, residual: Any, scale: str, raw: int | None
 ) -> pd.DataFrame:
     fitted, component, own = effect.fitted, effect.component, np.ones(len(rows), dtype=bool)
     if isinstance(component, Curves) and component.by is not None and component.levels:

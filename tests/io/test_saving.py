@@ -1,0 +1,176 @@
+import json
+import pickle
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+
+import vardgam as vard
+from tests.samples import FORMULA, every_term, plain
+from vardgam._io import archive, records
+
+SAVED = Path(__file__).with_name("saved")
+
+
+@pytest.fixture(scope="module")
+def fit():
+    formula, frame = every_term()
+    return vard.gam(formula, frame, weights="v"), frame
+
+
+@pytest.fixture
+def path(fit, tmp_path):
+    fit[0].save(tmp_path / "model.vard")
+    return tmp_path / "model.vard"
+
+
+def assert_same_model(copy, res, frame):
+    assert copy.summary().as_text() == res.summary().as_text()
+    pd.testing.assert_frame_equal(
+        *(each.get_prediction(frame).summary_frame() for each in (copy, res))
+    )
+    pd.testing.assert_frame_equal(copy.path, res.path)
+    for label in res.classification.index:
+        pd.testing.assert_frame_equal(copy.partial_effect(label), res.partial_effect(label))
+
+
+def rewrite(path, change):
+    with zipfile.ZipFile(path) as file:
+        members = {name: file.read(name) for name in file.namelist()}
+    members["model.json"] = change(members["model.json"].decode())
+    with zipfile.ZipFile(path, "w") as file:
+        for name, content in members.items():
+            file.writestr(name, content)
+
+
+def test_a_loaded_model_is_the_original(fit, path):
+    res, frame = fit
+    loaded = vard.load(path)
+    assert_same_model(loaded, res, frame)
+    pd.testing.assert_series_equal(loaded.resid_pearson, res.resid_pearson)
+    pd.testing.assert_frame_equal(loaded.stability(2), res.stability(2))
+    pictures = [each.plot() for each in (loaded, res)]
+    for figure in pictures:
+        figure.canvas.draw()
+    assert np.array_equal(*(figure.canvas.buffer_rgba() for figure in pictures))
+
+
+def test_in_a_fresh_process(fit, path):
+    code = "import sys, vardgam; print(ascii(vardgam.load(sys.argv[1]).summary().as_text()))"
+    printed = subprocess.check_output([sys.executable, "-c", code, path], text=True)
+    assert printed.strip() == ascii(fit[0].summary().as_text())
+
+
+def test_pickle_and_joblib(fit, tmp_path):
+    res, frame = fit
+    joblib.dump(res, tmp_path / "model.joblib")
+    for copy in (pickle.loads(pickle.dumps(res)), joblib.load(tmp_path / "model.joblib")):
+        assert_same_model(copy, res, frame)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([f"row {i}" for i in range(300)], name="id"),
+        pd.date_range("2020", periods=300, tz="Asia/Tokyo"),
+        pd.period_range("2020-01", periods=300, freq="M"),
+        pd.MultiIndex.from_product([list("abc"), range(100)]),
+    ],
+)
+def test_the_index_is_saved(index, tmp_path):
+    vard.gam(FORMULA, plain().set_axis(index)).save(tmp_path / "model")
+    assert vard.load(tmp_path / "model").fittedvalues.index.equals(index)
+
+
+def test_without_its_rows(fit, tmp_path):
+    res, frame = fit
+    copy = pickle.loads(pickle.dumps(res))
+    copy.remove_data()
+    copy.save(tmp_path / "first")
+    res.save(tmp_path / "second", remove_data=True)
+    for name in ("first", "second"):
+        loaded = vard.load(tmp_path / name)
+        assert_same_model(loaded, res, frame)
+        assert loaded.plot().axes
+        content = (tmp_path / name).read_bytes()
+        assert not any(value.tobytes() in content for value in frame["y"].to_numpy())
+        with pytest.raises(vard.VardError, match="remove_data"):
+            _ = loaded.resid
+
+
+def test_a_users_function_is_passed_again_by_name(tmp_path):
+    functions = {"cube": lambda x: x**3}
+    res = vard.gam("y ~ s(cube(x))", plain(), functions=functions)
+    res.save(tmp_path / "model")
+    with pytest.raises(vard.VardError, match="functions={'cube'"):
+        vard.load(tmp_path / "model")
+    for copy in (vard.load(tmp_path / "model", functions), pickle.loads(pickle.dumps(res))):
+        assert copy.predict(plain()).equals(res.predict(plain()))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "newer vardgam"),
+        ('["log",', '["eval",', "unknown operation 'eval'"),
+        ('["log",', '["user", "print", [],', "calls 'print'"),
+        ('"record": "block"', '"record": "os.system"', "damaged"),
+        ('"first": 0', '"first": 100000', "damaged"),
+        ('"format": "vardgam"', '"format": "other"', "not a vardgam model"),
+    ],
+)
+def test_an_altered_file_is_refused(path, old, new, message):
+    rewrite(path, lambda text: text.replace(old, new))
+    with pytest.raises(vard.VardError, match=message):
+        vard.load(path)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda content: content[: len(content) // 2], "truncated"),
+        (lambda content: content[:30_000] + b"!" * 8 + content[30_008:], "damaged"),
+        (lambda content: b"", "empty"),
+        (lambda content: pickle.dumps([1]), "not a vardgam model"),
+    ],
+)
+def test_a_damaged_or_foreign_file_is_refused(path, damage, message):
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(vard.VardError, match=message):
+        vard.load(path)
+
+
+def test_a_failed_write_leaves_the_old_file(fit, path, monkeypatch):
+    def fail(_, file):
+        file.write(b"half")
+        raise OSError("disk full")
+
+    before = path.read_bytes()
+    monkeypatch.setattr(archive, "write", fail)
+    with pytest.raises(OSError, match="disk full"):
+        fit[0].save(path)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_format_1_still_opens():
+    """The file and its predictions are never made again: see docs/file-format.md."""
+    res = vard.load(SAVED / "format-1.vard")
+    stored = pd.read_csv(SAVED / "format-1.csv", parse_dates=["day"])
+    found = res.get_prediction(stored).summary_frame()
+    np.testing.assert_allclose(found, stored[found.columns], rtol=1e-9)
+    np.testing.assert_allclose(res.fittedvalues[: len(stored)], stored["mean"], rtol=1e-9)
+    assert set(res.classification) == {"zero", "linear", "nonlinear", "factor"}
+    assert "Poisson" in res.summary().as_text()
+    assert res.plot().axes
+
+
+def test_the_records_are_those_of_the_current_format():
+    """A change here needs a new format version, and a migration from this one."""
+    expected = json.loads((SAVED / f"format-{archive.VERSION}.json").read_text())
+    assert {name: list(each.attributes) for name, each in records.RECORDS.items()} == expected

@@ -1,0 +1,132 @@
+"""Checks of a fitted model on its sample of rows: enough knots, and concurvity."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._data.reading import EncodedRows
+from .._fitted.model import BasisCheck, FittedModel
+from .._linalg.compiled import Floats
+from .._splines.bspline import BSplines
+from .._terms.components import Component, Curves, Surface, own_rows
+from .._terms.design import Term
+
+# A spline is flagged when more knots explain this share of the residual variance, at this
+# level of significance shared among all splines.
+_MATERIAL_GAIN, _SIGNIFICANCE = 0.02, 0.01
+_MOST_RANDOM_LEVELS = 500
+
+
+def working(fitted: FittedModel, sample: EncodedRows) -> tuple[Floats, Floats, Floats]:
+    """The linear predictor of some rows, their working weights and their working residuals."""
+    family, typical = fitted.family, fitted.estimate.likelihood.typical
+    linear = fitted.linear(sample.values, len(sample)) + sample.offsets
+    if family.is_linear:
+        return linear, sample.weights, sample.y - linear
+    weight, residual = family.step(sample.y, family.mean(linear), typical)
+    usable = np.isfinite(weight) & np.isfinite(residual)
+    return linear, np.where(usable, weight * sample.weights, 0), np.where(usable, residual, 0)
+
+
+def check_basis(fitted: FittedModel) -> tuple[BasisCheck, ...]:
+    """An F test per spline: do more knots explain residuals that its own knots cannot?
+
+    Dropped splines are tested too, since too few knots can be why they were dropped.
+    """
+    if fitted.basis_checks is not None:
+        return fitted.basis_checks
+    sample = fitted.require_sample("check_basis()")
+    _, weight, residual = working(fitted, sample)
+    by_component = defaultdict(list)
+    for term in fitted.design.terms:
+        if term.kind in ("smooth", "surface"):
+            by_component[term.component].append(term)
+    total, count = float(weight @ residual**2), sum(map(len, by_component.values()))
+    exact = fitted.estimate.goodness.is_exact
+    found = []
+    for position, terms in by_component.items():
+        component = fitted.design.components[position]
+        explained = (
+            _explained(each, terms, sample, weight, residual)
+            for each in (component, _refined(component))
+        )
+        for term, (own, rank), (rich, rich_rank) in zip(terms, *explained, strict=True):
+            added, left = rich_rank - rank, len(sample) - fitted.edf - rich_rank
+            gain, p = 0.0, 1.0
+            if added > 0 and left > 1 and total > rich and not exact:
+                noise = (total - rich) / left
+                p = float(special.fdtrc(added, left, max(rich - own, 0.0) / added / noise))
+                gain = max(rich - own - added * noise, 0.0) / total
+            flagged = gain > _MATERIAL_GAIN / len(terms) and p < _SIGNIFICANCE / count
+            found.append(BasisCheck(term.label, gain, p, bool(flagged)))
+    return tuple(found)
+
+
+def _refined(component: Component) -> Component:
+    """The same splines with more knots between the present ones."""
+
+    def finer(splines: BSplines, factor: int) -> BSplines:
+        steps = np.arange(len(splines.knots))
+        between = np.arange(steps[-1] * factor + 1) / factor
+        return replace(splines, knots=np.interp(between, steps, splines.knots))
+
+    if isinstance(component, Surface):
+        across, up = component.splines
+        return replace(component, splines=(finer(across, 2), finer(up, 2)))
+    assert isinstance(component, Curves)
+    factor = 5 if len(component.splines.knots) < 8 else 3
+    return replace(component, splines=finer(component.splines, factor))
+
+
+def _explained(
+    component: Component, terms: list[Term], sample: EncodedRows, weight: Floats, residual: Floats
+) -> Iterator[tuple[float, int]]:
+    """For each term, the sum of squares that its raw columns explain, and their rank."""
+    for term in terms:
+        alone, own = component, weight
+        if isinstance(component, Curves) and component.by is not None and component.levels:
+            alone = Curves(component.variable, component.splines)
+            own = weight * (sample.values[component.by] == term.part)
+        rows = own_rows(alone, sample.values, len(sample))
+        values, vectors = np.linalg.eigh(rows.groups.local_gram(rows.local_products(own), 0))
+        informed = values > 1e-9 * values[-1]
+        scores = rows.project([own * residual])[0] @ vectors[:, informed]
+        yield float(scores**2 @ (1 / values[informed])), int(informed.sum())
+
+
+def concurvity(fitted: FittedModel) -> pd.DataFrame:
+    """The share of each staying term's variance that the others' columns can reproduce."""
+    sample, design = fitted.require_sample("concurvity()"), fitted.design
+    weight = working(fitted, sample)[1]
+    root, share = np.sqrt(weight)[:, None], weight / weight.sum()
+    labels, bases, effects = [], [], []
+    for term in fitted.selected_terms:
+        columns = design.columns(term)
+        if term.kind == "random" and columns.stop - columns.start > _MOST_RANDOM_LEVELS:
+            continue
+        used = np.isin(np.arange(columns.start, columns.stop), fitted.estimate.posterior.columns)
+        dense = design.term_columns(term, sample.values, len(sample))[:, used].toarray()
+        dense = (dense - share @ dense) * root
+        size = np.linalg.norm(dense, axis=0)
+        vectors, values, _ = np.linalg.svd(dense / np.where(size > 0, size, 1), full_matrices=False)
+        labels.append(term.label)
+        bases.append(vectors[:, values > 1e-7])
+        effects.append(bases[-1].T @ (dense @ fitted.coef[columns][used]))
+    found = np.zeros((len(labels), 2))
+    if len(labels) > 1:
+        joined = np.hstack(bases)
+        inverse = np.linalg.inv(joined.T @ joined + 1e-9 * np.eye(joined.shape[1]))
+        ends = np.cumsum([0, *(len(effect) for effect in effects)])
+        for row, effect, low, high in zip(found, effects, ends, ends[1:], strict=False):
+            if effect.any():
+                # The Gram matrix of what is left of the term, once the others are taken out.
+                left = np.linalg.inv(inverse[low:high, low:high])
+                unit = effect / np.linalg.norm(effect)
+                row[:] = 1 - unit @ left @ unit, 1 - np.linalg.eigvalsh(left)[0]
+    return pd.DataFrame(found.clip(0, 1), pd.Index(labels, name="term"), ["observed", "worst"])

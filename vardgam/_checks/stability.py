@@ -1,0 +1,62 @@
+"""How the verdicts move when the model is selected again on other rows and folds."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._data.folds import FoldAssigner, with_splits
+from .._data.memory import Batcher, MemorySource
+from .._data.reading import EncodedRows
+from .._engine.solver import Solver, prefers_columns
+from .._engine.workers import Workers
+from .._fitted.coefficients import term_labels
+from .._fitted.model import CLASSES, FittedModel, classify
+from .._inference.estimate import select
+
+
+def stability(
+    fitted: FittedModel,
+    part: EncodedRows,
+    resamples: int,
+    fraction: float,
+    seed: int,
+    workers: Workers,
+) -> pd.DataFrame:
+    """Rows are drawn without replacement: copies of a row would leak across the folds."""
+    design, rng = fitted.design, np.random.default_rng(seed)
+    batcher = Batcher(design.rows, design.groups, fitted.weight_unit)
+    size = min(max(round(fraction * len(part)), 3), len(part))
+    counts = np.zeros((len(design.terms), len(CLASSES)))
+    with workers, Workers(workers.threads) as quiet:
+        for done in range(resamples):
+            workers.report("Resampling", done / resamples)
+            some = part.take(np.sort(rng.choice(len(part), size, replace=False)))
+            source = MemorySource(_folded(fitted, some, int(rng.integers(2**32))), batcher, quiet)
+            solver = Solver(
+                design.layout,
+                source,
+                fitted.estimate.likelihood,
+                quiet,
+                by_columns=prefers_columns(design.groups, size, source.folds),
+                max_sweeps=fitted.settings.max_sweeps,
+            )
+            select(solver, fitted.settings)
+            verdicts = classify(design, solver.full.variance > 0)
+            counts[np.arange(len(counts)), [CLASSES.index(each) for each in verdicts]] += 1
+    return pd.DataFrame(counts / resamples, term_labels(fitted), list(CLASSES))
+
+
+def _folded(fitted: FittedModel, part: EncodedRows, seed: int) -> EncodedRows:
+    """New folds where they were random. The caller's own are kept, since they may be groups."""
+    if fitted.estimate.curve is None:
+        return replace(part, fold=None, splits=None)
+    if fitted.seed is None and part.splits is not None:
+        return with_splits(part, part.splits)
+    if fitted.seed is None and part.fold is not None:
+        held_out = part.fold == np.unique(part.fold)[:, None]
+        return with_splits(part, np.stack([~held_out, held_out], axis=1))
+    ones = int((part.y == 1).sum()) if fitted.binary else None
+    return FoldAssigner(min(fitted.estimate.curve.folds, len(part)), seed, ones).assign_folds(part)

@@ -1,0 +1,181 @@
+"""Rows in a Dask frame. Every pass is one task per partition and one of Dask's tree reductions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from itertools import accumulate
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from .._engine.source import Batch, add
+from .._engine.workers import Workers
+from .._families.family import Family
+from .._linalg.compiled import Floats, Integers
+from ..errors import VardError
+from .folds import FoldAssigner
+from .frames import Table
+from .memory import Batcher, MemorySource
+from .reading import ColumnScan, EncodedRows, Evaluated, FrameReader
+from .response_scan import ResponseScan, sample_positions
+from .variable import Variable
+
+_Sum = TypeVar("_Sum")
+_Place = tuple[int, int, int]  # a partition's usable rows, and the rows and the ones before it
+
+
+def refuse(what: str, instead: str) -> VardError:
+    return VardError(f"{what} cannot be used with a Dask frame. {instead}")
+
+
+class DaskStore:
+    """A Dask frame, through the passes that prepare a fit. `MemoryStore` is its twin."""
+
+    _sample: EncodedRows
+
+    def __init__(self, reader: FrameReader, table: Table) -> None:
+        for use in reader.uses:
+            if use.expression.learns:
+                raise refuse(
+                    f"{use.expression.text}, which summarises a whole column,",
+                    "Compute the summary first, and put the number in the formula.",
+                )
+        self.reader = reader
+        self.frame = table.data[[table.key(name) for name in reader.columns]]
+        self._partitions = self.frame.to_delayed()
+        self._places: list[_Place] = [(0, 0, 0)] * len(self._partitions)
+        self.variables: Sequence[Variable] = ()
+        self._assigner: FoldAssigner | None = None
+
+    def scan_columns(self) -> ColumnScan:
+        column_scan: ColumnScan = self._total(partial(_scan_columns, self.reader))
+        before = accumulate(column_scan.sizes, initial=0)
+        self._places = [
+            (size, rows, 0) for size, rows in zip(column_scan.sizes, before, strict=False)
+        ]
+        # Later passes need not read the partitions that have nothing to give.
+        used = [at for at, size in enumerate(column_scan.sizes) if size]
+        self._partitions = [self._partitions[at] for at in used]
+        self._places = [self._places[at] for at in used]
+        return column_scan
+
+    def scan_response(self, variables: Sequence[Variable], family: Family) -> ResponseScan:
+        self.variables = variables
+        positions = sample_positions(sum(place[0] for place in self._places))
+        response_scan: ResponseScan = self._total(
+            partial(_scan_response, self._decoder(), family, positions)
+        )
+        ones = accumulate(response_scan.ones, initial=0)
+        self._places = [(*p[:2], before) for p, before in zip(self._places, ones, strict=False)]
+        self._sample = response_scan.sample
+        return response_scan
+
+    def assign_folds(self, assigner: FoldAssigner) -> int:
+        self._assigner = assigner
+        return assigner.folds
+
+    def split(self, splitter: object) -> int:
+        raise refuse("A splitter as folds", "Give a count, or the name of a column of labels.")
+
+    def source(self, batcher: Batcher, folds: int, workers: Workers) -> DaskSource:
+        def total(task: Callable[[Batch], Any]) -> Any:
+            found = self._total(partial(_batches, self._decoder(), batcher, task))
+            workers.report_again()
+            return found
+
+        count, at_hand = sum(place[0] for place in self._places), None
+        if len(self._sample) == count:
+            part = self._assigner.assign_folds(self._sample) if self._assigner else self._sample
+            at_hand = MemorySource(part, batcher, workers)
+        return DaskSource(total, count, folds, at_hand)
+
+    def _decoder(self) -> _Decoder:
+        return _Decoder(self.reader, self.variables, self._assigner)
+
+    def _total(self, job: Callable[[pd.DataFrame, _Place], _Sum]) -> _Sum:
+        import dask
+        from dask import bag
+
+        shared = dask.delayed(_Job(job), traverse=False)
+        run = dask.delayed(_run)
+        tasks = [run(shared, *each) for each in zip(self._partitions, self._places, strict=True)]
+        total = bag.from_delayed(tasks).fold(add, split_every=4)
+        # Bags would default to processes, and copy every partition to one.
+        default = None if dask.base.get_scheduler() else "threads"
+        return total.compute(scheduler=default)
+
+
+@dataclass(frozen=True, eq=False)
+class DaskSource:
+    """The engine's `Source` for a Dask frame."""
+
+    total: Callable[[Callable[[Batch], Any]], Any]
+    count: int
+    folds: int
+    at_hand: MemorySource | None
+    partitioned = True
+
+    def total_at(self, raw: Floats, task: Callable[[Floats, Batch], _Sum]) -> _Sum:
+        return self.total(partial(_at, raw, task))
+
+    def whole(self) -> None:
+        return None
+
+
+def _at(raw: Floats, task: Callable[[Floats, Batch], _Sum], batch: Batch) -> _Sum:
+    return task(batch.times(raw), batch)
+
+
+class _Job:
+    """Keeps Dask from searching a job's arrays for tasks."""
+
+    def __init__(self, job: Callable[[pd.DataFrame, _Place], Any]) -> None:
+        self.job = job
+
+
+def _run(shared: _Job, frame: pd.DataFrame, place: _Place) -> list[Any]:
+    return [shared.job(frame, place)]
+
+
+def _evaluate(reader: FrameReader, frame: pd.DataFrame) -> Evaluated:
+    return reader.evaluate(*reader.usable(Table(frame).select(reader.columns)[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Decoder:
+    reader: FrameReader
+    variables: Sequence[Variable]
+    assigner: FoldAssigner | None
+
+    def part(self, frame: pd.DataFrame, place: _Place) -> EncodedRows:
+        part = self.reader.encode(_evaluate(self.reader, frame), self.variables)
+        if len(part) != place[0]:
+            raise VardError(
+                "The Dask frame changed between two passes of the fit. If it is made with "
+                "random numbers or a shuffle, persist it or write it to Parquet first."
+            )
+        return self.assigner.assign_folds(part, *place[1:]) if self.assigner else part
+
+
+def _scan_columns(reader: FrameReader, frame: pd.DataFrame, _: _Place) -> ColumnScan:
+    return reader.scan_columns(_evaluate(reader, frame))
+
+
+def _scan_response(
+    decoder: _Decoder, family: Family, positions: Integers, frame: pd.DataFrame, place: _Place
+) -> ResponseScan:
+    return ResponseScan.of(decoder.part(frame, place), family, positions, place[1])
+
+
+def _batches(
+    decoder: _Decoder,
+    batcher: Batcher,
+    task: Callable[[Batch], _Sum],
+    frame: pd.DataFrame,
+    place: _Place,
+) -> _Sum:
+    part = decoder.part(frame, place)
+    with Workers():
+        return reduce(add, (task(batcher.batch(part.take(run))) for run in batcher.runs(part)))

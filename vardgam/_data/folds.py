@@ -1,0 +1,105 @@
+"""Which rows each fold of the cross-validation holds out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._linalg.compiled import Flags, Integers
+from ..errors import VardError
+from .reading import EncodedRows
+
+
+@dataclass(frozen=True)
+class FoldAssigner:
+    """Deals rows into `folds` by their position alone, so that partitions make no difference.
+
+    Each run of `folds` rows gives one to every fold, turned by a hash of the run and the seed.
+
+    Attributes
+    ----------
+    ones
+        For a binary response, how many are 1. Those are dealt first, which stratifies the folds.
+    """
+
+    folds: int
+    seed: int
+    ones: int | None = None
+
+    def assign_folds(
+        self, part: EncodedRows, rows_before: int = 0, ones_before: int = 0
+    ) -> EncodedRows:
+        position = np.arange(rows_before, rows_before + len(part))
+        if self.ones is not None:
+            ones = ones_before + np.cumsum(part.y == 1)
+            position = np.where(part.y == 1, ones - 1, self.ones + position - ones)
+        run, within = np.divmod(position, self.folds)
+        first = int(run.min(initial=0))
+        runs = np.arange(first, run.max(initial=0) + 1, dtype=np.uint64)
+        key = np.random.SeedSequence(self.seed).generate_state(1, np.uint64)
+        turn = (_mix(runs + key) % np.uint64(self.folds)).astype(np.int64)
+        return replace(part, fold=((within + turn[run - first]) % self.folds).astype(np.int16))
+
+
+def _mix(bits: Integers) -> Integers:
+    """The finaliser of SplitMix64."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def require_fold_count(count: int) -> None:
+    if not 2 <= count <= _limits.FOLDS:
+        raise VardError(f"folds must give from 2 to {_limits.FOLDS:,} folds; got {count:,}.")
+
+
+def split_by(splitter: Any, part: EncodedRows, mask: Flags | None) -> EncodedRows:
+    """Folds from a scikit-learn splitter, or from pairs of training and test positions.
+
+    A splitter sees the usable rows, with `part.fold` as its groups. Pairs count all rows.
+    """
+    if not hasattr(splitter, "split"):
+        return with_splits(part, _flags(splitter, len(part) if mask is None else len(mask)), mask)
+    try:
+        pairs = list(splitter.split(np.zeros((len(part), 1)), part.y, part.fold))
+    except (TypeError, ValueError) as error:
+        hint = (
+            " Name the groups with groups=." if part.fold is None and "group" in str(error) else ""
+        )
+        raise VardError(f"folds could not split the rows: {error}{hint}") from error
+    return with_splits(part, _flags(pairs, len(part)))
+
+
+def _flags(pairs: Iterable[Any], count: int) -> Flags:
+    pairs = list(pairs)
+    require_fold_count(max(len(pairs), 2 if pairs else 0))
+    splits = np.zeros((len(pairs), 2, count), dtype=bool)
+    try:
+        for flags, (train, test) in zip(splits, pairs, strict=True):
+            flags[0, np.asarray(train)] = flags[1, np.asarray(test)] = True
+    except (TypeError, ValueError, IndexError):
+        raise VardError("folds must hold pairs of training and test positions.") from None
+    if splits.all(axis=1).any():
+        raise VardError("A split in folds has rows that are both in training and in test.")
+    return splits
+
+
+def with_splits(part: EncodedRows, splits: Flags, mask: Flags | None = None) -> EncodedRows:
+    """Splits that partition the rows become labels, which lets the folds share their sums."""
+    splits = splits if mask is None else splits[..., mask]
+    splits = splits[np.all(splits.any(axis=2), axis=1)]
+    if not len(splits):
+        raise VardError("No split in folds has both training and test rows.")
+    if splits.any(axis=1).all() and (splits[:, 1].sum(axis=0) == 1).all():
+        return replace(part, fold=splits[:, 1].argmax(axis=0), splits=None)
+    return replace(part, fold=None, splits=splits)
+
+
+def fold_count(part: EncodedRows) -> int:
+    if part.splits is not None:
+        return len(part.splits)
+    return 0 if part.fold is None else int(part.fold.max()) + 1

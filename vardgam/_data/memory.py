@@ -1,0 +1,143 @@
+"""Rows that are in memory, handed to the engine in chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._engine.source import Batch, add
+from .._engine.workers import Workers
+from .._families.family import Family
+from .._linalg.compiled import Floats
+from .._linalg.rows import BYTES_PER_SLOT, Groups, Rows
+from .chunks import Run, Values, chunks
+from .expression import Columns
+from .folds import FoldAssigner, fold_count, split_by
+from .reading import ColumnScan, EncodedRows, FrameReader
+from .response_scan import SAMPLE_ROWS, ResponseScan, sample_positions
+from .variable import Variable
+
+_Sum = TypeVar("_Sum")
+# A raw design up to this size is built once. A larger one is built again in each pass.
+_KEPT_BYTES = 200e6
+
+
+@dataclass(frozen=True, eq=False)
+class Batcher:
+    """Cuts a part into the engine's batches. Weights are divided by `weight_unit`.
+
+    `build` makes the raw design of so many rows: of all components, or of the listed ones.
+    """
+
+    build: Callable[[Values, int, Sequence[int] | None], Rows]
+    groups: Groups
+    weight_unit: float
+
+    def runs(self, part: EncodedRows) -> list[slice]:
+        return list(chunks(self.groups, len(part)))
+
+    def batch(self, part: EncodedRows) -> Batch:
+        values: Values = part.values
+        if part.fold is not None:  # a fold's rows are then side by side in memory
+            order = np.argsort(part.fold, kind="stable")
+            part, values = replace(part, values=()).take(order), Run(part.values, order)
+        build = partial(self._build, values, len(part))
+        weight = part.weights / self.weight_unit
+        return Batch(build, np.array(part.y), weight, part.offsets, part.fold, part.splits)
+
+    def _build(self, values: Values, count: int, raw: Floats | None) -> Rows:
+        only = None
+        if raw is not None:
+            used = raw.reshape(-1, raw.shape[-1]).any(axis=0)
+            only = np.flatnonzero(np.logical_or.reduceat(used, self.groups.raw[:-1])[1:]).tolist()
+        return self.build(values, count, only)
+
+
+class MemorySource:
+    """The engine's `Source` for one part."""
+
+    def __init__(self, part: EncodedRows, batcher: Batcher, workers: Workers) -> None:
+        self._part, self._batcher, self._workers = part, batcher, workers
+        self.count, self.folds, self.partitioned = len(part), fold_count(part), part.splits is None
+        self._runs = batcher.runs(part)
+        self._keeps = BYTES_PER_SLOT * int(batcher.groups.slot[-1]) * len(part) <= _KEPT_BYTES
+        self._kept: dict[int, Batch] = {}
+        self._effect: tuple[Floats, Floats] | None = None
+
+    @property
+    def at_hand(self) -> MemorySource | None:
+        return self if self.count <= SAMPLE_ROWS else None
+
+    def _batch(self, run: slice) -> Batch:
+        if run.start in self._kept:
+            return self._kept[run.start]
+        whole = len(self._runs) == 1
+        batch = self._batcher.batch(self._part if whole else self._part.take(run))
+        if self._keeps or whole:
+            self._kept[run.start] = batch
+        return batch
+
+    def total(self, task: Callable[[Batch], _Sum]) -> _Sum:
+        return reduce(add, self._workers.each(lambda run: task(self._batch(run)), self._runs))
+
+    def total_at(self, raw: Floats, task: Callable[[Floats, Batch], _Sum]) -> _Sum:
+        effect = self.times(raw)
+        found = self._workers.each(lambda run: task(effect[run], self._in_order(run)), self._runs)
+        return reduce(add, found)
+
+    def times(self, raw: Floats) -> Floats:
+        """X @ raw, in the order of the data. The last is kept, since it gives the fitted values."""
+        if self._effect is None or not np.array_equal(self._effect[0], raw):
+            effect = np.empty(self.count)
+            found = self._workers.each(lambda run: self._in_order(run).times(raw), self._runs)
+            for run, values in zip(self._runs, found, strict=True):
+                effect[run] = values
+            self._effect = raw.copy(), effect
+        return self._effect[1]
+
+    def _in_order(self, run: slice) -> Batch:
+        if self._part.fold is None:
+            return self._batch(run)
+        return self._batcher.batch(replace(self._part, fold=None).take(run))
+
+    def whole(self) -> Batch:
+        if len(self._runs) > 1:
+            self._runs, self._kept = [slice(0, self.count)], {}
+        return self._batch(self._runs[0])
+
+
+class MemoryStore:
+    """A frame in memory, through the passes that prepare a fit. `DaskStore` is its twin."""
+
+    part: EncodedRows
+
+    def __init__(self, reader: FrameReader, columns: Columns, index: pd.Index) -> None:
+        complete, weightless = reader.usable(columns)
+        self.reader = reader.frozen(complete) if complete.count else reader
+        self.mask = complete.mask
+        self.index = index if self.mask is None else index[self.mask]
+        self._evaluated = self.reader.evaluate(complete, weightless)
+
+    def scan_columns(self) -> ColumnScan:
+        return self.reader.scan_columns(self._evaluated)
+
+    def scan_response(self, variables: Sequence[Variable], family: Family) -> ResponseScan:
+        self.part = self.reader.encode(self._evaluated, variables)
+        del self._evaluated
+        return ResponseScan.of(self.part, family, sample_positions(len(self.part)))
+
+    def assign_folds(self, assigner: FoldAssigner) -> int:
+        self.part = assigner.assign_folds(self.part)
+        return assigner.folds
+
+    def split(self, splitter: object) -> int:
+        self.part = split_by(splitter, self.part, self.mask)
+        return fold_count(self.part)
+
+    def source(self, batcher: Batcher, folds: int, workers: Workers) -> MemorySource:
+        return MemorySource(self.part, batcher, workers)

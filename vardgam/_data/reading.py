@@ -1,0 +1,202 @@
+"""One frame, or one partition of one, read into numbers: the same steps wherever it lives."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._linalg.compiled import Flags, Floats, Integers
+from .column_summary import ColumnSummary
+from .columns import as_numbers, missing
+from .expression import Columns, Expression, Functions, VariableSpec
+from .variable import Variable
+
+# Where arrays given as options stand among the columns.
+WEIGHTS, OFFSET, FOLDS = "<weights>", "<offset>", "<folds>"
+
+
+@dataclass(frozen=True, eq=False)
+class Complete:
+    """Columns without their incomplete rows.
+
+    Attributes
+    ----------
+    mask
+        Which rows remain, or None if all do.
+    absent
+        The number of missing values by column.
+    """
+
+    columns: Columns
+    mask: Flags | None
+    absent: Counter[str]
+
+    @classmethod
+    def of(cls, columns: Columns) -> Complete:
+        dropped, absent = None, Counter[str]()
+        for name, column in columns.items():
+            if (gone := missing(column, f"Column {name!r}")) is not None:
+                absent[name] = int(gone.sum())
+                dropped = gone if dropped is None else dropped | gone
+        whole = cls(columns, None, absent)
+        return whole if dropped is None else whole.only(~dropped)
+
+    def only(self, rows: Flags) -> Complete:
+        mask = rows
+        if self.mask is not None:
+            mask = self.mask.copy()
+            mask[self.mask] = rows
+        positions = np.flatnonzero(rows)
+        columns = {name: column.take(positions) for name, column in self.columns.items()}
+        return Complete(columns, mask, self.absent)
+
+    @property
+    def count(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+
+@dataclass(frozen=True)
+class ColumnScan:
+    """What a first pass finds. `sizes` has the number of usable rows of each partition."""
+
+    rows: int
+    weightless: int
+    absent: Counter[str]
+    sizes: tuple[int, ...]
+    summaries: tuple[ColumnSummary, ...]
+
+    def __add__(self, other: ColumnScan) -> ColumnScan:
+        return ColumnScan(
+            self.rows + other.rows,
+            self.weightless + other.weightless,
+            self.absent + other.absent,
+            self.sizes + other.sizes,
+            tuple(a + b for a, b in zip(self.summaries, other.summaries, strict=True)),
+        )
+
+
+class Evaluated(NamedTuple):
+    """The values of a reader's expressions on the usable rows of a frame."""
+
+    complete: Complete
+    weightless: int
+    values: list[pd.Series | np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class EncodedRows:
+    """Usable rows as numbers. `fold` and `splits` are as in the engine's `Batch`."""
+
+    values: tuple[np.ndarray, ...]
+    y: Floats
+    weight: Floats | None
+    offset: Floats | None
+    fold: Integers | None = None
+    splits: Flags | None = None
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: slice | Integers) -> EncodedRows:
+        optional: tuple[Any, ...] = self.weight, self.offset, self.fold, self.splits
+        taken = (None if each is None else each[..., rows] for each in optional)
+        return EncodedRows(tuple(each[rows] for each in self.values), self.y[rows], *taken)
+
+    def __add__(self, other: EncodedRows) -> EncodedRows:
+        """The rows of both, without `splits`."""
+        pairs = (self.weight, other.weight), (self.offset, other.offset), (self.fold, other.fold)
+        weight, offset, fold = (
+            None if a is None or b is None else np.concatenate([a, b]) for a, b in pairs
+        )
+        values = tuple(map(np.concatenate, zip(self.values, other.values, strict=True)))
+        return EncodedRows(values, np.concatenate([self.y, other.y]), weight, offset, fold)
+
+    @property
+    def weights(self) -> Floats:
+        return np.ones(len(self)) if self.weight is None else np.array(self.weight)
+
+    @property
+    def offsets(self) -> Floats:
+        return np.zeros(len(self)) if self.offset is None else np.array(self.offset)
+
+
+@dataclass(frozen=True)
+class FrameReader:
+    """The expressions of a model: predictors first, then the response, then the offsets.
+
+    Attributes
+    ----------
+    names
+        What messages call each.
+    weights, folds
+        Their positions among `uses`, after the offsets.
+    """
+
+    uses: tuple[VariableSpec, ...]
+    names: tuple[str, ...]
+    response: int
+    offsets: int
+    weights: int | None
+    folds: int | None
+    functions: Functions
+
+    @property
+    def columns(self) -> list[str]:
+        return columns_of(use.expression for use in self.uses)
+
+    def usable(self, columns: Columns) -> tuple[Complete, int]:
+        """The complete rows whose weight is not 0, and how many had that weight."""
+        complete = Complete.of(columns)
+        if self.weights is None or not complete.count:
+            return complete, 0
+        expression = self.uses[self.weights].expression
+        weight = expression.evaluate(complete.columns, self.functions)
+        counted = as_numbers(weight, self.names[self.weights]) != 0
+        return complete if counted.all() else complete.only(counted), int((~counted).sum())
+
+    def frozen(self, complete: Complete) -> FrameReader:
+        uses = (
+            VariableSpec(e.frozen(complete.columns, self.functions), role) for e, role in self.uses
+        )
+        return replace(self, uses=tuple(uses))
+
+    def evaluate(self, complete: Complete, weightless: int) -> Evaluated:
+        values = [
+            use.expression.evaluate(complete.columns, self.functions)
+            if complete.count
+            else np.empty(0)
+            for use in self.uses
+        ]
+        return Evaluated(complete, weightless, values)
+
+    def scan_columns(self, evaluated: Evaluated) -> ColumnScan:
+        complete, summaries = evaluated.complete, []
+        for (expression, role), name, values in zip(
+            self.uses, self.names, evaluated.values, strict=True
+        ):
+            if not expression.is_column and expression.functions and complete.count:
+                expression.require_row_wise(complete.columns, self.functions, values)
+            summaries.append(ColumnSummary.of(values, role, name))
+        rows = complete.count if complete.mask is None else len(complete.mask)
+        sizes = (complete.count,)
+        return ColumnScan(rows, evaluated.weightless, complete.absent, sizes, tuple(summaries))
+
+    def encode(self, evaluated: Evaluated, variables: Sequence[Variable]) -> EncodedRows:
+        found = [v.encode(each) for v, each in zip(variables, evaluated.values, strict=True)]
+        offsets = found[self.response + 1 : self.response + 1 + self.offsets]
+        return EncodedRows(
+            values=tuple(found[: self.response]),
+            y=found[self.response].astype(float, copy=False),
+            weight=None if self.weights is None else found[self.weights],
+            offset=np.sum(offsets, axis=0) if offsets else None,
+            fold=None if self.folds is None else found[self.folds],
+        )
+
+
+def columns_of(expressions: Iterable[Expression]) -> list[str]:
+    return list(dict.fromkeys(name for each in expressions for name in each.columns))

@@ -1,0 +1,220 @@
+"""A variable: an expression, and what the fit learned about turning its values into numbers."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .. import _limits
+from .._linalg.compiled import Floats
+from ..errors import VardError, _count, _listing, _suggest
+from . import columns
+from .column_summary import ColumnSummary
+from .columns import SECONDS_PER_DAY
+from .expression import Expression, VariableSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """Times become days since `origin`, and levels their position in `levels`.
+
+    Attributes
+    ----------
+    name
+        What messages call it.
+    kind
+        A "group" is a level that may be new at prediction.
+    source
+        What the column held: see `columns.kind_of`.
+    low, high
+        The fitted range.
+    origin, zone
+        Seconds since 1970, and the time zone of the fitted dates.
+    """
+
+    expression: Expression
+    name: str
+    kind: Literal["number", "date", "duration", "level", "group"]
+    source: str
+    low: float = 0.0
+    high: float = 0.0
+    levels: tuple[str, ...] = ()
+    origin: int = 0
+    zone: str | None = None
+
+    @property
+    def has_levels(self) -> bool:
+        return self.kind in ("level", "group")
+
+    @cached_property
+    def _position(self) -> dict[str, int]:
+        return {level: position for position, level in enumerate(self.levels)}
+
+    def encode(self, values: pd.Series | np.ndarray) -> np.ndarray:
+        """Floats, or integer codes with -1 for a new group."""
+        if not len(values):
+            return np.empty(0, dtype=np.int32 if self.has_levels else float)
+        if self.kind == "number":
+            return columns.as_numbers(values, self.name)
+        if self.has_levels:
+            return self._codes(values)
+        seconds, fraction, zone = columns.times(values, self.kind, self.name)
+        if (zone is None) != (self.zone is None):
+            was, now = ("no time zone", "one") if zone else (f"the time zone {self.zone}", "none")
+            raise VardError(
+                f"{self.name} had {was} when the model was fitted, but now has {now}. "
+                "Make them agree, as with pandas' tz_localize."
+            )
+        return ((seconds - self.origin) + fraction) / SECONDS_PER_DAY
+
+    def encode_new(self, values: pd.Series | np.ndarray) -> np.ndarray:
+        """The same for values that no summary has checked."""
+        encoded = self.encode(values)
+        if self.kind == "number" and not np.isfinite(encoded).all():
+            raise not_finite(self.name, int((~np.isfinite(encoded)).sum()))
+        return encoded
+
+    def _codes(self, values: pd.Series | np.ndarray) -> np.ndarray:
+        codes, keys = columns.labels(values, self.name)
+        if (codes < 0).any():
+            raise not_finite(self.name, int((codes < 0).sum()))
+        found = np.array([self._position.get(key, -1) for key in keys], dtype=np.int32)
+        if self.kind == "level" and (found < 0).any():
+            unseen = [key for key in keys if key not in self._position]
+            hint = "" if self.source == "number" else _suggest(unseen[0], self.levels)
+            raise VardError(
+                f"{self.name} has the level {_listing(unseen)}, which the fit has not seen.{hint} "
+                f"The fitted levels are {_listing(self.levels, 10)}."
+            )
+        return found[codes]
+
+    def decode(self, encoded: np.ndarray) -> Any:
+        """Values as the caller would write them: dates as dates, and levels by name."""
+        if self.has_levels:
+            names = pd.Series(self.levels, dtype=object)
+            if self.source == "number":
+                names = pd.to_numeric(names)
+            elif self.source == "flag":
+                names = names == "True"
+            return names.to_numpy()[encoded]
+        if self.kind == "number":
+            return encoded
+        elapsed = np.round(encoded * (SECONDS_PER_DAY * 1e6)).astype("timedelta64[us]")
+        if self.kind == "duration":
+            return elapsed
+        dates = pd.DatetimeIndex(np.datetime64(self.origin, "s") + elapsed)
+        return dates if self.zone is None else columns.in_zone(dates, self.zone)
+
+    def outside(self, encoded: Floats) -> int:
+        """How many values lie beyond the fitted range by more than rounding."""
+        slack = 1e-9 * (self.high - self.low)
+        return int(((encoded < self.low - slack) | (encoded > self.high + slack)).sum())
+
+
+def not_finite(name: str, rows: int) -> VardError:
+    return VardError(
+        f"{name} is not finite in {_count(rows, 'row')}. The usual causes are inf in the data, "
+        "the log of zero or of a negative number, and division by zero. Mend or drop those rows."
+    )
+
+
+def learn(use: VariableSpec, name: str, summary: ColumnSummary) -> tuple[Variable, list[str]]:
+    """The variable that a summary shows, and warnings about it."""
+    expression, role = use
+    if summary.kind == "mixed":
+        raise VardError(f"{name} holds times in some partitions and other values in others.")
+    if summary.infinite:
+        raise not_finite(name, summary.infinite)
+    if role in ("level", "group") or (role == "either" and _is_factor(name, use, summary)):
+        return _factor(use, name, summary)
+    if summary.kind in ("date", "duration"):
+        kind: Any = summary.kind
+        origin = summary.low[0] if kind == "date" else 0
+        low, high = (((s - origin) + f) / SECONDS_PER_DAY for s, f in (summary.low, summary.high))
+        return Variable(expression, name, kind, kind, low, high, (), origin, summary.zone), []
+    if summary.offenders:
+        words = summary.text["word"] > summary.rows / 2
+        raise _not_numbers(name, use, summary, words)
+    size = max(abs(summary.low), abs(summary.high))
+    if size > _limits.LARGEST or 0 < summary.high - summary.low < _limits.SMALLEST:
+        raise VardError(
+            f"{name} runs from {summary.low:.3g} to {summary.high:.3g}, too extreme for floating "
+            "point to square. Rescale it."
+        )
+    warnings = []
+    if summary.kind == "text" and role == "either":
+        warnings.append(
+            f"{name} holds numbers as text, and is used as numbers. "
+            f"For a level per value, write C({expression.text})."
+        )
+    return Variable(expression, name, "number", summary.kind, summary.low, summary.high), warnings
+
+
+def _not_numbers(name: str, use: VariableSpec, summary: ColumnSummary, words: bool) -> VardError:
+    as_factor = f"If its values are levels, write C({use.expression.text})."
+    if words:
+        return VardError(
+            f"{name} must be numbers, but holds text such as {_listing(summary.offenders)}. "
+            f"{as_factor}"
+        )
+    rows = summary.rows - summary.text["number"]
+    return columns.not_numbers(name, summary.offenders, rows, as_factor * (use.role == "either"))
+
+
+def _is_factor(name: str, use: VariableSpec, summary: ColumnSummary) -> bool:
+    """Whether a bare term's values are levels. Text that is mostly numbers or dates is not."""
+    if summary.kind != "text":
+        return summary.kind == "category"
+    if not summary.offenders:
+        return False
+    figures = summary.text["number"] + summary.text["numeric"] + summary.text["dated"]
+    if figures and figures >= summary.text["word"]:
+        raise _not_numbers(name, use, summary, words=False)
+    return True
+
+
+def _factor(use: VariableSpec, name: str, summary: ColumnSummary) -> tuple[Variable, list[str]]:
+    is_group = use.role == "group"
+    most = _limits.GROUPS if is_group else _limits.LEVELS
+    text = use.expression.text
+    advice = (
+        f"If it is an ID column, take it out (with a dot in the formula: - {text}); "
+        f'for groups, write s({text}, bs="re").'
+    )
+    if summary.distinct > most:
+        advice = "Merge some of its groups." if is_group else advice
+        raise VardError(f"{name} has {summary.distinct:,} levels; the limit is {most:,}. {advice}")
+    if summary.order is not None:
+        levels = [level for level in dict.fromkeys(summary.order) if level in summary.levels]
+    else:
+        levels = sorted(summary.levels)
+        if all(map(columns.is_number, levels)):
+            levels.sort(key=float)
+    warnings = []
+    if not is_group and len(levels) > max(20, summary.rows / 2):
+        warnings.append(f"{name} has {len(levels):,} levels in {summary.rows:,} rows. {advice}")
+    alike = defaultdict(list)
+    for level in levels:
+        alike[_as_seen(level)].append(level)
+    if clashes := [level for group in alike.values() if len(group) > 1 for level in group]:
+        warnings.append(
+            f"{name} has levels that differ only by case or outer spaces, or by unseen characters: "
+            f"{_listing(clashes, 12)}. They are fitted as different levels. To merge them, use "
+            '.str.normalize("NFKC").str.strip().str.lower(), or .replace.'
+        )
+    kind: Any = "group" if is_group else "level"
+    return Variable(use.expression, name, kind, summary.kind, levels=tuple(levels)), warnings
+
+
+def _as_seen(level: str) -> str:
+    """A level without what a reader would overlook: case, kinds of space, invisible characters."""
+    if not (level.isascii() and level.isprintable()):
+        spaced = " ".join(unicodedata.normalize("NFKC", level).split())
+        level = "".join(filter(str.isprintable, spaced))
+    return " ".join(level.casefold().split())

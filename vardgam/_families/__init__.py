@@ -1,0 +1,1 @@
+"""Response families: the protocol, one file a family, and statsmodels' objects behind it."""

@@ -1,0 +1,163 @@
+"""A fitted model as plain data. Everything that the results offer is computed from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._data.chunks import Run, Values, chunks
+from .._data.reading import EncodedRows
+from .._families.family import Family
+from .._inference.estimate import Estimate, Settings
+from .._linalg.compiled import Flags, Floats
+from .._terms.design import Design, Term
+from ..errors import VardError
+
+CLASSES = ("zero", "linear", "nonlinear", "factor")
+_CLASS_OF_ROLE = {"slope": 1, "curve": 2, "level": 3, "random": 3}
+
+
+class Observed(NamedTuple):
+    """The response, linear predictor and weight of each fitted row."""
+
+    y: Floats
+    linear: Floats
+    weight: Floats | None
+    labels: pd.Index
+
+
+class BasisCheck(NamedTuple):
+    """What more knots would add to a spline: see `checks.check_basis`."""
+
+    label: str
+    gain: float
+    p: float
+    flagged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """A design, its estimate, and the facts about the fit.
+
+    Attributes
+    ----------
+    seed
+        None where the caller gave the folds.
+    weight_unit
+        What the weights were divided by: their mean, where the dispersion is estimated.
+    effect_sd : (terms,), path_sd : (α, terms)
+        The standard deviation of each term's effect over the rows; and along `path_alpha`.
+    sample
+        All fitted rows or 20,000 of them. None once the data are removed, as is `observed`.
+    basis_checks
+        Computed from `sample` on demand, and stored only when that is removed.
+    """
+
+    formula: str
+    design: Design
+    estimate: Estimate
+    settings: Settings
+    seed: int | None
+    nobs: int
+    missing_rows: int
+    weighted: bool
+    weight_unit: float
+    binary: bool
+    effect_sd: Floats
+    path_alpha: Floats
+    path_sd: Floats
+    notes: tuple[str, ...]
+    version: str
+    sample: EncodedRows | None
+    observed: Observed | None
+    basis_checks: tuple[BasisCheck, ...] | None
+
+    @property
+    def family(self) -> Family:
+        return self.estimate.likelihood.family
+
+    @property
+    def coef(self) -> Floats:
+        return self.estimate.posterior.coef
+
+    @cached_property
+    def edf(self) -> float:
+        return float(self.estimate.posterior.edf.sum())
+
+    @property
+    def df_resid(self) -> float:
+        return max(self.nobs - self.edf, 1e-3)
+
+    @property
+    def use_t(self) -> bool:
+        return self.family.is_linear
+
+    @cached_property
+    def classes(self) -> list[str]:
+        return classify(self.design, self.estimate.selected)
+
+    @cached_property
+    def selected_terms(self) -> list[Term]:
+        pairs = zip(self.design.terms, self.classes, strict=True)
+        return [term for term, verdict in pairs if verdict != "zero"]
+
+    @cached_property
+    def active(self) -> list[int]:
+        """The components that the terms which stayed are made from."""
+        return sorted({term.component for term in self.selected_terms})
+
+    @property
+    def constant(self) -> float:
+        """The linear predictor where every effect and the offset are 0."""
+        return self.estimate.likelihood.origin + float(self.coef[0])
+
+    def linear(self, values: Values, count: int, coef: Floats | None = None) -> Floats:
+        """The linear predictor without the offset: the fit's own, or that of `coef`."""
+        design, found = self.design, np.empty(count)
+        raw = design.layout.raw(self.coef if coef is None else coef)
+        only = self.active if coef is None else None
+        for run in chunks(design.groups, count):
+            found[run] = design.rows(Run(values, run), run.stop - run.start, only).times(raw)
+        return found + self.estimate.likelihood.origin
+
+    def rows(self, values: Values, run: slice) -> Any:
+        """A run of the raw design, without the components that play no part."""
+        return self.design.rows(Run(values, run), run.stop - run.start, self.active)
+
+    def spread(self, columns: slice) -> tuple[Floats, Floats]:
+        """`Posterior.factor` and `diagonal` for a range of columns, with 0 for dropped ones."""
+        posterior, size = self.estimate.posterior, columns.stop - columns.start
+        low, high = np.searchsorted(posterior.columns, [columns.start, columns.stop])
+        own = posterior.columns[low:high] - columns.start
+        factor, diagonal = np.zeros((size, posterior.factor.shape[1])), np.zeros(size)
+        factor[own], diagonal[own] = posterior.factor[low:high], posterior.diagonal[low:high]
+        return factor, diagonal
+
+    def quantile(self, level: float) -> float:
+        """How many standard errors a pointwise interval reaches on either side."""
+        tail = (1 + level) / 2
+        return float(special.stdtrit(self.df_resid, tail) if self.use_t else special.ndtri(tail))
+
+    def require_sample(self, purpose: str) -> EncodedRows:
+        if self.sample is None:
+            raise VardError(f"{purpose} needs the fitted rows, which remove_data() has removed.")
+        return self.sample
+
+    def without_rows(self) -> FittedModel:
+        return replace(self, sample=None, observed=None)
+
+
+def classify(design: Design, selected: Flags) -> list[str]:
+    """Each term's class, from the blocks that were selected."""
+    chosen = selected.tolist()
+
+    def verdict(term: Term) -> str:
+        pieces = zip(term.pieces, chosen[design.blocks(term)], strict=True)
+        return CLASSES[max((_CLASS_OF_ROLE[piece.role] for piece, on in pieces if on), default=0)]
+
+    return [verdict(term) for term in design.terms]

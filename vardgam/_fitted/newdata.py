@@ -1,0 +1,130 @@
+"""New rows read as the fitted ones were, from a frame in memory or lazily from Dask."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._data.expression import Expression, Functions
+from .._data.frames import Table
+from .._data.reading import OFFSET, WEIGHTS, Complete, EncodedRows, columns_of
+from .._data.variable import Variable
+from .._linalg.compiled import Flags, Floats
+from .._terms.components import Curves, Surface
+from .._terms.design import Term
+from ..errors import VardError, _count, _warn
+from .model import FittedModel
+
+_Frame = TypeVar("_Frame", pd.Series, pd.DataFrame)
+
+
+@dataclass(frozen=True, eq=False)
+class NewRows:
+    """The complete rows of a frame. `mask` says which of `index` they are; None for all."""
+
+    part: EncodedRows
+    index: pd.Index
+    mask: Flags | None = None
+
+    def spread(self, found: Floats) -> Floats:
+        """Results for the complete rows, with NaN for the others."""
+        if self.mask is None:
+            return found
+        whole = np.full((len(self.mask), *found.shape[1:]), np.nan)
+        whole[self.mask] = found
+        return whole
+
+
+def read_new(
+    fitted: FittedModel,
+    functions: Functions,
+    data: Any,
+    *,
+    with_offset: bool = True,
+    offset: Any = None,
+    weights: Any = None,
+) -> NewRows:
+    """`offset` takes the place of the fit's option of that name. It is a column's name or an
+    array, as is `weights`."""
+    design, table = fitted.design, Table(data)
+    offsets, arrays = list(design.all_offsets if with_offset else ()), dict[str, Any]()
+
+    def given(what: str, value: Any, stand_in: str) -> Variable:
+        if not isinstance(value, str):
+            arrays[stand_in], value = value, stand_in
+        return Variable(Expression(what, ("column", value)), what, "number", "number")
+
+    if offset is not None and design.given_offset is None:
+        raise VardError(
+            "offset= is for a model that was fitted with that option. "
+            "An offset(...) in the formula is read from the new data."
+        )
+    if offset is not None and with_offset:
+        offsets[-1] = given("offset", offset, OFFSET)
+    elif offsets and offsets[-1].expression.columns == (OFFSET,):
+        raise VardError(
+            "The model was fitted with an array as offset. Pass offset= for these rows."
+        )
+    extra = [] if weights is None else [given("weights", weights, WEIGHTS)]
+    variables = [*design.variables, *offsets, *extra]
+    names = columns_of(variable.expression for variable in variables)
+    columns, index = table.select(name for name in names if name not in arrays)
+    for name, value in arrays.items():
+        every = np.full(len(index), value) if pd.api.types.is_scalar(value) else value
+        columns[name] = table.beside(name.strip("<>"), every, index)
+
+    complete = Complete.of(columns)
+    count = complete.count if columns else len(index)
+    found = [
+        v.encode_new(v.expression.evaluate(complete.columns, functions) if count else np.empty(0))
+        for v in variables
+    ]
+    weight = found.pop() if extra else None
+    if weight is not None and (weight <= 0).any():
+        raise VardError("The weights of new rows must be above 0.")
+    values, added = tuple(found[: len(design.variables)]), found[len(design.variables) :]
+    warn_of_extrapolation(fitted, fitted.selected_terms, values)
+    part = EncodedRows(values, np.empty(count), weight, np.sum(added, axis=0) if added else None)
+    return NewRows(part, index, complete.mask)
+
+
+def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: Any) -> None:
+    """One warning for all splines that are used beyond their knots."""
+    design, beyond = fitted.design, {}
+    for term in terms:
+        component = design.components[term.component]
+        if isinstance(component, Surface) or (
+            isinstance(component, Curves) and not component.splines.cyclic
+        ):
+            for variable in term.arguments:
+                if count := design.variables[variable].outside(values[variable]):
+                    beyond[design.variables[variable].expression.text] = count
+    if beyond:
+        named = ", ".join(f"{name} ({_count(n, 'row')})" for name, n in list(beyond.items())[:5])
+        _warn(
+            f"New values lie outside the fitted range of {named}{', ...' * (len(beyond) > 5)}. "
+            "The curves are extrapolated as straight lines."
+        )
+
+
+class _Task:
+    """A function for `map_partitions`, which would otherwise hash the whole model."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function, self._token = function, uuid.uuid4().hex
+
+    def __call__(self, frame: Any) -> Any:
+        return self._function(frame)
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+
+def lazily(frame: Any, function: Callable[[pd.DataFrame], _Frame]) -> Any:
+    """`function` on each partition of a Dask frame, when the result is computed."""
+    return frame.map_partitions(_Task(function), meta=function(frame._meta))

@@ -1,0 +1,135 @@
+"""Predictions and their intervals, a chunk of rows at a time."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.chunks import Run, chunks
+from .._data.frames import is_dask
+from .._data.reading import EncodedRows
+from .._families.family import Family
+from .._linalg.compiled import Floats
+from ..errors import VardError, _share
+from .coefficients import term_labels
+from .model import FittedModel
+from .newdata import NewRows, lazily
+
+_MOST_CELLS = 2_000_000
+
+
+def predict(fitted: FittedModel, rows: NewRows, which: str) -> Any:
+    part = rows.part
+    if which == "terms":
+        frame = pd.DataFrame(rows.spread(_terms(fitted, part)), rows.index, term_labels(fitted))
+        frame.attrs["constant"] = fitted.constant
+        return frame
+    linear = fitted.linear(part.values, len(part)) + part.offsets
+    found = linear if which == "linear" else fitted.family.mean(linear)
+    return pd.Series(rows.spread(found), rows.index)
+
+
+def _terms(fitted: FittedModel, part: EncodedRows) -> Floats:
+    design, found = fitted.design, np.zeros((len(part), len(fitted.design.terms)), order="F")
+    for position, (term, verdict) in enumerate(zip(design.terms, fitted.classes, strict=True)):
+        if verdict != "zero":
+            coef = fitted.coef[design.columns(term)]
+            for run in chunks(design.groups, len(part)):
+                columns = design.term_columns(term, Run(part.values, run), run.stop - run.start)
+                found[run, position] = columns @ coef - term.centre @ coef
+    return found
+
+
+def uncertain(fitted: FittedModel, rows: NewRows) -> pd.DataFrame:
+    """The linear predictor, its variance, and the variance of a new response around it."""
+    part, scale = rows.part, fitted.estimate.goodness.scale
+    linear = fitted.linear(part.values, len(part)) + part.offsets
+    weight = np.full(len(part), fitted.weight_unit) if part.weight is None else part.weight
+    found = np.column_stack([linear, _variance(fitted, part), scale / weight])
+    return pd.DataFrame(rows.spread(found), rows.index, ["linear", "variance", "noise"])
+
+
+def _variance(fitted: FittedModel, part: EncodedRows) -> Floats:
+    design, posterior = fitted.design, fitted.estimate.posterior
+    basis = design.layout.matrix[:, posterior.columns]
+    factor, diagonal = basis @ posterior.factor, basis.power(2) @ posterior.diagonal
+    needed, found = basis.getnnz(axis=1) > 0, np.empty(len(part))
+    step = max(_MOST_CELLS // factor.shape[1], 1)
+    for run in chunks(design.groups, len(part)):
+        matrix = fitted.rows(part.values, run).matrix(needed)
+        for top in range(0, matrix.shape[0], step):
+            image = matrix[top : top + step] @ factor
+            found[run][top : top + step] = np.einsum("ij,ij->i", image, image)
+        if diagonal.any():
+            found[run] += matrix @ diagonal  # the columns with a diagonal hold only 0 and 1
+    for term in fitted.selected_terms:
+        if term.kind == "random":  # a new group's effect is as uncertain as its prior
+            found += (part.values[term.arguments[0]] < 0) * posterior.variance[design.blocks(term)]
+    return found
+
+
+def interval(family: Family, linear: Floats, reach: Floats) -> tuple[Floats, Floats]:
+    """An interval on the link scale, carried to the scale of the mean."""
+    floor = 0.0 if family.link in ("InversePower", "InverseSquared", "Sqrt", "Power") else -np.inf
+    ends = [family.mean(np.maximum(linear + sign * reach, floor)) for sign in (-1, 1)]
+    return np.minimum(*ends), np.maximum(*ends)
+
+
+class Prediction:
+    """Predictions with their uncertainty, as `GAMResults.get_prediction` returns them."""
+
+    def __init__(self, fitted: FittedModel, frame: Any, which: str) -> None:
+        self._fitted, self._frame, self._which = fitted.without_rows(), frame, which
+
+    def summary_frame(self, alpha: float = 0.05) -> Any:
+        """The mean, its standard error, and intervals at level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            Columns mean, mean_se, mean_ci_lower and mean_ci_upper. A Gaussian model adds
+            obs_ci_lower and obs_ci_upper, the interval for a new response.
+        """
+        quantile = self._fitted.quantile(1 - _share("alpha", alpha))
+        family = self._fitted.family
+        with_noise = family.name == "gaussian" and (family.is_linear or self._which == "mean")
+        make = partial(
+            _summary, Family() if self._which == "linear" else family, quantile, with_noise
+        )
+        return lazily(self._frame, make) if is_dask(self._frame) else make(self._frame)
+
+    @property
+    def predicted_mean(self) -> Any:
+        """The predictions."""
+        return self.summary_frame()["mean"]
+
+    @property
+    def se_mean(self) -> Any:
+        """Their standard errors."""
+        return self.summary_frame()["mean_se"]
+
+    predicted, se = predicted_mean, se_mean
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Any:
+        """The two ends of the interval for the mean, or for a new response, as an array."""
+        kind = "obs" if obs else "mean"
+        frame = self.summary_frame(alpha)
+        if f"{kind}_ci_lower" not in frame.columns:
+            raise VardError("Only a Gaussian model has an interval for a new response (obs=True).")
+        return frame[[f"{kind}_ci_lower", f"{kind}_ci_upper"]].values
+
+
+def _summary(
+    family: Family, quantile: float, with_noise: bool, frame: pd.DataFrame
+) -> pd.DataFrame:
+    linear, variance, noise = frame.to_numpy(dtype=float).T
+    mean, se = family.mean(linear), np.sqrt(variance) * abs(family.slope(linear))
+    lower, upper = interval(family, linear, quantile * np.sqrt(variance))
+    columns = {"mean": mean, "mean_se": se, "mean_ci_lower": lower, "mean_ci_upper": upper}
+    if with_noise:
+        reach = quantile * np.sqrt(se**2 + noise)
+        columns.update(obs_ci_lower=mean - reach, obs_ci_upper=mean + reach)
+    return pd.DataFrame(columns, index=frame.index)

@@ -1,0 +1,100 @@
+"""Values for each fitted row, and residuals that are standard normal under the model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._data.frames import Table
+from .._data.reading import FrameReader
+from .._data.variable import Variable
+from .._linalg.compiled import Floats
+from .model import FittedModel, Observed
+from .newdata import lazily
+
+# Not a seed that anyone simulates data with: the draws must be independent of the rows.
+_SEED = 0x9E3779B97F4A7C15
+
+
+def per_row(fitted: FittedModel, observed: Observed, what: str) -> pd.Series:
+    """`what` is "mean", "linear", or a kind of residual: "response", "pearson" or "deviance"."""
+    family, (y, linear, weight, labels) = fitted.family, observed
+    mean = family.mean(linear)
+    if what in ("mean", "linear"):
+        return pd.Series(mean if what == "mean" else linear, labels, copy=True)
+    found = y - mean
+    if what != "response":
+        inside = family.interior(mean, fitted.estimate.likelihood.typical)
+        if what == "pearson" or family.name == "gaussian":
+            found = found / np.sqrt(family.variance(inside))
+        else:
+            found = family.statsmodels.resid_dev(y, inside)
+        found = found if weight is None else found * np.sqrt(weight)
+    return pd.Series(found, labels)
+
+
+@dataclass(frozen=True, eq=False)
+class LazyRows:
+    """The fitted rows of a Dask frame, and how to read them."""
+
+    frame: Any
+    reader: FrameReader
+    variables: Sequence[Variable]
+
+    def per_row(self, fitted: FittedModel, what: str) -> Any:
+        task = partial(_of_partition, fitted.without_rows(), self.reader, self.variables, what)
+        return lazily(self.frame, task)
+
+
+def _of_partition(
+    fitted: FittedModel,
+    reader: FrameReader,
+    variables: Sequence[Variable],
+    what: str,
+    frame: pd.DataFrame,
+) -> pd.Series:
+    columns, index = Table(frame).select(reader.columns)
+    complete, weightless = reader.usable(columns)
+    part = reader.encode(reader.evaluate(complete, weightless), variables)
+    linear = fitted.linear(part.values, len(part)) + part.offsets
+    index = index if complete.mask is None else index[complete.mask]
+    return per_row(fitted, Observed(part.y, linear, part.weight, index), what)
+
+
+def normal_residuals(fitted: FittedModel, observed: Observed) -> tuple[Floats, str]:
+    """Randomised quantile residuals (Dunn and Smyth, 1996) where the family has a distribution
+    function in closed form, and standardised ones otherwise. Also their name."""
+    family, scale = fitted.family, max(fitted.estimate.goodness.scale, np.finfo(float).tiny)
+    y, weight = observed.y, np.ones(len(observed.y)) if observed.weight is None else observed.weight
+    mean = family.interior(family.mean(observed.linear), fitted.estimate.likelihood.typical)
+    counts = y * weight
+    whole = np.allclose(counts, counts.round(), rtol=0, atol=1e-6)
+    ends = None
+    if family.name == "gamma":
+        ends = [special.gammainc(weight / scale, y / mean * weight / scale)] * 2
+    elif not family.has_dispersion and whole:
+        ends = [_at_most(fitted, counts.round() - below, mean, weight) for below in (1, 0)]
+    if ends is None:
+        name = "Standardised residual" if family.name == "gaussian" else "Deviance residual"
+        return per_row(fitted, observed, "deviance").to_numpy() / np.sqrt(scale), name
+    share = ends[0] + np.random.default_rng(_SEED).random(len(y)) * (ends[1] - ends[0])
+    return special.ndtri(np.clip(share, 1e-15, 1 - 1e-15)), "Quantile residual"
+
+
+def _at_most(fitted: FittedModel, count: Floats, mean: Floats, weight: Floats) -> Floats:
+    """The chance of at most `count` events in `weight` trials or units of exposure."""
+    family, above = fitted.family, np.maximum(count, 0) + 1
+    if family.name == "poisson":
+        chance = special.gammaincc(above, mean * weight)
+    elif family.name == "negbin":
+        chance = special.betainc(weight / family.shape, above, 1 / (1 + family.shape * mean))
+    else:
+        failures = np.maximum(weight - count, 1e-300)
+        chance = np.where(count >= weight - 1e-6, 1.0, special.betainc(failures, above, 1 - mean))
+    return np.where(count < 0, 0.0, chance)

@@ -1,0 +1,1 @@
+"""Posteriors and tests, each a plain function of the engine's selection."""

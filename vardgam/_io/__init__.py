@@ -1,0 +1,1 @@
+"""The model file: its records, their migrations, and the archive."""

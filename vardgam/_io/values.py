@@ -1,0 +1,121 @@
+"""Values as JSON and two flat arrays, and back. Only the records in `RECORDS` are built."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.columns import in_zone
+from .migrations import migrate
+from .records import RECORDS
+
+_NAMES = {record.kind: name for name, record in RECORDS.items()}
+_TIME_UNITS = [
+    f"{kind}64[{unit}]" for kind in ("datetime", "timedelta") for unit in ("s", "ms", "us", "ns")
+]
+_INTEGER_TYPES = {"bool", "int16", "int32", "int64", "uint64", *_TIME_UNITS}
+
+
+class Writer:
+    """Turns values into JSON, and gathers their arrays."""
+
+    def __init__(self) -> None:
+        self._pools: dict[str, list[np.ndarray]] = {
+            "floats": [np.empty(0)],
+            "integers": [np.empty(0, dtype=np.int64)],
+        }
+        self._sizes = dict.fromkeys(self._pools, 0)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: np.concatenate(parts) for name, parts in self._pools.items()}
+
+    def write(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"float": str(value)}
+        if value is None or isinstance(value, int | float | str):
+            return value
+        if isinstance(value, np.ndarray):
+            return self._array(value)
+        if isinstance(value, pd.Index):
+            return self._index(value)
+        if type(value) in _NAMES:
+            name = _NAMES[type(value)]
+            fields = RECORDS[name].fields_of(value)
+            return {"record": name, **{key: self.write(each) for key, each in fields.items()}}
+        return [self.write(each) for each in value]
+
+    def _array(self, array: np.ndarray) -> dict[str, Any]:
+        pool = "floats" if array.dtype.kind == "f" else "integers"
+        name = "float64" if pool == "floats" else str(array.dtype)
+        self._pools[pool].append(array.astype(self._pools[pool][0].dtype, copy=False).ravel())
+        start, self._sizes[pool] = self._sizes[pool], self._sizes[pool] + array.size
+        name = name if name in _INTEGER_TYPES or pool == "floats" else "int64"
+        return {"array": name, "start": start, "shape": list(array.shape)}
+
+    def _index(self, index: pd.Index) -> dict[str, Any]:
+        names = [_plain(name) for name in index.names]
+        if isinstance(index, pd.MultiIndex):
+            levels = [self._index(index.get_level_values(at)) for at in range(index.nlevels)]
+            return {"index": "multi", "values": levels, "names": names}
+        kind, detail = "values", None
+        values: Any = index
+        if isinstance(index, pd.RangeIndex):
+            kind, values = "range", [index.start, index.stop, index.step]
+        elif isinstance(index, pd.PeriodIndex):
+            kind, values, detail = "periods", index.asi8, index.freqstr
+        elif isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+            kind, values, detail = "zoned", index.tz_convert(None).to_numpy(), str(index.tz)
+        elif isinstance(index.dtype, np.dtype) and index.dtype.kind in "fiubMm":
+            values = index.to_numpy()
+        else:
+            values = [_plain(each) for each in index]
+        return {"index": kind, "values": self.write(values), "detail": detail, "names": names}
+
+
+def _plain(label: Any) -> Any:
+    label = label.item() if isinstance(label, np.number | np.bool_) else label
+    return label if label is None or isinstance(label, int | float | str) else str(label)
+
+
+class Reader:
+    """Turns the JSON of a format `version` back into today's values.
+
+    Anything malformed raises an ordinary exception.
+    """
+
+    def __init__(self, floats: np.ndarray, integers: np.ndarray, version: int) -> None:
+        self._floats, self._integers, self._version = floats.ravel(), integers.ravel(), version
+
+    def read(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return tuple(map(self.read, value))
+        if not isinstance(value, dict):
+            return value
+        if "record" in value:
+            fields = {name: self.read(each) for name, each in value.items() if name != "record"}
+            name = value["record"]
+            return RECORDS[name].build(migrate(name, fields, self._version))
+        if "array" in value:
+            name, start, shape = value["array"], value["start"], value["shape"]
+            if name != "float64" and name not in _INTEGER_TYPES:
+                raise ValueError(f"unknown type of array {name!r}")
+            pool = self._floats if name == "float64" else self._integers
+            return pool[start : start + math.prod(shape)].reshape(shape).astype(name)
+        return self._index(value) if "index" in value else float(value["float"])
+
+    def _index(self, value: dict[str, Any]) -> pd.Index:
+        kind, values, names = value["index"], self.read(value["values"]), value["names"]
+        if kind == "multi":
+            return pd.MultiIndex.from_arrays(values, names=names)
+        if kind == "range":
+            return pd.RangeIndex(*values, name=names[0])
+        if kind == "periods":
+            periods = pd.arrays.PeriodArray(values, dtype=pd.PeriodDtype(value["detail"]))
+            return pd.PeriodIndex(periods, name=names[0])
+        index = pd.Index(list(values) if isinstance(values, tuple) else values, name=names[0])
+        return in_zone(index, value["detail"]) if kind == "zoned" else index

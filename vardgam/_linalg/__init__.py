@@ -1,0 +1,1 @@
+"""Sparse rows, blocks, cross-products and the ridge solver. No statistics."""

@@ -1,0 +1,183 @@
+"""Blocks: sets of columns with one prior variance, each a linear map of raw columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .compiled import Flags, Floats, Integers, add_rows, kernel
+from .rows import Groups
+
+
+class Block(NamedTuple):
+    """The columns `X[:, first:first + height] @ transform - centre`.
+
+    Attributes
+    ----------
+    transform : (height, size) or None
+        None stands for the identity: `size` indicator columns, which are never centred or
+        rotated, so that their Gram matrix stays diagonal however many they are.
+    centre : (size,)
+    unpenalised
+        Whether the block is exempt from shrinkage and selection.
+    companion
+        How many blocks before this one stands a block that the joint posterior brings in
+        whenever this one is selected: a curve's straight line. 0 for none.
+    """
+
+    first: int
+    transform: Floats | None
+    centre: Floats
+    unpenalised: bool = False
+    companion: int = 0
+
+
+class Map(NamedTuple):
+    """A matrix stored by columns. Each column's first entry is in row 0, the constant."""
+
+    pointer: Integers
+    row: Integers
+    data: Floats
+
+    def times(self, vector: Floats, height: int) -> Floats:
+        out = np.zeros(height)
+        _times(self.pointer, self.row, self.data, vector, out)
+        return out
+
+    def select(self, columns: Integers) -> Map:
+        length = self.pointer[columns + 1] - self.pointer[columns]
+        pointer = np.concatenate([[0], np.cumsum(length)])
+        entry = np.arange(pointer[-1]) + np.repeat(self.pointer[columns] - pointer[:-1], length)
+        return Map(pointer, self.row[entry], self.data[entry])
+
+    def transposed_times(self, matrix: Floats, columns: int | None = None) -> Floats:
+        """The transpose of the first `columns` columns, times a matrix or a vector."""
+        columns = len(self.pointer) - 1 if columns is None else columns
+        source = matrix if matrix.ndim == 2 else matrix.reshape(-1, 1)
+        out = np.zeros((columns, source.shape[1]))
+        _transposed_times(self.pointer, self.row, self.data, source, out)
+        return out if matrix.ndim == 2 else out[:, 0]
+
+
+def _pattern(first: Integers, height: Integers) -> tuple[Integers, Integers]:
+    """Pointers and rows for columns that hold the constant, then `height` rows from `first`."""
+    pointer = np.concatenate([[0], np.cumsum(height + 1)])
+    row = np.arange(pointer[-1]) + np.repeat(first - 1 - pointer[:-1], height + 1)
+    row[pointer[:-1]] = 0
+    return pointer, row
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """All blocks of a design. Block 0 is the intercept; a tail, if any, is the last block.
+
+    Attributes
+    ----------
+    column : (blocks + 1,)
+        Where each block's columns begin.
+    group, unpenalised, indicator, companion : (blocks,)
+    basis
+        From coefficients to raw coefficients.
+    identity
+        The identity on coefficients, with room for a rotation within each block.
+    """
+
+    groups: Groups
+    column: Integers
+    group: Integers
+    unpenalised: Flags
+    indicator: Flags
+    companion: Integers
+    basis: Map
+    identity: Map
+
+    @classmethod
+    def of(cls, groups: Groups, blocks: Sequence[Block]) -> Layout:
+        size = np.array([len(block.centre) for block in blocks])
+        first = np.array([block.first for block in blocks])
+        indicator = np.array([block.transform is None for block in blocks])
+        height = np.array([1 if b.transform is None else len(b.transform) for b in blocks])
+        column = np.concatenate([[0], np.cumsum(size)])
+        owner = np.repeat(np.arange(len(blocks)), size)
+        within = np.arange(column[-1]) - column[owner]
+        step = np.where(indicator[owner], within, 0)
+
+        pointer, row = _pattern(first[owner] + step, height[owner])
+        data = np.empty(len(row))
+        constant = np.zeros(len(row), dtype=bool)
+        constant[pointer[:-1]] = True
+        data[constant] = -np.concatenate([block.centre for block in blocks])
+        data[~constant] = np.concatenate(
+            [np.ones(len(b.centre)) if b.transform is None else b.transform.T for b in blocks],
+            axis=None,
+        )
+        turn_pointer, turn_row = _pattern(column[owner] + step, np.where(indicator, 1, size)[owner])
+        turn_data = np.zeros(len(turn_row))
+        turn_data[turn_pointer[:-1] + 1 + within - step] = 1.0
+        return cls(
+            groups=groups,
+            column=column,
+            group=np.searchsorted(groups.raw, first, side="right") - 1,
+            unpenalised=np.array([block.unpenalised for block in blocks]),
+            indicator=indicator,
+            companion=np.array([block.companion for block in blocks]),
+            basis=Map(pointer, row, data),
+            identity=Map(turn_pointer, turn_row, turn_data),
+        )
+
+    @cached_property
+    def width(self) -> int:
+        return int(self.column[-1])
+
+    @cached_property
+    def size(self) -> Integers:
+        return np.diff(self.column)
+
+    @cached_property
+    def index(self) -> Integers:
+        return np.arange(self.width)
+
+    @cached_property
+    def owner(self) -> Integers:
+        """The block of each column."""
+        return np.repeat(np.arange(len(self.size)), self.size)
+
+    @cached_property
+    def candidates(self) -> int:
+        """The number of blocks that selection can drop."""
+        return int((~self.unpenalised).sum())
+
+    @cached_property
+    def matrix(self) -> sparse.csc_matrix:
+        """`basis` as a scipy matrix."""
+        pointer, row, data = self.basis
+        shape = self.groups.width, self.width
+        return sparse.csc_matrix((data, row, pointer), shape=shape, copy=True)
+
+    def raw(self, coef: Floats) -> Floats:
+        return self.basis.times(coef, self.groups.width)
+
+    def total(self, per_column: Floats) -> Floats:
+        """Sums within blocks."""
+        return np.add.reduceat(per_column, self.column[:-1])
+
+
+@kernel
+def _times(pointer: Integers, row: Integers, data: Floats, vector: Floats, out: Floats) -> None:
+    for column in range(len(vector)):
+        if vector[column] != 0.0:
+            for entry in range(pointer[column], pointer[column + 1]):
+                out[row[entry]] += data[entry] * vector[column]
+
+
+@kernel
+def _transposed_times(
+    pointer: Integers, row: Integers, data: Floats, source: Floats, out: Floats
+) -> None:
+    for column in range(out.shape[0]):
+        add_rows(source, row, data, pointer[column], pointer[column + 1], 1.0, out[column])

@@ -1,0 +1,280 @@
+"""A weighted least-squares problem, held as cross-products or as columns.
+
+For a Gaussian response it is the whole problem; otherwise it is one IRLS step.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._engine.sweep import Form
+from .compiled import Floats, Integers
+from .layout import Layout, Map
+from .rotation import Rotated, rotate
+from .rows import LANES, Groups, Rows
+
+_NO_FLOATS, _NO_INTEGERS = np.empty(0), np.empty(0, dtype=np.int64)
+_NO_RANGES = np.empty((0, 2), dtype=np.int64)
+_EMPTY_FORM = Form(
+    column=_NO_INTEGERS,
+    number=_NO_INTEGERS,
+    gram=_NO_FLOATS,
+    cross=np.empty((0, 0)),
+    start=np.empty((0, 0), dtype=np.int32),
+    value=np.empty((0, 0, LANES)),
+    weight=_NO_FLOATS,
+    slots=_NO_RANGES,
+    span=_NO_RANGES,
+    pointer=_NO_INTEGERS,
+    row=_NO_INTEGERS,
+    data=_NO_FLOATS,
+    bins=_NO_FLOATS,
+)
+
+
+class Normal(NamedTuple):
+    """The normal equations of some columns: m before the tail, then t of it (all or none).
+
+    Attributes
+    ----------
+    gram : (m, m)
+    tail_cross : (t, m)
+    tail_gram : (t,)
+    score : (m + t,)
+    """
+
+    gram: Floats
+    tail_cross: Floats
+    tail_gram: Floats
+    score: Floats
+
+
+class RotatedProblem(NamedTuple):
+    """A working problem as the sweep sees it. `target` is the scores of the zero fit."""
+
+    rotated: Rotated
+    form: Form
+    target: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class CrossProducts:
+    """The cross-product form. Products of disjoint rows add.
+
+    Attributes
+    ----------
+    half : (body width, body width)
+        X'WX = half + half', before the tail.
+    tail : (tail, body width)
+    score, sums : (raw columns,)
+        X'Wz and X'w.
+    magnitude : (raw columns,)
+        Sums of squares of all rows that were added or subtracted: the scale of rounding error.
+    squares, count
+        z'Wz, and the number of rows.
+    """
+
+    half: Floats
+    tail: Floats
+    score: Floats
+    sums: Floats
+    magnitude: Floats
+    squares: float
+    count: int
+
+    @classmethod
+    def of(cls, rows: Rows, weight: Floats, response: Floats, chosen: Integers) -> CrossProducts:
+        half, tail, score = rows.products(weight, response, chosen)
+        padding = np.zeros(rows.groups.width - len(half) - len(tail))
+        sums = np.concatenate([half[0] + half[:, 0], tail[:, 0], padding])
+        magnitude = np.concatenate([2 * half.diagonal(), sums[len(half) :]])
+        squares = float(weight[chosen] @ response[chosen] ** 2)
+        return cls(half, tail, score, sums, magnitude, squares, len(chosen))
+
+    def __add__(self, other: CrossProducts) -> CrossProducts:
+        return CrossProducts(
+            *(getattr(self, f.name) + getattr(other, f.name) for f in fields(self))
+        )
+
+    @classmethod
+    def total(cls, parts: Sequence[CrossProducts]) -> CrossProducts:
+        """The sum, with one new square however many parts there are."""
+        half = parts[0].half.copy()
+        for part in parts[1:]:
+            half += part.half
+        rest: list[Any] = [sum(getattr(part, f.name) for part in parts) for f in fields(cls)[1:]]
+        return cls(half, *rest)
+
+    def without(self, part: CrossProducts) -> CrossProducts:
+        """The products of the other rows. They take over the memory of `part`."""
+        return CrossProducts(
+            np.subtract(self.half, part.half, out=part.half),
+            self.tail - part.tail,
+            self.score - part.score,
+            self.sums - part.sums,
+            self.magnitude,
+            self.squares - part.squares,
+            self.count - part.count,
+        )
+
+    @property
+    def weight_sum(self) -> float:
+        return float(self.sums[0])
+
+    def norm(self, raw: Floats) -> Floats:
+        """The weighted sum of squares of X @ raw, for one vector or for each row of a matrix."""
+        width, count = len(self.half), len(self.tail)
+        body, tail = raw[..., :width], raw[..., width : width + count]
+        image = body @ self.half
+        if count:
+            image += tail @ self.tail
+        return 2 * (image * body).sum(axis=-1) + tail**2 @ self.sums[width : width + count]
+
+    def rss(self, raw: Floats) -> Floats:
+        return self.squares - 2 * raw @ self.score + self.norm(raw)
+
+    def prepare(self, layout: Layout) -> RotatedProblem:
+        groups, width = layout.groups, len(self.half)
+        at = groups.raw[: groups.body] * (width + 1)
+        stride = np.full(groups.body, width)
+        rotated = rotate(layout, self.half.reshape(-1), at, stride, self.sums, self.magnitude)
+        basis, body = rotated.basis, layout.width - groups.tail
+        once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
+        twice = basis.transposed_times(once, body)
+        cross = twice + twice.T
+        if groups.tail:
+            tail = basis.transposed_times(np.ascontiguousarray(self.tail.T), body)
+            cross = np.hstack([cross, tail])
+        form = _EMPTY_FORM._replace(
+            column=layout.column, number=layout.index, gram=rotated.gram, cross=cross
+        )
+        return RotatedProblem(rotated, form, basis.transposed_times(self.score))
+
+    def state(self, prepared: RotatedProblem, mean: Floats) -> Floats:
+        cross, gram = prepared.form.cross, prepared.form.gram
+        body = len(cross)
+        (rows,) = mean[:body].nonzero()
+        used = Map(np.array([0, len(rows)]), rows, mean[rows])
+        state = prepared.target - used.transposed_times(cross)[0]
+        state[:body] -= cross[:, body:] @ mean[body:]
+        state[body:] -= gram[body:] * mean[body:]
+        return state
+
+    def normal(self, layout: Layout, columns: Integers) -> Normal:
+        width = len(self.half)
+        body = int(np.searchsorted(columns, layout.width - layout.groups.tail))
+        count = len(columns) - body
+        basis = layout.basis.select(columns)
+        once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
+        twice = basis.transposed_times(once, body)
+        tail = basis.transposed_times(np.ascontiguousarray(self.tail[:count].T), body).T
+        tail_gram = self.sums[width : width + count]
+        return Normal(twice + twice.T, tail, tail_gram, basis.transposed_times(self.score))
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The column form: the rows themselves, with weight 0 where they are held out."""
+
+    rows: Rows
+    weight: Floats
+    response: Floats
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.weight))
+
+    @property
+    def weight_sum(self) -> float:
+        return float(self.weight.sum())
+
+    @property
+    def squares(self) -> float:
+        return float(self.weight @ self.response**2)
+
+    def norm(self, raw: Floats) -> Floats:
+        return self.weight @ self.rows.times(raw) ** 2
+
+    def rss(self, raw: Floats) -> Floats:
+        return self.weight @ (self.response - self.rows.times(raw)) ** 2
+
+    def prepare(self, layout: Layout) -> RotatedProblem:
+        groups, rows = layout.groups, self.rows
+        local = rows.local_products(self.weight)
+        score, sums = rows.project([self.weight * self.response, self.weight])
+        stride = np.diff(groups.raw[: groups.body + 1])
+        magnitude = np.concatenate([2 * local[_diagonal(groups)], sums[groups.body_width :]])
+        rotated = rotate(layout, local, groups.local[:-1], stride, sums, magnitude)
+        ends = layout.group[:, None] + np.arange(2)
+        form = Form(
+            layout.column,
+            layout.index,
+            rotated.gram,
+            _EMPTY_FORM.cross,
+            rows.start,
+            rows.value,
+            self.weight,
+            groups.slot[ends],
+            groups.raw[ends],
+            *rotated.basis,
+            np.zeros(LANES * groups.width),
+        )
+        return RotatedProblem(rotated, form, rotated.basis.transposed_times(score))
+
+    def state(self, prepared: RotatedProblem, mean: Floats) -> Floats:
+        raw = prepared.rotated.basis.times(mean, self.rows.groups.width)
+        return self.response - self.rows.times(raw)
+
+    def normal(self, layout: Layout, columns: Integers) -> Normal:
+        body = int(np.searchsorted(columns, layout.width - layout.groups.tail))
+        basis = layout.matrix[:, columns]
+        design = self.rows.matrix(basis.getnnz(axis=1) > 0) @ basis
+        dense, tail = design[:, :body].toarray(), design[:, body:].T
+        weighted = dense * self.weight[:, None]
+        score = design.T @ (self.weight * self.response)
+        return Normal(dense.T @ weighted, tail @ weighted, tail @ self.weight, score)
+
+
+LeastSquares = CrossProducts | Columns
+
+
+def scores(
+    problems: Sequence[tuple[LeastSquares, RotatedProblem]], states: Sequence[Floats]
+) -> Sequence[Floats]:
+    """Z'W residual for every column of each problem. Columns share one pass over the rows."""
+    columns = [working for working, _ in problems if isinstance(working, Columns)]
+    if not columns:
+        return states
+    raw = columns[0].rows.project([c.weight * s for c, s in zip(columns, states, strict=True)])
+    return [
+        prepared.rotated.basis.transposed_times(each)
+        for (_, prepared), each in zip(problems, raw, strict=True)
+    ]
+
+
+def ridge_solution(form: Form, ridge: Floats, target: Floats) -> Floats:
+    """Solve (Z'WZ + diag(ridge)) mean = target in the cross-product form; 0 where ridge is inf."""
+    body = len(form.cross)
+    matrix, across = form.cross[:, :body].copy(), form.cross[:, body:]
+    matrix.flat[:: body + 1] += np.minimum(ridge[:body], 1e200)
+    tail = 1 / (form.gram[body:] + ridge[body:])
+    if len(tail):
+        matrix -= (across * tail) @ across.T
+    right = target[:body] - across @ (tail * target[body:])
+    _, mean, failed = lapack.dposv(matrix.T, right, lower=True, overwrite_a=True)
+    if failed:
+        return np.zeros(len(target))
+    return np.concatenate([mean, tail * (target[body:] - mean @ across)]) * np.isfinite(ridge)
+
+
+def _diagonal(groups: Groups) -> Integers:
+    """Where each raw column's own square lies in `Rows.local_products`."""
+    size = np.diff(groups.raw[: groups.body + 1])
+    group = np.repeat(np.arange(groups.body), size)
+    within = np.arange(groups.body_width) - groups.raw[group]
+    return groups.local[group] + within * (size[group] + 1)

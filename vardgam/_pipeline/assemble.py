@@ -1,0 +1,138 @@
+"""From the engine's estimate to a `FittedModel`: effect sizes, fitted values, and notes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks.overlooked import overlooked
+from .._checks.separation import is_separated
+from .._data.memory import MemorySource, MemoryStore
+from .._fitted.model import FittedModel, Observed
+from .._inference.estimate import Estimate, Settings
+from .._linalg.compiled import Floats
+from .._terms.components import Cells
+from .._terms.design import Design, Term
+from .._terms.terms import Moments
+from .._version import __version__
+from ..errors import _count, _listing
+from .prepare import PreparedData
+
+_NOT_CONVERGED = (
+    "The fit did not converge, so its estimates may be inaccurate. Raise max_iter, transform "
+    "very skewed predictors, or look for some that nearly duplicate each other."
+)
+_SEPARATED = (
+    "The predictors separate the outcomes, perfectly or within some level (separation). The fit "
+    "is finite, but the sizes of those effects and their intervals mean little."
+)
+
+
+def assemble(
+    formula: str,
+    prepared: PreparedData,
+    settings: Settings,
+    seed: int | None,
+    found: tuple[Estimate, Floats, Floats],
+) -> tuple[FittedModel, list[str]]:
+    """The fitted model, and the warnings to raise about it."""
+    estimate, path_alpha, path_coef = found
+    design, store, column_scan, response_scan = (
+        prepared.design,
+        prepared.store,
+        prepared.column_scan,
+        prepared.response_scan,
+    )
+    nobs, sample, observed = sum(column_scan.sizes), replace(response_scan.sample, fold=None), None
+    sizes = _effect_sizes(design, prepared.moments, np.vstack([path_coef, estimate.posterior.coef]))
+    fitted = FittedModel(
+        formula=formula,
+        design=design,
+        estimate=estimate,
+        settings=settings,
+        seed=seed,
+        nobs=nobs,
+        missing_rows=column_scan.rows - nobs - column_scan.weightless,
+        weighted=response_scan.sample.weight is not None,
+        weight_unit=prepared.weight_unit,
+        binary=estimate.likelihood.family.name == "binomial" and not response_scan.fractions,
+        effect_sd=sizes[-1],
+        path_alpha=path_alpha,
+        path_sd=sizes[:-1],
+        notes=(),
+        version=__version__,
+        sample=sample,
+        observed=None,
+        basis_checks=None,
+    )
+    if isinstance(store, MemoryStore) and isinstance(prepared.source, MemorySource):
+        part = store.part
+        weight = None if part.weight is None else part.weights
+        effect = prepared.source.times(design.layout.raw(fitted.coef))
+        linear = effect + estimate.likelihood.origin + part.offsets
+        observed = Observed(np.array(part.y), linear, weight, store.index)
+        if len(sample) == nobs and seed is None:
+            sample = replace(sample, fold=part.fold, splits=part.splits)
+    warnings = [*prepared.warnings, *[_SEPARATED] * is_separated(fitted)]
+    warnings += overlooked(fitted, path_coef)
+    notes = (*warnings, *prepared.notes, *_notes(fitted, column_scan.weightless))
+    fitted = replace(fitted, sample=sample, observed=observed, notes=notes)
+    return fitted, warnings + [_NOT_CONVERGED] * (not estimate.converged)
+
+
+def _effect_sizes(design: Design, moments: Moments, coefs: Floats) -> Floats:
+    """The standard deviation of each term's effect, for each row of `coefs`."""
+    sizes = np.zeros((len(coefs), len(design.terms)))
+    used = np.asarray(coefs.any(axis=0)).tolist()
+    for position, term in enumerate(design.terms):
+        if any(used[columns := design.columns(term)]):
+            component, means = design.components[term.component], moments.means(term.component)
+            raw = _raw(term, coefs[:, columns], component.width)
+            if isinstance(component, Cells) and not component.multipliers:
+                square = raw**2 @ means
+            else:
+                square = (raw @ moments.gram(term.component) * raw).sum(axis=1) / moments.sums[0]
+            sizes[:, position] = np.sqrt(np.maximum(square - (raw @ means) ** 2, 0.0))
+    return sizes
+
+
+def _raw(term: Term, coefs: Floats, width: int) -> Floats:
+    raw, column = np.zeros((len(coefs), width)), 0
+    for first, transform, centre, *_ in (piece.block for piece in term.pieces):
+        own = coefs[:, column : (column := column + len(centre))]
+        own = own if transform is None else own @ transform.T
+        raw[:, first : first + own.shape[1]] += own
+    return raw
+
+
+def _notes(fitted: FittedModel, weightless: int) -> list[str]:
+    design, goodness, family = fitted.design, fitted.estimate.goodness, fitted.family
+    response, notes = design.response, []
+    if response.has_levels or (response.source == "flag" and family.name == "binomial"):
+        zero, one = response.levels or (False, True)
+        notes.append(
+            f"The response {response.expression.text} is 1 for {one!r} and 0 for {zero!r}."
+        )
+    if weightless:
+        notes.append(f"Left out for a weight of 0: {_count(weightless, 'row')}.")
+    times = [
+        v.expression.text for v in (response, *design.variables) if v.kind in ("date", "duration")
+    ]
+    if times:
+        notes.append(
+            f"Times are measured in days, and their slopes are per day: {_listing(times)}."
+        )
+    if family.has_dispersion and goodness.is_exact:
+        notes.append(
+            "The model fits the response exactly, so its intervals and p-values say little."
+        )
+    spread = goodness.pearson / fitted.df_resid
+    fixed = family.name in ("poisson", "binomial") and not fitted.binary
+    if fixed and spread > max(1.5, 1 + 4 * np.sqrt(2 / fitted.df_resid)):
+        advice = ' Try family="negbin".' if family.name == "poisson" else ""
+        notes.append(
+            f"The residuals vary {spread:.1f} times as much as the family allows (overdispersion), "
+            f"so the intervals are too narrow.{advice}"
+        )
+    return notes

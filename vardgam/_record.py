@@ -1,0 +1,25 @@
+"""How an object is written in a model file."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class Record:
+    """The fields that the file holds for one class.
+
+    `fields` names them as the file does. Where the class has another name for one, `attributes`
+    gives it. A class can so be renamed or rearranged without a change to the format.
+    """
+
+    def __init__(self, kind: type, fields: str, **attributes: str) -> None:
+        self.kind = kind
+        self.attributes = {name: attributes.get(name, name) for name in fields.split()}
+
+    def fields_of(self, value: object) -> dict[str, Any]:
+        return {name: getattr(value, attribute) for name, attribute in self.attributes.items()}
+
+    def build(self, fields: dict[str, Any]) -> Any:
+        if fields.keys() != self.attributes.keys():
+            raise ValueError(f"a record has the fields {sorted(fields)}")
+        return self.kind(**{self.attributes[name]: value for name, value in fields.items()})

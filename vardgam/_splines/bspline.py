@@ -1,0 +1,108 @@
+"""Cubic B-splines, four non-zeros to a row, continued as straight lines beyond the knots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._linalg.compiled import Floats, Integers, cubic4, kernel
+
+_BUCKETS = 256
+_EDGES = np.arange(_BUCKETS) / _BUCKETS
+
+
+@dataclass(frozen=True, eq=False)
+class BSplines:
+    """The `len(knots) + 2` cubic B-splines on `knots`, which run from 0 to 1.
+
+    They are evaluated at (x - low) / span, wrapped into [0, 1) if `cyclic`.
+    """
+
+    knots: Floats
+    low: float
+    span: float
+    cyclic: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.knots) + 2
+
+    @cached_property
+    def _pieces(self) -> Floats:
+        """Polynomial coefficients (interval, power, spline), with a line at either end."""
+        pieces = np.zeros((len(self.knots) + 1, 4, 4))
+        _tabulate(clamped(self.knots), pieces)
+        return pieces
+
+    @cached_property
+    def _below(self) -> Integers:
+        """How many knots lie below each of some even steps: where a search can begin."""
+        return self.knots.searchsorted(_EDGES)
+
+    def scaled(self, x: Floats) -> Floats:
+        scaled = (x - self.low) / self.span
+        return scaled - np.floor(scaled) if self.cyclic else scaled
+
+    def fill(
+        self, x: Floats, first: int, start: Integers, value: Floats, derivative: int = 0
+    ) -> None:
+        """Write one slot: each row's first raw column, counted from `first`, and four values."""
+        pieces = self._pieces
+        for _ in range(derivative):
+            powers = np.array([1.0, 2.0, 3.0, 0.0])[:, None]
+            pieces = np.roll(pieces, -1, axis=1) * powers / self.span
+        _evaluate(self.scaled(x), self.knots, self._below, pieces, first, start, value)
+
+
+def clamped(knots: Floats) -> Floats:
+    """The knots with both ends four times, along the last axis."""
+    count = knots.shape[-1]
+    return np.ascontiguousarray(knots[..., np.arange(-3, count + 3).clip(0, count - 1)])
+
+
+@kernel
+def _tabulate(t: Floats, pieces: Floats) -> None:
+    """The Cox-de Boor recursion on polynomials in the distance from each interval's start."""
+    last = len(pieces) - 1
+    for interval in range(1, last):
+        piece, left = pieces[interval], t[interval + 2]
+        piece[0, 3] = 1.0
+        for degree in range(1, 4):
+            for lane in range(3 - degree, 4):
+                i = interval - 1 + lane
+                rise = 1.0 / (t[i + degree] - t[i]) if lane > 3 - degree else 0.0
+                fall = 1.0 / (t[i + degree + 1] - t[i + 1]) if lane < 3 else 0.0
+                after = min(lane + 1, 3)
+                for power in range(degree, -1, -1):
+                    new = rise * (left - t[i]) * piece[power, lane]
+                    new += fall * (t[i + degree + 1] - left) * piece[power, after]
+                    if power > 0:
+                        new += rise * piece[power - 1, lane] - fall * piece[power - 1, after]
+                    piece[power, lane] = new
+    first_slope, last_slope = 3.0 / (t[4] - t[3]), 3.0 / (t[last + 2] - t[last + 1])
+    pieces[0, 0, 0], pieces[0, 1, 0], pieces[0, 1, 1] = 1.0, -first_slope, first_slope
+    pieces[last, 0, 3], pieces[last, 1, 2], pieces[last, 1, 3] = 1.0, -last_slope, last_slope
+
+
+@kernel
+def _evaluate(
+    x: Floats,
+    knots: Floats,
+    below: Integers,
+    pieces: Floats,
+    first: int,
+    start: Integers,
+    value: Floats,
+) -> None:
+    count = len(knots)
+    for i in range(len(x)):
+        point = x[i]
+        bucket = point * _BUCKETS if 0.0 < point < 1.0 else 0.0
+        interval = below[np.uint64(bucket)]
+        while interval < count and knots[np.uint64(interval)] <= point:
+            interval += 1
+        distance = point - knots[np.uint64(max(interval - 1, 0))]
+        start[i] = first + min(max(interval - 1, 0), count - 2)
+        cubic4(value, 4 * i, pieces, 16 * interval, distance)
