@@ -13,6 +13,7 @@ from ._data.expression import given_functions
 from ._data.frames import Table
 from ._engine.solver import Solver
 from ._engine.workers import Workers
+from ._families.choice import family_of
 from ._families.family import Family
 from ._fitted.coefficients import Coefficients
 from ._fitted.model import FittedModel
@@ -153,7 +154,7 @@ class GAM:
     @property
     def family(self) -> Any:
         """The statsmodels family."""
-        return (self._read[1] if self._fitted is None else self._fitted.family).statsmodels
+        return (self._read[1] if self._fitted is None else self._fitted.family).public
 
     def _interpret(self, given: Mapping[str, Any]) -> tuple[Formula, Family, Settings, DataOptions]:
         options = Options.of(given)
@@ -164,7 +165,7 @@ class GAM:
         data_options, reserved = options.data_options(scope, settings.cross_validates)
         return (
             parse(self.formula, scope, reserved),
-            Family.of(options.family),
+            family_of(options.family),
             settings,
             data_options,
         )

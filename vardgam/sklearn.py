@@ -19,7 +19,7 @@ except ImportError as error:
     ) from error
 
 from ._data.frames import Table, one_dimensional
-from ._families.family import Family
+from ._families.choice import family_of
 from ._formula.tokens import is_name, quote, spell, split, tokenise
 from ._model import gam
 from .errors import VardError, _count, _listing, _suggest
@@ -234,7 +234,7 @@ class VARDClassifier(ClassifierMixin, _Estimator):
                 f"y has {len(classes):,} class{'es' * (len(classes) != 1)}: "
                 f"{_listing(classes.tolist())}."
             )
-        if self.family is not None and Family.of(self.family).name != "binomial":
+        if self.family is not None and not family_of(self.family).is_probability:
             raise VardError("The family of a VARDClassifier must be binomial.")
         given = np.asarray(aliases.get("sample_weight") if weights is None else weights)
         if given.shape == y.shape and len(np.unique(y[known & (given != 0)])) < 2:

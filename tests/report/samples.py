@@ -106,6 +106,7 @@ def overview(stayed=("s(a)", "b"), dropped=("s(c)",), unit=1.0, **changes):
         response="y",
         family="Gaussian",
         link="identity",
+        is_linear=True,
         posterior="joint",
         nobs=506,
         missing_rows=7,

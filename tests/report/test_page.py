@@ -38,7 +38,7 @@ def test_a_page_without_terms_or_cross_validation():
         ({"tuning": tuning(method="calibrated")}, "at most 5% of any false selection"),
         ({"tuning": tuning(method="fixed")}, "fixed at 177.8"),
         ({"posterior": "meanfield"}, "mean-field"),
-        ({"family": "Poisson", "link": "log"}, "Laplace"),
+        ({"family": "Poisson", "link": "log", "is_linear": False}, "Laplace"),
         ({"weighted": True, "offset": True}, "observation weights and an offset"),
         ({"converged": False}, "did not converge"),
     ],

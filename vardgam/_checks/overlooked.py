@@ -55,6 +55,6 @@ def overlooked(fitted: FittedModel, path_coef: Floats) -> list[str]:
 def _deviance(fitted: FittedModel, sample: EncodedRows, coef: Floats | None = None) -> float:
     """Without the worst hundredth of the rows: an outlier would make any two fits look alike."""
     mean = fitted.family.mean(fitted.linear(sample.values, len(sample), coef) + sample.offsets)
-    costs = fitted.family.unit_deviance(sample.y, mean, fitted.estimate.likelihood.typical)
+    costs = fitted.family.losses(sample.y, mean, fitted.estimate.likelihood.typical)
     usual = np.argsort(costs)[: int(0.99 * len(sample))]
     return float(sample.weights[usual] @ costs[usual])

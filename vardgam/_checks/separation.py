@@ -8,16 +8,16 @@ from .._data.reading import EncodedRows
 from .._fitted.model import FittedModel
 from .._linalg.compiled import Floats
 
+# The check builds dense columns, so it looks at no more than these.
 _MOST_COLUMNS = 200
+# Newton's method settles within this many steps wherever a finite answer exists.
 _NEWTON_STEPS = 12
 
 
 def is_separated(fitted: FittedModel) -> bool:
     """True if the fit splits the outcomes, or if its slopes and levels would grow for ever."""
     family, sample = fitted.family, fitted.sample
-    if sample is None or family.name == "gaussian" or not fitted.selected_terms:
-        return False
-    if not ((sample.y == 0).any() or (family.name == "binomial" and (sample.y == 1).any())):
+    if sample is None or not fitted.selected_terms or not family.at_edge(sample.y).any():
         return False
     linear = fitted.linear(sample.values, len(sample)) + sample.offsets
     mean, typical = family.mean(linear), fitted.estimate.likelihood.typical
@@ -30,7 +30,7 @@ def is_separated(fitted: FittedModel) -> bool:
     ):
         return True
     # In a sample, a rare level can lack an outcome that the other rows have.
-    edge = min(mean.min() / typical, 1 - mean.max() if family.name == "binomial" else 1.0)
+    edge = min(mean.min() / typical, family.bounds[1] - mean.max())
     return bool(len(sample) == fitted.nobs or edge < 1e-4) and _diverges(fitted, sample, linear)
 
 
@@ -48,7 +48,7 @@ def _diverges(fitted: FittedModel, sample: EncodedRows, linear: Floats) -> bool:
         if not np.isfinite(weighted).all() or not np.isfinite(residual).all():
             return False
         step = columns @ np.linalg.lstsq(weighted @ columns, weighted @ residual, rcond=1e-14)[0]
-        if abs(step).max() < 0.01 * family.reach(typical):
+        if abs(step).max() < 0.01 * family.link.reach(typical):
             return False
         linear = linear + step / max(1.0, abs(step).max() / 5)
-    return family.link in ("Logit", "Probit", "CLogLog", "LogLog", "Cauchy", "Log")
+    return family.link.can_diverge

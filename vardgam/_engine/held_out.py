@@ -59,9 +59,9 @@ class Scorer:
         source, likelihood = self._solver.source, self._solver.likelihood
         source = source.at_hand or source
         if self._cap is None:
-            # Binomial deviance grows only linearly with the linear predictor.
-            is_mild = likelihood.family.name == "binomial"
-            worst = math.inf if is_mild else source.total(partial(_worst_row, likelihood)).value
+            worst = math.inf
+            if likelihood.family.caps_loss:
+                worst = source.total(partial(_worst_row, likelihood)).value
             self._cap = _CAP * worst
         return source.total(partial(_test_deviance, likelihood, raw, self._cap))
 
@@ -78,8 +78,8 @@ class _Largest:
 
 def _worst_row(likelihood: Likelihood, batch: Batch) -> _Largest:
     family = likelihood.family
-    mean = family.mean(likelihood.origin + batch.offset)
-    return _Largest(float(family.unit_deviance(batch.y, mean, likelihood.typical).max(initial=0)))
+    mean = family.mean(likelihood.linear(batch.offset))
+    return _Largest(float(family.losses(batch.y, mean, likelihood.typical).max(initial=0)))
 
 
 def _test_deviance(
@@ -90,8 +90,9 @@ def _test_deviance(
     deviance, weight = np.zeros(raw.shape[:2]), np.zeros(len(raw))
     for fold, fits in enumerate(raw):
         rows = batch.tests(fold)
-        y, w, fixed = batch.y[rows], batch.weight[rows], likelihood.origin + batch.offset[rows]
-        means = family.mean(fixed + np.array([design.times(coef, rows) for coef in fits]))
-        costs = family.unit_deviance(y, means, likelihood.typical)
+        y, w = batch.y[rows], batch.weight[rows]
+        effects = np.array([design.times(coef, rows) for coef in fits])
+        means = family.mean(likelihood.linear(batch.offset[rows], effects))
+        costs = family.losses(y, means, likelihood.typical)
         deviance[fold], weight[fold] = np.fmin(costs, cap) @ w, w.sum()
     return deviance, weight

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .._families.family import Family
+from .._families.family import Family, Total
 from .._linalg.compiled import Floats
 from .._linalg.least_squares import Columns, CrossProducts, LeastSquares
 from ..errors import VardError
 from .source import Batch, Source
 
-_SHAPE_RANGE = (1e-6, 1e4)
+# The null model has one unknown, which Newton's method finds in a few steps of bounded length.
 _MAX_NEWTON_STEPS = 50
 
 
@@ -47,34 +46,37 @@ class Likelihood:
     @classmethod
     def of(cls, family: Family, source: Source, typical: float, mean_offset: float) -> Likelihood:
         """Fit the null model. `mean_offset` is NaN where there is no offset."""
-        if family.name == "gaussian" and family.link not in ("Identity",) and typical <= 0:
-            raise VardError(f"The {family.link} link needs a response whose mean is above 0.")
-        origin = float(family.linear(typical))
+        family.require_null_fit(typical)
+        origin = float(family.link.linear(typical))
         if math.isnan(mean_offset):
             return cls(family, typical, origin)
         self = cls(family, typical, origin - mean_offset)
         for _ in range(0 if family.is_linear else _MAX_NEWTON_STEPS):
             score, information = source.total(self._null_step)
-            step = np.clip(score / information / family.reach(typical), -2, 2)
+            step = np.clip(score / information / self.reach, -2, 2)
             if not np.isfinite(step):
                 raise VardError(
                     "The offset is too large for this link. It is added on the link scale: "
                     "for an exposure, use offset(log(exposure))."
                 )
-            self = replace(self, origin=self.origin + float(step) * family.reach(typical))
+            self = replace(self, origin=self.origin + float(step) * self.reach)
             if abs(step) < 1e-7:
                 break
         return self
 
+    def linear(self, offset: Floats, effect: Floats | float = 0.0) -> Floats:
+        """The linear predictor of rows where X @ raw is `effect`."""
+        return self.origin + offset + effect
+
     def _null_step(self, batch: Batch) -> tuple[float, float]:
-        mean = self.family.mean(self.origin + batch.offset)
+        mean = self.family.mean(self.linear(batch.offset))
         weight, residual = self.family.step(batch.y, mean, self.typical)
         with np.errstate(all="ignore"):
             return np.sum(batch.weight * weight * residual), np.sum(batch.weight * weight)
 
     def mean(self, batch: Batch, effect: Floats) -> Floats:
         """The means where X @ raw is `effect`, kept inside the family's range."""
-        mean = self.family.mean(self.origin + batch.offset + effect)
+        mean = self.family.mean(self.linear(batch.offset, effect))
         return self.family.interior(mean, self.typical)
 
     def _work(self, batch: Batch, raw: Floats | None) -> tuple[Floats, Floats, Floats]:
@@ -85,15 +87,14 @@ class Likelihood:
         family = self.family
         if family.is_linear:
             return batch.weight, batch.y - self.origin - batch.offset, batch.y
-        fixed = self.origin + batch.offset
+        fixed = self.linear(batch.offset)
         if raw is None:
             mean = family.mean(fixed)
-            middle = 0.5 if family.name == "binomial" else mean
-            guess = (np.maximum(batch.y, 0) + middle) / 2
-            linear = family.linear(guess) - fixed
+            guess = family.first_guess(batch.y, mean)
+            linear = family.link.linear(guess) - fixed
         else:
             linear = batch.rows.times(raw)
-            guess = mean = family.mean(fixed + linear)
+            guess = mean = family.mean(self.linear(batch.offset, linear))
         weight, residual = family.step(batch.y, guess, self.typical)
         usable = np.isfinite(weight) & np.isfinite(residual)
         weight = np.where(usable, weight * batch.weight, 0.0)
@@ -134,30 +135,20 @@ class Likelihood:
         parts: Sequence[int | None] = [held_out_part(k) for k in range(source.folds)] or [None]
         return source.total(partial(self.products, [(parts, None)]))[0]
 
-    def with_best_shape(self, source: Source, raw: Floats) -> Likelihood:
-        """The negative binomial's α by maximum likelihood, with the means held."""
-        low, high = np.log(_SHAPE_RANGE)
-        at = math.log(self.family.shape)
-        for _ in range(_MAX_NEWTON_STEPS):
-            slope, curvature = source.total(partial(self._shape_step, raw, math.exp(-at)))
-            low, high = (at, high) if slope > 0 else (low, at)
-            proposal = at - slope / curvature if curvature < 0 else math.nan
-            if not low <= proposal <= high:
-                proposal = (low + high) / 2
-            at, step = proposal, proposal - at
-            if abs(step) < 1e-4:
-                break
-        return replace(self, family=replace(self.family, shape=math.exp(at)))
+    def total(self, source: Source, raw: Floats) -> Total:
+        """Passes over the responses, means and weights of the fit `raw`."""
+        return lambda task: source.total_at(raw, partial(self._at_means, task))
 
-    def _shape_step(self, raw: Floats, size: float, batch: Batch) -> tuple[float, float]:
-        """Two derivatives of the log-likelihood in log α, at α = 1/size."""
-        y, mean = batch.y, self.mean(batch, batch.times(raw))
-        first = special.digamma(y + size) - special.digamma(size)
-        first += (mean - y) / (mean + size) - np.log1p(mean / size)
-        second = special.zeta(2, y + size) - special.zeta(2, size)
-        second += mean / (size * (mean + size)) - (mean - y) / (mean + size) ** 2
-        slope, curvature = batch.weight @ first, batch.weight @ second
-        return -size * slope, size * size * curvature + size * slope
+    def _at_means(self, task: Callable[..., Any], effect: Floats, batch: Batch) -> Any:
+        return task(batch.y, self.mean(batch, effect), batch.weight)
+
+    def with_best_shape(self, source: Source, raw: Floats) -> Likelihood:
+        return replace(self, family=self.family.with_best_shape(self.total(source, raw)))
+
+    @property
+    def reach(self) -> float:
+        """How far the linear predictor moves before the IRLS weights change much."""
+        return self.family.link.reach(self.typical)
 
 
 def held_out_part(fold: int) -> int:

@@ -166,7 +166,7 @@ class Solver:
             1e-4 * self.noise if exact else self._slack(fit)
         ):
             return True
-        reach = self.likelihood.family.reach(self.likelihood.typical)
+        reach = self.likelihood.reach
         dropped = fit.sizes(fit.point)[fit.variance == 0]
         return bool(dropped.max(initial=0.0) > (0.5 * reach) ** 2)
 
@@ -176,7 +176,7 @@ class Solver:
         A move of δ in the linear predictor leaves an error near δ²/2. This keeps δ below 0.2,
         and the error's sum of squares below a tenth of the dispersion.
         """
-        reach = self.likelihood.family.reach(self.likelihood.typical)
+        reach = self.likelihood.reach
         size = fit.working.weight_sum * reach**2
         return max(min(0.03 * size, np.sqrt(0.4 * self.noise * size)), 0.01 * self.noise)
 

@@ -1,196 +1,158 @@
-"""Response families: plain data in front of statsmodels' family and link objects."""
+"""The protocol of a family. docs/code.md has the recipe for a new one."""
 
 from __future__ import annotations
 
-import warnings
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._linalg.compiled import Flags, Floats
-from ..errors import VardError, _listing, _suggest
+from .link import Link
 
-# name: statsmodels' class, the name in print, the link that the bare name stands for
-_FAMILIES = {
-    "gaussian": ("Gaussian", "Gaussian", "Identity"),
-    "binomial": ("Binomial", "Binomial", "Logit"),
-    "poisson": ("Poisson", "Poisson", "Log"),
-    "gamma": ("Gamma", "Gamma", "Log"),
-    "negbin": ("NegativeBinomial", "Negative binomial", "Log"),
-    "tweedie": ("Tweedie", "Tweedie", "Log"),
-    "inverse_gaussian": ("InverseGaussian", "Inverse Gaussian", "Log"),
-}
-_POWER_LINKS = ("Identity", "Sqrt", "InversePower", "InverseSquared", "Power")
-_LINKS = (*_POWER_LINKS, "Log", "Logit", "Probit", "CLogLog", "LogLog", "LogC", "Cauchy")
-_EDGE = 1e-10
+# One pass over the rows: the sum of a function of their responses, means and weights.
+Total = Callable[[Callable[[Floats, Floats, Floats], Any]], Any]
+
+# Means stay this share inside their range, so that weights and logarithms stay finite.
+EDGE = 1e-10
 
 
 @dataclass(frozen=True)
-class Family:
-    """A distribution and a link.
+class Family(ABC):
+    """A distribution and a link. A subclass gives its names, `variance` and `unit_deviance`.
+
+    In the methods, `typical` is the weighted mean of the response.
 
     Attributes
     ----------
-    shape
-        The negative binomial's α, or the Tweedie power.
-    free_shape
-        Whether `shape` is estimated.
-    link_power
-        The exponent of the link "Power".
+    shape, free_shape
+        A parameter besides the mean and the dispersion, and whether it is estimated.
+    name, title
+        What the option `family` and the summary call it.
+    bounds
+        The range of the mean.
+    has_dispersion
+        Whether the dispersion is estimated. Otherwise it is 1.
+    is_probability
+        Whether the mean is a chance, so that the response may be a factor with two levels.
+    has_additive_noise
+        Whether a response is its mean plus normal noise, which gives prediction intervals.
+    caps_loss
+        Whether one held-out row could outweigh all others, so that its loss must be capped.
+    shape_title, loss_title
+        What the summary calls the shape, if there is one, and the mean held-out deviance.
+    overdispersion_advice
+        What to try when the residuals vary more than a dispersion of 1 allows. None if the
+        family cannot be overdispersed.
     """
 
-    name: str = "gaussian"
-    link: str = "Identity"
+    link: Link = Link("Log")  # noqa: RUF009
     shape: float = 0.0
     free_shape: bool = False
-    link_power: float = 1.0
 
-    def __post_init__(self) -> None:
-        if self.name not in _FAMILIES or self.link not in _LINKS:
-            raise VardError(f"The family {self.name!r} with link {self.link!r} is not supported.")
+    name: ClassVar[str]
+    title: ClassVar[str]
+    bounds: ClassVar[tuple[float, float]] = (0.0, math.inf)
+    has_dispersion: ClassVar[bool] = True
+    is_probability: ClassVar[bool] = False
+    has_additive_noise: ClassVar[bool] = False
+    caps_loss: ClassVar[bool] = True
+    shape_title: ClassVar[str | None] = None
+    loss_title: ClassVar[str] = "mean deviance"
+    overdispersion_advice: ClassVar[str | None] = None
 
-    @classmethod
-    def of(cls, family: object) -> Family:
-        """From a name or a statsmodels family."""
-        if isinstance(family, str):
-            name = family.lower()
-            if name not in _FAMILIES:
-                raise VardError(
-                    f"Unknown family {family!r}.{_suggest(family, _FAMILIES)} "
-                    f"Use one of {_listing(_FAMILIES, 9)}, or a statsmodels family object."
-                )
-            shape = {"negbin": 1.0, "tweedie": 1.5}.get(name, 0.0)
-            return cls(name, _FAMILIES[name][2], shape, free_shape=name == "negbin")
-        if isinstance(family, type) and family.__module__.startswith("statsmodels."):
-            family = family()
-        names = {entry[0]: name for name, entry in _FAMILIES.items()}
-        kind = _statsmodels_class(family, tuple(names))
-        if kind is None:
-            raise VardError(
-                f"family must be one of {_listing(_FAMILIES, 9)}, or one of statsmodels' own "
-                f"family objects; got {family!r}."
-            )
-        link_object = getattr(family, "link", None)
-        link = _statsmodels_class(link_object, _LINKS)
-        if link is None:
-            raise VardError(
-                f"The link {type(link_object).__name__} is not supported. "
-                f"Use one of statsmodels' {_listing(_LINKS, 20)}."
-            )
-        shape = float(getattr(family, "alpha", getattr(family, "var_power", 0.0)))
-        if kind == "Tweedie" and shape < 1:
-            raise VardError(f"The Tweedie var_power must be at least 1; got {shape}.")
-        if kind == "NegativeBinomial" and not shape > 0:
-            raise VardError(f"The negative binomial's alpha must be positive; got {shape}.")
-        return cls(names[kind], link, shape, link_power=float(getattr(link_object, "power", 1.0)))
+    @abstractmethod
+    def variance(self, mean: Floats) -> Floats:
+        """The variance of a response of weight 1, over the dispersion."""
 
-    @cached_property
-    def statsmodels(self) -> Any:
-        from statsmodels.genmod import families
-
-        make_link = getattr(families.links, self.link)
-        link = make_link(self.link_power) if self.link == "Power" else make_link()
-        shape = {"negbin": {"alpha": self.shape}, "tweedie": {"var_power": self.shape}}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about links that can leave the range; we guard
-            make = getattr(families, _FAMILIES[self.name][0])
-            return make(link=link, check_link=False, **shape.get(self.name, {}))
+    @abstractmethod
+    def unit_deviance(self, y: Floats, mean: Floats) -> Floats:
+        """Twice the log-likelihood that each row loses against a mean equal to its response."""
 
     @property
-    def title(self) -> str:
-        return _FAMILIES[self.name][1]
+    def public(self) -> Any:
+        """What the results show as their `family`."""
+        return self
 
     @property
     def is_linear(self) -> bool:
         """Whether one least-squares problem is the whole fit."""
-        return self.name == "gaussian" and self.link == "Identity"
-
-    @property
-    def has_dispersion(self) -> bool:
-        return self.name not in ("binomial", "poisson", "negbin")
+        return self.has_additive_noise and self.link.is_identity
 
     @property
     def support(self) -> str:
-        if self.name == "binomial":
-            return "between 0 and 1 (give counts as proportions, with the trials as weights)"
-        return "above 0" if self._is_positive else "0 or above"
-
-    @property
-    def _is_positive(self) -> bool:
-        return self.name in ("gamma", "inverse_gaussian") or (
-            self.name == "tweedie" and self.shape >= 2
-        )
+        """The responses that the family can produce, in words."""
+        low, high = self.bounds
+        return f"{low:g} or above" if high == math.inf else f"between {low:g} and {high:g}"
 
     def outside(self, y: Floats) -> Flags:
         """Which responses the family cannot produce."""
-        if self.name == "gaussian":
-            return np.zeros(len(y), dtype=bool)
-        if self.name == "binomial":
-            return (y < 0) | (y > 1)
-        return y <= 0 if self._is_positive else y < 0
+        return (y < self.bounds[0]) | (y > self.bounds[1])
 
-    def linear(self, mean: Any) -> Any:
-        return mean if self.link == "Identity" else self.statsmodels.link(mean)
+    def at_edge(self, y: Floats) -> Flags:
+        """Which responses lie on a bound of the mean, where they can drive a fit to infinity."""
+        return (y == self.bounds[0]) | (y == self.bounds[1])
+
+    def require_null_fit(self, typical: float) -> None:  # noqa: B027
+        """Raise a `VardError` if no intercept gives the mean `typical`."""
 
     def mean(self, linear: Any) -> Any:
-        if self.link == "Identity":
-            return linear
-        with np.errstate(all="ignore"):
-            return self.statsmodels.link.inverse(linear)
+        return self.link.mean(linear)
 
     def slope(self, linear: Floats) -> Floats:
         """The derivative of the mean with respect to the linear predictor."""
-        if self.link == "Identity":
-            return np.ones_like(linear)
         with np.errstate(all="ignore"):
-            return 1 / self.statsmodels.link.deriv(self.mean(linear))
-
-    def variance(self, mean: Floats) -> Floats:
-        return np.ones_like(mean) if self.name == "gaussian" else self.statsmodels.variance(mean)
-
-    def reach(self, typical: float) -> float:
-        """How far the linear predictor moves before the IRLS weights change much."""
-        return abs(float(self.linear(typical))) if self.link in _POWER_LINKS else 1.0
+            return 1 / self.link.gradient(self.mean(linear))
 
     def interior(self, mean: Floats, typical: float) -> Floats:
-        """The mean, kept just inside the family's range."""
-        if self.name == "gaussian" and self.link != "Log":
-            return mean
-        return np.clip(mean, _EDGE * typical, 1 - _EDGE if self.name == "binomial" else np.inf)
+        """The mean, kept just inside its range."""
+        low, high = self.bounds
+        return np.clip(mean, low + EDGE * typical, high - EDGE)
 
     def allows(self, mean: Floats) -> bool:
-        low, high = mean.min(initial=0.5), mean.max(initial=0.5)
-        if self.name == "gaussian":
-            return bool(np.isfinite(low + high))
-        return bool(low >= 0 and (high <= 1 if self.name == "binomial" else high < np.inf))
+        if not len(mean):
+            return True
+        low, high = float(mean.min()), float(mean.max())
+        return math.isfinite(low + high) and self.bounds[0] <= low and high <= self.bounds[1]
 
-    def deviance(self, y: Floats, mean: Floats, weight: Floats, typical: float) -> float:
-        with np.errstate(all="ignore"):
-            if self.name == "gaussian":
-                total = weight @ (y - mean) ** 2
-            else:
-                total = self.statsmodels.deviance(y, self.interior(mean, typical), weight)
-        return float(total) if np.isfinite(total) else np.inf
-
-    def unit_deviance(self, y: Floats, mean: Floats, typical: float) -> Floats:
-        with np.errstate(all="ignore"):
-            if self.name == "gaussian":
-                return (y - mean) ** 2
-            return self.statsmodels.resid_dev(y, self.interior(mean, typical)) ** 2
+    def first_guess(self, y: Floats, null_mean: Floats) -> Floats:
+        """The means at which IRLS forms its first weights."""
+        return (np.maximum(y, 0) + null_mean) / 2
 
     def step(self, y: Floats, mean: Floats, typical: float) -> tuple[Floats, Floats]:
         """IRLS: the working weights, and the working response less the linear predictor."""
         inside = self.interior(mean, typical)
         with np.errstate(all="ignore"):
-            gradient = self.statsmodels.link.deriv(inside)
+            gradient = self.link.gradient(inside)
             return 1 / (gradient**2 * self.variance(inside)), gradient * (y - mean)
 
+    def losses(self, y: Floats, mean: Floats, typical: float) -> Floats:
+        """`unit_deviance` for means that may have left their range."""
+        with np.errstate(all="ignore"):
+            return self.unit_deviance(y, self.interior(mean, typical))
 
-def _statsmodels_class(instance: object, known: tuple[str, ...]) -> str | None:
-    """Which of statsmodels' `known` classes `instance` has. A user's subclass is none of them."""
-    if not type(instance).__module__.startswith("statsmodels."):
+    def deviance(self, y: Floats, mean: Floats, weight: Floats, typical: float) -> float:
+        with np.errstate(all="ignore"):
+            total = weight @ self.losses(y, mean, typical)
+        return float(total) if np.isfinite(total) else np.inf
+
+    def log_likelihood(self, total: Total, scale: float, deviance: float, count: int) -> float:
+        """Of all `count` rows, at the dispersion `scale`. NaN for a family that has none."""
+        return math.nan
+
+    def chances(
+        self, y: Floats, mean: Floats, weight: Floats, scale: float
+    ) -> tuple[Floats, Floats] | None:
+        """The chances of a response below `y`, and of one at most `y`. None if not known."""
         return None
-    folded = {name.lower(): name for name in known}
-    return folded.get(type(instance).__name__.lower().replace("_", ""))
+
+    def with_best_shape(self, total: Total) -> Family:
+        """The family at the shape of highest likelihood, with the means held."""
+        return self
+
+    def shape_effect(self, other: Family, typical: float) -> float:
+        """Roughly the relative change in the weights between this shape and that of `other`."""
+        return abs(math.log(other.shape / self.shape))

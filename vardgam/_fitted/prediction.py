@@ -12,6 +12,7 @@ from .._data.chunks import Run, chunks
 from .._data.frames import is_dask
 from .._data.reading import EncodedRows
 from .._families.family import Family
+from .._families.gaussian import Gaussian
 from .._linalg.compiled import Floats
 from ..errors import VardError, _share
 from .coefficients import term_labels
@@ -73,8 +74,7 @@ def _variance(fitted: FittedModel, part: EncodedRows) -> Floats:
 
 def interval(family: Family, linear: Floats, reach: Floats) -> tuple[Floats, Floats]:
     """An interval on the link scale, carried to the scale of the mean."""
-    floor = 0.0 if family.link in ("InversePower", "InverseSquared", "Sqrt", "Power") else -np.inf
-    ends = [family.mean(np.maximum(linear + sign * reach, floor)) for sign in (-1, 1)]
+    ends = [family.mean(np.maximum(linear + sign * reach, family.link.floor)) for sign in (-1, 1)]
     return np.minimum(*ends), np.maximum(*ends)
 
 
@@ -95,9 +95,9 @@ class Prediction:
         """
         quantile = self._fitted.quantile(1 - _share("alpha", alpha))
         family = self._fitted.family
-        with_noise = family.name == "gaussian" and (family.is_linear or self._which == "mean")
+        with_noise = family.has_additive_noise and (family.is_linear or self._which == "mean")
         make = partial(
-            _summary, Family() if self._which == "linear" else family, quantile, with_noise
+            _summary, Gaussian() if self._which == "linear" else family, quantile, with_noise
         )
         return lazily(self._frame, make) if is_dask(self._frame) else make(self._frame)
 

@@ -31,10 +31,10 @@ def per_row(fitted: FittedModel, observed: Observed, what: str) -> pd.Series:
     found = y - mean
     if what != "response":
         inside = family.interior(mean, fitted.estimate.likelihood.typical)
-        if what == "pearson" or family.name == "gaussian":
+        if what == "pearson" or family.has_additive_noise:
             found = found / np.sqrt(family.variance(inside))
         else:
-            found = family.statsmodels.resid_dev(y, inside)
+            found = np.sign(y - inside) * np.sqrt(np.maximum(family.unit_deviance(y, inside), 0))
         found = found if weight is None else found * np.sqrt(weight)
     return pd.Series(found, labels)
 
@@ -73,28 +73,9 @@ def normal_residuals(fitted: FittedModel, observed: Observed) -> tuple[Floats, s
     family, scale = fitted.family, max(fitted.estimate.goodness.scale, np.finfo(float).tiny)
     y, weight = observed.y, np.ones(len(observed.y)) if observed.weight is None else observed.weight
     mean = family.interior(family.mean(observed.linear), fitted.estimate.likelihood.typical)
-    counts = y * weight
-    whole = np.allclose(counts, counts.round(), rtol=0, atol=1e-6)
-    ends = None
-    if family.name == "gamma":
-        ends = [special.gammainc(weight / scale, y / mean * weight / scale)] * 2
-    elif not family.has_dispersion and whole:
-        ends = [_at_most(fitted, counts.round() - below, mean, weight) for below in (1, 0)]
+    ends = family.chances(y, mean, weight, scale)
     if ends is None:
-        name = "Standardised residual" if family.name == "gaussian" else "Deviance residual"
+        name = "Standardised residual" if family.has_additive_noise else "Deviance residual"
         return per_row(fitted, observed, "deviance").to_numpy() / np.sqrt(scale), name
     share = ends[0] + np.random.default_rng(_SEED).random(len(y)) * (ends[1] - ends[0])
     return special.ndtri(np.clip(share, 1e-15, 1 - 1e-15)), "Quantile residual"
-
-
-def _at_most(fitted: FittedModel, count: Floats, mean: Floats, weight: Floats) -> Floats:
-    """The chance of at most `count` events in `weight` trials or units of exposure."""
-    family, above = fitted.family, np.maximum(count, 0) + 1
-    if family.name == "poisson":
-        chance = special.gammaincc(above, mean * weight)
-    elif family.name == "negbin":
-        chance = special.betainc(weight / family.shape, above, 1 / (1 + family.shape * mean))
-    else:
-        failures = np.maximum(weight - count, 1e-300)
-        chance = np.where(count >= weight - 1e-6, 1.0, special.betainc(failures, above, 1 - mean))
-    return np.where(count < 0, 0.0, chance)

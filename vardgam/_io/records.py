@@ -5,18 +5,41 @@ A change to a name or to a field list here needs a new version, and a step in `m
 
 from __future__ import annotations
 
+from typing import Any
+
 from .._data.expression import Expression
 from .._data.reading import EncodedRows
 from .._data.variable import Variable
 from .._engine.likelihood import Likelihood
 from .._engine.tuning import Curve
+from .._families.choice import FAMILIES
 from .._families.family import Family
+from .._families.link import Link
 from .._fitted.model import BasisCheck, FittedModel, Observed
 from .._inference.estimate import Estimate, Settings
 from .._inference.goodness import Goodness
 from .._inference.posterior import Posterior
 from .._record import Record
+from ..errors import VardError
 from .design_records import DESIGN_RECORDS
+
+
+class _FamilyRecord(Record):
+    """A family by its name, with its link written flat."""
+
+    def fields_of(self, value: Any) -> dict[str, Any]:
+        if FAMILIES.get(value.name) is not type(value):
+            raise VardError(
+                f"A model of the family {value.name!r} cannot be saved: the family is not one of "
+                "vardgam's own, and a file holds no code."
+            )
+        fields = value.name, value.link.name, value.shape, value.free_shape, value.link.power
+        return dict(zip(self.attributes, fields, strict=True))
+
+    def build(self, fields: dict[str, Any]) -> Family:
+        link = Link(fields["link"], fields["link_power"])
+        return FAMILIES[fields["name"]](link, fields["shape"], fields["free_shape"])
+
 
 RECORDS: dict[str, Record] = {
     "model": Record(
@@ -31,7 +54,7 @@ RECORDS: dict[str, Record] = {
     "estimate": Record(Estimate, "alpha selected posterior likelihood goodness curve converged"),
     "posterior": Record(Posterior, "coef edf variance columns factor diagonal noise converged"),
     "likelihood": Record(Likelihood, "family typical origin"),
-    "family": Record(Family, "name link shape free_shape link_power"),
+    "family": _FamilyRecord(Family, "name link shape free_shape link_power"),
     "goodness": Record(Goodness, "deviance null_deviance pearson scale llf"),
     "cv": Record(Curve, "alpha mean sd folds"),
     "sample": Record(EncodedRows, "values y weight offset fold splits"),

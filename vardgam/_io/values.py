@@ -43,8 +43,7 @@ class Writer:
             return self._array(value)
         if isinstance(value, pd.Index):
             return self._index(value)
-        if type(value) in _NAMES:
-            name = _NAMES[type(value)]
+        if name := next((_NAMES[kind] for kind in type(value).__mro__ if kind in _NAMES), None):
             fields = RECORDS[name].fields_of(value)
             return {"record": name, **{key: self.write(each) for key, each in fields.items()}}
         return [self.write(each) for each in value]

@@ -56,7 +56,7 @@ def assemble(
         missing_rows=column_scan.rows - nobs - column_scan.weightless,
         weighted=response_scan.sample.weight is not None,
         weight_unit=prepared.weight_unit,
-        binary=estimate.likelihood.family.name == "binomial" and not response_scan.fractions,
+        binary=estimate.likelihood.family.is_probability and not response_scan.fractions,
         effect_sd=sizes[-1],
         path_alpha=path_alpha,
         path_sd=sizes[:-1],
@@ -70,7 +70,7 @@ def assemble(
         part = store.part
         weight = None if part.weight is None else part.weights
         effect = prepared.source.times(design.layout.raw(fitted.coef))
-        linear = effect + estimate.likelihood.origin + part.offsets
+        linear = estimate.likelihood.linear(part.offsets, effect)
         observed = Observed(np.array(part.y), linear, weight, store.index)
         if len(sample) == nobs and seed is None:
             sample = replace(sample, fold=part.fold, splits=part.splits)
@@ -109,7 +109,7 @@ def _raw(term: Term, coefs: Floats, width: int) -> Floats:
 def _notes(fitted: FittedModel, weightless: int) -> list[str]:
     design, goodness, family = fitted.design, fitted.estimate.goodness, fitted.family
     response, notes = design.response, []
-    if response.has_levels or (response.source == "flag" and family.name == "binomial"):
+    if response.has_levels or (response.source == "flag" and family.is_probability):
         zero, one = response.levels or (False, True)
         notes.append(
             f"The response {response.expression.text} is 1 for {one!r} and 0 for {zero!r}."
@@ -128,11 +128,10 @@ def _notes(fitted: FittedModel, weightless: int) -> list[str]:
             "The model fits the response exactly, so its intervals and p-values say little."
         )
     spread = goodness.pearson / fitted.df_resid
-    fixed = family.name in ("poisson", "binomial") and not fitted.binary
-    if fixed and spread > max(1.5, 1 + 4 * np.sqrt(2 / fitted.df_resid)):
-        advice = ' Try family="negbin".' if family.name == "poisson" else ""
+    advice = None if fitted.binary else family.overdispersion_advice
+    if advice is not None and spread > max(1.5, 1 + 4 * np.sqrt(2 / fitted.df_resid)):
         notes.append(
             f"The residuals vary {spread:.1f} times as much as the family allows (overdispersion), "
-            f"so the intervals are too narrow.{advice}"
+            f"so the intervals are too narrow. {advice}".strip()
         )
     return notes

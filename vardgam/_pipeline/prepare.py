@@ -97,7 +97,7 @@ def prepare(
     if data_options.splitter is not None:
         folds = store.split(data_options.splitter)
     elif folds and reader.folds is None:
-        binary = family.name == "binomial" and not response_scan.fractions
+        binary = family.is_probability and not response_scan.fractions
         store.assign_folds(
             FoldAssigner(folds, data_options.seed, sum(response_scan.ones) if binary else None)
         )
@@ -188,9 +188,7 @@ def _reader(
         return len(uses) - 1
 
     response = len(uses)
-    append(
-        "The response", formula.response, "", "either" if family.name == "binomial" else "number"
-    )
+    append("The response", formula.response, "", "either" if family.is_probability else "number")
     for offset in [*formula.offsets, data_options.offset]:
         append("offset", offset, OFFSET, "number")
     offsets = len(uses) - response - 1
@@ -262,7 +260,7 @@ def _variables(
     reader: FrameReader, column_scan: ColumnScan, family: Family
 ) -> tuple[list[Variable], list[str]]:
     summary, name = column_scan.summaries[reader.response], reader.names[reader.response]
-    if summary.text["word"] > summary.rows / 2 and family.name != "binomial":
+    if summary.text["word"] > summary.rows / 2 and not family.is_probability:
         raise VardError(
             f"{name} must be numbers, but holds text such as {_listing(summary.offenders)}. "
             'For an outcome with two levels, pass family="binomial".'
@@ -295,7 +293,7 @@ def _require_response(
             f"{', '.join(map(level_key, response_scan.examples))}."
         )
     constant = len(response.levels) == 1 if response.has_levels else response.low == response.high
-    if constant and not (offset and response.low != 0 and family.name != "binomial"):
+    if constant and not (offset and response.low != 0 and not family.is_probability):
         value = response.levels[0] if response.has_levels else level_key(response.low)
         raise VardError(f"{name} is constant: it is {value} in every row. There is nothing to fit.")
 

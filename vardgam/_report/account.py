@@ -63,7 +63,7 @@ def _blocks(overview: Overview) -> list[str]:
             f"The slopes or levels of {wording.brief_list(overview.kept)} were neither selected "
             "nor shrunk."
         )
-    if (overview.family.lower(), overview.link.lower()) != ("gaussian", "identity"):
+    if not overview.is_linear:
         sentences.append(
             "The method, published for a Gaussian response, was applied within iteratively "
             "reweighted least squares, and intervals rest on a Laplace approximation on the "

@@ -89,6 +89,8 @@ class Overview:
     ----------
     family, link
         Names for print, such as "Gaussian" and "identity".
+    is_linear
+        Whether least squares is the whole fit, with no reweighting.
     posterior
         "joint" or "meanfield".
     missing_rows
@@ -116,6 +118,7 @@ class Overview:
     response: str
     family: str
     link: str
+    is_linear: bool
     posterior: str
     nobs: int
     missing_rows: int

@@ -182,7 +182,7 @@ class Estimates:
     @property
     def family(self) -> Any:
         """The statsmodels family. A negative binomial's estimated dispersion is its `alpha`."""
-        return self._fitted.family.statsmodels
+        return self._fitted.family.public
 
     @property
     def alpha(self) -> float:

@@ -24,21 +24,6 @@ from .._terms.components import Cells, Curves
 from .._terms.design import Term
 
 _MOST_POINTS = 2_000
-_LINKS = {
-    "InversePower": "inverse",
-    "InverseSquared": "inverse squared",
-    "Sqrt": "square root",
-    "CLogLog": "cloglog",
-}
-
-
-def link_name(fitted: FittedModel) -> str:
-    family = fitted.family
-    return (
-        f"power {family.link_power:g}"
-        if family.link == "Power"
-        else _LINKS.get(family.link, family.link.lower())
-    )
 
 
 def information_criterion(fitted: FittedModel, cost: float) -> float:
@@ -68,7 +53,7 @@ def tuning(fitted: FittedModel) -> tables.Tuning:
         seed=fitted.seed,
         error_rate=settings.error_rate,
         cv=cv_table(fitted),
-        loss="mean squared error" if fitted.family.name == "gaussian" else "mean deviance",
+        loss=fitted.family.loss_title,
         path=pd.DataFrame(fitted.path_sd, index, term_labels(fitted), copy=True),
     )
 
@@ -80,8 +65,8 @@ def overview(
     figures = {"R-squared" if family.is_linear else "Deviance explained": explained(fitted)}
     if family.has_dispersion:
         figures["Scale"] = goodness.scale
-    if family.name in ("negbin", "tweedie"):
-        figures["NB dispersion" if family.name == "negbin" else "Variance power"] = family.shape
+    if family.shape_title:
+        figures[family.shape_title] = family.shape
     figures["Effective df"] = fitted.edf
     figures["AIC"] = information_criterion(fitted, 2)
     if fitted.estimate.curve is not None:
@@ -100,7 +85,8 @@ def overview(
         formula=fitted.formula,
         response=design.response.expression.text,
         family=family.title,
-        link=link_name(fitted),
+        link=fitted.family.link.title,
+        is_linear=family.is_linear,
         posterior=fitted.settings.posterior,
         nobs=fitted.nobs,
         missing_rows=fitted.missing_rows,
@@ -153,7 +139,7 @@ def effects(
     wanted = look.residuals
     if wanted is None and rows is not None:
         # The working residuals of zeros line up below the curve, and look like a second one.
-        many_zeros = fitted.family.name != "gaussian" and np.mean(rows.y == 0) > 0.05
+        many_zeros = np.mean(fitted.family.at_edge(rows.y) & (rows.y == 0)) > 0.05
         wanted = not (fitted.binary or many_zeros)
     residual = working(fitted, rows)[2] if rows is not None and wanted else None
     return [_effect(TermEffect(fitted, term), look, functions, rows, residual) for term in terms]
@@ -224,8 +210,10 @@ def _effect_label(effect: TermEffect, scale: str) -> str:
     fitted = effect.fitted
     response = fitted.design.response.expression.text.replace("`", "")
     if scale == "response":
-        return f"{'Probability' if fitted.family.name == 'binomial' else 'Mean'} of {response}"
-    target = response if fitted.family.link == "Identity" else f"{link_name(fitted)}({response})"
+        return f"{'Probability' if fitted.family.is_probability else 'Mean'} of {response}"
+    target = (
+        response if fitted.family.link.is_identity else f"{fitted.family.link.title}({response})"
+    )
     if effect.multiplies:
         names = (fitted.design.variables[each].expression.text for each in effect.multiplies)
         return f"Slope of {target} in {':'.join(names)}"

@@ -1,0 +1,41 @@
+"""Outcomes of 0 and 1, or proportions with their trials as weights."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._linalg.compiled import Floats
+from .adapter import StatsmodelsFamily, count_chances
+from .link import Link
+
+
+@dataclass(frozen=True)
+class Binomial(StatsmodelsFamily):
+    link: Link = Link("Logit")  # noqa: RUF009
+
+    name, title, statsmodels_class = "binomial", "Binomial", "Binomial"
+    bounds = (0.0, 1.0)
+    has_dispersion = False
+    is_probability = True
+    caps_loss = False  # it grows only linearly with the linear predictor
+    overdispersion_advice = ""
+
+    @property
+    def support(self) -> str:
+        return "between 0 and 1 (give counts as proportions, with the trials as weights)"
+
+    def first_guess(self, y: Floats, null_mean: Floats) -> Floats:
+        return (y + 0.5) / 2
+
+    def chances(
+        self, y: Floats, mean: Floats, weight: Floats, scale: float
+    ) -> tuple[Floats, Floats] | None:
+        def at_most(count: Floats) -> Floats:
+            failures = np.maximum(weight - count, 1e-300)
+            chance = special.betainc(failures, count + 1, 1 - mean)
+            return np.where(count >= weight - 1e-6, 1.0, chance)
+
+        return count_chances(y, weight, at_most)

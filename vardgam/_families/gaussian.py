@@ -1,0 +1,50 @@
+"""A mean plus normal noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._linalg.compiled import Floats
+from ..errors import VardError
+from .adapter import StatsmodelsFamily
+from .family import EDGE, Family, Total
+from .link import Link
+
+
+@dataclass(frozen=True)
+class Gaussian(StatsmodelsFamily):
+    link: Link = Link("Identity")  # noqa: RUF009
+
+    name, title, statsmodels_class = "gaussian", "Gaussian", "Gaussian"
+    bounds = (-math.inf, math.inf)
+    has_additive_noise = True
+    loss_title = "mean squared error"
+
+    def require_null_fit(self, typical: float) -> None:
+        if not self.link.is_identity and typical <= 0:
+            raise VardError(f"The {self.link.name} link needs a response whose mean is above 0.")
+
+    def interior(self, mean: Floats, typical: float) -> Floats:
+        return np.maximum(mean, EDGE * typical) if self.link.name == "Log" else mean
+
+    def variance(self, mean: Floats) -> Floats:
+        return np.ones_like(mean)
+
+    def losses(self, y: Floats, mean: Floats, typical: float) -> Floats:
+        with np.errstate(all="ignore"):
+            return (y - mean) ** 2
+
+    def deviance(self, y: Floats, mean: Floats, weight: Floats, typical: float) -> float:
+        return Family.deviance(self, y, mean, weight, typical)
+
+    def log_likelihood(self, total: Total, scale: float, deviance: float, count: int) -> float:
+        """At the variance of highest likelihood, as in statsmodels' OLS."""
+        variance = max(deviance / count, np.finfo(float).tiny)
+        return float(total(_log_weights) - count * (math.log(2 * math.pi * variance) + 1)) / 2
+
+
+def _log_weights(y: Floats, mean: Floats, weight: Floats) -> float:
+    return float(np.log(weight).sum())

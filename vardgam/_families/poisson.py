@@ -1,0 +1,22 @@
+"""Counts whose variance equals their mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from scipy import special
+
+from .._linalg.compiled import Floats
+from .adapter import StatsmodelsFamily, count_chances
+
+
+@dataclass(frozen=True)
+class Poisson(StatsmodelsFamily):
+    name, title, statsmodels_class = "poisson", "Poisson", "Poisson"
+    has_dispersion = False
+    overdispersion_advice = 'Try family="negbin".'
+
+    def chances(
+        self, y: Floats, mean: Floats, weight: Floats, scale: float
+    ) -> tuple[Floats, Floats] | None:
+        return count_chances(y, weight, lambda count: special.gammaincc(count + 1, mean * weight))
