@@ -11,6 +11,7 @@ from typing import Any
 from ._data.distributed import DaskStore
 from ._data.expression import given_functions
 from ._data.frames import Table
+from ._engine.selection import Settings
 from ._engine.solver import Solver
 from ._engine.workers import Workers
 from ._families.choice import family_of
@@ -21,8 +22,8 @@ from ._fitted.residuals import LazyRows
 from ._formula.parse import Formula, parse
 from ._formula.syntax import Scope
 from ._formula.tokens import names_in
-from ._inference.estimate import Settings, estimate
-from ._inference.posterior import redundant_kept
+from ._inference.estimate import estimate
+from ._linalg.rank import first_redundant
 from ._pipeline.assemble import assemble
 from ._pipeline.options import Options
 from ._pipeline.prepare import DataOptions, PreparedData, prepare
@@ -204,7 +205,7 @@ def _solver(prepared: PreparedData, settings: Settings, workers: Workers) -> Sol
         opening=prepared.opening,
     )
     prepared.opening.clear()  # the solver can then free the folds' products
-    if (column := redundant_kept(solver)) is not None:
+    if (column := first_redundant(design.layout, solver.full.working)) is not None:
         term = next(t for t in design.terms if column in range(column + 1)[design.columns(t)])
         raise VardError(
             f"{term.label} is in keep, but it is constant or collinear with the other kept "

@@ -90,9 +90,9 @@ def test_objective_never_rises(form, monkeypatch):
     fit, edges, alphas = solver.full, solver.layout.column[1:-1], solver.block_alphas(alpha)
 
     def after(order, tolerance):
-        mean, form = fit.mean, fit.prepared.form
+        mean, form = fit.ready(), fit.prepared.storage
         descend(
-            form, order, fit.held, alphas, tolerance, 1, mean, fit.variance, fit.state, *fit._room
+            form, order, fit.fixed, alphas, tolerance, 1, mean, fit.variance, fit.state, *fit._room
         )
         rss = fit.working.rss(solver.layout.raw(fit.prepared.rotated.to_layout(mean)))
         parts = np.split(mean, edges)[1:], fit.variance[1:], np.split(form.gram, edges)[1:]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.reading import EncodedRows
-from .._engine.tuning import entry_threshold
+from .._engine.select import entry_threshold
 from .._fitted.model import FittedModel
 from .._linalg.compiled import Floats
 from .._report.wording import brief_list

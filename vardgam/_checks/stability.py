@@ -10,11 +10,12 @@ import pandas as pd
 from .._data.folds import FoldAssigner, with_splits
 from .._data.memory import Batcher, MemorySource
 from .._data.reading import EncodedRows
+from .._engine.select import select
 from .._engine.solver import Solver, prefers_columns
 from .._engine.workers import Workers
 from .._fitted.coefficients import term_labels
 from .._fitted.model import CLASSES, FittedModel, classify
-from .._inference.estimate import select
+from .._inference.estimate import JointRefits
 
 
 def stability(
@@ -43,8 +44,8 @@ def stability(
                 by_columns=prefers_columns(design.groups, size, source.folds),
                 max_sweeps=fitted.settings.max_sweeps,
             )
-            select(solver, fitted.settings)
-            verdicts = classify(design, solver.full.variance > 0)
+            selection, _ = select(solver, fitted.settings, JointRefits(), verdicts_only=True)
+            verdicts = classify(design, selection.selected)
             counts[np.arange(len(counts)), [CLASSES.index(each) for each in verdicts]] += 1
     return pd.DataFrame(counts / resamples, term_labels(fitted), list(CLASSES))
 

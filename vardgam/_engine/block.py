@@ -17,7 +17,10 @@ import numpy as np
 
 from .._linalg.compiled import Floats, inlined, inner
 
+# Near a stationary point the safe step shrinks to nothing. Two that lie within this ratio of
+# each other differ too little in G to matter.
 _SMALLEST_STEP = 1.15
+# Enough for bisection alone to reach the precision of a double.
 _MAX_NEWTON_STEPS = 60
 
 

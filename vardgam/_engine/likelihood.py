@@ -6,25 +6,18 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._families.family import Family, Total
 from .._linalg.compiled import Floats
-from .._linalg.least_squares import Columns, CrossProducts, LeastSquares
+from .._linalg.least_squares import Columns, CrossProducts
 from ..errors import VardError
 from .source import Batch, Source
 
 # The null model has one unknown, which Newton's method finds in a few steps of bounded length.
 _MAX_NEWTON_STEPS = 50
-
-
-class Linearised(NamedTuple):
-    """A working problem, and the deviance of its rows at the point where it was formed."""
-
-    working: LeastSquares
-    deviance: float
 
 
 @dataclass(frozen=True)
@@ -109,12 +102,12 @@ class Likelihood:
             batch.y[chosen], mean[chosen], batch.weight[chosen], self.typical
         )
 
-    def columns(self, batch: Batch, fold: int | None, raw: Floats | None) -> Linearised:
-        """The working problem of one fold, in the column form."""
+    def columns(self, batch: Batch, fold: int | None, raw: Floats | None) -> tuple[Columns, float]:
+        """The working problem of one fold in the column form, and its deviance."""
         weight, response, mean = self._work(batch, raw)
         chosen = batch.trains(fold)
         working = Columns(batch.rows, weight * chosen, response)
-        return Linearised(working, self._deviance(batch, mean, chosen))
+        return working, self._deviance(batch, mean, chosen)
 
     def products(
         self, requests: Sequence[tuple[Sequence[int | None], Floats | None]], batch: Batch

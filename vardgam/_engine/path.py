@@ -12,10 +12,14 @@ from .._linalg.compiled import Floats
 from .fit import Fit
 from .solver import Solver
 
+# Ratios between one α and the next. A fine step is short enough for a warm start to stay in the
+# same local minimum; coarse steps only serve the plots.
 FINE, COARSE = 10 ** (1 / 9), 10 ** (4 / 9)
 # A sweep has converged when no block moves the fitted values by this share of α, in squares.
 PATH_TOLERANCE, FINAL_TOLERANCE = 1e-5, 1e-14
+# Enough for the pilot and the plots, which choose nothing finely.
 _LOOSE_TOLERANCE = 1e-3
+# Each step lowers α by a fifth or more, and only a response without noise uses them all.
 _MAX_PILOT_STEPS = 30
 # Fits near σ² are dense, and cost the square of their width: only a narrow design starts below.
 _NARROW, _NARROW_MULTIPLE, _WIDE_MULTIPLE = 200, 0.5, 1.5
@@ -41,9 +45,9 @@ class Path:
         self.solutions: dict[float, tuple[Floats, Floats]] = {}
         self.unconverged: set[float] = set()
         prepared = solver.full.prepared
-        free = ~solver.layout.unpenalised[solver.layout.owner] & (prepared.form.gram > 0)
+        free = ~solver.layout.unpenalised[solver.layout.owner] & (prepared.storage.gram > 0)
         self.alpha_max = float(
-            np.max(prepared.target[free] ** 2 / prepared.form.gram[free], initial=0.0)
+            np.max(prepared.target[free] ** 2 / prepared.storage.gram[free], initial=0.0)
         )
         self.start = self._pilot()
         self._pilots = [(fit.coef, fit.variance.copy()) for fit in solver.fits]
@@ -80,21 +84,14 @@ class Path:
             solver.solve(alpha, fits, _LOOSE_TOLERANCE)
             if family.free_shape:
                 solver.refit_shape(fits)
-            edf = self.edf(alpha)
-            if family.has_dispersion:
-                rss = float(solver.full.working.rss(solver.full.raw))
-                solver.noise = max(rss / max(rows - edf, 1.0), solver.noise_floor)
+            solver.refit_noise(edf := solver.edf(alpha))
             if edf > rows / 2:
                 break
         return alpha
 
     def _spread(self) -> float:
         """The unexplained deviance per row of a family whose dispersion should be 1."""
-        self.solver.noise = 1.0
-        return max(1.0, self.solver.full.deviance / self.solver.source.count)
-
-    def edf(self, alpha: float) -> float:
-        return float(self.solver.full.shrinkage(self.solver.block_alphas(alpha)).sum())
+        return max(1.0, self.solver.full.linearised.deviance / self.solver.source.count)
 
     def visit(
         self,

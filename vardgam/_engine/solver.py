@@ -13,18 +13,19 @@ import numpy as np
 
 from .._linalg.compiled import Floats
 from .._linalg.layout import Layout
-from .._linalg.least_squares import CrossProducts, scores
+from .._linalg.least_squares import CrossProducts, LeastSquares, scores
 from .._linalg.rows import BYTES_PER_SLOT, Groups
-from .fit import Fit
-from .likelihood import Likelihood, Linearised, held_out_part
+from .fit import Fit, shrinkage
+from .irls import MAX_HALVINGS, MAX_STEPS, Linearised, Problem
+from .likelihood import Likelihood, held_out_part
 from .source import Source
 from .workers import Workers
 
 # Cross-products resolve a sum of squares to about this share of the response's own.
 RESOLUTION = 1e-13
-_MAX_IRLS_STEPS = 100
-_STEPS_BEFORE_HOLDING = 20
-_MAX_HALVINGS = 30
+# IRLS that has not settled by then is chasing the prior variances, and they are fixed.
+_STEPS_BEFORE_FIXING = 20
+# Below this many multiplications to a sweep, handing a fit to a thread costs more than it saves.
 _LIGHT_WORK = 150_000
 
 
@@ -37,6 +38,7 @@ def form_bytes(groups: Groups, rows: int, folds: int) -> tuple[float, float]:
 
 
 def prefers_columns(groups: Groups, rows: int, folds: int) -> bool:
+    """Whether the design is so wide that its square would be slower or far larger than its rows."""
     products, columns = form_bytes(groups, rows, folds)
     return groups.body_width > 1.5 * rows or products > max(1e9, 4 * columns)
 
@@ -71,15 +73,17 @@ class Solver:
         self.full = Fit(layout, None)
         self.folds = [Fit(layout, fold) for fold in range(source.folds)]
         self.fits = [self.full, *self.folds]
-        self._batch = source.whole() if by_columns else None
+        self.problem = Problem(layout, source, source.whole() if by_columns else None)
         self._light = layout.width * (source.count if by_columns else layout.width) < _LIGHT_WORK
         self._form(self.fits, [None] * len(self.fits), self.fits)
         working = self.full.working
         self.noise_floor = max(RESOLUTION * working.squares / working.count, 1e-300)
-        self.noise = max(working.squares / working.count, self.noise_floor)
+        self.noise = 1.0
+        if likelihood.family.has_dispersion:
+            self.noise = max(working.squares / working.count, self.noise_floor)
 
     def block_alphas(self, alpha: float) -> Floats:
-        """α for each block: 0 if kept, and nearer to σ² for a block of many indicators.
+        """α for each block: 0 if unpenalised, and nearer to σ² for a block of many indicators.
 
         A set of d indicators enters when their mean z² exceeds α/σ². Under no effect that mean
         strays from 1 by √d less than a single z² does, and the threshold follows it.
@@ -95,7 +99,7 @@ class Solver:
     def starts_dense(self) -> bool:
         """Whether there are rows enough to fit all columns at once."""
         body = self.layout.width - self.layout.groups.tail
-        return self._batch is None and body < self.source.count
+        return self.problem.whole is None and body < self.source.count
 
     def start_dense(self) -> None:
         """Begin every fit again from a light ridge regression on all blocks.
@@ -118,22 +122,22 @@ class Solver:
         if self.likelihood.family.is_linear:
             return self._descend(fits, alphas, tolerance)
         for fit in fits:
-            fit.held[:] = False
-        for step in range(_MAX_IRLS_STEPS):
+            fit.fixed[:] = False
+        for step in range(MAX_STEPS):
             converged = self._descend(fits, alphas, tolerance)
             fits = [fit for fit in fits if self._has_strayed(fit, exact)]
             if not fits:
                 return converged
-            for fit in fits if step >= _STEPS_BEFORE_HOLDING else ():
-                # Prior variances can chase the weights for ever. With them held, IRLS converges.
-                fit.held |= fit.variance > 0
-            self.linearise(fits, alpha)
+            for fit in fits if step >= _STEPS_BEFORE_FIXING else ():
+                # Prior variances can chase the weights for ever. With them fixed, IRLS converges.
+                fit.fixed |= fit.variance > 0
+            self._linearise(fits, alpha)
         return False
 
     def _descend(self, fits: Sequence[Fit], alphas: Floats, tolerance: float) -> bool:
         """The active-set strategy: settle the active blocks, then look at all the others."""
         light = self._light
-        list(self.workers.each(Fit.ready, [f for f in fits if not f.is_ready], light=light))
+        list(self.workers.each(Fit.ready, [f for f in fits if f.mean is None], light=light))
         for fit in fits:
             fit.sweeps = 0
         task = partial(Fit.descend, alpha=alphas, tolerance=tolerance, limit=self.max_sweeps)
@@ -154,20 +158,13 @@ class Solver:
     def scores(self, fits: Sequence[Fit]) -> Sequence[Floats]:
         return scores([(fit.working, fit.prepared) for fit in fits], [fit.state for fit in fits])
 
-    def moved(self, fit: Fit) -> float:
-        """The weighted squared distance between a fit and its working problem's point."""
-        if fit.point is None:
-            return np.inf
-        return float(fit.working.norm(self.layout.raw(fit.coef - fit.point)))
-
     def _has_strayed(self, fit: Fit, exact: bool) -> bool:
         """Whether a fit is too far from its point. Weights near 0 can hide a long way."""
-        if fit.point is None or self.moved(fit) > (
-            1e-4 * self.noise if exact else self._slack(fit)
-        ):
+        point, slack = fit.linearised.point, 1e-4 * self.noise if exact else self._slack(fit)
+        if point is None or fit.linearised.distance(self.layout, fit.coef) > slack:
             return True
         reach = self.likelihood.reach
-        dropped = fit.sizes(fit.point)[fit.variance == 0]
+        dropped = fit.sizes(point)[fit.variance == 0]
         return bool(dropped.max(initial=0.0) > (0.5 * reach) ** 2)
 
     def _slack(self, fit: Fit) -> float:
@@ -180,15 +177,15 @@ class Solver:
         size = fit.working.weight_sum * reach**2
         return max(min(0.03 * size, np.sqrt(0.4 * self.noise * size)), 0.01 * self.noise)
 
-    def linearise(self, fits: Sequence[Fit], alpha: float = np.inf) -> None:
+    def _linearise(self, fits: Sequence[Fit], alpha: float) -> None:
         """One IRLS step: form working problems at the fits, halving steps that overshoot.
 
         Near separation the weights collapse, and the working problem says that an essential
         block is worth nothing (Hauck and Donner's effect). So where a step dropped a block and
-        the deviance rose by `alpha` more than foreseen, the step is undone and the block held.
+        the deviance rose by `alpha` more than foreseen, the step is undone and the block fixed.
         """
         full, pending = self.full, {fit: fit.coef for fit in fits}
-        for halvings in range(_MAX_HALVINGS + 1):
+        for halvings in range(MAX_HALVINGS + 1):
             followers = []
             if halvings == 0 and self.can_share and any(fit is not full for fit in fits):
                 followers = [fit for fit in self.folds if self._is_near_full(fit)]
@@ -196,14 +193,17 @@ class Solver:
                 pending = {full: full.coef, **pending}
                 pending.update(dict.fromkeys(followers, full.coef))
             share = 0.5**halvings
-            limits = {fit: self._worst_deviance(fit, at, share) for fit, at in pending.items()}
-            if halvings == _MAX_HALVINGS:
+            limits = {
+                fit: fit.linearised.worst_deviance(self.layout, at, share)
+                for fit, at in pending.items()
+            }
+            if halvings == MAX_HALVINGS:
                 limits = {}
             failed = self._form(list(pending), list(pending.values()), followers, limits)
             pending = {
-                fit: pending[fit] / 2 if fit.point is None else (pending[fit] + fit.point) / 2
+                fit: fit.linearised.halfway(pending[fit])
                 for fit, excess in failed.items()
-                if not (excess > alpha and fit not in followers and fit.hold_largest_dropped())
+                if not (excess > alpha and fit not in followers and fit.fix_largest_dropped())
             }
             if not pending:
                 return
@@ -211,24 +211,11 @@ class Solver:
     @property
     def can_share(self) -> bool:
         """Whether a fold's cross-products are the total less those of its test rows."""
-        return self._batch is None and self.source.partitioned and bool(self.folds)
+        return self.problem.whole is None and self.source.partitioned and bool(self.folds)
 
     def _is_near_full(self, fit: Fit) -> bool:
         gap = fit.working.norm(self.layout.raw(fit.coef - self.full.coef))
         return bool(gap < 0.5 * self._slack(fit))
-
-    def _worst_deviance(self, fit: Fit, point: Floats, share: float) -> float:
-        """The most deviance to accept at `point`, which lies `share` of the way along a step.
-
-        The deviance may curve more than the working problem says, as it does under a link that
-        is not canonical, but half of the promised fall in the objective must remain.
-        """
-        if fit.point is None:
-            return 2 * fit.deviance
-        working, before, after = fit.working, self.layout.raw(fit.point), self.layout.raw(point)
-        promised = (2 / share - 1) * working.norm(after - before)
-        rise = working.rss(after) - working.rss(before) + promised / 2
-        return float(fit.deviance + rise + 1e-9 * (fit.deviance + working.squares))
 
     def _form(
         self,
@@ -243,22 +230,24 @@ class Solver:
         Fits in `sharing` are at the full fit's point, so theirs is the total less their own fold.
         """
         raws = [None if point is None else self.layout.raw(point) for point in points]
-        if self._batch is None:
+        found: dict[Fit, tuple[LeastSquares, float]]
+        if (whole := self.problem.whole) is None:
             found = self._products(dict(zip(fits, raws, strict=True)), sharing)
         else:
-            batch, columns = self._batch, self.likelihood.columns
-            found = {f: columns(batch, f.fold, raw) for f, raw in zip(fits, raws, strict=True)}
+            columns = self.likelihood.columns
+            found = {f: columns(whole, f.fold, raw) for f, raw in zip(fits, raws, strict=True)}
         refused = {}
         for fit, point in zip(fits, points, strict=True):
-            if limits and not found[fit].deviance <= limits[fit]:
-                refused[fit] = found[fit].deviance - limits[fit]
+            working, deviance = found[fit]
+            if limits and not deviance <= limits[fit]:
+                refused[fit] = deviance - limits[fit]
             else:
-                fit.adopt(found[fit], point)
+                fit.adopt(Linearised(working, deviance, point))
         return refused
 
     def _products(
         self, raws: dict[Fit, Floats | None], sharing: Sequence[Fit]
-    ) -> dict[Fit, Linearised]:
+    ) -> dict[Fit, tuple[LeastSquares, float]]:
         shared = {self.full, *sharing} if sharing and self.can_share else set()
         own = [fit for fit in raws if fit not in shared]
         requests: list[tuple[Sequence[int | None], Floats | None]]
@@ -269,22 +258,38 @@ class Solver:
             answers, self._opening = [self._opening], []
         else:
             answers = self.source.total(partial(self.likelihood.products, requests))
-        found = {fit: Linearised(*answer[0]) for fit, answer in zip(own, answers, strict=False)}
+        found: dict[Fit, tuple[LeastSquares, float]]
+        found = {fit: answer[0] for fit, answer in zip(own, answers, strict=False)}
         if shared:
             total = CrossProducts.total([part for part, _ in answers[-1]])
             deviance = sum(each for _, each in answers[-1])
-            found[self.full] = Linearised(total, deviance)
+            found[self.full] = total, deviance
             for fit, (part, part_deviance) in zip(self.folds, answers[-1], strict=True):
                 if fit in shared:
-                    found[fit] = Linearised(total.without(part), deviance - part_deviance)
+                    found[fit] = total.without(part), deviance - part_deviance
         return found
 
-    def refit_shape(self, fits: Sequence[Fit]) -> float:
-        """Re-estimate the family's shape at the full fit. Returns its change in logarithms."""
-        before = self.likelihood.family.shape
+    def refit_shape(self, fits: Sequence[Fit]) -> None:
+        """Estimate the family's shape again, at the full fit."""
         self.likelihood = self.likelihood.with_best_shape(self.source, self.full.raw)
-        self._form(fits, [fit.point for fit in fits], [])
-        return abs(float(np.log(self.likelihood.family.shape / before)))
+        self._form(fits, [fit.linearised.point for fit in fits], [])
+
+    def edf(self, alpha: float) -> float:
+        """The full fit's degrees of freedom."""
+        gram, variance = self.full.prepared.storage.gram, self.full.variance
+        return float(shrinkage(self.layout, gram, variance, self.block_alphas(alpha)).sum())
+
+    def refit_noise(self, edf: float) -> None:
+        """Estimate the dispersion again, from the residuals of the full fit."""
+        if self.likelihood.family.has_dispersion:
+            rss = float(self.full.working.rss(self.full.raw))
+            self.noise = max(rss / max(self.source.count - edf, 1.0), self.noise_floor)
+
+    def resume(self, likelihood: Likelihood, linearised: Linearised, noise: float) -> None:
+        """Go on with the shape, weights and dispersion that a refit of all rows has found."""
+        self.likelihood, self.noise = likelihood, noise
+        if linearised is not self.full.linearised:
+            self.full.adopt(linearised)
 
     def release_folds(self) -> None:
         self.folds, self.fits = [], [self.full]

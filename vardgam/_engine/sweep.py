@@ -1,66 +1,27 @@
-"""Block coordinate descent: the paper's Algorithm 1, on an active set.
-
-The sweep needs two operations on the data, `_score` and `_subtract`. Each works on a *state*: the
-residual in the column form, or the residual's products with all columns in the cross-product form.
-"""
+"""Block coordinate descent: the paper's Algorithm 1, on an active set."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg.compiled import Flags, Floats, Integers, add4, add_rows, dot4, inner, kernel
+from .._linalg.compiled import Flags, Floats, Integers, add_rows, inlined, inner, kernel
+from .._linalg.storage import Storage, score, subtract
 from .block import prior_variance
 
-# A dropped block is watched if it would enter at this fraction of α.
+# A dropped block is watched if it would enter at this fraction of α. That is one step of the
+# path, so few blocks are missed and cost a second pass.
 _WATCH = 0.8
+# Further steps would polish means whose prior variances the next sweep moves anyway.
 _MAX_CONJUGATE_STEPS = 40
-
-
-class Form(NamedTuple):
-    """What the kernels need of the data. The fields of the form not in use are empty.
-
-    Attributes
-    ----------
-    column : (blocks + 1,)
-    number : (columns,)
-        Each column's own number.
-    gram : (columns,)
-        The diagonal of each block's Gram matrix.
-    cross : (columns before the tail, columns)
-        Cross-product form: Z'WZ. Among the tail's own columns it is `gram`.
-    start, value, weight
-        Column form: the raw rows, and their weights.
-    slots, span : (blocks, 2)
-        Column form: each block's range of slots, and of raw columns.
-    pointer, row, data
-        Column form: the map from coefficients to raw coefficients.
-    bins : (4 × raw columns,)
-        Column form: room to work, all zero between calls.
-    """
-
-    column: Integers
-    number: Integers
-    gram: Floats
-    cross: Floats
-    start: Integers
-    value: Floats
-    weight: Floats
-    slots: Integers
-    span: Integers
-    pointer: Integers
-    row: Integers
-    data: Floats
-    bins: Floats
 
 
 @kernel
 def descend(
-    form: Form,
+    storage: Storage,
     order: Integers,
-    held: Flags,
+    fixed: Flags,
     alpha: Floats,
     tolerance: float,
     sweeps: int,
@@ -72,46 +33,59 @@ def descend(
 ) -> bool:
     """Sweep over the blocks in `order` until none moves the fit by `tolerance` (squared).
 
-    `held`, `alpha` and `variance` have one entry per block. A held block keeps its prior variance,
-    and α = 0 marks a kept block. `room` and `live` are room to work.
+    `fixed`, `alpha` and `variance` have one entry per block. A fixed block keeps its prior
+    variance, and α = 0 marks an unpenalised one. `room` and `live` are room to work.
     """
-    # Passing `form` costs more than a small block's work, so cross-products are read in place.
-    score, step, by_columns = room[0], room[1], len(form.weight) > 0
+    eta, step, gram = room[0], room[1], storage.gram
     for _ in range(sweeps):
         largest = 0.0
         for block in order:
-            first, last = form.column[block], form.column[block + 1]
-            if by_columns:
-                _score(form, block, state, score)
+            first, last = storage.column[block], storage.column[block + 1]
+            # η: the block's products with the residual of all other blocks.
+            score(storage, block, state, eta)
             for k in range(first, last):
-                score[k] = (score[k] if by_columns else state[k]) + form.gram[k] * mean[k]
+                eta[k] += gram[k] * mean[k]
+            # r²: the minimiser of G.
             if alpha[block] == 0.0:
                 variance[block] = math.inf
-            elif not held[block]:
-                variance[block] = prior_variance(score, form.gram, first, last, alpha[block])
-            moved = 0.0
-            for k in range(first, last):
-                new = 0.0
-                if variance[block] > 0.0 and form.gram[k] > 0.0:
-                    new = score[k] / (form.gram[k] + alpha[block] / variance[block])
-                step[k], mean[k] = new - mean[k], new
-                moved += form.gram[k] * step[k] * step[k]
-            if moved > 0.0 and first < len(form.cross):
-                add_rows(form.cross, form.number, step, first, last, -1.0, state)
-            elif moved > 0.0:
-                _subtract(form, block, step, state)
+            elif not fixed[block]:
+                variance[block] = prior_variance(eta, gram, first, last, alpha[block])
+            # μ, and with it the residual.
+            moved = _shrink(eta, gram, first, last, alpha[block], variance[block], mean, step)
+            if moved > 0.0:
+                subtract(storage, block, step, state)
             largest = max(largest, moved)
         if largest <= tolerance:
             return True
-        _refine(form, order, held, alpha, tolerance, mean, variance, state, room, live)
+        _refine(storage, order, fixed, alpha, tolerance, mean, variance, state, room, live)
     return False
+
+
+@inlined
+def _shrink(
+    eta: Floats,
+    gram: Floats,
+    first: int,
+    last: int,
+    alpha: float,
+    variance: float,
+    mean: Floats,
+    step: Floats,
+) -> float:
+    """Set a block's μ = η / (v + α/r²), and its `step`. Returns how far the fit moves, squared."""
+    moved = 0.0
+    for k in range(first, last):
+        new = eta[k] / (gram[k] + alpha / variance) if variance > 0.0 and gram[k] > 0.0 else 0.0
+        step[k], mean[k] = new - mean[k], new
+        moved += gram[k] * step[k] * step[k]
+    return moved
 
 
 @inner
 def _refine(
-    form: Form,
+    storage: Storage,
     order: Integers,
-    held: Flags,
+    fixed: Flags,
     alpha: Floats,
     tolerance: float,
     mean: Floats,
@@ -129,13 +103,13 @@ def _refine(
     side of 0, so the tangent is a closer bound than the ridge. The steps end where it reaches 0.
     """
     image, gradient, direction, ridge, inverse = room[0], room[1], room[2], room[3], room[4]
-    change, packed, side, gram, size = room[5], room[6], room[7], form.gram, 0.0
+    change, packed, side, gram, size = room[5], room[6], room[7], storage.gram, 0.0
     count = zero = int(np.intp(0))  # for a literal 0, numba would compile add_rows once more
     for block in order:
         if variance[block] > 0.0:
-            _score(form, block, state, gradient)
-            first, last = form.column[block], form.column[block + 1]
-            is_tangent = last - first == 1 and alpha[block] > 0.0 and not held[block]
+            score(storage, block, state, gradient)
+            first, last = storage.column[block], storage.column[block + 1]
+            is_tangent = last - first == 1 and alpha[block] > 0.0 and not fixed[block]
             for k in range(first, last):
                 direction[k] = 0.0
                 if gram[k] > 0.0:
@@ -147,7 +121,7 @@ def _refine(
                     inverse[k] = 1.0 / (gram[k] + ridge[k])
                     direction[k] = inverse[k] * gradient[k]
                     size += direction[k] * gradient[k]
-    is_square = len(form.cross) == len(gram)
+    is_square = len(storage.cross) == len(gram)
     enough = max(0.1 * size, 0.1 * tolerance)
     for _ in range(_MAX_CONJUGATE_STEPS):
         if size <= enough:
@@ -157,15 +131,15 @@ def _refine(
         if is_square:
             for at in range(count):
                 packed[at] = direction[live[at]]
-            add_rows(form.cross, live, packed, zero, count, -1.0, change)
+            add_rows(storage.cross, live, packed, zero, count, -1.0, change)
             image = change
         else:
             for block in order:
                 if variance[block] > 0.0:
-                    _subtract(form, block, direction, change)
+                    subtract(storage, block, direction, change)
             for block in order:
                 if variance[block] > 0.0:
-                    _score(form, block, change, image)
+                    score(storage, block, change, image)
         curvature, diagonal, longest = 0.0, 0.0, math.inf
         for at in range(count):
             j = np.uintp(live[at])
@@ -192,7 +166,7 @@ def _refine(
 
 @kernel
 def screen(
-    column: Integers, gram: Floats, score: Floats, alpha: Floats, variance: Floats, active: Flags
+    column: Integers, gram: Floats, eta: Floats, alpha: Floats, variance: Floats, active: Flags
 ) -> bool:
     """Renew the active set from all scores. True if a block outside it should enter."""
     missed = False
@@ -201,69 +175,8 @@ def screen(
             active[block] = True
             continue
         first, last = column[block], column[block + 1]
-        near = prior_variance(score, gram, first, last, _WATCH * alpha[block]) > 0.0
+        near = prior_variance(eta, gram, first, last, _WATCH * alpha[block]) > 0.0
         if near and not active[block]:
-            missed |= prior_variance(score, gram, first, last, alpha[block]) > 0.0
+            missed |= prior_variance(eta, gram, first, last, alpha[block]) > 0.0
         active[block] = near
     return missed
-
-
-@inner
-def _score(form: Form, block: int, state: Floats, out: Floats) -> None:
-    """out[block] = Z[block]' W residual."""
-    first, last = form.column[block], form.column[block + 1]
-    rows = len(form.weight)
-    if rows == 0:
-        for k in range(first, last):
-            out[k] = state[k]
-        return
-    # One bin of four per start column: overlapping stores would stall the processor.
-    bins, total = form.bins, 0.0
-    for i in range(rows):
-        total += form.weight[i] * state[i]
-    for a in range(form.slots[block, 0], form.slots[block, 1]):
-        start = form.start[a]
-        for i in range(rows):
-            add4(bins, 4 * start[i], form.value, (a * rows + i) * 4, form.weight[i] * state[i])
-    low, high = form.span[block, 0], form.span[block, 1]
-    for raw in range(low, high):
-        for lane in range(1, min(4, raw - low + 1)):
-            bins[4 * raw] += bins[4 * (raw - lane) + lane]
-    for k in range(first, last):
-        out[k] = form.data[form.pointer[k]] * total
-        for entry in range(form.pointer[k] + 1, form.pointer[k + 1]):
-            out[k] += form.data[entry] * bins[4 * form.row[entry]]
-    for at in range(4 * low, 4 * high):
-        bins[at] = 0.0
-
-
-@inner
-def _subtract(form: Form, block: int, step: Floats, state: Floats) -> None:
-    """residual -= Z[block] @ step[block]."""
-    first, last = form.column[block], form.column[block + 1]
-    rows = len(form.weight)
-    if rows > 0:
-        raw, constant = form.bins, 0.0
-        for k in range(first, last):
-            constant += form.data[form.pointer[k]] * step[k]
-            for entry in range(form.pointer[k] + 1, form.pointer[k + 1]):
-                raw[form.row[entry]] += form.data[entry] * step[k]
-        for a in range(form.slots[block, 0], form.slots[block, 1]):
-            start = form.start[a]
-            for i in range(rows):
-                state[i] -= constant + dot4(form.value, (a * rows + i) * 4, raw, start[i])
-            constant = 0.0
-        for at in range(form.span[block, 0], form.span[block, 1]):
-            raw[at] = 0.0
-        return
-    cross = form.cross
-    if first < len(cross):
-        add_rows(cross, form.number, step, first, last, -1.0, state)
-        return
-    for m in range(len(cross)):
-        total = 0.0
-        for k in range(last - first):
-            total += cross[m, first + k] * step[first + k]
-        state[m] -= total
-    for k in range(first, last):
-        state[k] -= form.gram[k] * step[k]

@@ -7,9 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .._inference.posterior import Posterior, joint
 from .._linalg.compiled import Floats, Integers
 from .._linalg.layout import Layout
 from .fit import Fit
@@ -17,11 +15,12 @@ from .held_out import Scorer
 from .path import COARSE, FINE, Path
 
 RULES = ("0.15se", "min", "1se")
+# Values of α that are fitted between two passes over the held-out rows.
 _ROUND = 4
 # Low α are the dearest, and a flat curve often has its least error at the end by chance.
 _EXTENSIONS = (2, 4, 7, 7)
+# Two steps of false position place α to about a hundredth, one part of a fine step.
 _REFINEMENTS, _PARTS_OF_A_STEP = 2, 24
-_MAX_CALIBRATIONS = 20
 
 
 class Curve(NamedTuple):
@@ -95,7 +94,7 @@ class _Search:
             if np.argmin(mean) > 0 or mean[0] == mean[-1] or lowest <= self.solver.noise_floor:
                 return
             self.path.return_to(lowest)
-            if self.path.edf(lowest) >= self.solver.source.count / 2:
+            if self.solver.edf(lowest) >= self.solver.source.count / 2:
                 return
             self.path.restart()
             self.score(lowest * FINE ** np.arange(-steps, 0))
@@ -182,37 +181,3 @@ def climb(path: Path, alpha: float) -> None:
             solver.workers.report("Tracing the path", path.progress(step))
             path.visit(step)
     path.visit(alpha)
-
-
-def entry_threshold(layout: Layout, error_rate: float) -> float:
-    """The α/σ² that noise passes, in any block, with a chance of at most `error_rate`."""
-    return float(special.chdtri(1, error_rate / max(layout.candidates, 1)))
-
-
-def calibrate(path: Path, error_rate: float) -> tuple[float, Posterior | None]:
-    """The α at which noise alone enters with chance `error_rate`, and the joint refit there.
-
-    A one-column block enters when z² > α/σ², which Bonferroni's bound turns into α. σ² comes
-    from the joint refit of the selection, so the two are iterated, upward from the dense pilot.
-    """
-    solver = path.solver
-    threshold = entry_threshold(solver.layout, error_rate)
-    family = solver.likelihood.family
-    alpha = threshold * solver.noise
-    for step in path.between(path.start, alpha, COARSE):
-        solver.workers.report("Calibrating", path.progress(step))
-        path.visit(step)
-    path.visit(alpha, exact=True)
-    if not (family.has_dispersion or family.free_shape):
-        return alpha, None
-    tried: dict[bytes, tuple[float, Posterior]] = {}
-    while (selection := (solver.full.variance > 0).tobytes()) not in tried:
-        posterior = joint(solver)
-        tried[selection] = alpha, posterior
-        if len(tried) == _MAX_CALIBRATIONS:
-            return alpha, posterior
-        path.return_to(alpha)
-        solver.noise = posterior.noise
-        alpha = threshold * solver.noise
-        path.visit(alpha, exact=True)
-    return alpha, tried[selection][1]

@@ -19,8 +19,11 @@ from ..errors import VardError, _whole
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
+# A bar for a shorter fit would only flicker.
 _SLOW_SECONDS = 2.0
+# There are eleven fits to share out, and memory bandwidth runs out before more threads help.
 _MOST_AUTOMATIC_THREADS = 8
+# Just below the 32 MB up to which glibc adapts its threshold.
 _LARGE_BLOCK_BYTES = 30_000_000
 
 

@@ -12,8 +12,9 @@ from scipy import special
 
 from .._data.chunks import Run, Values, chunks
 from .._data.reading import EncodedRows
+from .._engine.selection import Settings
 from .._families.family import Family
-from .._inference.estimate import Estimate, Settings
+from .._inference.estimate import Estimate
 from .._linalg.compiled import Flags, Floats
 from .._terms.design import Design, Term
 from ..errors import VardError

@@ -65,7 +65,7 @@ def _variance(fitted: FittedModel, part: EncodedRows) -> Floats:
             image = matrix[top : top + step] @ factor
             found[run][top : top + step] = np.einsum("ij,ij->i", image, image)
         if diagonal.any():
-            found[run] += matrix @ diagonal  # the columns with a diagonal hold only 0 and 1
+            found[run] += matrix.power(2) @ diagonal
     for term in fitted.selected_terms:
         if term.kind == "random":  # a new group's effect is as uncertain as its prior
             found += (part.values[term.arguments[0]] < 0) * posterior.variance[design.blocks(term)]

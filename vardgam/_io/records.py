@@ -11,12 +11,13 @@ from .._data.expression import Expression
 from .._data.reading import EncodedRows
 from .._data.variable import Variable
 from .._engine.likelihood import Likelihood
+from .._engine.selection import Settings
 from .._engine.tuning import Curve
 from .._families.choice import FAMILIES
 from .._families.family import Family
 from .._families.link import Link
 from .._fitted.model import BasisCheck, FittedModel, Observed
-from .._inference.estimate import Estimate, Settings
+from .._inference.estimate import Estimate
 from .._inference.goodness import Goodness
 from .._inference.posterior import Posterior
 from .._record import Record

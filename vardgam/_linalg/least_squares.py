@@ -10,56 +10,26 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
-from .._engine.sweep import Form
 from .compiled import Floats, Integers
 from .layout import Layout, Map
+from .ridge import Normal
 from .rotation import Rotated, rotate
 from .rows import LANES, Groups, Rows
-
-_NO_FLOATS, _NO_INTEGERS = np.empty(0), np.empty(0, dtype=np.int64)
-_NO_RANGES = np.empty((0, 2), dtype=np.int64)
-_EMPTY_FORM = Form(
-    column=_NO_INTEGERS,
-    number=_NO_INTEGERS,
-    gram=_NO_FLOATS,
-    cross=np.empty((0, 0)),
-    start=np.empty((0, 0), dtype=np.int32),
-    value=np.empty((0, 0, LANES)),
-    weight=_NO_FLOATS,
-    slots=_NO_RANGES,
-    span=_NO_RANGES,
-    pointer=_NO_INTEGERS,
-    row=_NO_INTEGERS,
-    data=_NO_FLOATS,
-    bins=_NO_FLOATS,
-)
-
-
-class Normal(NamedTuple):
-    """The normal equations of some columns: m before the tail, then t of it (all or none).
-
-    Attributes
-    ----------
-    gram : (m, m)
-    tail_cross : (t, m)
-    tail_gram : (t,)
-    score : (m + t,)
-    """
-
-    gram: Floats
-    tail_cross: Floats
-    tail_gram: Floats
-    score: Floats
+from .storage import EMPTY, Storage
 
 
 class RotatedProblem(NamedTuple):
     """A working problem as the sweep sees it. `target` is the scores of the zero fit."""
 
     rotated: Rotated
-    form: Form
+    storage: Storage
     target: Floats
+
+    def normal(self) -> Normal:
+        """The normal equations of all columns. They exist in the cross-product form only."""
+        cross, body = self.storage.cross, len(self.storage.cross)
+        return Normal(cross[:, :body], cross[:, body:].T, self.storage.gram[body:], self.target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +41,8 @@ class CrossProducts:
     half : (body width, body width)
         X'WX = half + half', before the tail.
     tail : (tail, body width)
-    score, sums : (raw columns,)
-        X'Wz and X'w.
+    score, sums, diagonal : (raw columns,)
+        X'Wz, X'w and the diagonal of X'WX.
     magnitude : (raw columns,)
         Sums of squares of all rows that were added or subtracted: the scale of rounding error.
     squares, count
@@ -83,6 +53,7 @@ class CrossProducts:
     tail: Floats
     score: Floats
     sums: Floats
+    diagonal: Floats
     magnitude: Floats
     squares: float
     count: int
@@ -92,9 +63,9 @@ class CrossProducts:
         half, tail, score = rows.products(weight, response, chosen)
         padding = np.zeros(rows.groups.width - len(half) - len(tail))
         sums = np.concatenate([half[0] + half[:, 0], tail[:, 0], padding])
-        magnitude = np.concatenate([2 * half.diagonal(), sums[len(half) :]])
+        diagonal = np.concatenate([2 * half.diagonal(), rows.tail_squares(weight, chosen)])
         squares = float(weight[chosen] @ response[chosen] ** 2)
-        return cls(half, tail, score, sums, magnitude, squares, len(chosen))
+        return cls(half, tail, score, sums, diagonal, diagonal, squares, len(chosen))
 
     def __add__(self, other: CrossProducts) -> CrossProducts:
         return CrossProducts(
@@ -117,6 +88,7 @@ class CrossProducts:
             self.tail - part.tail,
             self.score - part.score,
             self.sums - part.sums,
+            self.diagonal - part.diagonal,
             self.magnitude,
             self.squares - part.squares,
             self.count - part.count,
@@ -133,7 +105,7 @@ class CrossProducts:
         image = body @ self.half
         if count:
             image += tail @ self.tail
-        return 2 * (image * body).sum(axis=-1) + tail**2 @ self.sums[width : width + count]
+        return 2 * (image * body).sum(axis=-1) + tail**2 @ self.diagonal[width : width + count]
 
     def rss(self, raw: Floats) -> Floats:
         return self.squares - 2 * raw @ self.score + self.norm(raw)
@@ -142,7 +114,9 @@ class CrossProducts:
         groups, width = layout.groups, len(self.half)
         at = groups.raw[: groups.body] * (width + 1)
         stride = np.full(groups.body, width)
-        rotated = rotate(layout, self.half.reshape(-1), at, stride, self.sums, self.magnitude)
+        rotated = rotate(
+            layout, self.half.reshape(-1), at, stride, self.sums, self.diagonal, self.magnitude
+        )
         basis, body = rotated.basis, layout.width - groups.tail
         once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
         twice = basis.transposed_times(once, body)
@@ -150,13 +124,13 @@ class CrossProducts:
         if groups.tail:
             tail = basis.transposed_times(np.ascontiguousarray(self.tail.T), body)
             cross = np.hstack([cross, tail])
-        form = _EMPTY_FORM._replace(
+        storage = EMPTY._replace(
             column=layout.column, number=layout.index, gram=rotated.gram, cross=cross
         )
-        return RotatedProblem(rotated, form, basis.transposed_times(self.score))
+        return RotatedProblem(rotated, storage, basis.transposed_times(self.score))
 
     def state(self, prepared: RotatedProblem, mean: Floats) -> Floats:
-        cross, gram = prepared.form.cross, prepared.form.gram
+        cross, gram = prepared.storage.cross, prepared.storage.gram
         body = len(cross)
         (rows,) = mean[:body].nonzero()
         used = Map(np.array([0, len(rows)]), rows, mean[rows])
@@ -173,7 +147,7 @@ class CrossProducts:
         once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
         twice = basis.transposed_times(once, body)
         tail = basis.transposed_times(np.ascontiguousarray(self.tail[:count].T), body).T
-        tail_gram = self.sums[width : width + count]
+        tail_gram = self.diagonal[width : width + count]
         return Normal(twice + twice.T, tail, tail_gram, basis.transposed_times(self.score))
 
 
@@ -208,14 +182,14 @@ class Columns:
         local = rows.local_products(self.weight)
         score, sums = rows.project([self.weight * self.response, self.weight])
         stride = np.diff(groups.raw[: groups.body + 1])
-        magnitude = np.concatenate([2 * local[_diagonal(groups)], sums[groups.body_width :]])
-        rotated = rotate(layout, local, groups.local[:-1], stride, sums, magnitude)
+        diagonal = np.concatenate([2 * local[_diagonal(groups)], rows.tail_squares(self.weight)])
+        rotated = rotate(layout, local, groups.local[:-1], stride, sums, diagonal, diagonal)
         ends = layout.group[:, None] + np.arange(2)
-        form = Form(
+        storage = Storage(
             layout.column,
             layout.index,
             rotated.gram,
-            _EMPTY_FORM.cross,
+            EMPTY.cross,
             rows.start,
             rows.value,
             self.weight,
@@ -224,7 +198,7 @@ class Columns:
             *rotated.basis,
             np.zeros(LANES * groups.width),
         )
-        return RotatedProblem(rotated, form, rotated.basis.transposed_times(score))
+        return RotatedProblem(rotated, storage, rotated.basis.transposed_times(score))
 
     def state(self, prepared: RotatedProblem, mean: Floats) -> Floats:
         raw = prepared.rotated.basis.times(mean, self.rows.groups.width)
@@ -237,7 +211,7 @@ class Columns:
         dense, tail = design[:, :body].toarray(), design[:, body:].T
         weighted = dense * self.weight[:, None]
         score = design.T @ (self.weight * self.response)
-        return Normal(dense.T @ weighted, tail @ weighted, tail @ self.weight, score)
+        return Normal(dense.T @ weighted, tail @ weighted, tail.power(2) @ self.weight, score)
 
 
 LeastSquares = CrossProducts | Columns
@@ -255,21 +229,6 @@ def scores(
         prepared.rotated.basis.transposed_times(each)
         for (_, prepared), each in zip(problems, raw, strict=True)
     ]
-
-
-def ridge_solution(form: Form, ridge: Floats, target: Floats) -> Floats:
-    """Solve (Z'WZ + diag(ridge)) mean = target in the cross-product form; 0 where ridge is inf."""
-    body = len(form.cross)
-    matrix, across = form.cross[:, :body].copy(), form.cross[:, body:]
-    matrix.flat[:: body + 1] += np.minimum(ridge[:body], 1e200)
-    tail = 1 / (form.gram[body:] + ridge[body:])
-    if len(tail):
-        matrix -= (across * tail) @ across.T
-    right = target[:body] - across @ (tail * target[body:])
-    _, mean, failed = lapack.dposv(matrix.T, right, lower=True, overwrite_a=True)
-    if failed:
-        return np.zeros(len(target))
-    return np.concatenate([mean, tail * (target[body:] - mean @ across)]) * np.isfinite(ridge)
 
 
 def _diagonal(groups: Groups) -> Integers:

@@ -16,6 +16,7 @@ from .layout import Layout, Map
 
 # A column this small beside the numbers it was computed from is rounding error.
 _NEGLIGIBLE = 1e-11
+# Jacobi's method converges quadratically, and needs fewer than ten sweeps in practice.
 _MAX_JACOBI_SWEEPS = 40
 
 
@@ -46,7 +47,13 @@ class Rotated(NamedTuple):
 
 
 def rotate(
-    layout: Layout, half: Floats, at: Integers, stride: Integers, sums: Floats, magnitude: Floats
+    layout: Layout,
+    half: Floats,
+    at: Integers,
+    stride: Integers,
+    sums: Floats,
+    squares: Floats,
+    magnitude: Floats,
 ) -> Rotated:
     """Diagonalise every block.
 
@@ -54,8 +61,8 @@ def rotate(
     ----------
     half, at, stride
         Group g's raw Gram matrix is H + H', with H[i, j] = half[at[g] + i * stride[g] + j].
-    sums : (raw columns,)
-        Weighted sums of the raw columns.
+    sums, squares : (raw columns,)
+        Weighted sums of the raw columns, and of their squares.
     magnitude : (raw columns,)
         The scale of the rounding error in each raw column's sum of squares.
     """
@@ -67,7 +74,19 @@ def rotate(
     room = np.empty((4, size, max(size, int((pointer[1:] - pointer[:-1]).max()))))
     corner = (at - layout.groups.raw[: len(at)] * (stride + 1), stride)
     blocks = layout.column, layout.group, layout.indicator
-    _rotate(*blocks, half, *corner, sums, magnitude, *basis, turn.pointer, turn.data, gram, room)
+    _rotate(
+        *blocks,
+        half,
+        *corner,
+        sums,
+        squares,
+        magnitude,
+        *basis,
+        turn.pointer,
+        turn.data,
+        gram,
+        room,
+    )
     return Rotated(basis, turn, gram)
 
 
@@ -80,6 +99,7 @@ def _rotate(
     corner: Integers,
     stride: Integers,
     sums: Floats,
+    squares: Floats,
     magnitude: Floats,
     pointer: Integers,
     row: Integers,
@@ -96,8 +116,8 @@ def _rotate(
         if indicator[block]:
             for k in range(top, top + size):
                 level = row[pointer[k] + 1]
-                informed = sums[level] > _NEGLIGIBLE * magnitude[level]
-                gram[k] = sums[level] if informed else 0.0
+                informed = squares[level] > _NEGLIGIBLE * magnitude[level]
+                gram[k] = squares[level] if informed else 0.0
             continue
         first, height = row[pointer[top] + 1], pointer[top + 1] - pointer[top] - 1
         at, step = corner[group[block]], stride[group[block]]

@@ -18,6 +18,7 @@ from .compiled import Flags, Floats, Integers, add4, add_outer, dot4, kernel
 
 LANES = 4
 BYTES_PER_SLOT = 8 * LANES + 4
+# Rows to a tile: with a hundred slots, a tile still fits the second-level cache.
 _TILE = 64
 
 
@@ -30,8 +31,8 @@ class Groups:
     slot, raw : (groups + 1,)
         Where each group's slots and raw columns begin.
     tail
-        The number of indicator columns in the last group, if it is a *tail*: a set of levels
-        so large that its square is never formed. Otherwise 0.
+        The number of columns in the last group, if it is a *tail*: each row has a value in at
+        most one of them, so their square is diagonal and is never formed. Otherwise 0.
     """
 
     slot: Integers
@@ -122,6 +123,15 @@ class Rows:
             level = self.start[-1, chosen] - width
             score[width : width + groups.tail] = np.bincount(level, weighted, groups.tail)
         return half, tail, score
+
+    def tail_squares(self, weight: Floats, chosen: Integers | slice = slice(None)) -> Floats:
+        """The diagonal of X'WX, from the tail's first raw column on."""
+        groups = self.groups
+        if not groups.tail:
+            return np.empty(0)
+        level = self.start[-1, chosen] - groups.body_width
+        squares = weight[chosen] * self.value[-1, chosen, 0] ** 2
+        return np.bincount(level, squares, groups.width - groups.body_width).astype(float)
 
     def _products(
         self,

@@ -9,8 +9,10 @@ import numpy as np
 from .._checks.overlooked import overlooked
 from .._checks.separation import is_separated
 from .._data.memory import MemorySource, MemoryStore
+from .._engine.select import Search
+from .._engine.selection import Settings
 from .._fitted.model import FittedModel, Observed
-from .._inference.estimate import Estimate, Settings
+from .._inference.estimate import Estimate
 from .._linalg.compiled import Floats
 from .._terms.components import Cells
 from .._terms.design import Design, Term
@@ -34,10 +36,10 @@ def assemble(
     prepared: PreparedData,
     settings: Settings,
     seed: int | None,
-    found: tuple[Estimate, Floats, Floats],
+    found: tuple[Estimate, Search],
 ) -> tuple[FittedModel, list[str]]:
     """The fitted model, and the warnings to raise about it."""
-    estimate, path_alpha, path_coef = found
+    estimate, (_, path_alpha, path_coef, _) = found
     design, store, column_scan, response_scan = (
         prepared.design,
         prepared.store,

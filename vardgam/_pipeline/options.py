@@ -11,10 +11,10 @@ import numpy as np
 
 from .. import _limits
 from .._data.expression import Expression
+from .._engine.selection import Settings
 from .._engine.tuning import RULES
 from .._formula.parse import expression_of
 from .._formula.syntax import Scope
-from .._inference.estimate import Settings
 from ..errors import VardError, _choice, _listing, _share, _suggest, _whole
 from .prepare import DataOptions
 

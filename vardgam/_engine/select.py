@@ -1,0 +1,101 @@
+"""The engine's entry: choose α, and return the selection there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._linalg.compiled import Floats
+from .._linalg.layout import Layout
+from .irls import Linearised
+from .likelihood import Likelihood
+from .path import COARSE, Path
+from .selection import Selection, Settings
+from .solver import Solver
+from .tuning import Curve, climb, cross_validate
+
+# The selection repeats itself within three or four rounds. This only ends a long cycle.
+_MAX_CALIBRATIONS = 20
+
+# A refit of the selected blocks: its likelihood, its last working problem and its dispersion.
+Refitter = Callable[[Selection], tuple[Likelihood, Linearised, float]]
+
+
+class Search(NamedTuple):
+    """The way to a selection: the held-out error, and the coefficients (α, columns) along α."""
+
+    curve: Curve | None
+    alphas: Floats
+    coefs: Floats
+    converged: bool
+
+
+def select(
+    solver: Solver, settings: Settings, refit: Refitter, *, verdicts_only: bool = False
+) -> tuple[Selection, Search]:
+    """`refit` gives a calibrated α its dispersion. `verdicts_only` spares the rest of the path."""
+    path, curve = Path(solver), None
+    if settings.alpha == "calibrated":
+        alpha = _calibrate(path, settings.error_rate, refit)
+    else:
+        if isinstance(settings.alpha, float):
+            climb(path, alpha := settings.alpha)
+        else:
+            grid = settings.alpha if isinstance(settings.alpha, tuple) else None
+            alpha, curve = cross_validate(path, settings.rule, grid)
+        path.return_to(alpha)
+        path.visit(alpha, exact=True)
+    if curve is None and not verdicts_only:
+        path.finish(alpha)
+        path.return_to(alpha)
+    if settings.posterior == "meanfield" and not verdicts_only:
+        _settle_weights(path, alpha)
+    alphas = sorted(path.solutions)
+    coefs = np.array([path.solutions[each][0] for each in alphas])
+    search = Search(curve, np.array(alphas), coefs, alpha not in path.unconverged)
+    return Selection.of(solver, alpha), search
+
+
+def _settle_weights(path: Path, alpha: float) -> None:
+    """The mean field is reported with no refit, so its shape and weights must be its own."""
+    solver = path.solver
+    if solver.likelihood.family.free_shape:
+        solver.refit_shape([solver.full])
+    if not solver.likelihood.family.is_linear:
+        path.visit(alpha, exact=True)
+
+
+def entry_threshold(layout: Layout, error_rate: float) -> float:
+    """The α/σ² that noise passes, in any block, with a chance of at most `error_rate`."""
+    return float(special.chdtri(1, error_rate / max(layout.candidates, 1)))
+
+
+def _calibrate(path: Path, error_rate: float, refit: Refitter) -> float:
+    """The α at which noise alone enters with chance `error_rate`.
+
+    A one-column block enters when z² > α/σ², which Bonferroni's bound turns into α. σ² comes
+    from the refit of the selection, so the two are iterated, upward from the dense pilot.
+    """
+    solver = path.solver
+    threshold = entry_threshold(solver.layout, error_rate)
+    family = solver.likelihood.family
+    alpha = threshold * solver.noise
+    for step in path.between(path.start, alpha, COARSE):
+        solver.workers.report("Calibrating", path.progress(step))
+        path.visit(step)
+    path.visit(alpha, exact=True)
+    if not (family.has_dispersion or family.free_shape):
+        return alpha
+    tried: set[bytes] = set()
+    while (blocks := (solver.full.variance > 0).tobytes()) not in tried:
+        tried.add(blocks)
+        if len(tried) == _MAX_CALIBRATIONS:
+            break
+        solver.resume(*refit(Selection.of(solver, alpha)))
+        path.return_to(alpha)
+        alpha = threshold * solver.noise
+        path.visit(alpha, exact=True)
+    return alpha
