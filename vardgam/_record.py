@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 
 class Record:
     """The fields that the file holds for one class.
@@ -12,7 +14,7 @@ class Record:
     gives it. A class can so be renamed or rearranged without a change to the format.
     """
 
-    def __init__(self, kind: type, fields: str, **attributes: str) -> None:
+    def __init__(self, kind: type, fields: str, /, **attributes: str) -> None:
         self.kind = kind
         self.attributes = {name: attributes.get(name, name) for name in fields.split()}
 
@@ -23,3 +25,13 @@ class Record:
         if fields.keys() != self.attributes.keys():
             raise ValueError(f"a record has the fields {sorted(fields)}")
         return self.kind(**{self.attributes[name]: value for name, value in fields.items()})
+
+
+def require(holds: object, what: str) -> None:
+    """Refuse a record that was read from a file. `archive.read` words the error for the caller."""
+    if not holds:
+        raise ValueError(f"{what} is inconsistent")
+
+
+def is_array(value: object, *shape: int) -> bool:
+    return isinstance(value, np.ndarray) and value.shape == shape and value.dtype == np.float64

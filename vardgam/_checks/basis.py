@@ -14,12 +14,14 @@ from .._data.reading import EncodedRows
 from .._fitted.model import BasisCheck, FittedModel
 from .._linalg.compiled import Floats
 from .._splines.bspline import BSplines
-from .._terms.components import Component, Curves, Surface, own_rows
-from .._terms.design import Term
+from .._terms.kind import TermKind
+from .._terms.raw import own_rows
+from .._terms.term import Term
 
 # A spline is flagged when more knots explain this share of the residual variance, at this
 # level of significance shared among all splines.
 _MATERIAL_GAIN, _SIGNIFICANCE = 0.02, 0.01
+# Concurvity works on dense columns, at a cost of their number cubed.
 _MOST_RANDOM_LEVELS = 500
 
 
@@ -43,9 +45,10 @@ def check_basis(fitted: FittedModel) -> tuple[BasisCheck, ...]:
         return fitted.basis_checks
     sample = fitted.require_sample("check_basis()")
     _, weight, residual = working(fitted, sample)
+    finer = [component.finer() for component in fitted.design.components]
     by_component = defaultdict(list)
     for term in fitted.design.terms:
-        if term.kind in ("smooth", "surface"):
+        if finer[term.component] is not None:
             by_component[term.component].append(term)
     total, count = float(weight @ residual**2), sum(map(len, by_component.values()))
     exact = fitted.estimate.goodness.is_exact
@@ -54,7 +57,8 @@ def check_basis(fitted: FittedModel) -> tuple[BasisCheck, ...]:
         component = fitted.design.components[position]
         explained = (
             _explained(each, terms, sample, weight, residual)
-            for each in (component, _refined(component))
+            for each in (component, finer[position])
+            if each is not None
         )
         for term, (own, rank), (rich, rich_rank) in zip(terms, *explained, strict=True):
             added, left = rich_rank - rank, len(sample) - fitted.edf - rich_rank
@@ -68,34 +72,18 @@ def check_basis(fitted: FittedModel) -> tuple[BasisCheck, ...]:
     return tuple(found)
 
 
-def _refined(component: Component) -> Component:
-    """The same splines with more knots between the present ones."""
-
-    def finer(splines: BSplines, factor: int) -> BSplines:
-        steps = np.arange(len(splines.knots))
-        between = np.arange(steps[-1] * factor + 1) / factor
-        return replace(splines, knots=np.interp(between, steps, splines.knots))
-
-    if isinstance(component, Surface):
-        across, up = component.splines
-        return replace(component, splines=(finer(across, 2), finer(up, 2)))
-    assert isinstance(component, Curves)
-    factor = 5 if len(component.splines.knots) < 8 else 3
-    return replace(component, splines=finer(component.splines, factor))
-
-
 def _explained(
-    component: Component, terms: list[Term], sample: EncodedRows, weight: Floats, residual: Floats
+    component: TermKind, terms: list[Term], sample: EncodedRows, weight: Floats, residual: Floats
 ) -> Iterator[tuple[float, int]]:
     """For each term, the sum of squares that its raw columns explain, and their rank."""
     for term in terms:
         alone, own = component, weight
-        if isinstance(component, Curves) and component.by is not None and component.levels:
-            alone = Curves(component.variable, component.splines)
+        if component.by is not None and component.by_levels:
+            alone = replace(component, by=None, by_levels=0)
             own = weight * (sample.values[component.by] == term.part)
         rows = own_rows(alone, sample.values, len(sample))
         values, vectors = np.linalg.eigh(rows.groups.local_gram(rows.local_products(own), 0))
-        informed = values > 1e-9 * values[-1]
+        informed = values > 1e-9 * values[-1]  # the rest are rounding
         scores = rows.project([own * residual])[0] @ vectors[:, informed]
         yield float(scores**2 @ (1 / values[informed])), int(informed.sum())
 
@@ -108,7 +96,7 @@ def concurvity(fitted: FittedModel) -> pd.DataFrame:
     labels, bases, effects = [], [], []
     for term in fitted.selected_terms:
         columns = design.columns(term)
-        if term.kind == "random" and columns.stop - columns.start > _MOST_RANDOM_LEVELS:
+        if term.has_role("random") and columns.stop - columns.start > _MOST_RANDOM_LEVELS:
             continue
         used = np.isin(np.arange(columns.start, columns.stop), fitted.estimate.posterior.columns)
         dense = design.term_columns(term, sample.values, len(sample))[:, used].toarray()
@@ -116,11 +104,12 @@ def concurvity(fitted: FittedModel) -> pd.DataFrame:
         size = np.linalg.norm(dense, axis=0)
         vectors, values, _ = np.linalg.svd(dense / np.where(size > 0, size, 1), full_matrices=False)
         labels.append(term.label)
-        bases.append(vectors[:, values > 1e-7])
+        bases.append(vectors[:, values > 1e-7])  # the columns have length 1, so less is rounding
         effects.append(bases[-1].T @ (dense @ fitted.coef[columns][used]))
     found = np.zeros((len(labels), 2))
     if len(labels) > 1:
         joined = np.hstack(bases)
+        # The ridge keeps the inverse finite where one term duplicates another.
         inverse = np.linalg.inv(joined.T @ joined + 1e-9 * np.eye(joined.shape[1]))
         ends = np.cumsum([0, *(len(effect) for effect in effects)])
         for row, effect, low, high in zip(found, effects, ends, ends[1:], strict=False):

@@ -9,8 +9,7 @@ import pandas as pd
 from scipy import special
 
 from .._linalg.compiled import Flags, Floats
-from .._terms.components import Curves, Surface
-from .._terms.design import Term
+from .._terms.term import Term
 from .model import FittedModel
 
 
@@ -37,21 +36,21 @@ class Coefficients:
     @classmethod
     def of(cls, fitted: FittedModel) -> Coefficients:
         design, posterior = fitted.design, fitted.estimate.posterior
-        entries: dict[str, list[tuple[str, int, float]]] = {"slope": [], "level": [], "curve": []}
+        by_role: dict[str, list[tuple[str, int, float]]] = {"slope": [], "level": [], "curve": []}
         shift = np.zeros(design.layout.width)
         for term, verdict in zip(design.terms, fitted.classes, strict=True):
             column, splines = design.columns(term).start, 0
-            for piece in term.pieces:
-                size = len(piece.block.centre)
-                if piece.role in ("slope", "level"):
-                    entries[piece.role].append((piece.name, column, piece.unit))
-                    shift[column] = piece.mean
+            for each in term.blocks:
+                size = len(each.block.centre)
+                if each.role in ("slope", "level"):
+                    by_role[each.role].append((each.name, column, each.unit))
+                    shift[column] = each.mean
                 elif verdict == "nonlinear":
                     names = (f"{term.label}.{splines + k + 1}" for k in range(size))
-                    entries["curve"] += [(name, column + k, 1.0) for k, name in enumerate(names)]
+                    by_role["curve"] += [(name, column + k, 1.0) for k, name in enumerate(names)]
                     splines += size
                 column += size
-        listed = [("Intercept", 0, 1.0), *entries["slope"], *entries["level"], *entries["curve"]]
+        listed = [("Intercept", 0, 1.0), *by_role["slope"], *by_role["level"], *by_role["curve"]]
         columns = np.array([each[1] for each in listed])
         unit = np.array([each[2] for each in listed])
         value = posterior.coef[columns] * unit
@@ -61,7 +60,7 @@ class Coefficients:
         factor = factor * unit[estimated, None]
         factor[0] -= shift[posterior.columns] @ posterior.factor
         index = pd.Index([each[0] for each in listed])
-        return cls(index, value, estimated, factor, len(listed) - len(entries["curve"]))
+        return cls(index, value, estimated, factor, len(listed) - len(by_role["curve"]))
 
     def covariance(self) -> pd.DataFrame:
         matrix = np.zeros((len(self.names),) * 2)
@@ -91,8 +90,8 @@ def term_table(fitted: FittedModel) -> pd.DataFrame:
     edf = design.layout.total(posterior.edf).tolist()
 
     def largest(term: Term, curved: bool) -> float:
-        pieces = zip(term.pieces, variance[design.blocks(term)], strict=True)
-        own = (r2 * p.unit * p.unit for p, r2 in pieces if (p.role == "curve") == curved)
+        blocks = zip(term.blocks, variance[design.blocks(term)], strict=True)
+        own = (r2 * b.unit * b.unit for b, r2 in blocks if (b.role == "curve") == curved)
         return max(own, default=np.nan)
 
     columns = {
@@ -107,7 +106,4 @@ def term_table(fitted: FittedModel) -> pd.DataFrame:
 
 
 def knot_count(fitted: FittedModel, term: Term) -> float:
-    component = fitted.design.components[term.component]
-    if isinstance(component, Surface):
-        return float(max(len(splines.knots) for splines in component.splines))
-    return float(len(component.splines.knots)) if isinstance(component, Curves) else np.nan
+    return fitted.design.components[term.component].knot_count

@@ -18,136 +18,80 @@ from .._data.frames import one_dimensional
 from .._data.reading import Complete
 from .._data.variable import Variable
 from .._linalg.compiled import Floats
-from .._terms.components import Cells, Component, Curves
-from .._terms.design import Term
+from .._terms.axes import GRID, Axes, Points
+from .._terms.kind import TermKind
+from .._terms.term import Term
 from ..errors import VardError, _listing
 from .model import FittedModel
 from .newdata import warn_of_extrapolation
 from .prediction import interval
 
-_GRID, _SURFACE_GRID = 200, 40
+# With this many draws, a simultaneous band's width has a simulation error of about 0.5%.
 _DRAWS = 10_000
+# More levels than this are nearly independent, so that Šidák's bound is close, and far cheaper.
 _MOST_SIMULATED_LEVELS = 300
+# Points whose standard errors are found at once: their dense image stays within tens of MB.
+_POINTS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
 class TermEffect:
-    """A term along its own axes. *Points* are encoded values, one array for each axis.
-
-    The axis of a product of numbers is that product, and the axis of levels is their cell.
-    """
+    """A term along the axes that its kind gives it."""
 
     fitted: FittedModel
     term: Term
 
     @property
-    def component(self) -> Component:
+    def component(self) -> TermKind:
         return self.fitted.design.components[self.term.component]
 
     @cached_property
-    def variables(self) -> list[Variable]:
-        return [self.fitted.design.variables[each] for each in self.term.arguments]
+    def axes(self) -> Axes:
+        return self.fitted.design.axes(self.term)
 
     @property
     def multiplies(self) -> tuple[int, ...]:
         """The numeric variables that this effect is a slope of. Such an effect is not centred."""
-        component = self.component
-        if isinstance(component, Curves) and component.by is not None and not component.levels:
-            return (component.by,)
-        return component.multipliers if isinstance(component, Cells) else ()
+        return self.component.multipliers
 
-    def grid(self) -> list[np.ndarray]:
-        component = self.component
-        if isinstance(component, Cells):
-            return [np.array(self._cells)]
-        if self.term.kind == "surface":
-            axes = [np.linspace(v.low, v.high, _SURFACE_GRID) for v in self.variables]
-            return [each.ravel() for each in np.meshgrid(*axes, indexing="ij")]
-        low, high = self.variables[0].low, self.variables[0].high
-        if isinstance(component, Curves) and component.splines.cyclic:
-            low, high = component.splines.low, component.splines.low + component.splines.span
-        elif len(self.variables) > 1:
-            lines: Any = component
-            low, high = lines.low[self.term.part] + np.array([0, lines.span[self.term.part]])
-        return [np.linspace(low, high, _GRID)]
-
-    @cached_property
-    def _cells(self) -> list[int]:
-        """The cells that had rows."""
-        assert isinstance(self.component, Cells)
-        if len(self.variables) == 1 or self.term.is_kept:
-            return list(range(self.component.size))
-        return [piece.block.first for piece in self.term.pieces]
-
-    def points_of(self, values: Any) -> list[np.ndarray]:
-        """Where rows of the data lie on the axes."""
-        own = [values[each] for each in self.term.arguments]
-        if isinstance(self.component, Cells):
-            return [np.ravel_multi_index(own, self.component.counts)]
-        return own if self.term.kind == "surface" else [np.prod(own, axis=0)]
-
-    def encode(self, at: Any) -> list[np.ndarray]:
+    def encode(self, at: Any) -> Points:
         """The caller's `at` as points."""
-        label, variables = self.term.label, self.variables
-        axes = _two_axes(at, label) if self.term.kind == "surface" else [at]
-        series = [one_dimensional("at", [a] if pd.api.types.is_scalar(a) else a) for a in axes]
+        given = ([each] if pd.api.types.is_scalar(each) else each for each in self.axes.split(at))
+        series = [one_dimensional("at", each) for each in given]
         if any(each.isna().any() for each in series) or len(set(map(len, series))) > 1:
-            raise VardError(f"at must give {label} a value at every point, with none missing.")
-        if isinstance(self.component, Cells) and len(variables) > 1:
-            known = dict(zip(self.decode([np.array(self._cells)])[0], self._cells, strict=True))
-            if unseen := [each for each in map(level_key, series[0]) if each not in known]:
-                raise VardError(f"{label} has no cell {unseen[0]!r}; it has {_listing(known)}.")
-            return [np.array([known[level_key(each)] for each in series[0]], dtype=int)]
-        if len(variables) > len(series):
-            variables = [Variable(variables[0].expression, label, "number", "number")]
-        points = [v.encode_new(each) for v, each in zip(variables, series, strict=True)]
+            raise VardError(
+                f"at must give {self.term.label} a value at every point, with none missing."
+            )
+        points = self.axes.encode(series)
         if self.term in self.fitted.selected_terms:
             warn_of_extrapolation(self.fitted, [self.term], self._values(points))
         return points
 
-    def decode(self, points: list[np.ndarray]) -> list[Any]:
-        if len(points) == len(self.variables):
-            return [v.decode(each) for v, each in zip(self.variables, points, strict=True)]
-        if not isinstance(self.component, Cells):
-            return points
-        codes = np.unravel_index(points[0], self.component.counts)
-        names = [np.array(v.levels)[code] for v, code in zip(self.variables, codes, strict=True)]
-        return [np.array([":".join(cell) for cell in zip(*names, strict=True)], dtype=object)]
-
-    def _values(self, points: list[np.ndarray]) -> Mapping[int, np.ndarray]:
+    def _values(self, points: Points) -> Mapping[int, np.ndarray]:
         """Values of the variables that put the term at `points`. All others are 1."""
         component, count = self.component, len(points[0])
         values: dict[int, np.ndarray] = defaultdict(lambda: np.ones(count))
-        if isinstance(component, Cells) and len(component.factors) > 1:
-            points = list(np.unravel_index(points[0], component.counts))
-        if isinstance(component, Curves) and component.by is not None and component.levels:
+        if component.by is not None and component.by_levels:
             values[component.by] = np.full(count, self.term.part, dtype=np.int32)
-        values.update(zip(self.term.arguments, points, strict=False))
+        values.update(zip(self.term.arguments, self.axes.arguments_at(points), strict=False))
         return values
 
-    def _columns(self, points: list[np.ndarray], derivative: int) -> tuple[Any, Floats]:
+    def _columns(self, points: Points, derivative: int) -> tuple[Any, Floats]:
         """The term's columns at the points, and what centres them."""
-        term, count = self.term, len(points[0])
-        centre = term.centre * (not derivative and not self.multiplies)
-        if term.kind == "line" and derivative:
-            slope = term.pieces[0].unit * (derivative == 1)
-            return sparse.csr_matrix(np.full((count, 1), slope)), centre
-        if derivative and term.kind != "smooth":
+        term, design = self.term, self.fitted.design
+        if derivative and not self.component.has_derivative:
             raise VardError(f"{term.label} has no derivative: it is not a curve or a line.")
-        if term.pieces and term.pieces[0].shares is not None:
-            centre = term.pieces[0].shares
-        return self.fitted.design.term_columns(
-            term, self._values(points), count, derivative
-        ), centre
+        columns = design.term_columns(term, self._values(points), len(points[0]), derivative)
+        return columns, term.column_means * (not derivative and not self.multiplies)
 
-    def values(self, points: list[np.ndarray]) -> Floats:
+    def values(self, points: Points) -> Floats:
         columns, centre = self._columns(points, 0)
         coef = self.fitted.coef[self.fitted.design.columns(self.term)]
         return columns @ coef - centre @ coef
 
     def table(
         self,
-        points: list[np.ndarray],
+        points: Points,
         level: float,
         simultaneous: bool,
         derivative: int,
@@ -172,7 +116,7 @@ class TermEffect:
             linear = fitted.constant + effect
             lower, upper = interval(family, linear, reach * se)
             effect, se = family.mean(linear), se * abs(family.slope(linear))
-        axes = dict(zip("xy", self.decode(points), strict=False))
+        axes = dict(zip("xy", self.axes.decode(points), strict=False))
         return pd.DataFrame({**axes, "effect": effect, "se": se, "lower": lower, "upper": upper})
 
     def _spread(self, centre: Floats, with_intercept: bool) -> tuple[Floats, Floats]:
@@ -185,15 +129,12 @@ class TermEffect:
         return factor, diagonal
 
     def _simultaneous(
-        self, points: list[np.ndarray], level: float, derivative: int, with_intercept: bool
+        self, points: Points, level: float, derivative: int, with_intercept: bool
     ) -> float:
         """The quantile of the largest standardised error over the whole term, by simulation."""
-        fitted, grid = self.fitted, self.grid()
-        if isinstance(self.component, Cells) and len(grid[0]) > _MOST_SIMULATED_LEVELS:
+        fitted, grid = self.fitted, self.axes.band_grid(points)
+        if self.axes.discrete and len(grid[0]) > _MOST_SIMULATED_LEVELS:
             return fitted.quantile(level ** (1 / len(grid[0])))  # Šidák's bound
-        if isinstance(self.component, Curves) and len(points[0]):
-            ends = [points[0].min(), points[0].max()]
-            grid = [np.concatenate([detailed_grid(self), np.clip(grid[0][[0, -1]], *ends), ends])]
         columns, centre = self._columns(grid, derivative)
         factor, diagonal = self._spread(centre, with_intercept)
         errors = columns @ factor[:-1] + factor[-1]
@@ -215,17 +156,18 @@ class TermEffect:
 
     def raw_variable(self) -> int | None:
         """The column that the term's one argument is a transform of, if there is one."""
-        pairs = dict(self.fitted.design.raw_axes) if self.term.kind in ("smooth", "line") else {}
-        return pairs.get(self.term.arguments[0]) if len(self.term.arguments) == 1 else None
+        if self.axes.discrete or len(self.term.arguments) != 1:
+            return None
+        return dict(self.fitted.design.raw_axes).get(self.term.arguments[0])
 
     def from_raw(self, raw: Any, functions: Functions) -> tuple[Floats, Floats]:
         """Values of the raw column (a grid for None), and the term's argument there."""
-        variable, position = self.variables[0], self.raw_variable()
+        variable, position = self.axes.variables[0], self.raw_variable()
         assert position is not None
         source, given = self.fitted.design.variables[position], raw is not None
         if not given:
             # Steps that shrink towards the lower end follow a logarithm or a root.
-            shares = np.union1d(np.linspace(0, 1, _GRID), np.geomspace(1e-6, 1, _GRID))
+            shares = np.union1d(np.linspace(0, 1, GRID), np.geomspace(1e-6, 1, GRID))
             raw = np.minimum(source.low + shares * (source.high - source.low), source.high)
         series = one_dimensional("at", np.atleast_1d(raw))
         columns = Complete.of({source.expression.columns[0]: series})
@@ -243,35 +185,10 @@ class TermEffect:
         return raw[inside], inner[inside]
 
 
-def detailed_grid(effect: TermEffect) -> Floats:
-    """An even grid, with more points wherever knots are close together."""
-    grid, component = effect.grid()[0], effect.component
-    if not isinstance(component, Curves):
-        return grid
-    knots = component.splines.low + component.splines.span * component.splines.knots
-    between = np.interp(np.arange(0, len(knots) - 1, 1 / 8), np.arange(len(knots)), knots)
-    return np.union1d(grid, np.clip(between, grid[0], grid[-1]))
-
-
 def _standard_errors(columns: Any, centre: Floats, factor: Floats, diagonal: Floats) -> Floats:
     variance = np.empty(columns.shape[0])
-    for top in range(0, len(variance), 50_000):
-        image = columns[top : top + 50_000] @ factor[:-1] + factor[-1]
-        variance[top : top + 50_000] = np.einsum("ij,ij->i", image, image)
+    for top in range(0, len(variance), _POINTS_AT_ONCE):
+        image = columns[top : top + _POINTS_AT_ONCE] @ factor[:-1] + factor[-1]
+        variance[top : top + _POINTS_AT_ONCE] = np.einsum("ij,ij->i", image, image)
     variance += columns @ (diagonal * (1 - 2 * centre)) + centre**2 @ diagonal
     return np.sqrt(np.maximum(variance, 0.0))
-
-
-def _two_axes(at: Any, label: str) -> list[Any]:
-    if isinstance(at, pd.DataFrame) and at.shape[1] == 2:
-        at = {name: at[name] for name in at.columns}
-    if isinstance(at, Mapping) and len(at) == 2:
-        first, second = at
-        # Columns named after the two variables may come in either order.
-        swapped = label == f"ti({second}, {first})"
-        return [at[second], at[first]] if swapped else [at[first], at[second]]
-    if isinstance(at, tuple) and len(at) == 2:
-        return list(at)
-    if isinstance(at, np.ndarray | list) and np.ndim(at) == 2 and np.shape(at)[1] == 2:
-        return list(np.asarray(at).T)
-    raise VardError(f"For {label}, at must be a frame or an array with two columns.")

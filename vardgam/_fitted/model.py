@@ -16,7 +16,8 @@ from .._engine.selection import Settings
 from .._families.family import Family
 from .._inference.estimate import Estimate
 from .._linalg.compiled import Flags, Floats
-from .._terms.design import Design, Term
+from .._terms.design import Design
+from .._terms.term import Term
 from ..errors import VardError
 
 CLASSES = ("zero", "linear", "nonlinear", "factor")
@@ -33,7 +34,7 @@ class Observed(NamedTuple):
 
 
 class BasisCheck(NamedTuple):
-    """What more knots would add to a spline: see `checks.check_basis`."""
+    """What more knots would add to a spline: see `_checks.basis.check_basis`."""
 
     label: str
     gain: float
@@ -92,7 +93,7 @@ class FittedModel:
 
     @property
     def df_resid(self) -> float:
-        return max(self.nobs - self.edf, 1e-3)
+        return max(self.nobs - self.edf, 1e-3)  # above 0, so that t and χ² are defined
 
     @property
     def use_t(self) -> bool:
@@ -108,8 +109,8 @@ class FittedModel:
         return [term for term, verdict in pairs if verdict != "zero"]
 
     @cached_property
-    def active(self) -> list[int]:
-        """The components that the terms which stayed are made from."""
+    def selected_components(self) -> list[int]:
+        """The components that the selected terms are made from."""
         return sorted({term.component for term in self.selected_terms})
 
     @property
@@ -121,14 +122,14 @@ class FittedModel:
         """The linear predictor without the offset: the fit's own, or that of `coef`."""
         design, found = self.design, np.empty(count)
         raw = design.layout.raw(self.coef if coef is None else coef)
-        only = self.active if coef is None else None
+        only = self.selected_components if coef is None else None
         for run in chunks(design.groups, count):
             found[run] = design.rows(Run(values, run), run.stop - run.start, only).times(raw)
         return found + self.estimate.likelihood.origin
 
     def rows(self, values: Values, run: slice) -> Any:
         """A run of the raw design, without the components that play no part."""
-        return self.design.rows(Run(values, run), run.stop - run.start, self.active)
+        return self.design.rows(Run(values, run), run.stop - run.start, self.selected_components)
 
     def spread(self, columns: slice) -> tuple[Floats, Floats]:
         """`Posterior.factor` and `diagonal` for a range of columns, with 0 for dropped ones."""
@@ -158,7 +159,7 @@ def classify(design: Design, selected: Flags) -> list[str]:
     chosen = selected.tolist()
 
     def verdict(term: Term) -> str:
-        pieces = zip(term.pieces, chosen[design.blocks(term)], strict=True)
-        return CLASSES[max((_CLASS_OF_ROLE[piece.role] for piece, on in pieces if on), default=0)]
+        blocks = zip(term.blocks, chosen[design.blocks(term)], strict=True)
+        return CLASSES[max((_CLASS_OF_ROLE[each.role] for each, on in blocks if on), default=0)]
 
     return [verdict(term) for term in design.terms]

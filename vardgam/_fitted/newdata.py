@@ -15,8 +15,7 @@ from .._data.frames import Table
 from .._data.reading import OFFSET, WEIGHTS, Complete, EncodedRows, columns_of
 from .._data.variable import Variable
 from .._linalg.compiled import Flags, Floats
-from .._terms.components import Curves, Surface
-from .._terms.design import Term
+from .._terms.term import Term
 from ..errors import VardError, _count, _warn
 from .model import FittedModel
 
@@ -97,10 +96,7 @@ def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: An
     """One warning for all splines that are used beyond their knots."""
     design, beyond = fitted.design, {}
     for term in terms:
-        component = design.components[term.component]
-        if isinstance(component, Surface) or (
-            isinstance(component, Curves) and not component.splines.cyclic
-        ):
+        if design.components[term.component].continues_straight:
             for variable in term.arguments:
                 if count := design.variables[variable].outside(values[variable]):
                     beyond[design.variables[variable].expression.text] = count

@@ -44,11 +44,14 @@ def expand(tokens: Sequence[str], shown: str) -> list[tuple[int, ...]]:
 
 
 def _bound(tokens: Sequence[str]) -> float:
-    """At least as many products as the expansion will try."""
+    """At least as many products as the expansion will try.
+
+    The caps lie far above the limit on terms, and only keep the powers finite: 1e6 ** 40 is.
+    """
     total = 0.0
-    for _, piece in split(tokens, ("+", "-")):
+    for _, summand in split(tokens, ("+", "-")):
         count = last = 1.0
-        for mark, part in split(piece, OPERATORS):
+        for mark, part in split(summand, OPERATORS):
             if mark in ("**", "^"):
                 power = float(part[0]) if len(part) == 1 and part[0].isdigit() else 1.0
                 size = min(last, 1e6) ** min(power - 1, 40) if power <= 40 else 1e30

@@ -11,7 +11,8 @@ from .. import _limits
 from .._data.expression import Expression, VariableSpec
 from ..errors import VardError
 from . import algebra
-from .specs import TermSpec, plain, requests_of, smooth
+from .calls import CallReader, specs_of
+from .specs import TermSpec, plain
 from .syntax import Atom, Scope
 from .tokens import CLOSERS, quote, spell, split, tokenise
 
@@ -25,51 +26,54 @@ _INTERCEPT = (
 class Formula:
     text: str
     response: Expression
-    requests: tuple[TermSpec, ...]
+    terms: tuple[TermSpec, ...]
     offsets: tuple[Expression, ...]
     functions: dict[str, Callable[..., Any]]
 
 
-def parse(text: object, scope: Scope, reserved: Collection[str] = ()) -> Formula:
-    """`reserved` columns have another job, such as weights, and `.` leaves them out."""
+def parse(
+    text: object, scope: Scope, read_call: CallReader, reserved: Collection[str] = ()
+) -> Formula:
+    """`read_call` knows the kinds of term. `reserved` columns have another job, such as weights,
+    and `.` leaves them out."""
     if not isinstance(text, str):
         raise VardError(f'The formula must be text such as "y ~ s(x)"; got {type(text).__name__}.')
     sides = [side for _, side in split(tokenise(text), ("~",))]
     if len(sides) != 2 or not all(sides):
         raise VardError(f'A formula is "response ~ terms", such as "y ~ s(x)"; got {text[:80]!r}.')
     response = _response(sides[0], scope)
-    pieces = _signed_pieces(sides[1])
-    reader = _TermReader(scope)
+    summands = _signed_summands(sides[1])
+    reader = _TermReader(scope, read_call)
     found = {
-        position: reader.read(piece)
-        for position, (_, piece) in enumerate(pieces)
-        if "." not in piece
+        position: reader.read(summand)
+        for position, (_, summand) in enumerate(summands)
+        if "." not in summand
     }
-    removed = [r for at, each in found.items() if not pieces[at][0] for r in each]
-    if len(found) < len(pieces):
-        explicit = [r for each in found.values() for r in each]
+    removed = [spec for at, each in found.items() if not summands[at][0] for spec in each]
+    if len(found) < len(summands):
+        explicit = [spec for each in found.values() for spec in each]
         taken = {*reserved, *response.columns, *_main_columns(explicit)}
         reader.others = [name for name in scope.table.keys if name not in taken]
-        for position in range(len(pieces)):
+        for position in range(len(summands)):
             if position not in found:
-                found[position] = reader.read(pieces[position][1])
-    requests = _combine((adds, found[at]) for at, (adds, _) in enumerate(pieces))
-    if len(requests) > _limits.TERMS:
-        raise _too_many(len(requests))
-    if len(found) == len(pieces) and not reader.others:
-        _require_present(removed, (r for at, each in found.items() if pieces[at][0] for r in each))
-    for request in requests:
-        if request.kind != "offset" and any(
-            u.expression.node == response.node for u in request.uses
+                found[position] = reader.read(summands[position][1])
+    specs = _combine((adds, found[at]) for at, (adds, _) in enumerate(summands))
+    if len(specs) > _limits.TERMS:
+        raise _too_many(len(specs))
+    if len(found) == len(summands) and not reader.others:
+        _require_present(removed, (spec for at, each in found.items() if summands[at][0] for spec in each))
+    for spec in specs:
+        if not spec.is_offset and any(
+            each.expression.node == response.node for each in spec.variables
         ):
             raise VardError(
-                f"The response {response.text} is also a predictor, in {request.label}."
+                f"The response {response.text} is also a predictor, in {spec.label}."
             )
     return Formula(
         text,
         response,
-        tuple(request for request in requests if request.kind != "offset"),
-        tuple(request.uses[0].expression for request in requests if request.kind == "offset"),
+        tuple(spec for spec in specs if not spec.is_offset),
+        tuple(spec.variables[0].expression for spec in specs if spec.is_offset),
         scope.functions,
     )
 
@@ -109,67 +113,67 @@ def _too_many(count: int) -> VardError:
     )
 
 
-def _signed_pieces(tokens: list[str]) -> list[tuple[bool, list[str]]]:
-    """The pieces between + and -, each with whether it is added."""
+def _signed_summands(tokens: list[str]) -> list[tuple[bool, list[str]]]:
+    """The summands between + and -, each with whether it is added."""
     marked = list(split(tokens, ("+", "-")))
     if len(marked) > _limits.TERMS:
         raise _too_many(len(marked))
-    pieces = []
-    for position, (mark, piece) in enumerate(marked):
-        if piece == ["0"] or (piece == ["1"] and mark == "-"):
+    summands = []
+    for position, (mark, summand) in enumerate(marked):
+        if summand == ["0"] or (summand == ["1"] and mark == "-"):
             raise VardError(_INTERCEPT)
-        if not piece and position:
+        if not summand and position:
             raise VardError(f"A term is missing after a {mark} in the formula.")
-        if piece and piece != ["1"]:
-            pieces.append((mark != "-", piece))
-    return pieces
+        if summand and summand != ["1"]:
+            summands.append((mark != "-", summand))
+    return summands
 
 
-def _main_columns(requests: Iterable[TermSpec]) -> set[str]:
+def _main_columns(specs: Iterable[TermSpec]) -> set[str]:
     """Columns with a term of their own. One that is only in an interaction still needs one."""
-    alone = (request for request in requests if len(request.uses) == 1)
-    return {name for request in alone for name in request.uses[0].expression.columns}
+    alone = (spec for spec in specs if len(spec.variables) == 1)
+    return {name for spec in alone for name in spec.variables[0].expression.columns}
 
 
 def _require_present(removed: Iterable[TermSpec], added: Iterable[TermSpec]) -> None:
     """Refuse `s(x) - x`, which would otherwise take nothing out without a word."""
     present = list(added)
-    identities = {request.identity for request in present}
-    for request in removed:
-        if request.identity not in identities and _main_columns([request]) & _main_columns(present):
+    identities = {spec.identity for spec in present}
+    for spec in removed:
+        if spec.identity not in identities and _main_columns([spec]) & _main_columns(present):
             raise VardError(
-                f"The formula takes out {request.label}, which is not one of its terms. "
+                f"The formula takes out {spec.label}, which is not one of its terms. "
                 "Spell the term as it was added."
             )
 
 
-def _combine(pieces: Iterable[tuple[bool, list[TermSpec]]]) -> list[TermSpec]:
+def _combine(summands: Iterable[tuple[bool, list[TermSpec]]]) -> list[TermSpec]:
     """Add and take out terms from left to right. A repeated term counts once."""
     terms: dict[Any, TermSpec] = {}
-    for adds, requests in pieces:
-        for request in requests:
-            before = terms.get(identity := request.identity)
+    for adds, specs in summands:
+        for spec in specs:
+            before = terms.get(identity := spec.identity)
             if not adds:
                 terms.pop(identity, None)
-            elif before is None or (before.implied and not request.implied):
-                terms[identity] = request
-            elif not request.implied and _settings(before) != _settings(request):
+            elif before is None or (before.implied and not spec.implied):
+                terms[identity] = spec
+            elif not spec.implied and _settings(before) != _settings(spec):
                 raise VardError(
-                    f"{request.label} is in the formula twice with different options. "
+                    f"{spec.label} is in the formula twice with different options. "
                     f"Write it once, as in s(x, k=5)."
                 )
     return list(terms.values())
 
 
-def _settings(request: TermSpec) -> tuple[Any, ...]:
-    return sorted(request.knots), request.cyclic, request.period
+def _settings(spec: TermSpec) -> tuple[Any, ...]:
+    return sorted(spec.knots), spec.options
 
 
 class _TermReader:
-    """Turns one piece of a formula into requests. `others` is what `.` stands for."""
+    """Turns one summand of a formula into terms. `others` is what `.` stands for."""
 
-    def __init__(self, scope: Scope) -> None:
-        self.scope = scope
+    def __init__(self, scope: Scope, read_call: CallReader) -> None:
+        self.scope, self.read_call = scope, read_call
         self.others: list[str] = []
 
     def read(self, tokens: list[str]) -> list[TermSpec]:
@@ -213,24 +217,23 @@ class _TermReader:
         if tokens == ["."]:
             return [plain(column(name), implied=True) for name in self.others]
         if tokens[:3] != ["s", "(", "."]:
-            return requests_of(Atom(tokens, self.scope))
+            return specs_of(Atom(tokens, self.scope), self.read_call)
         if not self.others:
             return []
         # Read the options once, with any column in the place of the dot.
         stand_in = tokenise(quote(self.others[0]))
-        (model,) = requests_of(Atom([*tokens[:2], *stand_in, *tokens[3:]], self.scope))
-        if model.kind != "smooth" or not model.uses[0].expression.is_column:
+        atom = Atom([*tokens[:2], *stand_in, *tokens[3:]], self.scope)
+        (model,) = specs_of(atom, self.read_call)
+        expression, role = model.variables[0]
+        if role != "number" or len(model.variables) > 1 or not expression.is_column:
             raise VardError(f"Cannot use {spell(tokens)}. The dot stands alone: s(.) or s(., k=5).")
         by = model.by.expression.columns if model.by else ()
-        options: dict[str, Any] = {"by": model.by, "cyclic": model.cyclic, "period": model.period}
-        smooths = [
-            smooth(column(name), model.knots[0], **options)
-            for name in self.others
-            if name not in by
-        ]
+        variables = [VariableSpec(column(name), "either") for name in self.others if name not in by]
         return [
-            replace(each, uses=(VariableSpec(each.uses[0].expression, "either"),), implied=True)
-            for each in smooths
+            replace(
+                model, label=f"s({each.expression.text})", variables=(each,), implied=True
+            ).with_by(model.by)
+            for each in variables
         ]
 
 
@@ -247,15 +250,15 @@ def _product(factors: list[TermSpec]) -> TermSpec:
     if len(factors) == 1:
         return factors[0]
     label = ":".join(factor.label for factor in factors)
-    if any(factor.kind != "product" for factor in factors):
+    if not all(factor.is_product for factor in factors):
         raise VardError(
             f"Cannot use {label}. For a curve per level, or one that multiplies a variable, write "
             "s(x, by=g); for two smooth variables, ti(a, b) or te(a, b)."
         )
     return TermSpec(
-        "product",
+        None,
         label,
-        tuple(factor.uses[0] for factor in factors),
-        tuple(factor.label for factor in factors),
-        tuple(factor.references[0] for factor in factors),
+        tuple(factor.variables[0] for factor in factors),
+        names=tuple(factor.label for factor in factors),
+        references=tuple(factor.references[0] for factor in factors),
     )

@@ -36,6 +36,8 @@ _BASES = ("poly", "bs", "ns", "cr", "cc", "cs", "lo", "rcs")
 _LIBRARIES = ("numpy", "formulaic", "patsy", "sklearn", "scipy")
 TERM_MAKERS = ("s", "ti", "te", "offset", "C", "factor", "as.factor")
 _WORDS = {"and", "or", "not", "in", "if", "else", "True", "False", "None"}
+# A constant is stored in the model. A longer list is data, and belongs in a column.
+_MOST_ITEMS = 1000
 _PLACEHOLDER = re.compile(r"\b_vard(\d+)_")
 
 
@@ -144,7 +146,7 @@ class Atom:
         value = self.scope.find(name)
         if value is None:
             return _CONSTANTS.get(name)
-        if isinstance(value, list | tuple | range | np.ndarray) and np.size(value) <= 1000:
+        if isinstance(value, list | tuple | range | np.ndarray) and np.size(value) <= _MOST_ITEMS:
             items = tuple(map(_scalar, np.atleast_1d(np.array(value, dtype=object))))
             return None if None in items else items
         return _scalar(value)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._data.columns import in_zone
+from .design_records import COMPONENT_RECORD_NAMES
 from .migrations import migrate
 from .records import RECORDS
 
-_NAMES = {record.kind: name for name, record in RECORDS.items()}
+_NAMES = {record.kind: name for name, record in RECORDS.items()} | COMPONENT_RECORD_NAMES
 _TIME_UNITS = [
     f"{kind}64[{unit}]" for kind in ("datetime", "timedelta") for unit in ("s", "ms", "us", "ns")
 ]

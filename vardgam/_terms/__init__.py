@@ -1,1 +1,1 @@
-"""One file a kind of term, behind one protocol; and the design that they make together."""
+"""Terms and the design that they make together. `kind.py` is the protocol; `kinds/` follow it."""

@@ -1,0 +1,118 @@
+"""A call such as `s(x, k=5)`: its arguments and options, for a kind of term to read."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable
+from typing import Any
+
+from .._data.columns import level_key
+from .._data.expression import Expression, VariableSpec
+from ..errors import VardError, _listing, _suggest
+from .specs import TermSpec, plain
+from .syntax import Atom
+
+_FACTOR_CALLS = ("C", "factor", "as.factor")
+
+
+class Call:
+    """`name(*arguments, **options)`. Arguments and options are syntax, which is never run."""
+
+    def __init__(self, atom: Atom, name: str, tree: ast.Call) -> None:
+        self.atom, self.name, self.arguments = atom, name, tree.args
+        self.options = {keyword.arg: keyword.value for keyword in tree.keywords}
+
+    @classmethod
+    def of(cls, atom: Atom, tree: ast.expr) -> Call | None:
+        if isinstance(tree, ast.Call) and (name := atom.name(tree.func)) is not None:
+            return cls(atom, name, tree)
+        return None
+
+    def error(self, cause: str) -> VardError:
+        return self.atom.error(cause)
+
+    def allow(self, *known: str) -> None:
+        """Refuse any other option."""
+        for name in self.options:
+            if name not in known:
+                offer = f" The options are {_listing(known)}." if known else ""
+                raise self.error(f"there is no option {name!r}.{_suggest(name, known)}{offer}")
+
+    def option(self, name: str, default: Any = None) -> Any:
+        return self.atom.option(self.options[name]) if name in self.options else default
+
+    def knots(self, value: Any, fewest: int, most: int) -> int:
+        """`value`, if it will do as k."""
+        if isinstance(value, bool) or not isinstance(value, int | float) or value % 1 != 0:
+            raise self.error(f"k must be a whole number; got {value!r}")
+        if value < fewest:
+            raise self.error(f"k must be at least {fewest}. For a straight line, leave out the s()")
+        if value > most:
+            raise self.error(f"k is above the limit of {most} knots. Use a smaller k")
+        return int(value)
+
+    def number(self, argument: ast.expr) -> VariableSpec:
+        """An argument that must hold numbers."""
+        if self._factor_call(argument):
+            raise self.error('a factor has no curve. Write C(g), or s(g, bs="re")')
+        return VariableSpec(self.atom.expression(argument), "number")
+
+    def group(self, argument: ast.expr) -> VariableSpec:
+        """An argument that holds levels, of which new rows may bring new ones."""
+        return VariableSpec(self._unwrapped(argument), "group")
+
+    def by(self) -> VariableSpec | None:
+        if (tree := self.options.get("by")) is None:
+            return None
+        expression = Expression(self.atom.text(tree), self._unwrapped(tree).node)
+        return VariableSpec(expression, "level" if self._factor_call(tree) else "either")
+
+    def _factor_call(self, tree: ast.expr) -> Call | None:
+        call = Call.of(self.atom, tree)
+        return call if call and call.name in _FACTOR_CALLS else None
+
+    def _unwrapped(self, tree: ast.expr) -> Expression:
+        """The expression, without a `C(...)` around it."""
+        call = self._factor_call(tree)
+        return _factor(call).variables[0].expression if call else self.atom.expression(tree)
+
+
+# The terms that a call stands for, or None if it only transforms a variable, as log(x) does.
+CallReader = Callable[[Call], list[TermSpec] | None]
+
+
+def specs_of(atom: Atom, read_call: CallReader) -> list[TermSpec]:
+    """The terms of one atom: usually one, but `te` makes three."""
+    if call := Call.of(atom, atom.tree):
+        if call.name in _FACTOR_CALLS:
+            return [_factor(call)]
+        if call.name == "offset":
+            return [_offset(call)]
+        if specs := read_call(call):
+            return specs
+    return [plain(atom.expression(atom.tree))]
+
+
+def _offset(call: Call) -> TermSpec:
+    call.allow()
+    if len(call.arguments) != 1:
+        raise call.error("offset() takes one expression")
+    variable = VariableSpec(call.atom.expression(call.arguments[0]), "number")
+    return TermSpec(None, call.atom.text(call.atom.tree), (variable,), is_offset=True)
+
+
+def _factor(call: Call) -> TermSpec:
+    call.allow()
+    atom, reference = call.atom, None
+    match call.arguments:
+        case [_]:
+            pass
+        case [_, ast.Call(coding, arguments, keywords)] if (
+            atom.name(coding) in ("Treatment", "contr.treatment") and len(arguments + keywords) == 1
+        ):
+            reference = level_key(atom.option([*arguments, *(k.value for k in keywords)][0]))
+        case _:
+            raise call.error('write C(g), or C(g, Treatment("a")) to name a reference level')
+    variable = VariableSpec(atom.expression(call.arguments[0]), "level")
+    name = f"{call.name}({variable.expression.text})"
+    return TermSpec(None, name, (variable,), names=(name,), references=(reference,))

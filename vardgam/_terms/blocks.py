@@ -1,0 +1,125 @@
+"""From each kind's `BlockSpec`s to terms: `by`, centring and `keep`, once for all kinds."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._linalg.compiled import Floats
+from .._linalg.layout import Block
+from .kind import BlockSpec, TermKind, TermPart
+from .moments import Moments
+from .plan import TermPlan
+from .term import Term, TermBlock
+
+
+class _Place(NamedTuple):
+    """A part's component, and its level of `by` there (0 if there are none)."""
+
+    component: int
+    level: int
+
+
+def make_terms(plan: TermPlan, components: Sequence[TermKind], moments: Moments) -> list[Term]:
+    """The terms in the formula's order. A `by` with levels makes one for each."""
+    parts, places = _parts(plan, components, moments)
+    plain_effects = {
+        term.key for term in plan.terms if term.by is None and term.kind.includes_plain(term.spec)
+    }
+    terms = []
+    for part, place, specs in zip(parts, places, _block_specs(parts), strict=True):
+        term, component, label = part.term, part.component, part.term.label
+        first = place.level * (columns := component.size.columns)
+        means = moments.means(place.component)[first : first + columns]
+        if term.by is not None:
+            by, by_key = term.variables[term.by], term.key_of([term.by])
+            label += f"[{by.levels[place.level]}]" if by.has_levels else ""
+            specs = [_with_by(spec, component, means) for spec in specs]
+            if by_key not in plain_effects and not by.has_levels:
+                # The curve averages zero, so the average slope in `by` needs a block too.
+                plain_effects.add(by_key)
+                name, unit = by.expression.text, 1 / component.by_span
+                specs.insert(0, BlockSpec("slope", component.constant, 0, name, unit, 0.0))
+            elif by_key not in plain_effects and place.level == 0:
+                plan.notes.append(
+                    f"The curves of {term.label} each average zero. To let the levels differ "
+                    f"in height too, add C({by.expression.columns[0]}) to the formula."
+                )
+        blocks = [_block(spec, part, label, first, means) for spec in specs]
+        arguments, index = term.factors or term.numbers, part.lane + place.level
+        terms.append(Term(label, component.name, place.component, index, arguments, tuple(blocks)))
+    return terms
+
+
+def _parts(
+    plan: TermPlan, components: Sequence[TermKind], moments: Moments
+) -> tuple[list[TermPart], list[_Place]]:
+    # The levels of a `by` ask one after another, and their component's matrix can be large.
+    whole = lru_cache(maxsize=1)(moments.gram)
+
+    def gram(place: _Place) -> Floats:
+        columns = components[place.component].size.columns
+        own = slice(place.level * columns, (place.level + 1) * columns)
+        return whole(place.component)[own, own]
+
+    found = {
+        term: (at, lane)
+        for at, terms in enumerate(plan.placement)
+        for lane, term in enumerate(terms)
+    }
+    unpenalised = {term.key for term in plan.terms if term.by is None and term.unpenalised}
+    parts, places = [], []
+    for term in plan.terms:
+        at, lane = found[term]
+        for level in range(max(term.by_levels, 1)):
+            places.append(place := _Place(at, level))
+            parts.append(TermPart(term, components[at], lane, partial(gram, place), unpenalised))
+    return parts, places
+
+
+def _block_specs(parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
+    """Each kind gets all its parts at once."""
+    by_kind: dict[Any, list[int]] = defaultdict(list)
+    for at, part in enumerate(parts):
+        by_kind[part.term.kind].append(at)
+    found: dict[int, list[BlockSpec]] = {}
+    for kind, own in by_kind.items():
+        found.update(zip(own, kind.all_blocks([parts[at] for at in own]), strict=True))
+    return [found[at] for at in range(len(parts))]
+
+
+def _with_by(spec: BlockSpec, component: TermKind, means: Floats) -> BlockSpec:
+    """A level's columns average zero within that level. Multiplied ones are centred like any."""
+    spec = spec._replace(unit=spec.unit / component.by_span, origin=None)
+    if not component.by_levels:
+        return spec._replace(mean_zero=False)
+    if spec.mean_zero or spec.transform is None:
+        return spec
+    one, transform = np.zeros((len(means), 1)), np.zeros((len(means), spec.transform.shape[1]))
+    one[: len(component.constant)] = component.constant
+    transform[spec.first : spec.first + len(spec.transform)] = spec.transform
+    transform -= one * (means @ transform) / (means @ one)
+    return spec._replace(first=0, transform=transform, mean_zero=True)
+
+
+def _block(spec: BlockSpec, part: TermPart, label: str, first: int, means: Floats) -> TermBlock:
+    """`first` is the part's first raw column, and `means` are those of its raw columns."""
+    role, transform = spec.role, spec.transform
+    if transform is None:
+        shares = means[: part.component.size.indicators]
+        return TermBlock(Block(first, None, np.zeros(len(shares))), role, shares=shares)
+    if spec.mean_zero:
+        centre = np.zeros(transform.shape[1])
+    else:
+        centre = means[spec.first : spec.first + len(transform)] @ transform
+    is_named = role in ("slope", "level")
+    unpenalised = is_named and part.term.unpenalised
+    block = Block(first + spec.first, transform, centre, unpenalised, spec.companion)
+    if not is_named:
+        return TermBlock(block, role)
+    mean = 0.0 if spec.origin is None else spec.origin + centre[0]
+    return TermBlock(block, role, spec.name or label, spec.unit, mean)

@@ -1,0 +1,203 @@
+"""The protocol for a kind of term. docs/new-term.md is the recipe."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from .._data.chunks import Values
+from .._data.variable import Variable
+from .._formula.calls import Call
+from .._formula.specs import TermSpec
+from .._linalg.compiled import Flags, Floats
+from .axes import Axes
+from .resolved import ResolvedTerm
+from .slots import RawSize, Slots
+from .term import BlockRole, Term
+
+
+class BlockSpec(NamedTuple):
+    """The columns `raw[:, first:first + height] @ transform`, before `by` and centring.
+
+    Attributes
+    ----------
+    role
+        A "slope" or a "level" is one column with a named coefficient, which `keep` can exempt.
+    transform : (height, size) or None
+        None stands for the component's `size.indicators` columns, as they are.
+    name
+        The coefficient's name, if it is not the term's label.
+    unit, origin
+        The column is unit × (the quantity in the data's units) - origin. With no origin, the
+        reported intercept is not corrected for it.
+    companion
+        As in `Block`.
+    mean_zero
+        Whether the transform has centred the columns already, by way of `TermPart.gram`.
+    """
+
+    role: BlockRole
+    transform: Floats | None
+    first: int = 0
+    name: str = ""
+    unit: float = 1.0
+    origin: float | None = None
+    companion: int = 0
+    mean_zero: bool = False
+
+
+class TermPart(NamedTuple):
+    """What the blocks of one verdict are made from: a term, or one level of its `by`.
+
+    Attributes
+    ----------
+    lane
+        Its place in a component that terms share.
+    gram
+        Gives the unweighted Gram matrix of its raw columns. Not for `size.indicators`.
+    unpenalised
+        The `ResolvedTerm.key` of each term in `keep`.
+    """
+
+    term: ResolvedTerm
+    component: Any
+    lane: int
+    gram: Callable[[], Floats]
+    unpenalised: set[frozenset[Any]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TermKind:
+    """A kind of term. An instance is a *component*: the basis that one term learned from the data.
+
+    A kind must define `read`, `largest_size`, `learn`, `size`, `fill` and `blocks`; the rest have
+    defaults. None of them deals with `by` or centres a column: `raw.py` and `blocks.py` do.
+
+    Attributes
+    ----------
+    by, by_levels, by_span
+        Set after `learn`. The raw columns come once per level of the variable `by`; or, if it has
+        no levels, are multiplied by `by` / `by_span`.
+    """
+
+    by: int | None = None
+    by_levels: int = 0
+    by_span: float = 1.0
+
+    # The kind's name in a model file; and its record there: the name, the fields, and the
+    # attribute for each field that the class calls otherwise.
+    name: ClassVar[str] = ""
+    record: ClassVar[tuple[str, str, dict[str, str]]]
+    # How the report draws it: see `_report.tables.Effect`.
+    style: ClassVar[Literal["curve", "levels", "random", "surface"]] = "curve"
+    # Whether `fill` heeds `derivative`.
+    has_derivative: ClassVar[bool] = False
+    # Above 1, that many terms share a component, which `join` makes.
+    terms_per_component: ClassVar[int] = 1
+
+    # From the formula to a component
+
+    @classmethod
+    def read(cls, call: Call) -> list[TermSpec] | None:
+        """The terms that a call in the formula stands for. None if it is not of this kind."""
+        return None
+
+    @classmethod
+    def includes_plain(cls, spec: TermSpec) -> bool:
+        """Whether the term has its variables' plain effect in it, as s(x) has that of x."""
+        return False
+
+    @classmethod
+    def can_keep(cls, spec: TermSpec) -> bool:
+        """Whether the term has slopes or levels for `keep` to exempt."""
+        return cls.includes_plain(spec)
+
+    @classmethod
+    def largest_size(cls, term: ResolvedTerm) -> RawSize:
+        """At least the `size` that `learn` will give, so that too large a design is refused."""
+        raise NotImplementedError
+
+    @classmethod
+    def learn(cls, term: ResolvedTerm, sample: Values, notes: list[str]) -> TermKind:
+        """The basis, from a sample of rows. Sentences added to `notes` go into the summary."""
+        raise NotImplementedError
+
+    @classmethod
+    def join(cls, components: Sequence[Any]) -> TermKind:
+        """One component for up to `terms_per_component` terms."""
+        return components[0]
+
+    # Raw columns and blocks
+
+    @property
+    def size(self) -> RawSize:
+        """For one level of `by`."""
+        raise NotImplementedError
+
+    def fill(self, values: Values, out: Slots, derivative: int) -> None:
+        """Write every entry of `out`: the raw columns of some rows, or their derivative."""
+        raise NotImplementedError
+
+    def blocks(self, part: TermPart) -> list[BlockSpec]:
+        """The sets of columns that selection takes or leaves, each with one prior variance."""
+        raise NotImplementedError
+
+    @classmethod
+    def all_blocks(cls, parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
+        """`blocks` for all of a formula's terms of this kind, in case that is quicker at once."""
+        return [part.component.blocks(part) for part in parts]
+
+    @property
+    def constant(self) -> Floats:
+        """The raw coefficients (height, 1) that give 1 in every row. `by` needs them."""
+        raise NotImplementedError
+
+    @property
+    def is_indicator(self) -> bool:
+        """Whether each row has a single 1 among zeros."""
+        return False
+
+    @property
+    def multipliers(self) -> tuple[int, ...]:
+        """The numeric variables that the effect is a slope of."""
+        return () if self.by is None or self.by_levels else (self.by,)
+
+    @property
+    def width(self) -> int:
+        """The number of raw columns, over all levels of `by`."""
+        return self.size.columns * max(self.by_levels, 1)
+
+    # After the fit
+
+    def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
+        """The axes of the term's effect. `variables` are its arguments."""
+        return Axes(term, variables)
+
+    def short_labels(self, argument: str) -> tuple[str, ...]:
+        """Other labels for a term of this one argument."""
+        return ()
+
+    @property
+    def knot_count(self) -> float:
+        return math.nan
+
+    def finer(self) -> TermKind | None:
+        """A richer basis that contains this one, for `check_basis`. None to skip the check."""
+        return None
+
+    @property
+    def continues_straight(self) -> bool:
+        """Whether a curve goes on as a line beyond the fitted range, which earns a warning."""
+        return False
+
+    def new_groups(self, values: Values) -> Flags | None:
+        """The rows in a group that the fit has not seen. None if there can be none."""
+        return None
+
+    # The model file
+
+    def check(self, variables: Sequence[Variable], terms: Sequence[Term]) -> None:
+        """Raise if, as read from a file with these `terms`, it would `fill` beyond its columns."""
+        raise NotImplementedError

@@ -1,0 +1,217 @@
+"""A cubic spline in one variable, `s(x)`: a line and a curve, or one cyclic curve."""
+
+from __future__ import annotations
+
+import ast
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import _limits
+from ..._data.chunks import Values
+from ..._data.expression import VariableSpec
+from ..._data.variable import Variable
+from ..._formula.calls import Call
+from ..._formula.specs import TermSpec
+from ..._linalg.compiled import Floats
+from ..._splines import standardise
+from ..._splines.bspline import BSplines
+from ..axes import GRID, Axes, Points
+from ..kind import BlockSpec, TermKind, TermPart
+from ..resolved import ResolvedTerm
+from ..slots import RawSize, Slots
+from ..term import Term
+from .splines import FEWEST_CYCLIC_KNOTS, FEWEST_KNOTS, check_splines, learn_splines, subdivided
+
+# As in mgcv. The prior does the smoothing, so the knots need only be enough.
+DEFAULT_KNOTS = 10
+# A cubic drawn in this many steps shows no corners.
+_STEPS_PER_INTERVAL = 8
+# Eigenvalues of a Gram matrix below this share of the largest are rounding.
+_RANK_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth(TermKind):
+    variable: int
+    splines: BSplines
+
+    name = "smooth"
+    record = "curves", "variable splines by levels span", {"levels": "by_levels", "span": "by_span"}
+    has_derivative = True
+
+    @classmethod
+    def read(cls, call: Call) -> list[TermSpec] | None:
+        if call.name != "s":
+            return None
+        if (basis := basis_of(call)) not in ("cr", "cc"):
+            raise call.error(
+                f'bs={basis!r} is not supported. Use "cr" (natural cubic, the default), '
+                '"cc" (cyclic) or "re" (random intercept)'
+            )
+        variable, cyclic = call.number(only_argument(call)), basis == "cc"
+        if "period" in call.options and not cyclic:
+            raise call.error('period= needs bs="cc"')
+        given, by = call.option("k", DEFAULT_KNOTS), call.by()
+        knots = call.knots(given, FEWEST_CYCLIC_KNOTS if cyclic else FEWEST_KNOTS, _limits.KNOTS)
+        period = _period(call) if "period" in call.options else None
+        return [cls.spec(variable, knots, cyclic, period).with_by(by)]
+
+    @classmethod
+    def spec(
+        cls, variable: VariableSpec, knots: int, cyclic: bool = False, period: Any = None
+    ) -> TermSpec:
+        options = {"cyclic": cyclic, "period": period}
+        return TermSpec(cls, f"s({variable.expression.text})", (variable,), (knots,), options)
+
+    @classmethod
+    def includes_plain(cls, spec: TermSpec) -> bool:
+        return not spec.options["cyclic"]
+
+    @classmethod
+    def largest_size(cls, term: ResolvedTerm) -> RawSize:
+        return RawSize(1, term.spec.knots[0] + 2)
+
+    @classmethod
+    def learn(cls, term: ResolvedTerm, sample: Values, notes: list[str]) -> Smooth:
+        return cls(term.numbers[0], learn_splines(term, 0, sample, notes))
+
+    @cached_property
+    def size(self) -> RawSize:
+        return RawSize(1, self.splines.size)
+
+    def fill(self, values: Values, out: Slots, derivative: int) -> None:
+        self.splines.fill(values[self.variable], out.first, out.start[0], out.value[0], derivative)
+
+    @classmethod
+    def all_blocks(cls, parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
+        """Natural splines with equally many knots are standardised in one stack."""
+        found, stacks = {}, defaultdict(list)
+        for at, part in enumerate(parts):
+            smooth, gram = part.component, part.gram()
+            if smooth.splines.cyclic:
+                found[at] = smooth._cyclic_blocks(gram)
+            else:
+                stacks[len(gram)].append((at, smooth.splines.knots, gram.copy()))
+        for stack in stacks.values():
+            own, knots, grams = zip(*stack, strict=True)
+            lines, curves = standardise.natural(np.array(knots), np.array(grams))
+            for at, gram, line, curve in zip(own, grams, lines, curves, strict=True):
+                found[at] = parts[at].component._natural_blocks(gram, line, curve)
+        return [found[at] for at in range(len(parts))]
+
+    def _cyclic_blocks(self, gram: Floats) -> list[BlockSpec]:
+        curve = standardise.cyclic(self.splines.knots, gram)
+        return [BlockSpec("curve", curve, mean_zero=True)] if curve.size and _rank(gram) > 1 else []
+
+    def _natural_blocks(self, gram: Floats, line: Floats, curve: Floats) -> list[BlockSpec]:
+        # Within a level of `by`, x can have fewer distinct values than there are knots.
+        rank = len(gram) if self.by is None else _rank(gram)
+        line = line if rank > 1 else np.zeros_like(line)
+        low, span = self.splines.low, self.splines.span
+        origin = low / span - line[0, 0]
+        blocks = [BlockSpec("slope", line, unit=1 / span, origin=origin, mean_zero=True)]
+        if curve.size and rank > 2:
+            blocks.append(BlockSpec("curve", curve, companion=1, mean_zero=True))
+        return blocks
+
+    @property
+    def constant(self) -> Floats:
+        return np.ones((self.splines.size, 1))
+
+    def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
+        return _SplineAxis(term, variables, self.splines)
+
+    def short_labels(self, argument: str) -> tuple[str, ...]:
+        return (f"s({argument})",)
+
+    @property
+    def knot_count(self) -> float:
+        return float(len(self.splines.knots))
+
+    def finer(self) -> Smooth:
+        # A few knots can miss much finer detail, and cost little to subdivide further.
+        factor = 5 if len(self.splines.knots) < 8 else 3
+        return replace(self, splines=subdivided(self.splines, factor))
+
+    @property
+    def continues_straight(self) -> bool:
+        return not self.splines.cyclic
+
+    def check(self, variables: Sequence[Variable], terms: Sequence[Term]) -> None:
+        check_splines(self.splines)
+
+
+@dataclass(frozen=True, eq=False)
+class _SplineAxis(Axes):
+    """The fitted range, or one whole cycle."""
+
+    splines: BSplines
+
+    def grid(self) -> Points:
+        if not self.splines.cyclic:
+            return super().grid()
+        return [np.linspace(self.splines.low, self.splines.low + self.splines.span, GRID)]
+
+    def drawing_grid(self) -> Points:
+        """The even grid, with more points wherever knots are close together."""
+        (grid,), knots = self.grid(), self.splines.low + self.splines.span * self.splines.knots
+        steps = np.arange(0, len(knots) - 1, 1 / _STEPS_PER_INTERVAL)
+        between = np.interp(steps, np.arange(len(knots)), knots)
+        return [np.union1d(grid, np.clip(between, grid[0], grid[-1]))]
+
+    def band_grid(self, points: Points) -> Points:
+        if not len(points[0]):
+            return self.grid()
+        ends = [points[0].min(), points[0].max()]
+        inner_ends = np.clip(self.grid()[0][[0, -1]], *ends)
+        return [np.concatenate([self.drawing_grid()[0], inner_ends, ends])]
+
+    def points_of(self, values: Values) -> Points:
+        (x,), splines = super().points_of(values), self.splines
+        if not splines.cyclic:
+            return [x]
+        inside = (x >= splines.low) & (x <= splines.low + splines.span)
+        return [np.where(inside, x, splines.low + splines.span * splines.scaled(x))]
+
+
+def basis_of(call: Call) -> Any:
+    """The `bs` of a call to s(), which several kinds share. None for any other call."""
+    if call.name != "s":
+        return None
+    call.allow("k", "by", "bs", "period")
+    return call.option("bs", "cr")
+
+
+def only_argument(call: Call) -> ast.expr:
+    if len(call.arguments) != 1:
+        raise call.error(
+            "s() takes one variable. Write s(x, k=20) for more knots, te(a, b) for a surface, "
+            'and s(x, by=g) or s(g, bs="re") for groups'
+        )
+    return call.arguments[0]
+
+
+def _period(call: Call) -> tuple[float | None, float]:
+    """Where the cycle starts, if that is given, and its length."""
+    value = call.option("period")
+    try:
+        if isinstance(value, str):
+            value = pd.Timedelta(value) / pd.Timedelta(days=1)
+        start, end = value if isinstance(value, tuple) else (0, value)
+        if 0 < float(end - start) < math.inf:
+            return float(start) if isinstance(value, tuple) else None, float(end - start)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise call.error("period must be a positive length such as 12, or two ends such as (0, 24)")
+
+
+def _rank(gram: Floats) -> int:
+    values = np.linalg.eigvalsh(gram)
+    return int((values > _RANK_TOLERANCE * values[-1]).sum())

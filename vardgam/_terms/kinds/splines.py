@@ -1,0 +1,54 @@
+"""What smooths and surfaces share: the B-splines of one variable."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ... import _limits
+from ..._data.chunks import Values
+from ..._record import is_array, require
+from ..._splines.bspline import BSplines
+from ..._splines.knots import quantile_knots
+from ..resolved import ResolvedTerm
+
+# A line and a bend need three knots. A cycle's last knot is its first, so it needs one more.
+FEWEST_KNOTS, FEWEST_CYCLIC_KNOTS = 3, 4
+
+
+def learn_splines(term: ResolvedTerm, argument: int, sample: Values, notes: list[str]) -> BSplines:
+    """Knots at the quantiles of one of a term's arguments."""
+    position, count = term.numbers[argument], term.spec.knots[argument]
+    variable, options = term.variables[position], term.spec.options
+    low, span = variable.low, variable.high - variable.low or 1.0
+    if (period := options.get("period")) is not None:
+        low, span = low if period[0] is None else period[0], period[1]
+    splines = BSplines(np.empty(0), low, span, options.get("cyclic", False))
+    knots = quantile_knots(splines.scaled(sample[position]), count)
+    if splines.cyclic and len(knots) < FEWEST_CYCLIC_KNOTS:
+        knots = np.linspace(0, 1, FEWEST_CYCLIC_KNOTS)
+    name = variable.expression.text
+    if variable.high == variable.low:
+        notes.append(f"{term.label} is zero: {name} is constant, with a single value.")
+    elif len(knots) == 2:
+        notes.append(f"{term.label} can only be linear in {name}, which has 2 distinct values.")
+    elif len(knots) < count:
+        notes.append(
+            f"{term.label} has {len(knots)} knots, not {count}: "
+            f"{name} has too few distinct values for more."
+        )
+    return replace(splines, knots=knots)
+
+
+def subdivided(splines: BSplines, factor: int) -> BSplines:
+    """The same splines with each interval cut into `factor`."""
+    steps = np.arange(len(splines.knots))
+    between = np.arange(steps[-1] * factor + 1) / factor
+    return replace(splines, knots=np.interp(between, steps, splines.knots))
+
+
+def check_splines(splines: BSplines) -> None:
+    knots = splines.knots
+    require(is_array(knots, len(knots)) and 2 <= len(knots) <= _limits.KNOTS, "a set of knots")
+    require(isinstance(splines, BSplines) and (np.diff(knots) > 0).all(), "a set of knots")
