@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ._terms.kinds import read_call
 import copy
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -165,7 +166,7 @@ class GAM:
         settings = options.settings()
         data_options, reserved = options.data_options(scope, settings.cross_validates)
         return (
-            parse(self.formula, scope, reserved),
+            parse(self.formula, scope, reserved, read_call),
             family_of(options.family),
             settings,
             data_options,

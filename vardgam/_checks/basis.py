@@ -28,7 +28,7 @@ _MOST_RANDOM_LEVELS = 500
 def working(fitted: FittedModel, sample: EncodedRows) -> tuple[Floats, Floats, Floats]:
     """The linear predictor of some rows, their working weights and their working residuals."""
     family, typical = fitted.family, fitted.estimate.likelihood.typical
-    linear = fitted.linear(sample.values, len(sample)) + sample.offsets
+    linear = fitted.linear(sample)
     if family.is_linear:
         return linear, sample.weights, sample.y - linear
     weight, residual = family.step(sample.y, family.mean(linear), typical)

@@ -47,14 +47,14 @@ def overlooked(fitted: FittedModel, path_coef: Floats) -> list[str]:
         cause = "A few rows with extreme values or large weights can dominate the folds' errors."
         return [f"{opening} {cause} {_ADVICE}"]
     for term, size in zip(design.terms, fitted.effect_sd, strict=True):
-        if term.kind == "random" and 0 < size < 4 * sizes.max():
+        if term.has_role("random") and 0 < size < 4 * sizes.max():
             return [f"{opening} The random effect {term.label} may stand in for them. {_ADVICE}"]
     return []
 
 
 def _deviance(fitted: FittedModel, sample: EncodedRows, coef: Floats | None = None) -> float:
     """Without the worst hundredth of the rows: an outlier would make any two fits look alike."""
-    mean = fitted.family.mean(fitted.linear(sample.values, len(sample), coef) + sample.offsets)
+    mean = fitted.family.mean(fitted.linear(sample, coef))
     costs = fitted.family.losses(sample.y, mean, fitted.estimate.likelihood.typical)
     usual = np.argsort(costs)[: int(0.99 * len(sample))]
     return float(sample.weights[usual] @ costs[usual])

@@ -19,7 +19,7 @@ def is_separated(fitted: FittedModel) -> bool:
     family, sample = fitted.family, fitted.sample
     if sample is None or not fitted.selected_terms or not family.at_edge(sample.y).any():
         return False
-    linear = fitted.linear(sample.values, len(sample)) + sample.offsets
+    linear = fitted.linear(sample)
     mean, typical = family.mean(linear), fitted.estimate.likelihood.typical
     ones, zeros = mean[sample.y == 1], mean[sample.y == 0]
     if fitted.binary and len(ones) and len(zeros) and ones.min() > zeros.max():

@@ -190,5 +190,5 @@ def _standard_errors(columns: Any, centre: Floats, factor: Floats, diagonal: Flo
     for top in range(0, len(variance), _POINTS_AT_ONCE):
         image = columns[top : top + _POINTS_AT_ONCE] @ factor[:-1] + factor[-1]
         variance[top : top + _POINTS_AT_ONCE] = np.einsum("ij,ij->i", image, image)
-    variance += columns @ (diagonal * (1 - 2 * centre)) + centre**2 @ diagonal
+    variance += columns.power(2) @ diagonal - columns @ (2 * centre * diagonal) + centre**2 @ diagonal
     return np.sqrt(np.maximum(variance, 0.0))

@@ -116,16 +116,16 @@ class FittedModel:
     @property
     def constant(self) -> float:
         """The linear predictor where every effect and the offset are 0."""
-        return self.estimate.likelihood.origin + float(self.coef[0])
+        return float(self.estimate.likelihood.linear(np.zeros(1), self.coef[:1])[0])
 
-    def linear(self, values: Values, count: int, coef: Floats | None = None) -> Floats:
-        """The linear predictor without the offset: the fit's own, or that of `coef`."""
-        design, found = self.design, np.empty(count)
+    def linear(self, rows: EncodedRows, coef: Floats | None = None) -> Floats:
+        """The linear predictor of some rows: the fit's own, or that of `coef`."""
+        design, effect = self.design, np.empty(len(rows))
         raw = design.layout.raw(self.coef if coef is None else coef)
         only = self.selected_components if coef is None else None
-        for run in chunks(design.groups, count):
-            found[run] = design.rows(Run(values, run), run.stop - run.start, only).times(raw)
-        return found + self.estimate.likelihood.origin
+        for run in chunks(design.groups, len(rows)):
+            effect[run] = design.rows(Run(rows.values, run), run.stop - run.start, only).times(raw)
+        return self.estimate.likelihood.linear(rows.offsets, effect)
 
     def rows(self, values: Values, run: slice) -> Any:
         """A run of the raw design, without the components that play no part."""

@@ -28,7 +28,7 @@ def predict(fitted: FittedModel, rows: NewRows, which: str) -> Any:
         frame = pd.DataFrame(rows.spread(_terms(fitted, part)), rows.index, term_labels(fitted))
         frame.attrs["constant"] = fitted.constant
         return frame
-    linear = fitted.linear(part.values, len(part)) + part.offsets
+    linear = fitted.linear(part)
     found = linear if which == "linear" else fitted.family.mean(linear)
     return pd.Series(rows.spread(found), rows.index)
 
@@ -47,7 +47,7 @@ def _terms(fitted: FittedModel, part: EncodedRows) -> Floats:
 def uncertain(fitted: FittedModel, rows: NewRows) -> pd.DataFrame:
     """The linear predictor, its variance, and the variance of a new response around it."""
     part, scale = rows.part, fitted.estimate.goodness.scale
-    linear = fitted.linear(part.values, len(part)) + part.offsets
+    linear = fitted.linear(part)
     weight = np.full(len(part), fitted.weight_unit) if part.weight is None else part.weight
     found = np.column_stack([linear, _variance(fitted, part), scale / weight])
     return pd.DataFrame(rows.spread(found), rows.index, ["linear", "variance", "noise"])
@@ -67,8 +67,9 @@ def _variance(fitted: FittedModel, part: EncodedRows) -> Floats:
         if diagonal.any():
             found[run] += matrix.power(2) @ diagonal
     for term in fitted.selected_terms:
-        if term.kind == "random":  # a new group's effect is as uncertain as its prior
-            found += (part.values[term.arguments[0]] < 0) * posterior.variance[design.blocks(term)]
+        if (new := design.components[term.component].new_groups(part.values)) is not None:
+            # A new group's effect is as uncertain as its prior.
+            found += new * posterior.variance[design.blocks(term)]
     return found
 
 

@@ -62,7 +62,7 @@ def _of_partition(
     columns, index = Table(frame).select(reader.columns)
     complete, weightless = reader.usable(columns)
     part = reader.encode(reader.evaluate(complete, weightless), variables)
-    linear = fitted.linear(part.values, len(part)) + part.offsets
+    linear = fitted.linear(part)
     index = index if complete.mask is None else index[complete.mask]
     return per_row(fitted, Observed(part.y, linear, part.weight, index), what)
 

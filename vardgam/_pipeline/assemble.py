@@ -14,9 +14,9 @@ from .._engine.selection import Settings
 from .._fitted.model import FittedModel, Observed
 from .._inference.estimate import Estimate
 from .._linalg.compiled import Floats
-from .._terms.components import Cells
-from .._terms.design import Design, Term
-from .._terms.terms import Moments
+from .._terms.design import Design
+from .._terms.moments import Moments
+from .._terms.term import Term
 from .._version import __version__
 from ..errors import _count, _listing
 from .prepare import PreparedData
@@ -91,7 +91,7 @@ def _effect_sizes(design: Design, moments: Moments, coefs: Floats) -> Floats:
         if any(used[columns := design.columns(term)]):
             component, means = design.components[term.component], moments.means(term.component)
             raw = _raw(term, coefs[:, columns], component.width)
-            if isinstance(component, Cells) and not component.multipliers:
+            if component.is_indicator:
                 square = raw**2 @ means
             else:
                 square = (raw @ moments.gram(term.component) * raw).sum(axis=1) / moments.sums[0]
@@ -101,7 +101,7 @@ def _effect_sizes(design: Design, moments: Moments, coefs: Floats) -> Floats:
 
 def _raw(term: Term, coefs: Floats, width: int) -> Floats:
     raw, column = np.zeros((len(coefs), width)), 0
-    for first, transform, centre, *_ in (piece.block for piece in term.pieces):
+    for first, transform, centre, *_ in (each.block for each in term.blocks):
         own = coefs[:, column : (column := column + len(centre))]
         own = own if transform is None else own @ transform.T
         raw[:, first : first + own.shape[1]] += own

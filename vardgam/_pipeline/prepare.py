@@ -27,10 +27,12 @@ from .._families.family import Family
 from .._formula.parse import Formula, column
 from .._linalg.least_squares import CrossProducts
 from .._linalg.rows import Groups
-from .._terms.components import build_rows, groups_of
-from .._terms.design import Design, tail_size
-from .._terms.outline import Outline, key_of
-from .._terms.terms import Moments, TermMaker
+from .._terms.blocks import make_terms
+from .._terms.design import Design
+from .._terms.kinds import read_call
+from .._terms.moments import Moments
+from .._terms.plan import TermPlan, variable_key
+from .._terms.raw import build_rows, groups_of
 from ..errors import VardError, _count, _listing
 
 
@@ -82,7 +84,7 @@ def prepare(
     count = _require_rows(column_scan, data_options.missing)
     variables, warnings = _variables(reader, column_scan, family)
     predictors, response = tuple(variables[: reader.response]), variables[reader.response]
-    outline = Outline.of(formula.requests, predictors, position, data_options.keep)
+    plan = TermPlan(formula.terms, predictors, position, data_options.keep)
 
     folds = data_options.folds
     if reader.folds is not None and data_options.splitter is None:
@@ -90,7 +92,7 @@ def prepare(
     elif folds > count:
         warnings.append(f"With only {count} rows, cross-validation has {count} folds, not {folds}.")
         folds = count
-    largest = outline.largest_groups()
+    largest = plan.largest_groups()
     _uses_columns(largest, count, folds, store)
     response_scan = store.scan_response(variables, family)
     _require_response(response, response_scan, family, bool(reader.offsets))
@@ -102,8 +104,8 @@ def prepare(
             FoldAssigner(folds, data_options.seed, sum(response_scan.ones) if binary else None)
         )
 
-    components, place = outline.components(response_scan.sample.values)
-    groups = groups_of(components, tail_size(components, predictors))
+    components = plan.components(response_scan.sample.values)
+    groups = groups_of(components)
     weight_unit = response_scan.weight / count if family.has_dispersion else 1.0
     batcher = Batcher(partial(build_rows, components, groups), groups, weight_unit)
     source: Any = store.source(batcher, folds, workers)
@@ -118,7 +120,7 @@ def prepare(
     opening = likelihood.opening(source) if is_plain and not by_columns else []
     parts = [part for part, _ in opening]
     moments = Moments.within(groups, parts) if parts else source.total(Moments.of)
-    terms = TermMaker(outline, components, place, moments).terms()
+    terms = make_terms(plan, components, moments)
     if repeated := [label for label, n in Counter(t.label for t in terms).items() if n > 1]:
         raise VardError(
             f"Two different terms would both be labelled {repeated[0]}. "
@@ -129,10 +131,10 @@ def prepare(
     design = Design(
         predictors, tuple(components), tuple(terms), response, tuple(offsets), given, raw_axes
     )
-    for request in formula.requests:
-        if request.implied and request.uses[0].expression.columns[0].startswith("Unnamed: "):
+    for spec in formula.terms:
+        if spec.implied and spec.variables[0].expression.columns[0].startswith("Unnamed: "):
             warnings.append(
-                f"The dot takes in {request.uses[0].expression.text}, which looks like a saved "
+                f"The dot takes in {spec.variables[0].expression.text}, which looks like a saved "
                 "index. Read the file with index_col=0, or take the column out of the formula."
             )
     return PreparedData(
@@ -146,7 +148,7 @@ def prepare(
         response_scan,
         moments,
         weight_unit,
-        outline.notes,
+        plan.notes,
         warnings,
     )
 
@@ -160,23 +162,23 @@ def _reader(
     position: dict[Any, int] = {}
 
     def include(use: VariableSpec, label: str) -> int:
-        if (key := key_of(use)) not in position:
+        if (key := variable_key(use)) not in position:
             position[key], text = len(uses), use.expression.text
             uses.append(use)
             names.append(text if text == label else f"{text} in {label}")
         return position[key]
 
     raw_axes = []
-    for request in formula.requests:
-        found = [include(use, request.label) for use in request.uses]
-        if request.by:
-            include(request.by, request.label)
-        expression, role = request.uses[0]
+    for spec in formula.terms:
+        found = [include(use, spec.label) for use in spec.variables]
+        if spec.by:
+            include(spec.by, spec.label)
+        expression, role = spec.variables[0]
         if len(found) == 1 and not expression.is_column and len(expression.columns) == 1:
             name = expression.columns[0]
             if role in ("number", "either") and _is_numeric(table, name):
                 raw_axes.append(
-                    (found[0], include(VariableSpec(column(name), "number"), request.label))
+                    (found[0], include(VariableSpec(column(name), "number"), spec.label))
                 )
 
     def append(what: str, given: Any, stand_in: str, role: Role) -> int | None:

@@ -11,7 +11,7 @@ from .._data.expression import Functions
 from .._fitted.model import BasisCheck
 from .._io.archive import replacing
 from .._report.tables import Overview
-from .._terms.design import Term
+from .._terms.term import Term
 from ..errors import _choice, _share, _warn
 from . import views
 from .estimates import Estimates

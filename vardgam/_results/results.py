@@ -183,8 +183,8 @@ class GAMResults(Drawing):
             _whole("derivative", derivative, 0, 2),
             _choice("scale", scale, SCALES),
         )
-        if not raw or effect.variables[0].expression.is_column:
-            return effect.table(effect.grid() if at is None else effect.encode(at), *options)
+        if not raw or effect.axes.variables[0].expression.is_column:
+            return effect.table(effect.axes.grid() if at is None else effect.encode(at), *options)
         if effect.raw_variable() is None or derivative:
             raise VardError(
                 "raw=True is for the effect, not the derivative, of a term that transforms one "

@@ -15,13 +15,12 @@ from .._data.columns import level_key
 from .._data.expression import Functions
 from .._data.reading import EncodedRows
 from .._fitted.coefficients import Coefficients, term_labels, term_table
-from .._fitted.effects import TermEffect, detailed_grid
+from .._fitted.effects import TermEffect
 from .._fitted.model import BasisCheck, FittedModel, Observed
 from .._fitted.residuals import normal_residuals
 from .._report import tables
 from .._report.wording import brief_list
-from .._terms.components import Cells, Curves
-from .._terms.design import Term
+from .._terms.term import Term
 
 _MOST_POINTS = 2_000
 
@@ -78,7 +77,7 @@ def overview(
             f"More knots (a larger k) would fit better, by check_basis(): {brief_list(flagged)}",
         )
     verdicts = zip(design.terms, fitted.classes, strict=True)
-    if any(v == "nonlinear" and term.pieces[0].role == "slope" for term, v in verdicts):
+    if any(v == "nonlinear" and term.blocks[0].role == "slope" for term, v in verdicts):
         notes += ("The slope of a nonlinear term is that of the best line through its curve.",)
     plain = slice(0, coefficients.plain)
     return tables.Overview(
@@ -96,7 +95,7 @@ def overview(
         coefficients=coefficients.table(fitted).iloc[plain][coefficients.estimated[plain]],
         statistic="t" if fitted.use_t else "z",
         tuning=tuning(fitted),
-        kept=tuple(term.label for term in design.terms if term.is_kept),
+        kept=tuple(term.label for term in design.terms if term.is_unpenalised),
         weighted=fitted.weighted,
         offset=bool(design.all_offsets),
         notes=notes,
@@ -151,8 +150,7 @@ def _effect(
     fitted, term, design = effect.fitted, effect.term, effect.fitted.design
     scale = "link" if effect.multiplies else look.scale
     raw = effect.raw_variable() if look.raw else None
-    names = [variable.expression.text for variable in effect.variables]
-    grid = [detailed_grid(effect)] if term.kind == "smooth" else effect.grid()
+    names, grid = effect.axes.names, effect.axes.drawing_grid()
     if raw is not None:
         names, (axis, grid[0]) = (
             [design.variables[raw].expression.text],
@@ -162,23 +160,19 @@ def _effect(
     points = None if rows is None else _points(effect, rows, residual, scale, raw)
     if raw is not None:
         table["x"] = axis
-    if isinstance(effect.component, Cells):
+    if effect.axes.discrete:
         for frame in [table] if points is None else [table, points]:
             frame["x"] = [level_key(each) for each in frame["x"]]
-    if term.kind != "surface":
-        names = [":".join(names), ""]
-    kind: Any = "curve" if term.kind in ("line", "smooth") else term.kind
+    across, up = [*names, ""][:2]
     return tables.Effect(
         label=term.label,
         verdict=fitted.classes[design.terms.index(term)],
         edf=float(fitted.estimate.posterior.edf[design.columns(term)].sum()),
-        kind=kind,
+        kind=effect.component.style,
         table=table,
         points=points,
-        x_label=names[0].strip("`")
-        if names[0].count("`") == 2 and names[0][0] == "`"
-        else names[0],
-        y_label=names[1],
+        x_label=across.strip("`") if across.count("`") == 2 and across[0] == "`" else across,
+        y_label=up,
         effect_label=_effect_label(effect, scale),
         baseline=float(fitted.family.mean(fitted.constant)) if scale == "response" else 0.0,
         level=look.level,
@@ -189,15 +183,10 @@ def _effect(
 def _points(
     effect: TermEffect, rows: EncodedRows, residual: Any, scale: str, raw: int | None
 ) -> pd.DataFrame:
-    fitted, component, own = effect.fitted, effect.component, np.ones(len(rows), dtype=bool)
-    if isinstance(component, Curves) and component.by is not None and component.levels:
-        own = rows.values[component.by] == effect.term.part
-    at = [each[own] for each in effect.points_of(rows.values)]
-    if isinstance(component, Curves) and component.splines.cyclic:
-        splines = component.splines
-        inside = (at[0] >= splines.low) & (at[0] <= splines.low + splines.span)
-        at = [np.where(inside, at[0], splines.low + splines.span * splines.scaled(at[0]))]
-    axes = effect.decode(at) if raw is None else [rows.values[raw][own]]
+    fitted, own = effect.fitted, effect.fitted.design.rows_of(effect.term, rows.values)
+    own = np.ones(len(rows), dtype=bool) if own is None else own
+    at = [each[own] for each in effect.axes.points_of(rows.values)]
+    axes = effect.axes.decode(at) if raw is None else [rows.values[raw][own]]
     points = pd.DataFrame(dict(zip("xy", axes, strict=False)))
     comparable = scale == "link" or fitted.family.is_linear
     if residual is not None and comparable and len(at) == 1 and not effect.multiplies:
