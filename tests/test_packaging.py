@@ -1,3 +1,5 @@
+"""The wheel, and what running it leaves on the machine."""
+
 import os
 import shutil
 import subprocess
@@ -5,24 +7,45 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
+import vardgam as vard
+from vardgam._linalg import cache
+
 ROOT = Path(__file__).parent.parent
+FIT = "import vardgam as v; r = v.gam('MEDV ~ s(RM, k=4)', v.datasets.load_boston()[:40], folds=2);"
 
 
-def test_the_wheel_is_whole_and_works_outside_the_checkout(tmp_path):
+def run(code, folder, **variables):
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1", **variables}
+    return subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=environment).decode()
+
+
+def test_the_wheel_is_whole_works_outside_the_checkout_and_leaves_no_remains(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT / "vardgam", source / "vardgam")
-    for name in ("setup.cfg", "pyproject.toml", "README.md"):
+    for name in ("setup.cfg", "setup.py", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
-    build = "from setuptools import build_meta; build_meta.build_wheel('..')"
-    subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
+    (source / "build/lib/vardgam").mkdir(parents=True)
+    (source / "build/lib/vardgam/of_an_earlier_build.py").touch()
+    run("from setuptools import build_meta; build_meta.build_wheel('..')", source)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
-    assert (site / "vardgam" / "py.typed").exists()
+    assert (site / "vardgam/py.typed").exists()
+    assert not (site / "vardgam/of_an_earlier_build.py").exists()
 
-    code = (
-        "import vardgam as v; r = v.gam('MEDV ~ s(RM)', v.datasets.load_boston()); r.plot();"
-        "print(r.nobs, v.__file__)"
-    )
-    environment = {**os.environ, "PYTHONPATH": str(site)}
-    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
-    assert printed.decode().startswith(f"506 {site}")
+    installed = set(site.rglob("*"))
+    (site / "vardgam/_basis/__pycache__").mkdir(parents=True)
+    (site / "vardgam/_basis/__pycache__/of_release_0_1_0.nbi").touch()
+    printed = run(f"{FIT} r.plot(); print(r.nobs, v.__file__)", tmp_path, PYTHONPATH=str(site))
+    assert printed.startswith(f"40 {site}")
+    assert set(site.rglob("*")) == installed
+    assert list(cache.folder().glob("*.nbi"))
+
+
+@pytest.mark.parametrize("variable", ["NUMBA_DISABLE_JIT", "NUMBA_CACHE_DIR"])
+def test_it_fits_without_the_compiler_or_without_a_cache(variable, tmp_path):
+    (tmp_path / "1").write_text("A file, so that no folder can be made in it.")
+    printed = run(f"{FIT} print(r.llf)", tmp_path, PYTHONPATH=str(ROOT), **{variable: "1"})
+    expected = vard.gam("MEDV ~ s(RM, k=4)", vard.datasets.load_boston()[:40], folds=2).llf
+    assert float(printed) == pytest.approx(expected)

@@ -166,7 +166,7 @@ class GAM:
         settings = options.settings()
         data_options, reserved = options.data_options(scope, settings.cross_validates)
         return (
-            parse(self.formula, scope, reserved, read_call),
+            parse(self.formula, scope, read_call, reserved),
             family_of(options.family),
             settings,
             data_options,

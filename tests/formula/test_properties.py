@@ -57,25 +57,51 @@ def fits_or_is_refused(formula, frame, options):
             res = vard.gam(formula, frame, **options)
         except vard.VardError as error:
             assert str(error)
-            return
+            return False
         assert np.isfinite([*res.params, *res.bse, *res.fittedvalues]).all()
         fitted = res.fittedvalues
         found = res.get_prediction(frame.loc[fitted.index]).predicted_mean
         np.testing.assert_allclose(found, fitted, atol=1e-9 * abs(fitted).max())
         assert res.summary().as_text()
+        return True
 
 
-@settings(QUICK, max_examples=400)
-@given(st.lists(TERMS, min_size=1, max_size=3), frames(), OPTIONS)
-def test_any_terms_on_any_frame_fit_or_raise_a_vard_error(terms, frame, options):
-    fits_or_is_refused("y ~ " + " + ".join(terms), frame, options)
+def test_any_terms_on_any_frame_fit_or_raise_a_vard_error():
+    fits = []
+
+    @settings(QUICK, max_examples=400)
+    @given(st.lists(TERMS, min_size=1, max_size=3), frames(), OPTIONS)
+    def attempt(terms, frame, options):
+        fits.append(fits_or_is_refused("y ~ " + " + ".join(terms), frame, options))
+
+    attempt()
+    assert np.mean(fits) > 0.1  # most of these frames are unusable on purpose
 
 
-@settings(QUICK, max_examples=500)
-@given(st.lists(st.sampled_from(PIECES) | TERMS, max_size=7).map("".join) | st.text(max_size=12))
-def test_any_text_fits_or_raises_a_vard_error(text):
-    frame = plain(30).set_axis(["y", "a", "b", "noise", "c"], axis=1)
-    fits_or_is_refused(f"y ~ {text}", frame, {"alpha": 1.0})
+def test_most_terms_on_a_sound_frame_fit():
+    fits = []
+
+    @settings(QUICK, max_examples=150)
+    @given(st.lists(TERMS, min_size=1, max_size=3))
+    def attempt(terms):
+        frame = plain(60).set_axis(["y", "a", "b", "c", "g"], axis=1)
+        fits.append(fits_or_is_refused("y ~ " + " + ".join(terms), frame, {}))
+
+    attempt()
+    assert np.mean(fits) > 0.6
+
+
+def test_any_text_fits_or_raises_a_vard_error():
+    fits = []
+
+    @settings(QUICK, max_examples=500)
+    @given(st.lists(st.sampled_from(PIECES) | TERMS, max_size=7).map("".join) | st.text(max_size=12))
+    def attempt(text):
+        frame = plain(30).set_axis(["y", "a", "b", "noise", "c"], axis=1)
+        fits.append(fits_or_is_refused(f"y ~ {text}", frame, {"alpha": 1.0}))
+
+    attempt()
+    assert sum(fits) > 10
 
 
 @settings(QUICK, max_examples=40)

@@ -12,7 +12,7 @@ import pytest
 
 import vardgam as vard
 from tests.samples import FORMULA, every_term, plain
-from vardgam._io import archive, records
+from vardgam._io import archive, migrations, records
 
 SAVED = Path(__file__).with_name("saved")
 
@@ -174,3 +174,16 @@ def test_the_records_are_those_of_the_current_format():
     """A change here needs a new format version, and a migration from this one."""
     expected = json.loads((SAVED / f"format-{archive.VERSION}.json").read_text())
     assert {name: list(each.attributes) for name, each in records.RECORDS.items()} == expected
+
+
+def test_a_record_passes_through_every_later_step(monkeypatch):
+    steps = {
+        1: {"cv": lambda fields: {**fields, "first": 1}},
+        2: {},
+        3: {"cv": lambda fields: {**fields, "last": fields.get("first", 0) + 1}},
+    }
+    monkeypatch.setattr(migrations, "STEPS", steps)
+    monkeypatch.setattr(migrations, "VERSION", 4)
+    assert migrations.migrate("cv", {}, 1) == {"first": 1, "last": 2}
+    assert migrations.migrate("cv", {}, 2) == {"last": 1}
+    assert migrations.migrate("cv", {}, 4) == migrations.migrate("other", {}, 1) == {}

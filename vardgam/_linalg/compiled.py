@@ -1,6 +1,6 @@
 """How kernels are compiled, and the vector operations that they share.
 
-All reliance on numba's lower levels is in this file.
+All reliance on numba's lower levels is in this file and in `cache.py`.
 """
 
 from __future__ import annotations
@@ -14,6 +14,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from .cache import KernelCache, folder
 
 Floats = NDArray[np.float64]
 Integers = NDArray[Any]
@@ -30,16 +32,17 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+_COMPILES = not getattr(numba.config, "DISABLE_JIT", False)
 _DOUBLE4 = ir.VectorType(ir.DoubleType(), 4)
 _INT32 = ir.IntType(32)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache it where a folder is writable."""
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    if _COMPILES and folder() is not None:
+        compiled._cache = KernelCache(function)
+    return cast(_Function, compiled)
 
 
 def inner(function: _Function) -> _Function:
@@ -145,10 +148,37 @@ def _dot4(_: Any, left: Any, at: Any, right: Any, start: Any) -> Any:
     return numba.float64(left, at, right, start), emit
 
 
-add4 = cast(Callable[[Floats, int, Floats, int, float], None], intrinsic(_add4))
-add_outer = cast(Callable[..., None], intrinsic(_add_outer))
-cubic4 = cast(Callable[[Floats, int, Floats, int, float], None], intrinsic(_cubic4))
-dot4 = cast(Callable[[Floats, int, Floats, int], float], intrinsic(_dot4))
+# The same four in Python, for NUMBA_DISABLE_JIT=1.
+
+
+def _plain_add4(target: Floats, at: int, source: Floats, start: int, factor: float) -> None:
+    target.reshape(-1)[at : at + 4] += source.reshape(-1)[start : start + 4] * factor
+
+
+def _plain_add_outer(
+    target: Floats, at: int, source: Floats, start: int, stride: int, factors: tuple[float, ...]
+) -> None:
+    for row, factor in enumerate(factors):
+        _plain_add4(target, at + row * stride, source, start, factor)
+
+
+def _plain_cubic4(target: Floats, at: int, source: Floats, start: int, x: float) -> None:
+    a, b, c, d = source.reshape(-1)[start : start + 16].reshape(4, 4)
+    target.reshape(-1)[at : at + 4] = ((d * x + c) * x + b) * x + a
+
+
+def _plain_dot4(left: Floats, at: int, right: Floats, start: int) -> float:
+    return left.reshape(-1)[at : at + 4] @ right.reshape(-1)[start : start + 4]
+
+
+def _either(emitter: Callable[..., Any], plain: _Function) -> _Function:
+    return cast(_Function, intrinsic(emitter)) if _COMPILES else plain
+
+
+add4 = _either(_add4, _plain_add4)
+add_outer = _either(_add_outer, _plain_add_outer)
+cubic4 = _either(_cubic4, _plain_cubic4)
+dot4 = _either(_dot4, _plain_dot4)
 
 
 @inner

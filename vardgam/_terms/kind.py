@@ -1,4 +1,4 @@
-"""The protocol for a kind of term. docs/new-term.md is the recipe."""
+"""The protocol for a kind of term. docs/code.md has the recipe."""
 
 from __future__ import annotations
 
