@@ -18,7 +18,9 @@ FIT = "import vardgam as v; r = v.gam('MEDV ~ s(RM, k=4)', v.datasets.load_bosto
 
 def run(code, folder, **variables):
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1", **variables}
-    return subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=environment).decode()
+    return subprocess.check_output(
+        [sys.executable, "-c", code], cwd=folder, env=environment
+    ).decode()
 
 
 def test_the_wheel_is_whole_works_outside_the_checkout_and_leaves_no_remains(tmp_path):

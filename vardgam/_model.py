@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ._terms.kinds import read_call
 import copy
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -29,6 +28,7 @@ from ._pipeline.assemble import assemble
 from ._pipeline.options import Options
 from ._pipeline.prepare import DataOptions, PreparedData, prepare
 from ._results.results import GAMResults
+from ._terms.kinds import read_call
 from .errors import VardError, _warn
 
 

@@ -95,7 +95,9 @@ def test_any_text_fits_or_raises_a_vard_error():
     fits = []
 
     @settings(QUICK, max_examples=500)
-    @given(st.lists(st.sampled_from(PIECES) | TERMS, max_size=7).map("".join) | st.text(max_size=12))
+    @given(
+        st.lists(st.sampled_from(PIECES) | TERMS, max_size=7).map("".join) | st.text(max_size=12)
+    )
     def attempt(text):
         frame = plain(30).set_axis(["y", "a", "b", "noise", "c"], axis=1)
         fits.append(fits_or_is_refused(f"y ~ {text}", frame, {"alpha": 1.0}))

@@ -32,6 +32,8 @@ def test_a_toy_kind_is_selected_summarised_and_plotted(tmp_path):
 
 def test_no_other_file_asks_for_a_kind():
     classes = "|".join(kind.__name__ for kind in KINDS)
-    asks = re.compile(rf"(kind_name|(term|spec)\.kind) (==|!=|in|not in) [\"(]|isinstance\(.*\b({classes})\b")
+    asks = re.compile(
+        rf"(kind_name|(term|spec)\.kind) (==|!=|in|not in) [\"(]|isinstance\(.*\b({classes})\b"
+    )
     others = [p for p in Path(vard.__file__).parent.rglob("*.py") if p.parent.name != "kinds"]
     assert [path.name for path in others if asks.search(path.read_text(encoding="utf-8"))] == []

@@ -1,4 +1,4 @@
-"""A kind of term that the package lacks: `wave(x, period=12)`, one sine and cosine of a given period."""
+"""A kind of term that the package lacks: `wave(x, period=12)`, one sine and cosine."""
 
 from dataclasses import dataclass
 

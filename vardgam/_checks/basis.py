@@ -13,7 +13,6 @@ from scipy import special
 from .._data.reading import EncodedRows
 from .._fitted.model import BasisCheck, FittedModel
 from .._linalg.compiled import Floats
-from .._splines.bspline import BSplines
 from .._terms.kind import TermKind
 from .._terms.raw import own_rows
 from .._terms.term import Term

@@ -10,18 +10,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from .._data.columns import as_numbers, level_key
+from .._data.columns import as_numbers
 from .._data.expression import Functions
 from .._data.frames import one_dimensional
 from .._data.reading import Complete
-from .._data.variable import Variable
 from .._linalg.compiled import Floats
 from .._terms.axes import GRID, Axes, Points
 from .._terms.kind import TermKind
 from .._terms.term import Term
-from ..errors import VardError, _listing
+from ..errors import VardError
 from .model import FittedModel
 from .newdata import warn_of_extrapolation
 from .prediction import interval
@@ -190,5 +188,7 @@ def _standard_errors(columns: Any, centre: Floats, factor: Floats, diagonal: Flo
     for top in range(0, len(variance), _POINTS_AT_ONCE):
         image = columns[top : top + _POINTS_AT_ONCE] @ factor[:-1] + factor[-1]
         variance[top : top + _POINTS_AT_ONCE] = np.einsum("ij,ij->i", image, image)
-    variance += columns.power(2) @ diagonal - columns @ (2 * centre * diagonal) + centre**2 @ diagonal
+    variance += (
+        columns.power(2) @ diagonal - columns @ (2 * centre * diagonal) + centre**2 @ diagonal
+    )
     return np.sqrt(np.maximum(variance, 0.0))

@@ -61,14 +61,14 @@ def parse(
     if len(specs) > _limits.TERMS:
         raise _too_many(len(specs))
     if len(found) == len(summands) and not reader.others:
-        _require_present(removed, (spec for at, each in found.items() if summands[at][0] for spec in each))
+        _require_present(
+            removed, (spec for at, each in found.items() if summands[at][0] for spec in each)
+        )
     for spec in specs:
         if not spec.is_offset and any(
             each.expression.node == response.node for each in spec.variables
         ):
-            raise VardError(
-                f"The response {response.text} is also a predictor, in {spec.label}."
-            )
+            raise VardError(f"The response {response.text} is also a predictor, in {spec.label}.")
     return Formula(
         text,
         response,

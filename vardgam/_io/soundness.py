@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import _limits
 from .._data.expression import OPERATIONS, Expression, walk
 from .._data.reading import EncodedRows
 from .._fitted.model import FittedModel
 from .._linalg.layout import Block
-from .._splines.bspline import BSplines
 from .._record import is_array, require
 from .._terms.design import Design
 from .._terms.kind import TermKind

@@ -93,7 +93,7 @@ class _Location:
 
 
 class _Files(caching.CompileResultCacheImpl):
-    _locator_classes = [_Location]  # noqa: RUF012
+    _locator_classes: Any = [_Location]  # noqa: RUF012
 
 
 class KernelCache(caching.FunctionCache):

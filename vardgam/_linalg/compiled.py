@@ -168,7 +168,7 @@ def _plain_cubic4(target: Floats, at: int, source: Floats, start: int, x: float)
 
 
 def _plain_dot4(left: Floats, at: int, right: Floats, start: int) -> float:
-    return left.reshape(-1)[at : at + 4] @ right.reshape(-1)[start : start + 4]
+    return float(left.reshape(-1)[at : at + 4] @ right.reshape(-1)[start : start + 4])
 
 
 def _either(emitter: Callable[..., Any], plain: _Function) -> _Function:

@@ -29,7 +29,6 @@ from .._linalg.least_squares import CrossProducts
 from .._linalg.rows import Groups
 from .._terms.blocks import make_terms
 from .._terms.design import Design
-from .._terms.kinds import read_call
 from .._terms.moments import Moments
 from .._terms.plan import TermPlan, variable_key
 from .._terms.raw import build_rows, groups_of

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,11 +12,9 @@ from scipy import sparse
 from .._data.chunks import Values
 from .._data.reading import columns_of
 from .._data.variable import Variable
-from .._formula.tokens import plain
 from .._linalg.compiled import Flags
 from .._linalg.layout import Block, Layout
 from .._linalg.rows import Groups, Rows
-from ..errors import VardError, _listing, _suggest
 from .axes import Axes
 from .kind import TermKind
 from .labels import find_label

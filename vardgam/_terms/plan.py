@@ -81,7 +81,8 @@ class TermPlan:
     @cached_property
     def placement(self) -> list[list[ResolvedTerm]]:
         """The terms of each component. The most indicators come last, to be the tail."""
-        sharing, alone = defaultdict(list), []
+        sharing: dict[type[TermKind], list[ResolvedTerm]] = defaultdict(list)
+        alone: list[ResolvedTerm] = []
         for term in self.terms:
             (sharing[term.kind] if term.kind.terms_per_component > 1 else alone).append(term)
         alone.sort(key=lambda term: self._sizes[term].indicators)
