@@ -57,6 +57,7 @@ def test_it_selects_afresh_as_a_new_fit_does(name):
 
 @pytest.mark.skipif(int(pd.__version__.split(".")[0]) < 3, reason="It holds a Series of pandas 3.")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.filterwarnings("ignore:New values lie outside")
 @pytest.mark.parametrize("name", ["regressor", "classifier"])
 def test_a_pickled_estimator_predicts_and_clones(name):
     model = opened(f"{name}.pickle")

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._linalg.compiled import Floats
-from .family import Family, Total
+from .family import Family, Sums, Total
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class StatsmodelsFamily(Family):
             total = self.public.deviance(y, self.interior(mean, typical), weight)
         return float(total) if np.isfinite(total) else np.inf
 
-    def log_likelihood(self, total: Total, scale: float, deviance: float, count: int) -> float:
-        return float(total(partial(self._log_likelihood, scale)))
+    def log_likelihood(self, total: Total, sums: Sums) -> float:
+        return float(total(partial(self._log_likelihood, sums.scale)))
 
     def _log_likelihood(self, scale: float, y: Floats, mean: Floats, weight: Floats) -> float:
         with np.errstate(all="ignore"):  # a series can overflow; NaN says so

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,15 @@ Total = Callable[[Callable[[Floats, Floats, Floats], Any]], Any]
 
 # Means stay this share inside their range, so that weights and logarithms stay finite.
 EDGE = 1e-10
+
+
+class Sums(NamedTuple):
+    """What is known of a finished fit without another pass. `scale` is its dispersion."""
+
+    rows: int
+    scale: float
+    deviance: float
+    log_weights: float
 
 
 @dataclass(frozen=True)
@@ -139,8 +148,8 @@ class Family(ABC):
             total = weight @ self.losses(y, mean, typical)
         return float(total) if np.isfinite(total) else np.inf
 
-    def log_likelihood(self, total: Total, scale: float, deviance: float, count: int) -> float:
-        """Of all `count` rows, at the dispersion `scale`. NaN for a family that has none."""
+    def log_likelihood(self, total: Total, sums: Sums) -> float:
+        """Of all rows. NaN for a family that has none."""
         return math.nan
 
     def chances(

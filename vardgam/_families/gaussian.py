@@ -10,7 +10,7 @@ import numpy as np
 from .._linalg.compiled import Floats
 from ..errors import VardError
 from .adapter import StatsmodelsFamily
-from .family import EDGE, Family, Total
+from .family import EDGE, Family, Sums, Total
 from .link import Link
 
 
@@ -40,11 +40,7 @@ class Gaussian(StatsmodelsFamily):
     def deviance(self, y: Floats, mean: Floats, weight: Floats, typical: float) -> float:
         return Family.deviance(self, y, mean, weight, typical)
 
-    def log_likelihood(self, total: Total, scale: float, deviance: float, count: int) -> float:
+    def log_likelihood(self, total: Total, sums: Sums) -> float:
         """At the variance of highest likelihood, as in statsmodels' OLS."""
-        variance = max(deviance / count, np.finfo(float).tiny)
-        return float(total(_log_weights) - count * (math.log(2 * math.pi * variance) + 1)) / 2
-
-
-def _log_weights(y: Floats, mean: Floats, weight: Floats) -> float:
-    return float(np.log(weight).sum())
+        variance = max(sums.deviance / sums.rows, np.finfo(float).tiny)
+        return (sums.log_weights - sums.rows * (math.log(2 * math.pi * variance) + 1)) / 2

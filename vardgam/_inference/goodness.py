@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from .._engine.likelihood import Likelihood
 from .._engine.source import Batch, Source
+from .._families.family import Sums
 from .._linalg.compiled import Floats
 
 
@@ -39,20 +42,22 @@ def assess(
 ) -> Goodness:
     """`weight_unit` is what the source's weights were divided by."""
     family, count = likelihood.family, source.count
-    sums = source.total_at(raw, partial(_sums, likelihood))
+    *sums, log_weights = source.total_at(raw, partial(_sums, likelihood))
     deviance, null_deviance, pearson = (weight_unit * float(each) for each in sums)
     scale = pearson / df_resid if family.has_dispersion else 1.0
     total = likelihood.total(source, raw)
-    llf = family.log_likelihood(total, scale / weight_unit, deviance / weight_unit, count)
+    known = Sums(count, scale / weight_unit, deviance / weight_unit, log_weights)
+    llf = family.log_likelihood(total, known)
     return Goodness(deviance, null_deviance, pearson, scale, llf)
 
 
-def _sums(likelihood: Likelihood, effect: Floats, batch: Batch) -> tuple[float, float, float]:
-    """The deviance, the null deviance and Pearson's χ²."""
+def _sums(likelihood: Likelihood, effect: Floats, batch: Batch) -> tuple[float, ...]:
+    """The deviance, the null deviance, Pearson's χ² and the sum of the log weights."""
     family, y, weight, typical = likelihood.family, batch.y, batch.weight, likelihood.typical
     mean, null = likelihood.mean(batch, effect), family.mean(likelihood.linear(batch.offset))
     return (
         family.deviance(y, mean, weight, typical),
         family.deviance(y, null, weight, typical),
         float(weight @ ((y - mean) ** 2 / family.variance(mean))),
+        float(np.log(weight).sum()),
     )
