@@ -23,6 +23,7 @@ from ._formula.parse import Formula, parse
 from ._formula.syntax import Scope
 from ._formula.tokens import names_in
 from ._inference.estimate import estimate
+from ._inference.study import Study
 from ._linalg.rank import first_redundant
 from ._pipeline.assemble import assemble
 from ._pipeline.options import Options
@@ -37,7 +38,7 @@ def gam(
     data: Any,
     *,
     alpha: str | float | Sequence[float] = "cv",
-    rule: str = "0.15se",
+    rule: str = "auto",
     folds: Any = 10,
     seed: int = 0,
     posterior: str = "joint",
@@ -52,6 +53,10 @@ def gam(
     groups: Any = None,
     max_iter: int = 10_000,
     functions: Mapping[str, Callable[..., Any]] | None = None,
+    inference: str = "unconditional",
+    select: bool = True,
+    cov_type: str = "nonrobust",
+    cov_kwds: Mapping[str, Any] | None = None,
     **unknown: Any,
 ) -> GAMResults:
     """Fit a sparse additive model, and find each term to be zero, linear or nonlinear.
@@ -66,8 +71,9 @@ def gam(
         The paper's α, which governs sparsity. "cv" cross-validates a grid, and a sequence is the
         grid to use. A number, in squared units of the response, fits at that value.
         "calibrated" sets it from the noise and `error_rate`, with no folds.
-    rule : {"0.15se", "min", "1se"}
-        How α is read off the cross-validation curve.
+    rule : {"auto", "0.15se", "min", "1se"}
+        How α is read off the cross-validation curve. "auto" is the paper's "0.15se", except that
+        it never drops an effect that is beyond doubt.
     folds
         A count; a label per row, or the name of a column of them; a scikit-learn splitter; or
         pairs of training and test positions.
@@ -76,9 +82,11 @@ def gam(
     posterior : {"joint", "meanfield"}
         "joint" refits the selected blocks together. "meanfield" is the paper's μ and Φ.
     error_rate
-        For ``alpha="calibrated"``: the tolerated chance of any false selection.
+        For ``alpha="calibrated"``, the tolerated chance of any false selection. For
+        ``rule="auto"``, that of taking noise for an effect beyond doubt.
     keep
-        Labels of terms whose slope or levels are never dropped or shrunk.
+        Labels of terms whose slope or levels are never dropped or shrunk, or "all". Terms that
+        confound them stay too. A random effect or a cycle stays whole, under its prior.
     family
         "gaussian", "binomial", "poisson", "gamma", "negbin", "tweedie", or a statsmodels family.
     weights, offset
@@ -96,6 +104,15 @@ def gam(
         The most sweeps of coordinate descent at one α.
     functions
         Functions for the formula by name, besides those that the calling code can see.
+    inference : {"unconditional", "conditional"}
+        Whether errors, intervals and bands allow for the selection, or take it as given.
+    select
+        False drops nothing, which gives an ordinary additive model.
+    cov_type : {"nonrobust", "HC1", "cluster"}
+        As in statsmodels. "HC1" allows for unequal noise, and "cluster" for dependent rows too.
+    cov_kwds
+        ``{"groups": column or array}`` names the clusters, which the folds then keep together.
+        ``{"use_t": True}`` gives robust intervals from Student's t, not the normal.
 
     Returns
     -------
@@ -180,7 +197,8 @@ class GAM:
             workers.report("Reading the data", 0.0)
             prepared = prepare(formula, self._table, family, data_options, workers)
             solver = _solver(prepared, settings, workers)
-            found = estimate(solver, settings, prepared.weight_unit)
+            study = Study(settings, prepared.design.structure, prepared.binary, prepared.clusters)
+            found = estimate(solver, study, prepared.weight_unit)
             seed = data_options.seed if data_options.folds else None
             fitted, warnings = assemble(self.formula, prepared, settings, seed, found)
         for message in warnings:
@@ -196,6 +214,8 @@ class GAM:
 
 def _solver(prepared: PreparedData, settings: Settings, workers: Workers) -> Solver:
     design = prepared.design
+    if settings.posterior == "meanfield" and design.structure.required.any():
+        raise VardError('To keep a random effect or a cycle, use posterior="joint".')
     solver = Solver(
         design.layout,
         prepared.source,
@@ -204,6 +224,7 @@ def _solver(prepared: PreparedData, settings: Settings, workers: Workers) -> Sol
         by_columns=prepared.by_columns,
         max_sweeps=settings.max_sweeps,
         opening=prepared.opening,
+        required=design.structure.required,
     )
     prepared.opening.clear()  # the solver can then free the folds' products
     if (column := first_redundant(design.layout, solver.full.working)) is not None:

@@ -27,6 +27,13 @@ from .errors import VardError, _count, _listing, _suggest
 __all__ = ["VARDClassifier", "VARDRegressor"]
 
 _FEWEST_ROWS = 3
+# What an estimator did that was pickled before these were parameters.
+_BEFORE_THEY_WERE_OPTIONS = {
+    "inference": "conditional",
+    "select": True,
+    "cov_type": "nonrobust",
+    "cov_kwds": None,
+}
 
 
 class _Estimator(BaseEstimator):
@@ -36,7 +43,7 @@ class _Estimator(BaseEstimator):
         *,
         k: int = 10,
         alpha: str | float | Sequence[float] = "cv",
-        rule: str = "0.15se",
+        rule: str = "auto",
         folds: Any = 10,
         seed: int = 0,
         posterior: str = "joint",
@@ -46,6 +53,10 @@ class _Estimator(BaseEstimator):
         missing: str = "raise",
         n_jobs: int | None = None,
         functions: Mapping[str, Callable[..., Any]] | None = None,
+        inference: str = "unconditional",
+        select: bool = True,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
     ) -> None:
         self.formula = formula
         self.k = k
@@ -60,6 +71,13 @@ class _Estimator(BaseEstimator):
         self.missing = missing
         self.n_jobs = n_jobs
         self.functions = functions
+        self.inference = inference
+        self.select = select
+        self.cov_type = cov_type
+        self.cov_kwds = cov_kwds
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({**_BEFORE_THEY_WERE_OPTIONS, **state})
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -172,6 +190,8 @@ class VARDRegressor(RegressorMixin, _Estimator):
         With "drop", incomplete rows are left out of the fit and are predicted as NaN.
     alpha, rule, folds, seed, posterior, error_rate, keep, n_jobs, functions
         As in `vardgam.gam`.
+    inference, select, cov_type, cov_kwds
+        Likewise. Clusters are named by a column of X.
 
     Attributes
     ----------

@@ -15,7 +15,7 @@ import vardgam as vard
 STORED = Path(__file__).with_name("stored")
 
 # The options under which today's code must give the stored fits.
-AS_RELEASED = {"rule": "0.15se"}
+AS_RELEASED = {"rule": "0.15se", "inference": "conditional"}
 
 
 def uniform(seed, rows, columns):

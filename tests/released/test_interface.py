@@ -9,7 +9,7 @@ from tests.released.cases import assert_agrees, columns, mixed, stored
 RELEASED = stored("interface.json")
 
 # Defaults that were changed on purpose, wherever they occur: {"seed=0": "seed=1"}.
-CHANGED_DEFAULTS = {}
+CHANGED_DEFAULTS = {"rule='0.15se'": "rule='auto'"}
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from .._engine.solver import Solver, prefers_columns
 from .._engine.workers import Workers
 from .._fitted.coefficients import term_labels
 from .._fitted.model import CLASSES, FittedModel, classify
-from .._inference.estimate import JointRefits
+from .._inference.estimate import JointRefits, completed
 
 
 def stability(
@@ -28,6 +28,7 @@ def stability(
 ) -> pd.DataFrame:
     """Rows are drawn without replacement: copies of a row would leak across the folds."""
     design, rng = fitted.design, np.random.default_rng(seed)
+    study, settings = fitted.study, fitted.settings
     batcher = Batcher(design.rows, design.groups, fitted.weight_unit)
     size = min(max(round(fraction * len(part)), 3), len(part))
     counts = np.zeros((len(design.terms), len(CLASSES)))
@@ -42,10 +43,12 @@ def stability(
                 fitted.estimate.likelihood,
                 quiet,
                 by_columns=prefers_columns(design.groups, size, source.folds),
-                max_sweeps=fitted.settings.max_sweeps,
+                max_sweeps=settings.max_sweeps,
+                required=design.structure.required,
             )
-            selection, _ = select(solver, fitted.settings, JointRefits(), verdicts_only=True)
-            verdicts = classify(design, selection.selected)
+            refits = JointRefits(settings)
+            selection, _ = select(solver, settings, refits, binary=study.binary, verdicts_only=True)
+            verdicts = classify(design, completed(study, selection, refits)[0].selected)
             counts[np.arange(len(counts)), [CLASSES.index(each) for each in verdicts]] += 1
     return pd.DataFrame(counts / resamples, term_labels(fitted), list(CLASSES))
 
@@ -60,4 +63,7 @@ def _folded(fitted: FittedModel, part: EncodedRows, seed: int) -> EncodedRows:
         held_out = part.fold == np.unique(part.fold)[:, None]
         return with_splits(part, np.stack([~held_out, held_out], axis=1))
     ones = int((part.y == 1).sum()) if fitted.binary else None
-    return FoldAssigner(min(fitted.estimate.curve.folds, len(part)), seed, ones).assign_folds(part)
+    part = FoldAssigner(min(fitted.estimate.curve.folds, len(part)), seed, ones).assign_folds(part)
+    assert part.fold is not None
+    # A resample can lack all the clusters of a fold.
+    return replace(part, fold=np.unique(part.fold, return_inverse=True)[1])

@@ -19,6 +19,7 @@ class FoldAssigner:
     """Deals rows into `folds` by their position alone, so that partitions make no difference.
 
     Each run of `folds` rows gives one to every fold, turned by a hash of the run and the seed.
+    Rows in clusters are dealt by the number of their cluster, and so stay together.
 
     Attributes
     ----------
@@ -34,7 +35,9 @@ class FoldAssigner:
         self, part: EncodedRows, rows_before: int = 0, ones_before: int = 0
     ) -> EncodedRows:
         position = np.arange(rows_before, rows_before + len(part))
-        if self.ones is not None:
+        if part.cluster is not None:
+            position = part.cluster.astype(np.int64)
+        elif self.ones is not None:
             ones = ones_before + np.cumsum(part.y == 1)
             position = np.where(part.y == 1, ones - 1, self.ones + position - ones)
         run, within = np.divmod(position, self.folds)

@@ -48,7 +48,8 @@ class Batcher:
             part, values = replace(part, values=()).take(order), Run(part.values, order)
         build = partial(self._build, values, len(part))
         weight = part.weights / self.weight_unit
-        return Batch(build, np.array(part.y), weight, part.offsets, part.fold, part.splits)
+        y = np.array(part.y)
+        return Batch(build, y, weight, part.offsets, part.fold, part.splits, part.cluster)
 
     def _build(self, values: Values, count: int, raw: Floats | None) -> Rows:
         only = None

@@ -17,7 +17,7 @@ from .expression import Columns, Expression, Functions, VariableSpec
 from .variable import Variable
 
 # Where arrays given as options stand among the columns.
-WEIGHTS, OFFSET, FOLDS = "<weights>", "<offset>", "<folds>"
+WEIGHTS, OFFSET, FOLDS, CLUSTERS = "<weights>", "<offset>", "<folds>", "<clusters>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class Evaluated(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EncodedRows:
-    """Usable rows as numbers. `fold` and `splits` are as in the engine's `Batch`."""
+    """Usable rows as numbers. `fold`, `splits` and `cluster` are as in the engine's `Batch`."""
 
     values: tuple[np.ndarray, ...]
     y: Floats
@@ -98,23 +98,26 @@ class EncodedRows:
     offset: Floats | None
     fold: Integers | None = None
     splits: Flags | None = None
+    cluster: Integers | None = None
 
     def __len__(self) -> int:
         return len(self.y)
 
     def take(self, rows: slice | Integers) -> EncodedRows:
-        optional: tuple[Any, ...] = self.weight, self.offset, self.fold, self.splits
+        optional: tuple[Any, ...] = self.weight, self.offset, self.fold, self.splits, self.cluster
         taken = (None if each is None else each[..., rows] for each in optional)
         return EncodedRows(tuple(each[rows] for each in self.values), self.y[rows], *taken)
 
     def __add__(self, other: EncodedRows) -> EncodedRows:
         """The rows of both, without `splits`."""
-        pairs = (self.weight, other.weight), (self.offset, other.offset), (self.fold, other.fold)
-        weight, offset, fold = (
+        names = "weight", "offset", "fold", "cluster"
+        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
+        weight, offset, fold, cluster = (
             None if a is None or b is None else np.concatenate([a, b]) for a, b in pairs
         )
         values = tuple(map(np.concatenate, zip(self.values, other.values, strict=True)))
-        return EncodedRows(values, np.concatenate([self.y, other.y]), weight, offset, fold)
+        y = np.concatenate([self.y, other.y])
+        return EncodedRows(values, y, weight, offset, fold, None, cluster)
 
     @property
     def weights(self) -> Floats:
@@ -133,7 +136,7 @@ class FrameReader:
     ----------
     names
         What messages call each.
-    weights, folds
+    weights, folds, clusters
         Their positions among `uses`, after the offsets.
     """
 
@@ -143,6 +146,7 @@ class FrameReader:
     offsets: int
     weights: int | None
     folds: int | None
+    clusters: int | None
     functions: Functions
 
     @property
@@ -195,6 +199,7 @@ class FrameReader:
             weight=None if self.weights is None else found[self.weights],
             offset=np.sum(offsets, axis=0) if offsets else None,
             fold=None if self.folds is None else found[self.folds],
+            cluster=None if self.clusters is None else found[self.clusters],
         )
 
 

@@ -93,6 +93,14 @@ class Likelihood:
         weight = np.where(usable, weight * batch.weight, 0.0)
         return weight, np.where(usable, linear + residual, 0.0), mean
 
+    def row_scores(self, batch: Batch, effect: Floats) -> Floats:
+        """The slope of each row's log-likelihood in its linear predictor, times the dispersion."""
+        mean = self.family.mean(self.linear(batch.offset, effect))
+        weight, residual = self.family.step(batch.y, mean, self.typical)
+        with np.errstate(all="ignore"):
+            scores = batch.weight * weight * residual
+        return np.where(np.isfinite(scores), scores, 0.0)
+
     def _deviance(self, batch: Batch, mean: Floats, chosen: np.ndarray) -> float:
         if self.family.is_linear:
             return 0.0  # no step is ever halved

@@ -34,6 +34,8 @@ class Path:
     ----------
     start
         The smallest useful α, from the pilot fit.
+    pilot_pearson, pilot_df
+        That fit's Pearson's χ², and its residual degrees of freedom.
     solutions
         Coefficients and prior variances by α.
     unconverged
@@ -50,6 +52,8 @@ class Path:
             np.max(prepared.target[free] ** 2 / prepared.storage.gram[free], initial=0.0)
         )
         self.start = self._pilot()
+        self.pilot_pearson = float(solver.full.working.rss(solver.full.raw))
+        self.pilot_df = solver.source.count - solver.edf(self.start)
         self._pilots = [(fit.coef, fit.variance.copy()) for fit in solver.fits]
         self.restart()
 
@@ -124,7 +128,7 @@ class Path:
         )
 
     def is_empty(self, fits: Sequence[Fit]) -> bool:
-        free = ~self.solver.layout.unpenalised
+        free = ~(self.solver.layout.unpenalised | self.solver.required)
         return not any(fit.variance[free].any() for fit in fits)
 
     def finish(self, alpha: float) -> None:

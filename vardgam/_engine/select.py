@@ -19,6 +19,8 @@ from .tuning import Curve, climb, cross_validate
 
 # The selection repeats itself within three or four rounds. This only ends a long cycle.
 _MAX_CALIBRATIONS = 20
+# The level at which Pearson's χ² shows counts to be overdispersed.
+_CLEARLY = 0.05
 
 # A refit of the selected blocks: its likelihood, its last working problem and its dispersion.
 Refitter = Callable[[Selection], tuple[Likelihood, Linearised, float]]
@@ -34,11 +36,21 @@ class Search(NamedTuple):
 
 
 def select(
-    solver: Solver, settings: Settings, refit: Refitter, *, verdicts_only: bool = False
+    solver: Solver,
+    settings: Settings,
+    refit: Refitter,
+    *,
+    binary: bool = False,
+    verdicts_only: bool = False,
 ) -> tuple[Selection, Search]:
-    """`refit` gives a calibrated α its dispersion. `verdicts_only` spares the rest of the path."""
+    """`refit` gives a calibrated α its dispersion. `verdicts_only` spares the rest of the path.
+
+    A `binary` response cannot be overdispersed.
+    """
     path, curve = Path(solver), None
-    if settings.alpha == "calibrated":
+    if not settings.select:
+        path.visit(alpha := solver.noise)
+    elif settings.alpha == "calibrated":
         alpha = _calibrate(path, settings.error_rate, refit)
     else:
         if isinstance(settings.alpha, float):
@@ -46,6 +58,9 @@ def select(
         else:
             grid = settings.alpha if isinstance(settings.alpha, tuple) else None
             alpha, curve = cross_validate(path, settings.rule, grid)
+            if settings.spares_sure_effects and not settings.is_robust:
+                above = curve.alpha[curve.alpha >= _cap(path, settings.error_rate, binary)]
+                alpha = float(above.min(initial=alpha))
         path.return_to(alpha)
         path.visit(alpha, exact=True)
     if curve is None and not verdicts_only:
@@ -71,6 +86,29 @@ def _settle_weights(path: Path, alpha: float) -> None:
 def entry_threshold(layout: Layout, error_rate: float) -> float:
     """The α/σ² that noise passes, in any block, with a chance of at most `error_rate`."""
     return float(special.chdtri(1, error_rate / max(layout.candidates, 1)))
+
+
+def overdispersion(pearson: float, df: float) -> float:
+    """The dispersion of counts: 1, unless the residuals show clearly that it is more."""
+    return pearson / df if df >= 1 and special.chdtrc(df, pearson) < _CLEARLY else 1.0
+
+
+def _cap(path: Path, error_rate: float, binary: bool) -> float:
+    """The α above which blocks are dropped that noise could not have made.
+
+    The dispersion is the pilot's. That of a sparse fit would count dropped effects as noise, and
+    so excuse their dropping.
+    """
+    solver, df = path.solver, max(path.pilot_df, 1.0)
+    rows, blocks = solver.source.count, max(solver.layout.candidates, 1)
+    # The pilot fits more noise than its degrees of freedom say: about half of one for each block.
+    pearson = path.pilot_pearson * min(1 + 0.5 * blocks / rows, 1.5)
+    if solver.likelihood.family.has_dispersion:
+        noise = max(pearson / df, solver.noise_floor)
+        return noise * float(special.stdtrit(df, error_rate / blocks / 2)) ** 2
+    # A table of counts with a level per row leaves no residuals to show overdispersion.
+    noise = 1.0 if binary or df < rows / 2 else overdispersion(pearson, df)
+    return noise * entry_threshold(solver.layout, error_rate)
 
 
 def _calibrate(path: Path, error_rate: float, refit: Refitter) -> float:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .._linalg.compiled import Flags, Floats
+import numpy as np
+
+from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.rotation import Rotated
 from .irls import Linearised, Problem
 from .likelihood import Likelihood
@@ -13,17 +15,46 @@ from .solver import Solver
 
 @dataclass(frozen=True)
 class Settings:
-    """The caller's choices. `alpha` is "cv", "calibrated", a number or an ascending grid."""
+    """The caller's choices, as `gam` documents them.
+
+    Attributes
+    ----------
+    alpha
+        "cv", "calibrated", a number or an ascending grid.
+    random_folds
+        False for folds of the caller's own, which may say that the rows depend on each other.
+    use_t
+        Whether intervals use Student's t. None leaves that to the family and `cov_type`.
+    """
 
     alpha: str | float | tuple[float, ...]
     rule: str
     posterior: str
     error_rate: float
     max_sweeps: int
+    inference: str
+    select: bool
+    cov_type: str
+    use_t: bool | None
+    random_folds: bool
 
     @property
     def cross_validates(self) -> bool:
-        return self.alpha == "cv" or isinstance(self.alpha, tuple)
+        return self.select and (self.alpha == "cv" or isinstance(self.alpha, tuple))
+
+    @property
+    def is_robust(self) -> bool:
+        return self.cov_type != "nonrobust"
+
+    @property
+    def is_unconditional(self) -> bool:
+        return self.inference == "unconditional"
+
+    @property
+    def spares_sure_effects(self) -> bool:
+        """Whether a test may overrule the folds: only one that allows for what they allow for."""
+        trusted = self.random_folds or self.cov_type == "cluster"
+        return self.cross_validates and self.rule == "auto" and trusted
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +71,8 @@ class Selection:
         The paper's μ, as coefficients of the layout's columns.
     noise, noise_floor
         The estimate of the dispersion that the search used, and the least that is not rounding.
+    least : (blocks,)
+        The least r²/σ² that a refit may give a block that was added to VARD's choice.
     """
 
     problem: Problem
@@ -52,6 +85,7 @@ class Selection:
     coef: Floats
     noise: float
     noise_floor: float
+    least: Floats
 
     @classmethod
     def of(cls, solver: Solver, alpha: float) -> Selection:
@@ -67,8 +101,17 @@ class Selection:
             coef=fit.coef,
             noise=solver.noise,
             noise_floor=solver.noise_floor,
+            least=np.zeros(len(fit.variance)),
         )
 
     @property
     def selected(self) -> Flags:
         return self.variance > 0
+
+    def including(self, blocks: Integers, least: Floats | float) -> Selection:
+        """The same with `blocks` in, each with an r²/σ² of at least `least`."""
+        bounds, variance = self.least.copy(), self.variance.copy()
+        bounds[blocks] = np.maximum(bounds[blocks], least)
+        start = np.maximum(bounds[blocks] * self.noise, np.finfo(float).tiny)
+        variance[blocks] = np.maximum(variance[blocks], start)
+        return replace(self, least=bounds, variance=variance)

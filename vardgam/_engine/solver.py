@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from .._linalg.compiled import Floats
+from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Layout
 from .._linalg.least_squares import CrossProducts, LeastSquares, scores
 from .._linalg.rows import BYTES_PER_SLOT, Groups
@@ -46,7 +46,8 @@ def prefers_columns(groups: Groups, rows: int, folds: int) -> bool:
 class Solver:
     """Minimises the paper's objective at one α after another, with warm starts.
 
-    `opening` is `Likelihood.opening`, if the caller has made that pass already.
+    `opening` is `Likelihood.opening`, if the caller has made that pass already. `required` blocks
+    will be in the model whatever α says, so they are fitted at no more than σ².
 
     Attributes
     ----------
@@ -66,7 +67,9 @@ class Solver:
         by_columns: bool,
         max_sweeps: int,
         opening: Sequence[tuple[CrossProducts, float]] = (),
+        required: Flags | None = None,
     ) -> None:
+        self.required = np.zeros(len(layout.size), dtype=bool) if required is None else required
         self.layout, self.source, self.likelihood = layout, source, likelihood
         self.workers, self.max_sweeps = workers, max_sweeps
         self._opening = list(opening)
@@ -93,13 +96,13 @@ class Solver:
         if alpha > self.noise and layout.indicator.any():
             levels = layout.size[layout.indicator]
             alphas[layout.indicator] = self.noise + (alpha - self.noise) / np.sqrt(levels)
+        alphas[self.required] = min(alpha, self.noise)
         return alphas
 
     @property
     def starts_dense(self) -> bool:
         """Whether there are rows enough to fit all columns at once."""
-        body = self.layout.width - self.layout.groups.tail
-        return self.problem.whole is None and body < self.source.count
+        return self.problem.whole is None and self.layout.body < self.source.count
 
     def start_dense(self) -> None:
         """Begin every fit again from a light ridge regression on all blocks.

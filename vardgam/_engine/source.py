@@ -27,6 +27,8 @@ class Batch:
         The fold that holds each row out, if the folds partition the rows.
     splits : (folds, 2, rows)
         Otherwise: whether each fold trains on a row, and whether it tests on it.
+    cluster : (rows,)
+        The number of each row's cluster, for a clustered covariance.
     """
 
     build: Callable[[Floats | None], Rows]
@@ -35,6 +37,7 @@ class Batch:
     offset: Floats
     fold: Integers | None = None
     splits: Flags | None = None
+    cluster: Integers | None = None
 
     @property
     def rows(self) -> Rows:

@@ -14,7 +14,8 @@ from .fit import Fit
 from .held_out import Scorer
 from .path import COARSE, FINE, Path
 
-RULES = ("0.15se", "min", "1se")
+RULES = ("auto", "0.15se", "min", "1se")
+PAPER_RULE = "0.15se"
 # Values of α that are fitted between two passes over the held-out rows.
 _ROUND = 4
 # Low α are the dearest, and a flat curve often has its least error at the end by chance.
@@ -34,12 +35,12 @@ class Curve(NamedTuple):
     def limit(self, rule: str) -> float:
         """The smallest error, plus the rule's margin."""
         best = int(np.argmin(self.mean))
-        margin = {"min": 0.0, "0.15se": 0.15, "1se": 1 / math.sqrt(self.folds)}[rule]
+        margin = {"min": 0.0, "1se": 1 / math.sqrt(self.folds)}.get(rule, 0.15)
         # Errors that differ only by rounding are equal.
         return float(self.mean[best] * (1 + 1e-10) + margin * self.sd[best])
 
     def choose(self, rule: str) -> int:
-        """The largest α whose error is within the rule's limit."""
+        """The largest α whose error is within the rule's limit. "auto" has the paper's."""
         return int(np.flatnonzero(self.mean <= self.limit(rule))[-1])
 
     @property
@@ -100,9 +101,9 @@ class _Search:
             self.score(lowest * FINE ** np.arange(-steps, 0))
 
     def refine(self) -> None:
-        """Close in on the α where the curve passes the default rule's limit, by false position."""
+        """Close in on the α where the curve passes the paper's rule's limit, by false position."""
         for _ in range(_REFINEMENTS):
-            curve, at = self.curve, self.curve.choose(RULES[0])
+            curve, at = self.curve, self.curve.choose(PAPER_RULE)
             if at + 1 == len(curve.alpha):
                 return
             low, high = curve.alpha[at : at + 2]
@@ -110,7 +111,7 @@ class _Search:
             parts = round(_PARTS_OF_A_STEP * math.log(high / low, FINE))
             if parts < 2:
                 return
-            crossing = np.interp(curve.limit(RULES[0]), curve.mean[at : at + 2], [0, parts])
+            crossing = np.interp(curve.limit(PAPER_RULE), curve.mean[at : at + 2], [0, parts])
             self._return_to(low)
             self.score([low * FINE ** (np.clip(int(crossing), 1, parts - 1) / _PARTS_OF_A_STEP)])
 

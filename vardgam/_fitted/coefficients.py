@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from .._linalg.compiled import Flags, Floats
+from .._linalg.compiled import Flags, Floats, Integers
 from .._terms.term import Term
+from .errors import CoefficientErrors
 from .model import FittedModel
+
+# A coefficient's name, column, unit and centring, and whether it is a tilt.
+_Entry = tuple[str, int, float, float, bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,63 +23,83 @@ class Coefficients:
 
     Attributes
     ----------
-    estimated
-        Which are not exactly zero.
-    factor : (estimated, any)
-        Their covariance is factor @ factor.T.
+    columns, unit
+        Each is `unit` × the coefficient of one of the layout's columns.
+    centring
+        The intercept is that of the layout less `centring` @ those coefficients.
     plain
         How many come before the spline coefficients.
+    tilt
+        Which are the slope of a nonlinear term.
     """
 
+    fitted: FittedModel
     names: pd.Index
-    value: Floats
-    estimated: Flags
-    factor: Floats
+    columns: Integers
+    unit: Floats
+    centring: Floats
     plain: int
+    tilt: Flags
 
     @classmethod
     def of(cls, fitted: FittedModel) -> Coefficients:
-        design, posterior = fitted.design, fitted.estimate.posterior
-        by_role: dict[str, list[tuple[str, int, float]]] = {"slope": [], "level": [], "curve": []}
-        shift = np.zeros(design.layout.width)
+        design = fitted.design
+        by_role: dict[str, list[_Entry]] = {"slope": [], "level": [], "curve": []}
         for term, verdict in zip(design.terms, fitted.classes, strict=True):
             column, splines = design.columns(term).start, 0
-            for each in term.blocks:
+            tilts = {
+                at - each.block.companion
+                for at, each in enumerate(term.blocks)
+                if each.block.companion
+            }
+            for at, each in enumerate(term.blocks):
                 size = len(each.block.centre)
                 if each.role in ("slope", "level"):
-                    by_role[each.role].append((each.name, column, each.unit))
-                    shift[column] = each.mean
+                    is_tilt = verdict == "nonlinear" and at in tilts
+                    by_role[each.role].append((each.name, column, each.unit, each.mean, is_tilt))
                 elif verdict == "nonlinear":
-                    names = (f"{term.label}.{splines + k + 1}" for k in range(size))
-                    by_role["curve"] += [(name, column + k, 1.0) for k, name in enumerate(names)]
+                    names = enumerate(f"{term.label}.{splines + k + 1}" for k in range(size))
+                    by_role["curve"] += [(name, column + k, 1.0, 0.0, False) for k, name in names]
                     splines += size
                 column += size
-        listed = [("Intercept", 0, 1.0), *by_role["slope"], *by_role["level"], *by_role["curve"]]
-        columns = np.array([each[1] for each in listed])
-        unit = np.array([each[2] for each in listed])
-        value = posterior.coef[columns] * unit
-        value[0] = fitted.constant - shift @ posterior.coef
-        estimated = np.isin(columns, posterior.columns)
-        factor = posterior.factor[np.searchsorted(posterior.columns, columns[estimated])]
-        factor = factor * unit[estimated, None]
-        factor[0] -= shift[posterior.columns] @ posterior.factor
-        index = pd.Index([each[0] for each in listed])
-        return cls(index, value, estimated, factor, len(listed) - len(by_role["curve"]))
+        plain = [("Intercept", 0, 1.0, 0.0, False), *by_role["slope"], *by_role["level"]]
+        labels, *fields = zip(*plain, *by_role["curve"], strict=True)
+        columns, unit, centring, tilt = map(np.array, fields)
+        return cls(fitted, pd.Index(labels), columns, unit, centring, len(plain), tilt)
+
+    @cached_property
+    def value(self) -> Floats:
+        coef = self.fitted.coef[self.columns]
+        found = coef * self.unit
+        found[0] = self.fitted.constant - self.centring @ coef
+        return found
+
+    @property
+    def estimated(self) -> Flags:
+        """Which are not exactly zero."""
+        return np.isin(self.columns, self.fitted.estimate.posterior.columns)
+
+    @cached_property
+    def _errors(self) -> CoefficientErrors:
+        return CoefficientErrors(self.fitted, self.columns)
+
+    def covariance_of(self, combinations: Floats) -> Floats:
+        """That of `combinations` @ the coefficients."""
+        weights = combinations * self.unit - np.outer(combinations[:, 0], self.centring)
+        found = weights @ self._errors.times(weights.T)
+        return (found + found.T) / 2
 
     def covariance(self) -> pd.DataFrame:
-        matrix = np.zeros((len(self.names),) * 2)
-        matrix[np.ix_(self.estimated, self.estimated)] = self.factor @ self.factor.T
-        return pd.DataFrame(matrix, self.names, self.names)
+        return pd.DataFrame(self.covariance_of(np.eye(len(self.names))), self.names, self.names)
 
-    def table(self, fitted: FittedModel, level: float = 0.95) -> pd.DataFrame:
+    def table(self, level: float = 0.95) -> pd.DataFrame:
         """Columns coef, se, statistic, p, lower and upper."""
-        se = np.zeros(len(self.value))
-        se[self.estimated] = np.sqrt((self.factor**2).sum(axis=1))
-        statistic = np.divide(self.value, se, out=np.full(len(se), np.nan), where=se > 0)
-        low = -abs(statistic)
-        p = 2 * (special.stdtr(fitted.df_resid, low) if fitted.use_t else special.ndtr(low))
-        reach = fitted.quantile(level) * se
-        numbers = [self.value, se, statistic, p, self.value - reach, self.value + reach]
+        se, value = np.sqrt(self._errors.variances()) * abs(self.unit), self.value
+        se[0] = np.sqrt(max(self.covariance_of(np.eye(1, len(se)))[0, 0], 0.0))
+        tested = self.estimated & (se > 0)
+        statistic = np.divide(value, se, out=np.full(len(se), np.nan), where=tested)
+        p, reach = self.fitted.p_value(statistic), self.fitted.quantile(level) * se
+        numbers = [value, se, statistic, p, value - reach, value + reach]
         columns = ["coef", "se", "statistic", "p", "lower", "upper"]
         return pd.DataFrame(np.column_stack(numbers), self.names, columns)
 
@@ -103,6 +127,13 @@ def term_table(fitted: FittedModel) -> pd.DataFrame:
         "knots": [knot_count(fitted, term) for term in design.terms],
     }
     return pd.DataFrame(columns, index=term_labels(fitted))
+
+
+def p_value_table(fitted: FittedModel) -> pd.DataFrame | None:
+    if fitted.uncertainty is None:
+        return None
+    tests = fitted.uncertainty.tests.copy()
+    return pd.DataFrame(tests, term_labels(fitted), ["p_value", "p_nonlinear"])
 
 
 def knot_count(fitted: FittedModel, term: Term) -> float:

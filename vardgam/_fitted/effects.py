@@ -20,6 +20,7 @@ from .._terms.axes import GRID, Axes, Points
 from .._terms.kind import TermKind
 from .._terms.term import Term
 from ..errors import VardError
+from .errors import term_errors
 from .model import FittedModel
 from .newdata import warn_of_extrapolation
 from .prediction import interval
@@ -119,9 +120,8 @@ class TermEffect:
 
     def _spread(self, centre: Floats, with_intercept: bool) -> tuple[Floats, Floats]:
         """A narrow factor of the covariance, whose last row is that of the constant part."""
-        factor, diagonal = self.fitted.spread(self.fitted.design.columns(self.term))
-        constant = with_intercept * self.fitted.spread(slice(0, 1))[0][0] - centre @ factor
-        factor = np.vstack([factor, constant])
+        factor, diagonal = term_errors(self.fitted, self.term)
+        factor[-1] = with_intercept * factor[-1] - centre @ factor[:-1]
         if factor.shape[1] > len(factor):
             factor = np.transpose(np.linalg.qr(factor.T, mode="r"))
         return factor, diagonal
@@ -145,7 +145,7 @@ class TermEffect:
         signs = np.where(np.cos(np.arange(len(vectors))) @ vectors < 0, -1.0, 1.0)
         errors = (vectors * values * signs).astype(np.float32)
         rng = np.random.default_rng(0)
-        noise = np.sqrt(rng.chisquare(fitted.df_resid, _DRAWS) / fitted.df_resid)
+        noise = np.sqrt(rng.chisquare(fitted.df_inference, _DRAWS) / fitted.df_inference)
         draws = rng.standard_normal((errors.shape[1], _DRAWS), dtype=np.float32)
         worst = np.concatenate([abs(errors @ d).max(axis=0) for d in np.hsplit(draws, 10)])
         return float(

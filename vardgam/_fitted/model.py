@@ -15,6 +15,8 @@ from .._data.reading import EncodedRows
 from .._engine.selection import Settings
 from .._families.family import Family
 from .._inference.estimate import Estimate
+from .._inference.study import Study
+from .._inference.uncertainty import PendingUncertainty, Spread, Uncertainty
 from .._linalg.compiled import Flags, Floats
 from .._terms.design import Design
 from .._terms.term import Term
@@ -58,6 +60,8 @@ class FittedModel:
         All fitted rows or 20,000 of them. None once the data are removed, as is `observed`.
     basis_checks
         Computed from `sample` on demand, and stored only when that is removed.
+    uncertainty
+        None for a model from a file of format 1, which had no tests.
     """
 
     formula: str
@@ -70,6 +74,7 @@ class FittedModel:
     weighted: bool
     weight_unit: float
     binary: bool
+    clusters: int
     effect_sd: Floats
     path_alpha: Floats
     path_sd: Floats
@@ -78,6 +83,7 @@ class FittedModel:
     sample: EncodedRows | None
     observed: Observed | None
     basis_checks: tuple[BasisCheck, ...] | None
+    uncertainty: Uncertainty | PendingUncertainty | None
 
     @property
     def family(self) -> Family:
@@ -97,7 +103,34 @@ class FittedModel:
 
     @property
     def use_t(self) -> bool:
-        return self.family.is_linear
+        """As in statsmodels, a robust covariance goes with the normal unless told otherwise."""
+        if self.settings.use_t is not None:
+            return self.settings.use_t
+        return self.family.is_linear and not self.settings.is_robust
+
+    @property
+    def df_inference(self) -> float:
+        """The degrees of freedom of Student's t."""
+        return self.clusters - 1 if self.clusters else self.df_resid
+
+    @property
+    def study(self) -> Study:
+        return Study(self.settings, self.design.structure, self.binary, self.clusters)
+
+    @property
+    def unconditional(self) -> Uncertainty | PendingUncertainty | None:
+        """The errors that allow for selection, if those were asked for."""
+        return self.uncertainty if self.settings.is_unconditional else None
+
+    @property
+    def spread(self) -> Spread:
+        """The errors of all coefficients together."""
+        if self.unconditional is not None:
+            assert self.unconditional.spread is not None
+            return self.unconditional.spread
+        posterior = self.estimate.posterior
+        shift = np.zeros(len(posterior.coef))
+        return Spread(posterior.columns, posterior.factor, posterior.diagonal, shift)
 
     @cached_property
     def classes(self) -> list[str]:
@@ -131,24 +164,24 @@ class FittedModel:
         """A run of the raw design, without the components that play no part."""
         return self.design.rows(Run(values, run), run.stop - run.start, self.selected_components)
 
-    def spread(self, columns: slice) -> tuple[Floats, Floats]:
-        """`Posterior.factor` and `diagonal` for a range of columns, with 0 for dropped ones."""
-        posterior, size = self.estimate.posterior, columns.stop - columns.start
-        low, high = np.searchsorted(posterior.columns, [columns.start, columns.stop])
-        own = posterior.columns[low:high] - columns.start
-        factor, diagonal = np.zeros((size, posterior.factor.shape[1])), np.zeros(size)
-        factor[own], diagonal[own] = posterior.factor[low:high], posterior.diagonal[low:high]
-        return factor, diagonal
-
     def quantile(self, level: float) -> float:
         """How many standard errors a pointwise interval reaches on either side."""
         tail = (1 + level) / 2
-        return float(special.stdtrit(self.df_resid, tail) if self.use_t else special.ndtri(tail))
+        df = self.df_inference
+        return float(special.stdtrit(df, tail) if self.use_t else special.ndtri(tail))
+
+    def p_value(self, statistic: Floats) -> Floats:
+        low = -abs(statistic)
+        return 2 * (special.stdtr(self.df_inference, low) if self.use_t else special.ndtr(low))
 
     def require_sample(self, purpose: str) -> EncodedRows:
         if self.sample is None:
             raise VardError(f"{purpose} needs the fitted rows, which remove_data() has removed.")
         return self.sample
+
+    def settled(self) -> FittedModel:
+        """With all that waits for first use worked out, so that no cross-products are held."""
+        return replace(self, uncertainty=self.uncertainty and self.uncertainty.settled())
 
     def without_rows(self) -> FittedModel:
         return replace(self, sample=None, observed=None)

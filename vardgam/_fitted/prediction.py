@@ -54,13 +54,15 @@ def uncertain(fitted: FittedModel, rows: NewRows) -> pd.DataFrame:
 
 
 def _variance(fitted: FittedModel, part: EncodedRows) -> Floats:
-    design, posterior = fitted.design, fitted.estimate.posterior
-    basis = design.layout.matrix[:, posterior.columns]
-    factor, diagonal = basis @ posterior.factor, basis.power(2) @ posterior.diagonal
-    needed, found = basis.getnnz(axis=1) > 0, np.empty(len(part))
+    design, posterior, spread = fitted.design, fitted.estimate.posterior, fitted.spread
+    basis = design.layout.matrix[:, spread.columns]
+    factor = np.column_stack([basis @ spread.factor, design.layout.raw(spread.shift)])
+    diagonal, found = basis.power(2) @ spread.diagonal, np.empty(len(part))
+    needed = (basis.getnnz(axis=1) > 0) | (factor[:, -1] != 0)
+    components = np.flatnonzero(np.logical_or.reduceat(needed, design.groups.raw[:-1])[1:]).tolist()
     step = max(_MOST_CELLS // factor.shape[1], 1)
     for run in chunks(design.groups, len(part)):
-        matrix = fitted.rows(part.values, run).matrix(needed)
+        matrix = design.rows(Run(part.values, run), run.stop - run.start, components).matrix(needed)
         for top in range(0, matrix.shape[0], step):
             image = matrix[top : top + step] @ factor
             found[run][top : top + step] = np.einsum("ij,ij->i", image, image)

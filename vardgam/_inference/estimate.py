@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,17 @@ from .._engine.selection import Selection, Settings
 from .._engine.solver import Solver
 from .._engine.tuning import Curve
 from .._linalg.compiled import Flags
+from .background import Background
+from .confounders import with_confounders
+from .evidence import Evidence
 from .goodness import Goodness, assess
 from .joint import joint
 from .mean_field import mean_field
 from .posterior import Posterior, Refit
+from .sandwich import sandwich
+from .study import Study
+from .sure import with_sure_effects
+from .uncertainty import PendingUncertainty
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +34,7 @@ class Estimate:
     Attributes
     ----------
     selected : (blocks,)
-        The blocks that VARD left non-zero.
+        The blocks that stayed.
     """
 
     alpha: float
@@ -38,26 +46,69 @@ class Estimate:
     converged: bool
 
 
-class JointRefits:
-    """Joint posteriors by their selected blocks, so that one made to calibrate α serves again."""
+class Found(NamedTuple):
+    """An estimate, the way to it, and what else the fit has to say.
 
-    def __init__(self) -> None:
+    Attributes
+    ----------
+    confounders
+        For a kept term, the terms that stayed only because they predict it.
+    sure
+        The terms that a test brought back.
+    """
+
+    estimate: Estimate
+    search: Search
+    uncertainty: PendingUncertainty
+    confounders: dict[int, list[int]]
+    sure: list[int]
+
+
+class JointRefits:
+    """Joint posteriors by their selected blocks, so that one made on the way serves again."""
+
+    def __init__(self, settings: Settings) -> None:
         self._found: dict[bytes, Refit] = {}
+        paper = settings.rule != "auto" or (settings.select and not settings.cross_validates)
+        self._spares_rows = settings.is_unconditional or not paper
 
     def of(self, selection: Selection) -> Refit:
-        if (blocks := selection.selected.tobytes()) not in self._found:
-            self._found[blocks] = joint(selection)
-        return self._found[blocks]
+        key = selection.selected.tobytes() + selection.least.tobytes()
+        if key not in self._found:
+            self._found[key] = joint(selection, self._spares_rows)
+        return self._found[key]
 
     def __call__(self, selection: Selection) -> tuple[Likelihood, Linearised, float]:
         posterior, likelihood, linearised = self.of(selection)
         return likelihood, linearised, posterior.noise
 
 
-def estimate(solver: Solver, settings: Settings, weight_unit: float) -> tuple[Estimate, Search]:
-    refits = JointRefits()
-    selection, search = select(solver, settings, refits)
+def completed(
+    study: Study, selection: Selection, refits: JointRefits
+) -> tuple[Selection, dict[int, list[int]], list[int]]:
+    """VARD's selection with the blocks that must join it, and `Found`'s account of them.
+
+    The mean field is the paper's own solution, to which nothing is added.
+    """
+    settings, structure = study.settings, study.structure
+    if settings.posterior == "meanfield":
+        return selection, {}, []
+    selection = selection.including(np.flatnonzero(structure.required), 0.0)
+    confounders: dict[int, list[int]] = {}
+    if settings.is_unconditional:
+        selection, confounders = with_confounders(study, selection)
+    before = selection.selected
+    if settings.spares_sure_effects:
+        selection = with_sure_effects(study, selection, refits.of)
+    sure = np.unique(structure.term_of[selection.selected & ~before]).tolist()
+    return selection, confounders, sure
+
+
+def estimate(solver: Solver, study: Study, weight_unit: float) -> Found:
+    settings, refits = study.settings, JointRefits(study.settings)
+    selection, search = select(solver, settings, refits, binary=study.binary)
     solver.workers.report("Forming posterior", 0.92)
+    selection, confounders, sure = completed(study, selection, refits)
     refit = refits.of(selection) if settings.posterior == "joint" else mean_field(selection)
     posterior, likelihood, _ = refit
 
@@ -73,8 +124,13 @@ def estimate(solver: Solver, settings: Settings, weight_unit: float) -> tuple[Es
             diagonal=posterior.diagonal * ratio,
             noise=posterior.noise * ratio,
         )
+    refit = refit._replace(posterior=posterior)
+    robust = sandwich(solver.problem, refit, study.clusters) if settings.is_robust else None
+    evidence = Evidence.of(study.structure, selection, refit, robust)
+    if robust is not None:
+        posterior = replace(posterior, factor=Background.of_selected(evidence).covariance_factor())
     converged = posterior.converged and search.converged
-    found = Estimate(
+    result = Estimate(
         selection.alpha,
         selection.selected,
         posterior,
@@ -83,4 +139,5 @@ def estimate(solver: Solver, settings: Settings, weight_unit: float) -> tuple[Es
         search.curve,
         converged,
     )
-    return found, search
+    uncertainty = PendingUncertainty(evidence, settings.is_unconditional)
+    return Found(result, search, uncertainty, confounders, sure)

@@ -10,7 +10,7 @@ from .._engine.irls import MAX_STEPS
 from .._engine.selection import Selection
 from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.least_squares import LeastSquares
-from .._linalg.ridge import solve_ridge
+from .._linalg.ridge import Normal, solve_ridge
 from .posterior import Posterior, Refit, dispersion
 
 # MacKay's updates converge linearly, and slowly for a block that is barely worth its place.
@@ -21,13 +21,18 @@ _EDF_TOLERANCE = 1e-5
 _WEAKEST_SIGNAL = 0.1
 # The smallest ridge, beside a column's own square: it keeps duplicated predictors solvable.
 _LEAST_RIDGE = 1e-12
+# With three degrees of freedom, an interval is 1.6 times as wide as with σ² known; with one, 6.5.
+_SPARE_ROWS = 3
 
 
-def joint(selection: Selection) -> Refit:
+def joint(selection: Selection, spares_rows: bool = False) -> Refit:
     """Maximise the evidence over the selected blocks, with one full-covariance Gaussian.
 
     A selected curve has its straight line under a broad prior, even where selection dropped that
     line: with a prior variance at or near 0, the band would claim to know the curve's tilt.
+
+    With `spares_rows`, the fit leaves a few degrees of freedom to estimate σ² from. In a tiny
+    sample the evidence can be highest where the curves pass through every point.
     """
     problem, likelihood, linearised = selection.problem, selection.likelihood, selection.linearised
     layout, selected = problem.layout, selection.selected
@@ -38,9 +43,14 @@ def joint(selection: Selection) -> Refit:
     columns = np.flatnonzero((selected | broad)[layout.owner])
     tolerance = 1e-4 if (selected & ~layout.unpenalised).any() else 1e-12
 
+    rows, most_edf = problem.source.count, np.inf
+    if spares_rows and likelihood.family.has_dispersion:
+        most_edf = rows - min(_SPARE_ROWS, (rows - layout.unpenalised.sum()) / 2)
+
     variance = selection.variance
     for _ in range(MAX_STEPS):
-        posterior = _maximise_evidence(selection, linearised.working, columns, variance, broad)
+        working = linearised.working
+        posterior = _maximise_evidence(selection, working, columns, variance, broad, most_edf)
         variance, family = posterior.variance, likelihood.family
         if family.is_linear:
             return Refit(posterior, likelihood, linearised)
@@ -57,27 +67,42 @@ def joint(selection: Selection) -> Refit:
 
 
 def _maximise_evidence(
-    selection: Selection, working: LeastSquares, columns: Integers, variance: Floats, broad: Flags
+    selection: Selection,
+    working: LeastSquares,
+    columns: Integers,
+    variance: Floats,
+    broad: Flags,
+    most_edf: float,
 ) -> Posterior:
     """MacKay's fixed-point updates of r² and σ² on one working problem."""
     layout = selection.problem.layout
     normal = working.normal(layout, columns)
     blocks, first, owner = np.unique(layout.owner[columns], return_index=True, return_inverse=True)
-    square = np.concatenate([normal.gram.diagonal(), normal.tail_gram])
+    square = normal.squares
     largest = np.maximum(np.maximum.reduceat(square, first), np.finfo(float).tiny)
     free = ~layout.unpenalised[blocks] & ~broad[blocks]
     least_ridge = _LEAST_RIDGE * square * np.where(layout.unpenalised[blocks], 1e-3, 1.0)[owner]
     # Under the broad prior, the line alone could account for all of the response's variance.
     prior = np.where(broad[blocks], working.squares / largest, variance[blocks])
 
+    least = np.maximum(_WEAKEST_SIGNAL / largest, selection.least[blocks])
+    penalised = ~layout.unpenalised[blocks][owner]
+
     noise, edf, converged = selection.noise, np.full(len(blocks), np.inf), False
     for _ in range(_MAX_EVIDENCE_STEPS):
-        prior = np.maximum(prior, _WEAKEST_SIGNAL * noise / largest)
+        prior = np.maximum(prior, least * noise)
         ridge = np.maximum((noise / prior)[owner], least_ridge)
         solution = solve_ridge(normal, ridge)
+        if crowded := solution.edf.sum() > most_edf:
+            ridge = _widened(normal, ridge, np.where(free[owner], 1.0, 0.5) * penalised, most_edf)
+            solution, prior = solve_ridge(normal, ridge), noise / np.maximum.reduceat(ridge, first)
+            prior[layout.unpenalised[blocks]] = np.inf
         mean, before, edf = solution.mean, edf, np.add.reduceat(solution.edf, first)
         rss = working.squares - mean @ normal.score - ridge @ mean**2
-        noise = dispersion(selection, rss, edf.sum())
+        noise, used = dispersion(selection, rss, edf.sum()), noise
+        if crowded:
+            prior, converged = prior * noise / used, True
+            break
         if converged := bool(np.abs(edf - before).max() < _EDF_TOLERANCE or not free.any()):
             break
         prior = np.where(free, np.add.reduceat(mean**2, first) / np.maximum(edf, 1e-12), prior)
@@ -91,3 +116,13 @@ def _maximise_evidence(
     column_edf[columns] = np.where(layout.unpenalised[blocks][owner], 1.0, solution.edf)
     factor, diagonal = solution.factor * np.sqrt(noise), solution.diagonal * noise
     return Posterior(coef, column_edf, variance, columns, factor, diagonal, noise, converged)
+
+
+def _widened(normal: Normal, ridge: Floats, power: Floats, most_edf: float) -> Floats:
+    """`ridge` × t^`power`, at the least t that leaves no more than `most_edf`, by bisection."""
+    low, high = 0.0, 100.0
+    while high - low > 1e-3:
+        middle = (low + high) / 2
+        crowded = solve_ridge(normal, ridge * np.exp(middle * power)).edf.sum() > most_edf
+        low, high = (middle, high) if crowded else (low, middle)
+    return ridge * np.exp(high * power)

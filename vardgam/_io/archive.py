@@ -58,7 +58,7 @@ def replacing(path: Any) -> Iterator[IO[bytes]]:
 def write(fitted: FittedModel, file: IO[bytes]) -> None:
     writer = Writer()
     head = {"format": FORMAT, "version": VERSION, "written_by": __version__}
-    manifest = json.dumps({**head, "model": writer.write(fitted)})
+    manifest = json.dumps({**head, "model": writer.write(fitted.settled())})
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_MANIFEST), manifest, zipfile.ZIP_DEFLATED)
         for name, array in writer.arrays().items():

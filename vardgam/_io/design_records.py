@@ -50,6 +50,6 @@ DESIGN_RECORDS: dict[str, Record] = {
     "term": Record(
         Term, "label kind component part arguments pieces", kind="kind_name", pieces="blocks"
     ),
-    "piece": Record(TermBlock, "block role name unit mean shares"),
+    "piece": Record(TermBlock, "block role name unit mean shares required"),
     "block": Record(Block, "first transform centre kept companion", kept="unpenalised"),
 }

@@ -7,9 +7,29 @@ from typing import Any
 
 Fields = dict[str, Any]
 
-VERSION = 1
+VERSION = 2
+
+
+def _adding(**added: Any) -> Callable[[Fields], Fields]:
+    return lambda fields: {**fields, **added}
+
+
 # STEPS[v][name] turns the fields of a record of version v into those of version v + 1.
-STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {}
+STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
+    # Inference was conditional on the selection, with no tests of terms and no clusters.
+    1: {
+        "model": _adding(clusters=0, uncertainty=None),
+        "settings": _adding(
+            inference="conditional",
+            select=True,
+            cov_type="nonrobust",
+            use_t=None,
+            random_folds=False,
+        ),
+        "piece": _adding(required=False),
+        "sample": _adding(cluster=None),
+    },
+}
 
 
 def migrate(name: str, fields: Fields, version: int) -> Fields:

@@ -19,7 +19,9 @@ from .._families.link import Link
 from .._fitted.model import BasisCheck, FittedModel, Observed
 from .._inference.estimate import Estimate
 from .._inference.goodness import Goodness
+from .._inference.opened import Opened
 from .._inference.posterior import Posterior
+from .._inference.uncertainty import Between, Spread, Uncertainty
 from .._record import Record
 from ..errors import VardError
 from .design_records import DESIGN_RECORDS
@@ -46,19 +48,27 @@ RECORDS: dict[str, Record] = {
     "model": Record(
         FittedModel,
         "formula design estimate settings seed nobs missing_rows weighted weight_unit binary "
-        "effect_sd path_alpha path_sd notes version sample observed basis_checks",
+        "clusters effect_sd path_alpha path_sd notes version sample observed basis_checks "
+        "uncertainty",
     ),
-    "settings": Record(Settings, "alpha rule posterior error_rate max_sweeps"),
+    "settings": Record(
+        Settings,
+        "alpha rule posterior error_rate max_sweeps inference select cov_type use_t random_folds",
+    ),
     "variable": Record(Variable, "expression name kind source low high levels origin zone"),
     "expression": Record(Expression, "text node"),
     **DESIGN_RECORDS,
     "estimate": Record(Estimate, "alpha selected posterior likelihood goodness curve converged"),
     "posterior": Record(Posterior, "coef edf variance columns factor diagonal noise converged"),
+    "uncertainty": Record(Uncertainty, "tests terms between spread"),
+    "opened": Record(Opened, "shift covariance with_intercept"),
+    "between": Record(Between, "shift columns covariance"),
+    "spread": Record(Spread, "columns factor diagonal shift"),
     "likelihood": Record(Likelihood, "family typical origin"),
     "family": _FamilyRecord(Family, "name link shape free_shape link_power"),
     "goodness": Record(Goodness, "deviance null_deviance pearson scale llf"),
     "cv": Record(Curve, "alpha mean sd folds"),
-    "sample": Record(EncodedRows, "values y weight offset fold splits"),
+    "sample": Record(EncodedRows, "values y weight offset fold splits cluster"),
     "observed": Record(Observed, "y linear weight labels"),
     "basis_check": Record(BasisCheck, "label gain p flagged"),
 }

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._data.expression import OPERATIONS, Expression, walk
 from .._data.reading import EncodedRows
 from .._fitted.model import FittedModel
+from .._inference.uncertainty import Uncertainty
 from .._linalg.layout import Block
 from .._record import is_array, require
 from .._terms.design import Design
@@ -39,6 +42,37 @@ def check(fitted: FittedModel) -> None:
     require(is_array(fitted.path_sd, len(fitted.path_alpha), len(design.terms)), "the path")
     if fitted.sample is not None:
         _check_sample(design, fitted.sample)
+        cluster = fitted.sample.cluster
+        require((cluster is None) == (fitted.clusters == 0), "the clusters")
+        if cluster is not None:
+            require(cluster.shape == (len(fitted.sample),), "the clusters")
+            require(cluster.min() >= 0 and cluster.max() < fitted.clusters, "the clusters")
+    if fitted.uncertainty is not None or fitted.settings.is_unconditional:
+        _check_uncertainty(design, fitted.uncertainty, fitted.settings.is_unconditional)
+
+
+def _check_uncertainty(design: Design, found: Any, unconditional: bool) -> None:
+    require(isinstance(found, Uncertainty), "the tests")
+    require(is_array(found.tests, len(design.terms), 2), "the tests")
+    if not unconditional:
+        return
+    width, (_, listed, covariance), spread = design.layout.width, found.between, found.spread
+    for columns in (listed, spread.columns):
+        require(columns[0] == 0 and columns.min() == 0 and columns.max() < width, "the errors")
+    used = len(spread.columns)
+    require(is_array(covariance, len(listed), len(listed)), "the errors")
+    require((np.diff(spread.columns) > 0).all() and is_array(spread.shift, width), "the errors")
+    require(is_array(spread.factor, used, spread.factor.shape[1]), "the errors")
+    require(is_array(spread.diagonal, used), "the errors")
+    for term, opened in zip(design.terms, found.terms, strict=True):
+        require((opened is None) == term.has_role("random"), "the errors")
+        if opened is not None:
+            size = len(term.centre)
+            require(
+                is_array(opened.shift, size) and is_array(opened.covariance, size, size),
+                "the errors",
+            )
+            require(is_array(opened.with_intercept, size), "the errors")
 
 
 def _check_expression(expression: Expression) -> None:

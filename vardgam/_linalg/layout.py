@@ -134,6 +134,11 @@ class Layout:
     def width(self) -> int:
         return int(self.column[-1])
 
+    @property
+    def body(self) -> int:
+        """The number of columns before the tail."""
+        return self.width - self.groups.tail
+
     @cached_property
     def size(self) -> Integers:
         return np.diff(self.column)

@@ -6,7 +6,7 @@ For a Gaussian response it is the whole problem; otherwise it is one IRLS step.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,6 +110,21 @@ class CrossProducts:
     def rss(self, raw: Floats) -> Floats:
         return self.squares - 2 * raw @ self.score + self.norm(raw)
 
+    def _times(self, raw: Floats) -> Floats:
+        width, tail = len(self.half), slice(len(self.half), len(self.half) + len(self.tail))
+        found, body = np.zeros(len(raw)), raw[:width]
+        found[:width] = self.half @ body + body @ self.half + raw[tail] @ self.tail
+        found[tail] = self.tail @ body + self.diagonal[tail] * raw[tail]
+        return found
+
+    def residual_score(self, raw: Floats) -> Floats:
+        """X'W(z - X @ raw), for every raw column."""
+        return self.score - self._times(raw)
+
+    def explaining(self, raw: Floats) -> CrossProducts:
+        """The same problem with X @ raw as its response."""
+        return replace(self, score=self._times(raw), squares=float(self.norm(raw)))
+
     def prepare(self, layout: Layout) -> RotatedProblem:
         groups, width = layout.groups, len(self.half)
         at = groups.raw[: groups.body] * (width + 1)
@@ -117,7 +132,7 @@ class CrossProducts:
         rotated = rotate(
             layout, self.half.reshape(-1), at, stride, self.sums, self.diagonal, self.magnitude
         )
-        basis, body = rotated.basis, layout.width - groups.tail
+        basis, body = rotated.basis, layout.body
         once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
         twice = basis.transposed_times(once, body)
         cross = twice + twice.T
@@ -141,7 +156,7 @@ class CrossProducts:
 
     def normal(self, layout: Layout, columns: Integers) -> Normal:
         width = len(self.half)
-        body = int(np.searchsorted(columns, layout.width - layout.groups.tail))
+        body = int(np.searchsorted(columns, layout.body))
         count = len(columns) - body
         basis = layout.basis.select(columns)
         once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
@@ -177,6 +192,12 @@ class Columns:
     def rss(self, raw: Floats) -> Floats:
         return self.weight @ (self.response - self.rows.times(raw)) ** 2
 
+    def residual_score(self, raw: Floats) -> Floats:
+        return self.rows.project([self.weight * (self.response - self.rows.times(raw))])[0]
+
+    def explaining(self, raw: Floats) -> Columns:
+        return replace(self, response=self.rows.times(raw))
+
     def prepare(self, layout: Layout) -> RotatedProblem:
         groups, rows = layout.groups, self.rows
         local = rows.local_products(self.weight)
@@ -205,7 +226,7 @@ class Columns:
         return self.response - self.rows.times(raw)
 
     def normal(self, layout: Layout, columns: Integers) -> Normal:
-        body = int(np.searchsorted(columns, layout.width - layout.groups.tail))
+        body = int(np.searchsorted(columns, layout.body))
         basis = layout.matrix[:, columns]
         design = self.rows.matrix(basis.getnnz(axis=1) > 0) @ basis
         dense, tail = design[:, :body].toarray(), design[:, body:].T

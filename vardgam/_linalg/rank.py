@@ -5,8 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
+from .compiled import Flags, Floats
 from .layout import Layout
 from .least_squares import LeastSquares
+
+# A column with less than this share of its square left is determined by others, up to rounding.
+_DETERMINED = 1e-11
 
 
 def first_redundant(layout: Layout, working: LeastSquares) -> int | None:
@@ -17,7 +21,31 @@ def first_redundant(layout: Layout, working: LeastSquares) -> int | None:
     gram = working.normal(layout, columns).gram
     lower, failed = lapack.dpotrf(gram, lower=True)
     sound = failed - 1 if failed else len(columns)
-    weak = np.flatnonzero(lower.diagonal()[:sound] ** 2 < 1e-11 * gram.diagonal()[:sound])
+    weak = np.flatnonzero(lower.diagonal()[:sound] ** 2 < _DETERMINED * gram.diagonal()[:sound])
     if len(weak) or failed:
         return int(columns[weak[0] if len(weak) else sound])
     return None
+
+
+def independent(gram: Floats, squares: Floats) -> Flags:
+    """Which columns the earlier ones leave undetermined.
+
+    `gram` may be what is left once other columns are taken out. `squares` are the columns' sums
+    of squares before that, which set the scale of the rounding error.
+    """
+    found, left = np.zeros(len(gram), dtype=bool), np.flatnonzero(squares > 0)
+    root = np.sqrt(squares[left])
+    matrix = gram[np.ix_(left, left)] / root / root[:, None]
+    while (alive := matrix.diagonal() > _DETERMINED).any():
+        left, matrix = left[alive], matrix[np.ix_(alive, alive)]
+        lower, failed = lapack.dpotrf(matrix, lower=True)
+        sound = failed - 1 if failed else len(left)
+        weak = np.flatnonzero(lower.diagonal()[:sound] ** 2 <= _DETERMINED)
+        sound = max(int(weak[0]) if len(weak) else sound, 1)
+        found[left[:sound]] = True
+        if sound + 1 >= len(left):
+            break
+        lower = lapack.dpotrf(matrix[:sound, :sound], lower=True)[0]
+        part = lapack.dtrtrs(lower, matrix[:sound, sound + 1 :], lower=True)[0]
+        left, matrix = left[sound + 1 :], matrix[sound + 1 :, sound + 1 :] - part.T @ part
+    return found

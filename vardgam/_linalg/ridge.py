@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .compiled import Floats
+from .compiled import Flags, Floats
 
 
 class Normal(NamedTuple):
@@ -26,6 +26,22 @@ class Normal(NamedTuple):
     tail_gram: Floats
     score: Floats
 
+    @property
+    def squares(self) -> Floats:
+        """The diagonal of all m + t columns."""
+        return np.concatenate([self.gram.diagonal(), self.tail_gram])
+
+    def take(self, chosen: Flags, with_tail: bool = True) -> Normal:
+        """The equations of some of the m columns, and of all of the tail or none."""
+        own, tail = np.split(self.score, [len(self.gram)])
+        rows = slice(None if with_tail else 0)
+        return Normal(
+            self.gram[np.ix_(chosen, chosen)],
+            self.tail_cross[rows, chosen],
+            self.tail_gram[rows],
+            np.concatenate([own[chosen], tail[rows]]),
+        )
+
 
 class Ridge(NamedTuple):
     """The solution of (G + diag(ridge)) mean = score, with each column's degrees of freedom.
@@ -37,6 +53,9 @@ class Ridge(NamedTuple):
     factor: Floats
     diagonal: Floats
     edf: Floats
+
+    def inverse_times(self, matrix: Floats) -> Floats:
+        return self.factor @ (self.factor.T @ matrix) + self.diagonal[:, None] * matrix
 
 
 def _eliminate_tail(normal: Normal, ridge: Floats) -> tuple[Floats, Floats, Floats]:
@@ -77,3 +96,11 @@ def solve_ridge(normal: Normal, ridge: Floats) -> Ridge:
     mean = factor @ (normal.score @ factor) + diagonal * normal.score
     edf = 1 - ridge * (np.einsum("ij,ij->i", factor, factor) + diagonal)
     return Ridge(mean, factor, diagonal, np.maximum(edf, 0.0))
+
+
+def ridge_inverse(gram: Floats, ridge: Floats) -> Floats:
+    """The inverse of gram + diag(ridge)."""
+    if not (size := len(gram)):
+        return gram
+    factor = solve_ridge(Normal(gram, gram[:0], np.empty(0), np.zeros(size)), ridge).factor
+    return factor @ factor.T

@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks.overlooked import overlooked
 from .._checks.separation import is_separated
 from .._data.memory import MemorySource, MemoryStore
-from .._engine.select import Search
 from .._engine.selection import Settings
 from .._fitted.model import FittedModel, Observed
-from .._inference.estimate import Estimate
+from .._inference.estimate import Found
 from .._linalg.compiled import Floats
+from .._report.wording import brief_list
 from .._terms.design import Design
 from .._terms.moments import Moments
 from .._terms.term import Term
@@ -21,6 +20,8 @@ from .._version import __version__
 from ..errors import _count, _listing
 from .prepare import PreparedData
 
+# Below this many, a clustered 95% interval covers less than about 92%.
+_FEW_CLUSTERS = 20
 _NOT_CONVERGED = (
     "The fit did not converge, so its estimates may be inaccurate. Raise max_iter, transform "
     "very skewed predictors, or look for some that nearly duplicate each other."
@@ -36,10 +37,10 @@ def assemble(
     prepared: PreparedData,
     settings: Settings,
     seed: int | None,
-    found: tuple[Estimate, Search],
+    found: Found,
 ) -> tuple[FittedModel, list[str]]:
     """The fitted model, and the warnings to raise about it."""
-    estimate, (_, path_alpha, path_coef, _) = found
+    estimate, (_, path_alpha, path_coef, _) = found.estimate, found.search
     design, store, column_scan, response_scan = (
         prepared.design,
         prepared.store,
@@ -58,7 +59,8 @@ def assemble(
         missing_rows=column_scan.rows - nobs - column_scan.weightless,
         weighted=response_scan.sample.weight is not None,
         weight_unit=prepared.weight_unit,
-        binary=estimate.likelihood.family.is_probability and not response_scan.fractions,
+        binary=prepared.binary,
+        clusters=prepared.clusters,
         effect_sd=sizes[-1],
         path_alpha=path_alpha,
         path_sd=sizes[:-1],
@@ -67,6 +69,7 @@ def assemble(
         sample=sample,
         observed=None,
         basis_checks=None,
+        uncertainty=found.uncertainty,
     )
     if isinstance(store, MemoryStore) and isinstance(prepared.source, MemorySource):
         part = store.part
@@ -77,8 +80,12 @@ def assemble(
         if len(sample) == nobs and seed is None:
             sample = replace(sample, fold=part.fold, splits=part.splits)
     warnings = [*prepared.warnings, *[_SEPARATED] * is_separated(fitted)]
-    warnings += overlooked(fitted, path_coef)
-    notes = (*warnings, *prepared.notes, *_notes(fitted, column_scan.weightless))
+    notes = (
+        *warnings,
+        *prepared.notes,
+        *_reasons(design, found),
+        *_notes(fitted, column_scan.weightless),
+    )
     fitted = replace(fitted, sample=sample, observed=observed, notes=notes)
     return fitted, warnings + [_NOT_CONVERGED] * (not estimate.converged)
 
@@ -108,6 +115,22 @@ def _raw(term: Term, coefs: Floats, width: int) -> Floats:
     return raw
 
 
+def _reasons(design: Design, found: Found) -> list[str]:
+    """Why blocks are in the model that VARD left out."""
+
+    def labels(terms: list[int]) -> str:
+        return brief_list([design.terms[each].label for each in terms])
+
+    notes = [
+        f"Stayed as confounders of the kept term {labels([term])}, which they predict: "
+        f"{labels(others)}"
+        for term, others in found.confounders.items()
+    ]
+    if found.sure:
+        notes.append(f"Stayed because a test puts the effect beyond doubt: {labels(found.sure)}")
+    return notes
+
+
 def _notes(fitted: FittedModel, weightless: int) -> list[str]:
     design, goodness, family = fitted.design, fitted.estimate.goodness, fitted.family
     response, notes = design.response, []
@@ -130,7 +153,12 @@ def _notes(fitted: FittedModel, weightless: int) -> list[str]:
             "The model fits the response exactly, so its intervals and p-values say little."
         )
     spread = goodness.pearson / fitted.df_resid
-    advice = None if fitted.binary else family.overdispersion_advice
+    if 0 < fitted.clusters < _FEW_CLUSTERS:
+        notes.append(
+            f"With only {fitted.clusters} clusters, the standard errors tend to be too small. "
+            "A random effect for the clusters is safer."
+        )
+    advice = None if fitted.binary or fitted.settings.is_robust else family.overdispersion_advice
     if advice is not None and spread > max(1.5, 1 + 4 * np.sqrt(2 / fitted.df_resid)):
         notes.append(
             f"The residuals vary {spread:.1f} times as much as the family allows (overdispersion), "

@@ -18,6 +18,7 @@ from .._formula.syntax import Scope
 from ..errors import VardError, _choice, _listing, _share, _suggest, _whole
 from .prepare import DataOptions
 
+COV_TYPES = ("nonrobust", "HC1", "cluster")
 _MOST_ALPHAS = 1_000
 # Options of other packages.
 _ELSEWHERE = {
@@ -33,7 +34,7 @@ class Options:
     """As the caller gave them. `gam` documents each."""
 
     alpha: Any = "cv"
-    rule: Any = "0.15se"
+    rule: Any = "auto"
     folds: Any = 10
     seed: Any = 0
     posterior: Any = "joint"
@@ -48,6 +49,10 @@ class Options:
     groups: Any = None
     max_iter: Any = 10_000
     functions: Any = None
+    inference: Any = "unconditional"
+    select: Any = True
+    cov_type: Any = "nonrobust"
+    cov_kwds: Any = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:
@@ -61,13 +66,46 @@ class Options:
         return cls(**given)
 
     def settings(self) -> Settings:
+        alpha = _alpha(self.alpha)
+        posterior = _choice("posterior", self.posterior, ("joint", "meanfield"))
+        inference = _choice("inference", self.inference, ("unconditional", "conditional"))
+        cov_type, select = (
+            _choice("cov_type", self.cov_type, COV_TYPES),
+            _flag("select", self.select),
+        )
+        use_t = self._cov_kwds().get("use_t")
+        if not select and alpha != "cv":
+            raise VardError("select=False drops nothing, so there is no alpha to set.")
+        if posterior == "meanfield" and (not select or cov_type != "nonrobust"):
+            option = f"cov_type={cov_type!r}" if select else "select=False"
+            raise VardError(
+                f'{option} needs posterior="joint": the mean field is the paper\'s own.'
+            )
+        shuffles = getattr(self.folds, "shuffle", False) or "Shuffle" in type(self.folds).__name__
         return Settings(
-            _alpha(self.alpha),
+            alpha,
             _choice("rule", self.rule, RULES),
-            _choice("posterior", self.posterior, ("joint", "meanfield")),
+            posterior,
             _share("error_rate", self.error_rate),
             _whole("max_iter", self.max_iter, 1),
+            inference="conditional" if posterior == "meanfield" else inference,
+            select=select,
+            cov_type=cov_type,
+            use_t=None if use_t is None else _flag("use_t", use_t),
+            random_folds=isinstance(self.folds, numbers.Number)
+            or (shuffles is True and self.groups is None),
         )
+
+    def _cov_kwds(self) -> Mapping[str, Any]:
+        given = {} if self.cov_kwds is None else self.cov_kwds
+        example = 'cov_type="cluster", cov_kwds={"groups": "site"}'
+        if not isinstance(given, Mapping):
+            raise VardError(f"cov_kwds must be a dict, as in {example}.")
+        if unknown := [name for name in given if name not in ("groups", "use_t")]:
+            raise VardError(f"cov_kwds takes 'groups' and 'use_t'; got {_listing(unknown)}.")
+        if (given.get("groups") is None) == (self.cov_type == "cluster"):
+            raise VardError(f"Clusters need both options, as in {example}.")
+        return given
 
     def data_options(self, scope: Scope, cross_validates: bool) -> tuple[DataOptions, set[str]]:
         """The options that bear on the data, and the columns that they use."""
@@ -75,7 +113,9 @@ class Options:
             _named(name, getattr(self, name), scope)
             for name in ("weights", "offset", "folds", "groups")
         )
-        named = [each for each in (weights, offset, folds, groups) if isinstance(each, Expression)]
+        clusters = _named("cov_kwds['groups']", self._cov_kwds().get("groups"), scope)
+        given = weights, offset, folds, groups, clusters
+        named = [each for each in given if isinstance(each, Expression)]
         count, labels, splitter = 0, None, None
         if folds is None or isinstance(folds, numbers.Number):
             count = _whole("folds", folds, 2, _limits.FOLDS)
@@ -84,13 +124,25 @@ class Options:
         else:
             labels = folds
         if groups is not None and not hasattr(splitter, "split"):
-            raise VardError("groups= is for a splitter, as in folds=GroupKFold(5), groups='site'.")
+            raise VardError(
+                "groups= is for a splitter, as in folds=GroupKFold(5), groups='site'. "
+                'For clustered errors, pass cov_type="cluster", cov_kwds={"groups": "site"}.'
+            )
         if not cross_validates:
             count, labels, splitter = 0, None, None
         missing = _choice("missing", self.missing, ("drop", "raise"))
         seed = _whole("seed", self.seed, 0)
         data_options = DataOptions(
-            weights, offset, labels, splitter, count, seed, _keep(self.keep), missing
+            weights,
+            offset,
+            labels,
+            clusters,
+            splitter,
+            count,
+            seed,
+            _keep(self.keep),
+            bool(self.select),
+            missing,
         )
         return data_options, {column for each in named for column in each.columns}
 
@@ -100,6 +152,12 @@ def _named(option: str, value: Any, scope: Scope) -> Any:
         return expression_of(value, scope) if isinstance(value, str) else value
     except VardError as error:
         raise VardError(f"{option}={value!r}: {error}") from None
+
+
+def _flag(option: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise VardError(f"{option} must be True or False; got {_listing([value])}.")
+    return bool(value)
 
 
 def _is_splitter(folds: Any) -> bool:

@@ -16,7 +16,7 @@ from .._data.expression import Expression, Role, VariableSpec
 from .._data.folds import FoldAssigner, require_fold_count
 from .._data.frames import Table, is_dask
 from .._data.memory import Batcher, MemoryStore
-from .._data.reading import FOLDS, OFFSET, WEIGHTS, ColumnScan, FrameReader
+from .._data.reading import CLUSTERS, FOLDS, OFFSET, WEIGHTS, ColumnScan, FrameReader
 from .._data.response_scan import ResponseScan
 from .._data.variable import Variable, learn
 from .._engine.likelihood import Likelihood
@@ -37,7 +37,7 @@ from ..errors import VardError, _count, _listing
 
 @dataclass(frozen=True, eq=False)
 class DataOptions:
-    """The options that bear on the data. The first three are expressions, arrays or None.
+    """The options that bear on the data. The first four are expressions, arrays or None.
 
     Attributes
     ----------
@@ -50,10 +50,12 @@ class DataOptions:
     weights: Any
     offset: Any
     labels: Any
+    clusters: Any
     splitter: Any
     folds: int
     seed: int
     keep: Sequence[str]
+    select: bool
     missing: str
 
 
@@ -70,6 +72,8 @@ class PreparedData(NamedTuple):
     response_scan: ResponseScan
     moments: Moments
     weight_unit: float
+    binary: bool
+    clusters: int
     notes: list[str]
     warnings: list[str]
 
@@ -83,11 +87,16 @@ def prepare(
     count = _require_rows(column_scan, data_options.missing)
     variables, warnings = _variables(reader, column_scan, family)
     predictors, response = tuple(variables[: reader.response]), variables[reader.response]
-    plan = TermPlan(formula.terms, predictors, position, data_options.keep)
+    plan = TermPlan(formula.terms, predictors, position, data_options.keep, data_options.select)
 
     folds = data_options.folds
+    clusters = 0 if reader.clusters is None else len(variables[reader.clusters].levels)
+    if clusters == 1:
+        raise VardError("A clustered covariance needs at least 2 clusters; all rows are in one.")
     if reader.folds is not None and data_options.splitter is None:
         require_fold_count(folds := len(variables[reader.folds].levels))
+    elif clusters:
+        folds = min(folds, clusters)
     elif folds > count:
         warnings.append(f"With only {count} rows, cross-validation has {count} folds, not {folds}.")
         folds = count
@@ -95,10 +104,10 @@ def prepare(
     _uses_columns(largest, count, folds, store)
     response_scan = store.scan_response(variables, family)
     _require_response(response, response_scan, family, bool(reader.offsets))
+    binary = family.is_probability and not response_scan.fractions
     if data_options.splitter is not None:
         folds = store.split(data_options.splitter)
     elif folds and reader.folds is None:
-        binary = family.is_probability and not response_scan.fractions
         store.assign_folds(
             FoldAssigner(folds, data_options.seed, sum(response_scan.ones) if binary else None)
         )
@@ -147,6 +156,8 @@ def prepare(
         response_scan,
         moments,
         weight_unit,
+        binary,
+        clusters,
         plan.notes,
         warnings,
     )
@@ -197,8 +208,9 @@ def _reader(
     folds = append(
         "groups" if data_options.splitter else "folds", data_options.labels, FOLDS, "group"
     )
+    clusters = append("cov_kwds['groups']", data_options.clusters, CLUSTERS, "group")
     reader = FrameReader(
-        tuple(uses), tuple(names), response, offsets, weights, folds, formula.functions
+        tuple(uses), tuple(names), response, offsets, weights, folds, clusters, formula.functions
     )
     return reader, position, tuple(raw_axes)
 
@@ -214,6 +226,7 @@ def _store(reader: FrameReader, table: Table, data_options: DataOptions) -> Memo
         WEIGHTS: ("weights", data_options.weights),
         OFFSET: ("offset", data_options.offset),
         FOLDS: ("groups" if data_options.splitter else "folds", data_options.labels),
+        CLUSTERS: ("cov_kwds['groups']", data_options.clusters),
     }
     arrays = {
         name: (what, given)
@@ -236,7 +249,7 @@ def _store(reader: FrameReader, table: Table, data_options: DataOptions) -> Memo
 def _require_rows(column_scan: ColumnScan, missing: str) -> int:
     count = sum(column_scan.sizes)
     absent = ", ".join(
-        f"{name.strip('<>') if name in (WEIGHTS, OFFSET, FOLDS) else name!r} ({rows:,})"
+        f"{name.strip('<>') if name in (WEIGHTS, OFFSET, FOLDS, CLUSTERS) else name!r} ({rows:,})"
         for name, rows in column_scan.absent.most_common(6)
     )
     if column_scan.absent and missing == "raise":

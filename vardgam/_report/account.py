@@ -29,6 +29,16 @@ def account(overview: Overview) -> list[str]:
     return [" ".join(sentences) for sentences in paragraphs]
 
 
+def validity(overview: Overview) -> list[str]:
+    """What the intervals and p-values take as given."""
+    if overview.tuning.method == "none":
+        return []
+    if overview.unconditional:
+        return ["Intervals and p-values allow for the selection of terms."]
+    but = " The tests of whole terms are not." * ("p_value" in overview.terms)
+    return [f"Intervals and p-values are conditional on the selected terms.{but}"]
+
+
 def _model(overview: Overview) -> list[str]:
     extras = {"observation weights": overview.weighted, "an offset": overview.offset}
     used = " and ".join(name for name, present in extras.items() if present)
@@ -58,10 +68,11 @@ def _blocks(overview: Overview) -> list[str]:
             "parts are separate blocks, so that its effect is found to be zero, linear or "
             "nonlinear."
         )
-    if overview.kept:
+    if overview.kept and overview.tuning.method != "none":
         sentences.append(
             f"The slopes or levels of {wording.brief_list(overview.kept)} were neither selected "
-            "nor shrunk."
+            "nor shrunk"
+            + (", and terms that predict them were retained." if overview.unconditional else ".")
         )
     if not overview.is_linear:
         sentences.append(
@@ -74,6 +85,8 @@ def _blocks(overview: Overview) -> list[str]:
 
 def _tuning(tuning: Tuning) -> str:
     subject, value = "The parameter α, which governs sparsity,", wording.number(tuning.alpha)
+    if tuning.method == "none":
+        return "Selection was turned off: every block was retained."
     if tuning.method == "fixed":
         return f"{subject} was fixed at {value}."
     if tuning.method == "calibrated":
@@ -82,7 +95,14 @@ def _tuning(tuning: Tuning) -> str:
             f"at most {wording.percent(tuning.error_rate)} of any false selection."
         )
     folds = "prespecified folds" if tuning.seed is None else f"random seed {tuning.seed}"
-    rule = _RULES.get(tuning.rule, f"the value given by the {tuning.rule} rule")
+    rule = _RULES["0.15se" if tuning.rule == "auto" else tuning.rule]
+    if tuning.spares_sure_effects:
+        return (
+            f"{subject} was chosen by {tuning.folds}-fold cross-validation of the {tuning.loss} "
+            f"({folds}), as {rule}, except that effects were retained that are significant at "
+            f"{wording.percent(tuning.error_rate)} after Bonferroni's correction. "
+            f"This gave α = {value}."
+        )
     return (
         f"{subject} was chosen by {tuning.folds}-fold cross-validation of the {tuning.loss} "
         f"({folds}). We took {rule}, α = {value}."
@@ -100,16 +120,26 @@ def _outcome(overview: Overview) -> str:
 def _estimates(overview: Overview) -> list[str]:
     if overview.posterior == "joint":
         source = (
-            "Estimates and credible intervals come from a refit of the selected blocks, with one "
-            "joint Gaussian posterior and re-estimated variances. This step is vardgam's addition "
-            "to the published method, and does not change the selection."
+            "Estimates come from a refit of the selected blocks, with one joint Gaussian "
+            "posterior and re-estimated variances. This step is vardgam's addition to the "
+            "published method, and does not change the selection."
         )
     else:
         source = (
             "Estimates and credible intervals come from VARD's mean-field posterior at this α, "
             "which treats the blocks as independent."
         )
-    sentences = [source, "Intervals and p-values are conditional on the selected terms."]
+    sentences = [source, *validity(overview)]
+    if overview.unconditional:
+        sentences.append(
+            "Each term's standard errors come from a model in which that term is not subject to "
+            "selection and the dropped terms have wide priors, and include the distance between "
+            "that model's estimate and the reported one."
+        )
+    if overview.cov_type == "HC1":
+        sentences.append("Standard errors and tests are robust to unequal variances (HC1).")
+    elif overview.clusters:
+        sentences.append(f"Standard errors and tests allow for {overview.clusters:,} clusters.")
     if not overview.converged:
         sentences.append("The fit did not converge, so its estimates may be inaccurate.")
     return sentences

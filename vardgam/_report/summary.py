@@ -10,12 +10,13 @@ from statsmodels.iolib import summary as statsmodels_summary
 from statsmodels.iolib.table import SimpleTable
 
 from . import wording
+from .account import validity
 from .escaping import NO_MATHJAX, csv_rows, html_text, latex_text
 from .simpletable import SummaryTable, wrap
 from .tables import Overview, Tuning
 
 TITLE = "Sparse additive model (VARD)"
-_CONDITIONAL = "Intervals and p-values are conditional on the selected terms."
+_TEST_HEADERS = {"p_value": "p: any effect", "p_nonlinear": "p: nonlinear"}
 _NOT_CONVERGED = "WARNING: the fit did not converge. Its estimates may be inaccurate."
 
 
@@ -105,7 +106,8 @@ class Summary(statsmodels_summary.Summary):
         return [] if self._overview.converged else [_NOT_CONVERGED]
 
     def _notes(self) -> list[str]:
-        return [*self._overview.notes, _CONDITIONAL, *(self.extra_txt or "").splitlines()]
+        overview, extra = self._overview, (self.extra_txt or "").splitlines()
+        return [*overview.notes, *validity(overview), *extra]
 
 
 def summarise(overview: Overview) -> Summary:
@@ -125,8 +127,31 @@ def _selection(overview: Overview) -> list[str]:
     if dropped:
         names = wording.brief_list(dropped)
         sentences.append(f"Dropped terms ({len(dropped):,} of {len(terms):,}): {names}")
-    if overview.kept:
+    if "p_value" in terms:
+        sentences += _dropped_tests(terms.loc[dropped, "p_value"], 1 - overview.level)
+    if overview.kept and overview.tuning.method != "none":
         sentences.append(f"Exempt from selection: {wording.brief_list(overview.kept)}")
+    return sentences
+
+
+def _dropped_tests(p_values: pd.Series, alpha: float) -> list[str]:
+    """Dropped terms that may have an effect all the same, and those that have no test."""
+    sentences, found = [], p_values[p_values < alpha].sort_values(kind="stable")
+    if len(found):
+        named = [
+            f"{label} (p = {wording.p_value(p)})".replace("= <", "< ") for label, p in found.items()
+        ]
+        chance = f", where chance alone would give about {alpha * len(p_values):.2g}"
+        sentences.append(
+            f"Dropped, but significant at {wording.percent(alpha)} "
+            f"({len(found):,}{chance if alpha * len(p_values) >= 0.5 else ''}): "
+            f"{wording.brief_list(named)}"
+        )
+    if untested := list(p_values.index[p_values.isna()]):
+        sentences.append(
+            "Constant, or determined by other terms, and so without a test or an interval: "
+            f"{wording.brief_list(untested)}"
+        )
     return sentences
 
 
@@ -150,20 +175,25 @@ def _fit_numbers(overview: Overview) -> dict[str, float]:
 def _fit_table(overview: Overview) -> SummaryTable:
     """Settings on the left, figures on the right."""
     extras = {"Weights": overview.weighted, "Offset": overview.offset}
+    tuning = {
+        "Alpha": wording.number(overview.tuning.alpha),
+        "Alpha set by": _alpha_choice(overview.tuning),
+    }
+    covariance = f"{overview.clusters:,} clusters" if overview.clusters else overview.cov_type
     settings = {
         "Family": overview.family,
         "Link": overview.link,
         **{name: "yes" for name, used in extras.items() if used},
-        "Alpha": wording.number(overview.tuning.alpha),
-        "Alpha set by": _alpha_choice(overview.tuning),
+        **(tuning if overview.tuning.method != "none" else {"Selection": "none"}),
         "Posterior": overview.posterior,
+        **({"Covariance": covariance} if overview.cov_type != "nonrobust" else {}),
         "Converged": "yes" if overview.converged else "NO",
     }
     numbers = _fit_numbers(overview)
     figures = {
         name: wording.fit_figure(value) or "n/a"
         for name, value in numbers.items()
-        if name not in settings
+        if name != "Alpha"
     }
     pairs = zip_longest(settings.items(), figures.items(), fillvalue=("", ""))
     rows = [[*left, *right] for left, right in pairs]
@@ -173,13 +203,15 @@ def _fit_table(overview: Overview) -> SummaryTable:
 
 def _term_table(overview: Overview) -> SummaryTable:
     terms = overview.terms
-    stayed = terms.loc[terms["class"] != "zero", ["class", "edf", "effect_sd"]]
+    tests = [name for name in _TEST_HEADERS if name in terms]
+    stayed = terms.loc[terms["class"] != "zero", ["class", "edf", "effect_sd", *tests]]
     rows = [
-        [label, verdict, wording.decimals(edf), wording.number(size)]
-        for label, verdict, edf, size in stayed.itertuples(name=None)
+        [label, verdict, wording.decimals(edf), wording.number(size), *map(wording.p_value, p)]
+        for label, verdict, edf, size, *p in stayed.itertuples(name=None)
     ]
-    headers = ["", "class", "edf", "effect SD"]
-    return SummaryTable("Terms that stayed", headers, rows, "llrr", _records("term", terms))
+    headers = ["", "class", "edf", "effect SD", *(_TEST_HEADERS[name] for name in tests)]
+    align = "ll" + "r" * (len(headers) - 2)
+    return SummaryTable("Terms that stayed", headers, rows, align, _records("term", terms))
 
 
 def _coefficient_table(overview: Overview) -> SummaryTable:
@@ -192,12 +224,14 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
         "upper": wording.number,
     }
     table = overview.coefficients[list(formats)]
+    # A curve's tilt says little of the curve, and its p-value would be read as the term's.
+    printed = table[[not each for each in overview.tilt]]
     rows = [
         [label, *(show(value) for show, value in zip(formats.values(), values, strict=True))]
-        for label, *values in table.itertuples(name=None)
+        for label, *values in printed.itertuples(name=None)
     ]
-    letter = overview.statistic
-    headers = ["", "coef", "std err", letter, f"P>|{letter}|", "[0.025", "0.975]"]
+    letter, tail = overview.statistic, (1 - overview.level) / 2
+    headers = ["", "coef", "std err", letter, f"P>|{letter}|", f"[{tail:.6g}", f"{1 - tail:.6g}]"]
     return SummaryTable(
         "Slopes and levels", headers, rows, "lrrrrrr", _records("coefficient", table)
     )

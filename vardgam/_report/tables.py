@@ -58,7 +58,9 @@ class Tuning:
     alpha
         The α of the fit.
     method
-        "cv", "calibrated" or "fixed".
+        "cv", "calibrated" or "fixed"; "none" where nothing is selected.
+    spares_sure_effects
+        Whether effects beyond doubt stayed, whatever the folds said.
     rule, folds, seed, error_rate
         The first three describe "cv" (no seed when the caller gave the folds), the last
         "calibrated".
@@ -71,8 +73,9 @@ class Tuning:
     """
 
     alpha: float
-    method: Literal["cv", "calibrated", "fixed"]
+    method: Literal["cv", "calibrated", "fixed", "none"]
     rule: str
+    spares_sure_effects: bool
     folds: int
     seed: int | None
     error_rate: float
@@ -100,10 +103,15 @@ class Overview:
     terms
         Index: every term's label. Columns class, edf, effect_sd, r2_linear, r2_nonlinear and
         knots. A prior variance is NaN where the term has no such block and inf where it is
-        kept; knots is NaN for terms without a spline.
+        kept; knots is NaN for terms without a spline. Then p_value and p_nonlinear, except for a
+        model from a file of format 1.
     coefficients
         Index: the intercept, and the slopes and levels that stayed. Columns coef, se,
-        statistic, p, lower, upper (95%).
+        statistic, p, lower, upper.
+    tilt
+        Which of those are the slope of a nonlinear term.
+    level, unconditional, cov_type, clusters
+        What the intervals stand for.
     statistic
         "t" or "z".
     kept
@@ -126,6 +134,11 @@ class Overview:
     figures: dict[str, float]
     terms: pd.DataFrame
     coefficients: pd.DataFrame
+    tilt: list[bool]
+    level: float
+    unconditional: bool
+    cov_type: str
+    clusters: int
     statistic: str
     tuning: Tuning
     kept: tuple[str, ...]

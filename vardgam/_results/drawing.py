@@ -35,11 +35,13 @@ class Drawing(Estimates):
     def _basis_checks(self) -> tuple[BasisCheck, ...]:
         return basis.check_basis(self._fitted)
 
-    def _overview(self) -> Overview:
-        return views.overview(self._fitted, self._coefficients, self._basis_checks)
+    def _overview(self, level: float = 0.95) -> Overview:
+        return views.overview(self._fitted, self._coefficients, self._basis_checks, level)
 
-    def summary(self) -> Summary:
-        """The fit's figures, the terms that stayed, and their slopes and levels.
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The fit's figures, the terms that stayed with their tests, and slopes and levels.
+
+        Intervals have the level 1 - `alpha`, and a dropped term is named if its p is below it.
 
         Returns
         -------
@@ -49,7 +51,7 @@ class Drawing(Estimates):
         """
         from .._report.summary import summarise
 
-        return summarise(self._overview())
+        return summarise(self._overview(1 - _share("alpha", alpha)))
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from .._fitted.coefficients import Coefficients, term_labels, term_table
+from .._fitted.coefficients import Coefficients, p_value_table, term_labels, term_table
 from .._fitted.model import FittedModel
 from .._fitted.residuals import LazyRows, per_row
 from ..errors import VardError, _share
 from . import views
+from .hypotheses import t_test
 
 
 class Estimates:
@@ -26,7 +27,7 @@ class Estimates:
         return Coefficients.of(self._fitted)
 
     def _column(self, name: str) -> pd.Series:
-        return self._coefficients.table(self._fitted)[name].rename(None)
+        return self._coefficients.table()[name].rename(None)
 
     @property
     def classification(self) -> pd.Series:
@@ -49,13 +50,16 @@ class Estimates:
     def params(self) -> pd.Series:
         """The intercept, slopes and levels in the data's units, then spline coefficients.
 
-        A dropped coefficient is exactly 0. All inference is conditional on the selection.
+        A dropped coefficient is exactly 0.
         """
-        return self._column("coef")
+        return pd.Series(self._coefficients.value, self._coefficients.names, copy=True)
 
     @property
     def bse(self) -> pd.Series:
-        """Posterior standard deviations of `params`; 0 for a dropped coefficient."""
+        """Standard errors of `params`. A dropped coefficient's says how large it could be.
+
+        With `inference="conditional"` it is 0, as it is for a level that is the whole baseline.
+        """
         return self._column("se")
 
     @property
@@ -65,17 +69,52 @@ class Estimates:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided tail areas of `tvalues`, conditional on the selection; NaN if dropped."""
+        """Two-sided tail areas of `tvalues`; NaN if dropped. See also `term_tests`."""
         return self._column("p")
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Credible intervals for `params` at level 1 - `alpha`, in columns 0 and 1."""
-        table = self._coefficients.table(self._fitted, 1 - _share("alpha", alpha))
+        table = self._coefficients.table(1 - _share("alpha", alpha))
         return table[["lower", "upper"]].set_axis([0, 1], axis=1)
 
     def cov_params(self) -> pd.DataFrame:
-        """The posterior covariance of `params`."""
+        """The covariance of `params`."""
         return self._coefficients.covariance()
+
+    def t_test(self, r_matrix: Any, use_t: bool | None = None) -> Any:
+        """Test linear hypotheses on `params`, one at a time, as in statsmodels.
+
+        Parameters
+        ----------
+        r_matrix
+            Text such as ``"a = b, 2 * c = 1"``, with the names of `params`; a matrix R with a
+            column for each, to test R @ params = 0; or a pair (R, q), to test R @ params = q.
+        use_t
+            Whether to use Student's t or the normal. By default as the summary does.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        return t_test(self._coefficients, r_matrix, use_t)
+
+    def term_tests(self) -> pd.DataFrame:
+        """Two tests of every term, dropped ones too, which hold whatever was selected.
+
+        Returns
+        -------
+        DataFrame
+            `p_value`, for any effect; and `p_nonlinear`, for more than a straight line. The second
+            is NaN for a term with no curve, and both are for one that other terms determine.
+        """
+        if (table := p_value_table(self._fitted)) is None:
+            raise VardError("This model was saved before vardgam had term tests. Fit it again.")
+        return table
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of covariance: "nonrobust", "HC1" or "cluster"."""
+        return self._fitted.settings.cov_type
 
     def _per_row(self, what: str) -> Any:
         if self._lazy is not None:
@@ -176,7 +215,7 @@ class Estimates:
 
     @property
     def use_t(self) -> bool:
-        """Whether intervals use Student's t, as a Gaussian model does, and not the normal."""
+        """Whether intervals use Student's t, as a Gaussian model's do unless they are robust."""
         return self._fitted.use_t
 
     @property
@@ -203,7 +242,7 @@ class Estimates:
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        table = self._coefficients.table(self._fitted).iloc[: self._coefficients.plain]
+        table = self._coefficients.table().iloc[: self._coefficients.plain]
         return table.set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
 
     @property

@@ -137,6 +137,7 @@ class GAMResults(Drawing):
         a new response; by default each has the mean weight of the fitted rows.
         """
         which = _choice("which", which, ("mean", "linear"))
+        _ = self._fitted.spread  # worked out once here, and not by each Dask task
         frame = self._on(new, prediction.uncertain, offset=offset, weights=weights)
         return Prediction(self._fitted, frame, which)
 
@@ -249,12 +250,13 @@ class GAMResults(Drawing):
         )
 
     def _without_data(self) -> FittedModel:
-        return replace(self._fitted.without_rows(), basis_checks=self._basis_checks)
+        return replace(self._fitted.settled().without_rows(), basis_checks=self._basis_checks)
 
     def remove_data(self) -> None:
         """Forget the fitted rows. Predictions, the summary and the effects stay."""
         self._fitted = self._without_data()
         self._rows = self._lazy = self._model = None
+        self.__dict__.pop("_coefficients", None)  # it holds the model with its rows
 
     def save(self, path: Any, remove_data: bool = False) -> None:
         """Write the model to a data-only file that `load` reads, in this release or a later one.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from .._checks.basis import working
 from .._data.columns import level_key
 from .._data.expression import Functions
 from .._data.reading import EncodedRows
-from .._fitted.coefficients import Coefficients, term_labels, term_table
+from .._fitted.coefficients import Coefficients, p_value_table, term_labels, term_table
 from .._fitted.effects import TermEffect
 from .._fitted.model import BasisCheck, FittedModel, Observed
 from .._fitted.residuals import normal_residuals
@@ -44,10 +44,14 @@ def cv_table(fitted: FittedModel) -> pd.DataFrame | None:
 def tuning(fitted: FittedModel) -> tables.Tuning:
     settings, curve = fitted.settings, fitted.estimate.curve
     index = pd.Index(fitted.path_alpha, name="alpha")
+    given: Literal["calibrated", "fixed"] = (
+        "calibrated" if settings.alpha == "calibrated" else "fixed"
+    )
     return tables.Tuning(
         alpha=fitted.estimate.alpha,
-        method="cv" if curve else "calibrated" if settings.alpha == "calibrated" else "fixed",
+        method="cv" if curve else given if settings.select else "none",
         rule=settings.rule,
+        spares_sure_effects=settings.spares_sure_effects,
         folds=curve.folds if curve else 0,
         seed=fitted.seed,
         error_rate=settings.error_rate,
@@ -58,7 +62,7 @@ def tuning(fitted: FittedModel) -> tables.Tuning:
 
 
 def overview(
-    fitted: FittedModel, coefficients: Coefficients, checks: Sequence[BasisCheck]
+    fitted: FittedModel, coefficients: Coefficients, checks: Sequence[BasisCheck], level: float
 ) -> tables.Overview:
     family, goodness, design = fitted.family, fitted.estimate.goodness, fitted.design
     figures = {"R-squared" if family.is_linear else "Deviance explained": explained(fitted)}
@@ -70,16 +74,16 @@ def overview(
     figures["AIC"] = information_criterion(fitted, 2)
     if fitted.estimate.curve is not None:
         curve = fitted.estimate.curve
-        figures["CV error"] = float(curve.mean[curve.choose(fitted.settings.rule)])
+        figures["CV error"] = float(curve.mean[np.argmin(abs(curve.alpha - fitted.estimate.alpha))])
     notes = fitted.notes
     if flagged := [check.label for check in checks if check.flagged]:
         notes += (
             f"More knots (a larger k) would fit better, by check_basis(): {brief_list(flagged)}",
         )
-    verdicts = zip(design.terms, fitted.classes, strict=True)
-    if any(v == "nonlinear" and term.blocks[0].role == "slope" for term, v in verdicts):
-        notes += ("The slope of a nonlinear term is that of the best line through its curve.",)
-    plain = slice(0, coefficients.plain)
+    plain, terms = slice(0, coefficients.plain), term_table(fitted)
+    if (tests := p_value_table(fitted)) is not None:
+        terms = terms.join(tests)
+    shown = coefficients.estimated[plain]
     return tables.Overview(
         formula=fitted.formula,
         response=design.response.expression.text,
@@ -91,11 +95,16 @@ def overview(
         missing_rows=fitted.missing_rows,
         converged=fitted.estimate.converged,
         figures=figures,
-        terms=term_table(fitted),
-        coefficients=coefficients.table(fitted).iloc[plain][coefficients.estimated[plain]],
+        terms=terms,
+        coefficients=coefficients.table(level).iloc[plain][shown],
+        tilt=coefficients.tilt[plain][shown].tolist(),
+        level=level,
+        unconditional=fitted.settings.is_unconditional,
+        cov_type=fitted.settings.cov_type,
+        clusters=fitted.clusters,
         statistic="t" if fitted.use_t else "z",
         tuning=tuning(fitted),
-        kept=tuple(term.label for term in design.terms if term.is_unpenalised),
+        kept=tuple(term.label for term in design.terms if term.is_kept),
         weighted=fitted.weighted,
         offset=bool(design.all_offsets),
         notes=notes,

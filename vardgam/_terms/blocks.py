@@ -50,6 +50,9 @@ def make_terms(plan: TermPlan, components: Sequence[TermKind], moments: Moments)
                     f"in height too, add C({by.expression.columns[0]}) to the formula."
                 )
         blocks = [_block(spec, part, label, first, means) for spec in specs]
+        # A kept term with no slope or level, such as a cycle or a random effect, stays whole.
+        if term.whole or (term.unpenalised and not any(b.block.unpenalised for b in blocks)):
+            blocks = [each._replace(required=not each.block.unpenalised) for each in blocks]
         arguments, index = term.factors or term.numbers, part.lane + place.level
         terms.append(Term(label, component.name, place.component, index, arguments, tuple(blocks)))
     return terms

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,7 @@ from scipy import sparse
 from .._data.chunks import Values
 from .._data.reading import columns_of
 from .._data.variable import Variable
+from .._inference.study import Structure
 from .._linalg.compiled import Flags
 from .._linalg.layout import Block, Layout
 from .._linalg.rows import Groups, Rows
@@ -81,6 +83,38 @@ class Design:
         blocks, column = self.blocks(term), self.layout.column
         return slice(int(column[blocks.start]), int(column[blocks.stop]))
 
+    @cached_property
+    def structure(self) -> Structure:
+        blocks = [each for at in self._order for each in self.terms[at].blocks]
+        return Structure(
+            self.layout,
+            tuple(map(self.blocks, self.terms)),
+            self._margins(),
+            np.array([False, *(each.role == "curve" for each in blocks)]),
+            np.array([False, *(each.required for each in blocks)]),
+        )
+
+    def _margins(self) -> tuple[tuple[int, ...], ...]:
+        """Variables that are made from the same columns count as one: s(log(x)) and x:g."""
+        used = [self._variables_used(term) for term in self.terms]
+        if all(len(each) == 1 for each in used):
+            return ((),) * len(used)
+        keys = [frozenset(self.variables[v].expression.columns for v in each) for each in used]
+        having = defaultdict(list)
+        for at, key in enumerate(keys):
+            having[min(key)].append(at)
+        return tuple(
+            tuple(sorted(at for name in key for at in having[name] if keys[at] < key))
+            if len(key) > 1
+            else ()
+            for key in keys
+        )
+
+    def _variables_used(self, term: Term) -> list[int]:
+        component = self.components[term.component]
+        used = [*term.arguments, *component.multipliers]
+        return used if component.by is None else [*used, component.by]
+
     def rows(self, values: Values, count: int, only: Sequence[int] | None = None) -> Rows:
         return build_rows(self.components, self.groups, values, count, only)
 
@@ -109,11 +143,7 @@ class Design:
 
     def columns_used(self, term: Term) -> list[str]:
         """The columns of the data that a term is made from."""
-        component = self.components[term.component]
-        used = [*term.arguments, *component.multipliers]
-        if component.by is not None:
-            used.append(component.by)
-        return columns_of(self.variables[each].expression for each in used)
+        return columns_of(self.variables[each].expression for each in self._variables_used(term))
 
     def term(self, label: object) -> Term:
         """The term of that label, however it is spaced or quoted, or the one term of a column."""

@@ -110,11 +110,6 @@ class TermKind:
         return False
 
     @classmethod
-    def can_keep(cls, spec: TermSpec) -> bool:
-        """Whether the term has slopes or levels for `keep` to exempt."""
-        return cls.includes_plain(spec)
-
-    @classmethod
     def largest_size(cls, term: ResolvedTerm) -> RawSize:
         """At least the `size` that `learn` will give, so that too large a design is refused."""
         raise NotImplementedError

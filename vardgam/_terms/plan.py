@@ -39,10 +39,13 @@ class TermPlan:
         variables: Sequence[Variable],
         position: Mapping[Any, int],
         keep: Sequence[str],
+        select: bool = True,
     ) -> None:
         self.notes: list[str] = []
         self.terms = self._distinct([_resolve(spec, variables, position) for spec in specs])
         self._exempt(keep)
+        if not select:
+            self.terms = [replace(term, unpenalised=True, whole=True) for term in self.terms]
 
     def _distinct(self, terms: Sequence[ResolvedTerm]) -> list[ResolvedTerm]:
         """Each term once, and without a line that another term includes."""
@@ -66,13 +69,11 @@ class TermPlan:
         spellings = [_spellings(term) for term in self.terms]
         exact = {each[0]: at for at, each in enumerate(spellings)}
         for name in keep:
+            if name == "all" and not any(name in each for each in spellings):
+                self.terms = [replace(term, unpenalised=True) for term in self.terms]
+                continue
             at = exact[name] if name in exact else find_label(name, spellings, "term to keep named")
-            term = self.terms[at]
-            if not term.kind.can_keep(term.spec):
-                raise VardError(
-                    f"{term.label} has no slope or levels to keep: it is in or out as a whole."
-                )
-            self.terms[at] = replace(term, unpenalised=True)
+            self.terms[at] = replace(self.terms[at], unpenalised=True)
 
     @cached_property
     def _sizes(self) -> dict[ResolvedTerm, RawSize]:

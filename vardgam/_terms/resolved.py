@@ -28,6 +28,8 @@ class ResolvedTerm:
         Other labels by which `keep` may name it.
     unpenalised
         Whether `keep` names it.
+    whole
+        Whether its curves stay too.
     """
 
     spec: TermSpec
@@ -38,6 +40,7 @@ class ResolvedTerm:
     by: int | None
     aliases: tuple[str, ...] = ()
     unpenalised: bool = False
+    whole: bool = False
 
     @property
     def label(self) -> str:

@@ -24,6 +24,8 @@ class TermBlock(NamedTuple):
         The column is unit × (the quantity in the data's units) - mean.
     shares
         For a block of indicators, each one's share of the rows.
+    required
+        Whether the block stays whatever selection says, though under its prior.
     """
 
     block: Block
@@ -32,6 +34,7 @@ class TermBlock(NamedTuple):
     unit: float = 1.0
     mean: float = 0.0
     shares: Floats | None = None
+    required: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,10 @@ class Term:
     def is_unpenalised(self) -> bool:
         """Whether `keep` exempts some of its blocks from selection."""
         return any(each.block.unpenalised for each in self.blocks)
+
+    @property
+    def is_kept(self) -> bool:
+        return self.is_unpenalised or any(each.required for each in self.blocks)
 
     def has_role(self, role: BlockRole) -> bool:
         return any(each.role == role for each in self.blocks)

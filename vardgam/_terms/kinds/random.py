@@ -34,10 +34,6 @@ class RandomEffect(Cells):
         return [TermSpec(cls, f"s({call.atom.text(argument)})", (group,))]
 
     @classmethod
-    def can_keep(cls, spec: TermSpec) -> bool:
-        return False
-
-    @classmethod
     def largest_size(cls, term: ResolvedTerm) -> RawSize:
         cells = math.prod(term.level_counts)
         return RawSize(1, padded(cells), cells)

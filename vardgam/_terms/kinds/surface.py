@@ -62,10 +62,6 @@ class Surface(TermKind):
         return [*mains, interaction] if call.name == "te" else [interaction]
 
     @classmethod
-    def can_keep(cls, spec: TermSpec) -> bool:
-        return True
-
-    @classmethod
     def largest_size(cls, term: ResolvedTerm) -> RawSize:
         return RawSize(LANES, math.prod(count + 2 for count in term.spec.knots))
 

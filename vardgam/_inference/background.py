@@ -1,0 +1,222 @@
+"""The background model: the selected blocks, and beside them the dropped ones under wide priors.
+
+A term is judged against this model and not against the selection, so that a neighbour that was
+dropped by chance does not lend the term its effect.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._linalg.compiled import Flags, Floats, Integers
+from .._linalg.rank import independent
+from .._linalg.ridge import Normal, Ridge, solve_ridge
+from .evidence import Evidence
+
+# Priors of dropped blocks are given as signal-to-noise ratios, r² v/σ². This one is all but flat.
+_FLAT = 1e6
+# A curve with a larger ratio than this would seldom have been dropped.
+LARGEST_DROPPED_CURVE = 15.0
+# The shares of the rows' degrees of freedom that dropped lines, and dropped curves, may take.
+# Each costs that share in the variance of everything else.
+_LINES_SHARE, _CURVES_SHARE = 0.1, 0.05
+# A weak curve lies almost wholly in its block's three largest columns.
+_CURVE_COLUMNS = 3
+# The work grows as the cube of the columns. Dropped lines, then curves, are left out beyond these.
+_MOST_WITH_LINES, _MOST_WITH_CURVES = 3_000, 1_000
+# Beside a column's own square: no prior at all, but solvable.
+_NO_RIDGE = 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """A ridge regression on `columns`, in which the tail, if there is one, comes last.
+
+    Attributes
+    ----------
+    ridge
+        σ²/r² for each column.
+    believed
+        The part of `ridge` that stands for effects thought to be there. The rest only guards
+        against them, and adds nothing to the variance of an estimate.
+    normal
+        Its scores are those of the residuals, so that solutions are steps from the estimate.
+    """
+
+    evidence: Evidence
+    columns: Integers
+    ridge: Floats
+    believed: Floats
+    normal: Normal
+
+    @classmethod
+    def of(cls, evidence: Evidence, for_predictions: bool = False) -> Background:
+        """`for_predictions` gives dropped blocks no wider a prior than their scores allow."""
+        structure, posterior = evidence.structure, evidence.posterior
+        layout, squares = structure.layout, evidence.squares
+        owner = layout.owner
+        held, plain = evidence.supported[owner], structure.plain[owner]
+        ridge = np.full(layout.width, np.inf)
+        ridge[held] = posterior.noise / posterior.variance[owner[held]]
+        ridge[held & plain] = 0.0
+        flat = _admit_dropped(evidence, ridge, for_predictions)
+        believed = np.where(held | layout.indicator[owner], ridge, 0.0)
+
+        body = np.flatnonzero(np.isfinite(ridge[: layout.body]))
+        normal = evidence.gram.normal(body)
+        # Flat columns must be independent. Kept ones go first, then the selected.
+        rank = np.where(layout.unpenalised[owner], 0, np.where(held, 1, 2))[body]
+        order = np.flatnonzero(((held & plain) | flat)[body])
+        order = order[np.argsort(rank[order], kind="stable")]
+        chosen = np.ones(len(body), dtype=bool)
+        chosen[order] = independent(normal.gram[np.ix_(order, order)], squares[body[order]])
+        chosen |= rank == 0
+        columns = np.concatenate([body[chosen], layout.index[layout.body :]])
+        # An aliased column's effect passes to the others, through their products with it.
+        aliased = body[~chosen]
+        score = evidence.score[columns] - believed[columns] * posterior.coef[columns]
+        score[: chosen.sum()] += normal.gram[np.ix_(chosen, ~chosen)] @ posterior.coef[aliased]
+        score[chosen.sum() :] += normal.tail_cross[:, ~chosen] @ posterior.coef[aliased]
+        normal = normal.take(chosen)._replace(score=score)
+        ridge = np.maximum(ridge[columns], _NO_RIDGE * normal.squares)
+        return cls(evidence, columns, ridge, believed[columns], normal)
+
+    @classmethod
+    def of_selected(cls, evidence: Evidence) -> Background:
+        """The joint posterior's own model, with nothing beside it."""
+        posterior, layout = evidence.posterior, evidence.structure.layout
+        columns = posterior.columns
+        normal = evidence.gram.normal(columns[columns < layout.body], columns[-1] >= layout.body)
+        ridge = posterior.noise / posterior.variance[layout.owner[columns]]
+        ridge = np.maximum(ridge, _NO_RIDGE * normal.squares)
+        return cls(evidence, columns, ridge, ridge, normal)
+
+    @cached_property
+    def solution(self) -> Ridge:
+        return solve_ridge(self.normal, self.ridge)
+
+    @property
+    def body(self) -> Integers:
+        return self.columns[: len(self.normal.gram)]
+
+    @cached_property
+    def place(self) -> Integers:
+        """Where each of the layout's columns stands among `columns`; -1 if it does not."""
+        found = np.full(self.evidence.structure.layout.width, -1)
+        found[self.columns] = np.arange(len(self.columns))
+        return found
+
+    @cached_property
+    def shift(self) -> Floats:
+        """Its coefficients less the estimate, for all of the layout's columns."""
+        found = -self.evidence.posterior.coef
+        found[self.columns] = self.solution.mean
+        return found
+
+    @cached_property
+    def df(self) -> float:
+        """The expected residual sum of squares over σ², if the dropped blocks are truly 0."""
+        factor = self.solution.factor
+        guarded = factor.T * (self.ridge - self.believed) @ factor
+        spent = self.solution.edf.sum() + np.trace(guarded) - np.sum(guarded**2)
+        return max(self.evidence.rows - float(spent), 1e-3)
+
+    @cached_property
+    def noise(self) -> float:
+        """σ², without the dropped effects that the selection's residuals still hold."""
+        evidence = self.evidence
+        if not evidence.has_dispersion:
+            return 1.0
+        before = evidence.posterior.noise * evidence.df
+        moved = evidence.structure.layout.raw(self.shift)
+        after = before - 2 * self.shift @ evidence.score + float(evidence.working.norm(moved))
+        # With next to no rows left over, the selection's estimate is the better one.
+        usable = self.df >= 1 and after > 1e-9 * before
+        return float(after / self.df) if usable else evidence.posterior.noise
+
+    @property
+    def test_df(self) -> float:
+        """The degrees of freedom with which the variance of a score is known."""
+        evidence = self.evidence
+        if evidence.sandwich:
+            return evidence.sandwich.df
+        return max(self.df, min(evidence.df, 1.0)) if evidence.has_dispersion else math.inf
+
+    @cached_property
+    def _meat(self) -> tuple[Floats, Floats, sparse.spmatrix]:
+        assert self.evidence.sandwich
+        meat, tail = self.evidence.sandwich.meat, slice(len(self.normal.tail_gram))
+        square = meat.block(self.body, self.body)
+        return square, meat.tail_block(self.body)[tail], meat.tail_square[tail, tail]
+
+    def meat_times(self, matrix: Floats) -> Floats:
+        """The sandwich's meat among `columns`, times a matrix."""
+        square, cross, tail_square = self._meat
+        body, tail = np.split(matrix, [len(square)])
+        return np.vstack([square @ body + cross.T @ tail, cross @ body + tail_square @ tail])
+
+    def covariance_factor(self) -> Floats:
+        """`Posterior.factor` for this model, with the sandwich if there is one."""
+        factor, sandwich = self.solution.factor, self.evidence.sandwich
+        if sandwich is None:
+            return factor * math.sqrt(self.noise)
+        middle = sandwich.correction * self.meat_times(factor)
+        middle += self.noise * self.ridge[:, None] * factor
+        values, vectors = np.linalg.eigh(factor.T @ middle)
+        return factor @ (vectors * np.sqrt(np.maximum(values, 0)))
+
+
+def _admit_dropped(evidence: Evidence, ridge: Floats, for_predictions: bool) -> Flags:
+    """Give dropped columns their place in `ridge`, and say which of them are flat.
+
+    A dropped interaction stays out: beside it, its margins would mean something else.
+    """
+    structure, squares = evidence.structure, evidence.squares
+    layout, flat = structure.layout, np.zeros(len(ridge), dtype=bool)
+    largest = np.maximum.reduceat(squares, layout.column[:-1])
+    dropped = ~evidence.supported & (largest > 0)
+    count = int(np.isfinite(ridge[: layout.body]).sum())
+    for block in np.flatnonzero(~evidence.supported & layout.indicator):
+        own = slice(*layout.column[block : block + 2])
+        ratio = _plausible_ratio(evidence.z_squared[own], 2.0 if for_predictions else 1.0)
+        ridge[own] = max(squares[own].mean(), np.finfo(float).tiny) / ratio
+    dropped &= ~structure.in_interaction
+    spare = max(evidence.df - 2, 0.1)
+
+    def ratio_of(columns: Integers, share: float, most: float) -> float:
+        room = share * spare
+        ratio = min(room / (len(columns) - room), most) if len(columns) > room else most
+        allowed = _plausible_ratio(evidence.z_squared[columns], 2.0)
+        if for_predictions:
+            return min(allowed, most)
+        return min(max(ratio, float(evidence.z_squared[columns].mean()) - 1), most)
+
+    lines = layout.column[:-1][dropped & structure.plain]
+    if 0 < len(lines) <= _MOST_WITH_LINES - count:
+        ratio = ratio_of(lines, _LINES_SHARE, _FLAT)
+        ridge[lines], flat[lines] = squares[lines] / ratio, ratio == _FLAT
+        count += len(lines)
+    curves = np.flatnonzero(dropped & structure.curved)
+    if 0 < _CURVE_COLUMNS * len(curves) <= _MOST_WITH_CURVES - count:
+        spans = [layout.index[layout.column[each] : layout.column[each + 1]] for each in curves]
+        leading = np.array([own[np.argmax(evidence.rotated.gram[own])] for own in spans])
+        ratio = ratio_of(leading, _CURVES_SHARE, LARGEST_DROPPED_CURVE)
+        for block, own in zip(curves, spans, strict=True):
+            own = own[np.argsort(-squares[own], kind="stable")[:_CURVE_COLUMNS]]
+            ridge[own] = largest[block] / ratio
+    return flat
+
+
+def _plausible_ratio(z_squared: Floats, allowance: float) -> float:
+    """A signal-to-noise ratio that dropped columns could share, given their z².
+
+    Their mean z² is 1 + the ratio, but less since the large ones were selected: hence the
+    `allowance`. Half a standard error of that mean is added.
+    """
+    excess = max(float(z_squared.mean()) - 1, 0.0)
+    return allowance * (excess + 0.5 * math.sqrt(2 / len(z_squared)))

@@ -1,0 +1,123 @@
+"""What the rows say about some columns, with the rest of the background model allowed for.
+
+The columns' own priors are taken out, so the result does not depend on whether they were
+selected. One solution of the background serves every term.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg.compiled import Floats, Integers
+from .._linalg.ridge import ridge_inverse
+from .background import Background
+
+
+class Cavity(NamedTuple):
+    """A likelihood: score ~ N(information @ coefficients, variance).
+
+    Attributes
+    ----------
+    information : (m, m)
+        The Gram matrix of what the background leaves of the columns.
+    weights : (the group's columns, m)
+        The scores as combinations of the group's probes.
+    """
+
+    information: Floats
+    score: Floats
+    variance: Floats
+    weights: Floats
+
+    def along(self, directions: Floats) -> Cavity:
+        """The likelihood of the coefficients of some combinations of the columns."""
+        return Cavity(
+            directions.T @ self.information @ directions,
+            self.score @ directions,
+            directions.T @ self.variance @ directions,
+            self.weights @ directions,
+        )
+
+    def of(self, wanted: Integers, given: Integers) -> Cavity:
+        """That of the `wanted` columns, with the independent columns `given` fitted freely."""
+        directions = np.zeros((len(self.score), len(wanted)))
+        directions[wanted, np.arange(len(wanted))] = 1.0
+        inverse = ridge_inverse(self.information[np.ix_(given, given)], np.zeros(len(given)))
+        directions[given] = -inverse @ self.information[np.ix_(given, wanted)]
+        return self.along(directions)
+
+
+class Group:
+    """The heavy products for the cavities of any sets of `columns`, done at once.
+
+    Each column has a *probe*, a combination of columns. With H the inverse of the background's
+    matrix, it is a column of H for a column in the background. For any other it is that column
+    less its regression on the background.
+
+    Attributes
+    ----------
+    covariance
+        That of the probes' products with the response.
+    """
+
+    def __init__(self, background: Background, columns: Integers) -> None:
+        evidence, solution = background.evidence, background.solution
+        self._background, self._columns = background, columns
+        self._place = place = background.place[columns]
+        inside, outside = np.flatnonzero(place >= 0), np.flatnonzero(place < 0)
+        new, gram, body = columns[outside], evidence.gram, background.body
+
+        cross = np.vstack([gram.block(body, new), gram.tail_block(new)])
+        probes = np.empty((len(background.columns), len(columns)))
+        probes[:, inside] = solution.factor @ solution.factor[place[inside]].T
+        probes[:, outside] = -solution.inverse_times(cross)
+        self._own_rows = np.zeros((len(columns),) * 2)
+        self._own_rows[inside] = probes[place[inside]]
+
+        # The probes' products under the background's matrix. Those of the two sorts vanish.
+        self._products = np.zeros((len(columns),) * 2)
+        self._products[np.ix_(inside, inside)] = self._own_rows[np.ix_(inside, inside)]
+        self._products[np.ix_(outside, outside)] = (
+            gram.block(new, new) + cross.T @ probes[:, outside]
+        )
+        shift, coef = background.shift, evidence.posterior.coef
+        self._score = (coef + shift)[columns]
+        aliased = np.flatnonzero((background.place < 0) & (coef != 0))
+        self._score[outside] = evidence.score[new] - shift[background.columns] @ cross
+        if len(aliased):
+            self._score[outside] += coef[aliased] @ gram.block(aliased, new)
+
+        if (sandwich := evidence.sandwich) is None:
+            guarded = probes.T * (background.ridge - background.believed) @ probes
+            self.covariance = background.noise * (self._products - guarded)
+            return
+        meat = sandwich.meat
+        cross = np.vstack([meat.block(body, new), meat.tail_block(new)])
+        image = background.meat_times(probes)
+        image[:, outside] += cross
+        found = probes.T @ image
+        found[outside] += cross.T @ probes
+        found[np.ix_(outside, outside)] += meat.block(new, new)
+        believed = probes.T * background.believed @ probes
+        self.covariance = sandwich.correction * found + background.noise * believed
+
+    def cavity(self, columns: Integers) -> Cavity:
+        """For some of the group's columns, in the order given."""
+        background, at = self._background, np.searchsorted(self._columns, columns)
+        place = self._place[at]
+        inside, outside = np.flatnonzero(place >= 0), np.flatnonzero(place < 0)
+        rows = self._own_rows[np.ix_(at[inside], at)]
+        # Combinations of probes that have 1 on one of the columns and 0 on the others.
+        mix = np.eye(len(at))
+        inverse = ridge_inverse(rows[:, inside], np.zeros(len(inside)))
+        mix[np.ix_(inside, inside)] = inverse
+        mix[np.ix_(inside, outside)] = -inverse @ rows[:, outside]
+        information = mix.T @ self._products[np.ix_(at, at)] @ mix
+        variance = mix.T @ self.covariance[np.ix_(at, at)] @ mix
+        information[inside, inside] -= background.ridge[place[inside]]
+        variance[inside, inside] -= background.noise * background.believed[place[inside]]
+        weights = np.zeros((len(self._columns), len(at)))
+        weights[at] = mix
+        return Cavity(information, self._score[at] @ mix, variance, weights)

@@ -1,0 +1,112 @@
+"""A term opened: fitted against the background as if selection had let all of it in."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg.compiled import Flags, Floats, Integers
+from .._linalg.rank import independent
+from .._linalg.ridge import ridge_inverse
+from .background import LARGEST_DROPPED_CURVE, Background
+from .cavity import Cavity, Group
+from .term_tests import columns_needed, related_columns
+
+# Multiples of its least prior variance among which a dropped curve's evidence is maximised.
+_MULTIPLES = np.geomspace(1, 1e8, 41)
+# Beside a dropped coefficient, a selected one has next to no say in where a baseline lies.
+_SELECTED_SAY = 1e-9
+
+
+class Opened(NamedTuple):
+    """The opened coefficients less the reported ones, and their covariance.
+
+    The reported ones have the mean squared error covariance + shift @ shift.T.
+
+    Attributes
+    ----------
+    with_intercept
+        Each coefficient's covariance with the intercept.
+    """
+
+    shift: Floats
+    covariance: Floats
+    with_intercept: Floats
+
+
+def open_term(background: Background, group: Group, term: int) -> tuple[Floats, Floats, Floats]:
+    """The shift, the covariance, and the opened coefficients as combinations of the probes.
+
+    Slopes and levels get no prior. A curve gets that of highest evidence, but never one so
+    narrow that its band would claim the curve to be 0.
+    """
+    evidence = background.evidence
+    structure, columns = evidence.structure, columns_needed(evidence, term)
+    first, size = len(related_columns(evidence, term)[0]), len(structure.columns(term))
+    cavity, squares = group.cavity(columns), evidence.squares[columns]
+    owner, own = structure.layout.owner[columns], first + np.arange(size)
+    is_plain, held = structure.plain[owner], evidence.supported[owner]
+
+    # A dropped margin comes last, so that it takes nothing that the selected columns stand for.
+    is_own = np.isin(np.arange(len(columns)), own)
+    order = np.flatnonzero(is_plain & (held | ~is_own))
+    order = order[np.argsort(np.where(held, is_own, 2)[order], kind="stable")]
+    given = order[_independent(cavity, squares, order) & ~is_own[order]]
+    cavity = cavity.of(own, given)
+    squares, owner, is_plain, held = squares[own], owner[own], is_plain[own], held[own]
+
+    plain = np.flatnonzero(is_plain)
+    lines = plain[_independent(cavity, squares, plain)]
+    curves = np.flatnonzero(~is_plain & (squares > 0))
+    free = np.concatenate([lines, curves])
+    ridge = np.zeros(size)
+    if len(curves):
+        prior = _curve_prior(background, cavity.of(curves, lines), owner[curves], squares[curves])
+        ridge[curves] = 1 / prior
+    solve = np.zeros((size, size))
+    solve[np.ix_(free, free)] = ridge_inverse(cavity.information[np.ix_(free, free)], ridge[free])
+    shift = solve @ cavity.score - evidence.posterior.coef[columns[own]]
+    if len(lines) < len(plain):
+        settle = _baseline(cavity.information, lines, np.setdiff1d(plain, lines), squares, held)
+        shift, solve = settle @ shift, settle @ solve
+    variance = cavity.variance + np.diag(background.noise * ridge)
+    return shift, solve @ variance @ solve.T, cavity.weights @ solve.T
+
+
+def _independent(cavity: Cavity, squares: Floats, among: Integers) -> Flags:
+    return independent(cavity.information[np.ix_(among, among)], squares[among])
+
+
+def _curve_prior(
+    background: Background, cavity: Cavity, owner: Integers, squares: Floats
+) -> Floats:
+    """r²/σ² for each curved column."""
+    posterior, within = background.evidence.posterior, owner - owner.min()
+    least = LARGEST_DROPPED_CURVE / np.bincount(within, squares)[within]
+    prior = np.maximum(posterior.variance[owner] / posterior.noise, least)
+    if posterior.variance[owner].all():
+        return prior
+    root = np.sqrt(prior)
+    values, vectors = np.linalg.eigh(cavity.information * root * root[:, None])
+    signal = _MULTIPLES[:, None] * np.maximum(values, 0)
+    explained = (root * cavity.score @ vectors) ** 2 / background.noise * (values > 1e-9)
+    cost = np.log1p(signal) - _MULTIPLES[:, None] * explained / (1 + signal)
+    return prior * _MULTIPLES[np.argmin(cost.sum(axis=1))]
+
+
+def _baseline(
+    information: Floats, lines: Integers, aliased: Integers, squares: Floats, held: Flags
+) -> Floats:
+    """A map that settles what the rows cannot: by how much all levels could move together.
+
+    The dropped levels go on being the baseline, so their weighted mean stays 0.
+    """
+    ties = np.zeros((len(squares), len(aliased)))
+    ties[aliased, np.arange(len(aliased))] = 1.0
+    inverse = ridge_inverse(information[np.ix_(lines, lines)], np.zeros(len(lines)))
+    ties[lines] = -inverse @ information[np.ix_(lines, aliased)]
+    say = np.sqrt(np.where(squares > 0, squares, 1.0) * np.where(held, _SELECTED_SAY, 1.0))
+    settle = np.eye(len(squares)) - ties @ np.linalg.pinv(ties * say[:, None]) * say
+    # A level that is the whole baseline has no error, not one the size of rounding.
+    return settle * (abs(settle).max(axis=1, keepdims=True) > 1e-5)

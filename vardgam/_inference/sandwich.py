@@ -1,0 +1,80 @@
+"""The two matrices of a robust covariance, from one pass over the rows each."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._engine.irls import Problem
+from .._engine.likelihood import Likelihood
+from .._engine.source import Batch
+from .._linalg.compiled import Floats
+from .._linalg.gram import Gram, gram_of, gram_of_rows
+from .._linalg.least_squares import Columns, CrossProducts, LeastSquares
+from .posterior import Refit
+
+# The step of a central difference, beside the link's reach: its error is then about 1e-10.
+_STEP = 1e-5
+
+
+class Sandwich(NamedTuple):
+    """The variance of the scores is `correction` × `meat`. `bread` is the observed information.
+
+    `bread` is None where the working problem has it already. `df` is for tests.
+    """
+
+    meat: Gram
+    correction: float
+    bread: Gram | None
+    df: float
+
+
+def sandwich(problem: Problem, refit: Refit, clusters: int) -> Sandwich:
+    """With no `clusters`, each row is its own. The corrections are those of statsmodels."""
+    (posterior, likelihood, _), layout, rows = refit, problem.layout, problem.source.count
+    raw, df = layout.raw(posterior.coef), max(rows - float(posterior.edf.sum()), 1e-3)
+    is_linear, bread = likelihood.family.is_linear, None
+    if not is_linear:
+        # Only at a maximum of the likelihood is the observed information sure to be positive.
+        weigh = partial(_curvature, likelihood, raw, 0.0 if layout.candidates else -np.inf)
+        bread = gram_of(layout, _weighted(problem, weigh))
+    if clusters:
+        sums = problem.source.total(partial(_cluster_scores, likelihood, raw, clusters))
+        correction = clusters / (clusters - 1) * (rows - 1) / df
+        return Sandwich(gram_of_rows(layout, sums), correction, bread, clusters - 1)
+    meat = gram_of(layout, _weighted(problem, partial(_squared_scores, likelihood, raw)))
+    return Sandwich(meat, rows / df if is_linear else 1.0, bread, df)
+
+
+def _squared_scores(likelihood: Likelihood, raw: Floats, batch: Batch) -> Floats:
+    return likelihood.row_scores(batch, batch.rows.times(raw)) ** 2
+
+
+def _curvature(likelihood: Likelihood, raw: Floats, least: float, batch: Batch) -> Floats:
+    effect, step = batch.rows.times(raw), _STEP * likelihood.reach
+    below, above = (likelihood.row_scores(batch, effect + each) for each in (-step, step))
+    return np.maximum((below - above) / (2 * step), least)
+
+
+def _weighted(problem: Problem, weigh: partial[Floats]) -> LeastSquares:
+    if (whole := problem.whole) is not None:
+        return Columns(whole.rows, weigh(whole), np.zeros(len(whole.y)))
+    return problem.source.total(partial(_products, weigh))
+
+
+def _products(weigh: partial[Floats], batch: Batch) -> CrossProducts:
+    count = len(batch.y)
+    return CrossProducts.of(batch.rows, weigh(batch), np.zeros(count), np.arange(count))
+
+
+def _cluster_scores(
+    likelihood: Likelihood, raw: Floats, clusters: int, batch: Batch
+) -> sparse.csr_matrix:
+    """The scores of the raw columns, summed within each cluster."""
+    rows, count = batch.rows, len(batch.y)
+    scores = likelihood.row_scores(batch, rows.times(raw))
+    members = sparse.csr_matrix((scores, (batch.cluster, np.arange(count))), (clusters, count))
+    return members @ rows.matrix(np.ones(rows.groups.width, dtype=bool))

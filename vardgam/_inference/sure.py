@@ -1,0 +1,166 @@
+"""Effects beyond doubt that VARD dropped all the same, and their return to the model.
+
+Coordinate descent weighs one block at a time. It misses columns that matter only together, a
+factor whose levels are each weak, and a wave that no gentle curve resembles.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import special
+
+from .._engine.select import overdispersion
+from .._engine.selection import Selection
+from .._linalg.compiled import Floats, Integers
+from .._linalg.rank import independent
+from .._linalg.ridge import solve_ridge
+from .background import LARGEST_DROPPED_CURVE, Background
+from .cavity import Group
+from .evidence import Evidence
+from .posterior import Refit
+from .sandwich import sandwich
+from .study import Study
+from .term_tests import columns_needed, term_p_values
+
+# The share of `error_rate` that these tests get where α is capped, which spends the rest.
+_SHARE_OF_ERROR = 0.02
+# The dropped slopes and levels are fitted all at once only up to this share of the rows and
+# this number; that is cheap beside the folds, and leaves rows to estimate the noise.
+_MOST_LINES_SHARE, _MOST_LINES = 0.6, 2_500
+# A column whose estimate is correlated more than this with one that returns comes with it.
+_TIED = 0.5
+# The quick look ignores the other terms, which hides part of an effect: it lets more through.
+_LENIENCE = 30.0
+# Each round costs a refit. So many sure effects that VARD missed do not occur.
+_MAX_ROUNDS = 50
+
+
+def with_sure_effects(
+    study: Study, selection: Selection, refit_of: Callable[[Selection], Refit]
+) -> Selection:
+    """The selection with every term that a test puts beyond doubt."""
+    settings = study.settings
+    level = settings.error_rate / max(selection.problem.layout.candidates, 1)
+    level *= 1.0 if settings.is_robust else _SHARE_OF_ERROR
+    for _ in range(_MAX_ROUNDS):
+        search = _Search(study, selection, refit_of(selection), level)
+        if (found := search.lines() or search.one_block()) is None:
+            break
+        selection = selection.including(*found)
+    return selection
+
+
+class _Search:
+    """Each method returns blocks to add, with their least r²/σ², or None."""
+
+    def __init__(self, study: Study, selection: Selection, refit: Refit, level: float) -> None:
+        self._study, self._selection, self._refit, self._level = study, selection, refit, level
+        self._evidence = Evidence.of(study.structure, selection, refit, None)
+        self._robust: Background | None = None
+
+    def _robust_tests(self, term: int) -> tuple[float, float]:
+        """With the sandwich, under which no single far-out row can pass for an effect."""
+        if self._robust is None:
+            meat = sandwich(self._selection.problem, self._refit, self._study.clusters)
+            evidence = Evidence.of(self._study.structure, self._selection, self._refit, meat)
+            self._robust = Background.of(evidence)
+        group = Group(self._robust, np.sort(columns_needed(self._evidence, term)))
+        return term_p_values(self._robust, group, term)
+
+    def _candidate_lines(self) -> Integers:
+        """Dropped slopes and levels, with margins before their interactions."""
+        evidence, structure = self._evidence, self._study.structure
+        layout = structure.layout
+        dropped = structure.plain & ~evidence.supported
+        dropped &= evidence.rotated.gram[layout.column[:-1]] > 0
+        if dropped.sum() > min(_MOST_LINES_SHARE * evidence.rows, _MOST_LINES):
+            several = np.bincount(structure.term_of[dropped], minlength=len(structure.blocks)) > 1
+            several[[each for margins in structure.margins for each in margins]] = True
+            dropped &= several[structure.term_of] | structure.in_interaction
+        if dropped.sum() > min(evidence.rows, _MOST_LINES):
+            return layout.index[:0]
+        blocks = np.flatnonzero(dropped)
+        return layout.column[blocks[np.argsort(structure.in_interaction[blocks], kind="stable")]]
+
+    def lines(self) -> tuple[Integers, Floats] | None:
+        """Wald's test of each term's dropped slopes and levels, with all of them fitted freely."""
+        evidence, study = self._evidence, self._study
+        structure, posterior = study.structure, evidence.posterior
+        layout = structure.layout
+        if not len(lines := self._candidate_lines()):
+            return None
+        columns = np.union1d(posterior.columns, lines)
+        normal, owner = evidence.working.normal(layout, columns), layout.owner[columns]
+        body, plain = len(normal.gram), structure.plain[owner]
+        new = np.searchsorted(columns, lines)
+        order = np.concatenate([np.flatnonzero(plain & evidence.supported[owner]), new])
+        used = np.ones(len(columns), dtype=bool)
+        used[order] = independent(normal.gram[np.ix_(order, order)], normal.squares[order])
+        ridge = np.divide(
+            posterior.noise, posterior.variance[owner], out=np.zeros(len(plain)), where=~plain
+        )[used]
+        normal = normal.take(used[:body])
+        mean, factor, _, edf = solve_ridge(normal, ridge)
+        new = np.searchsorted(columns[used], lines[used[new]])
+        blocks, df = owner[used][new], evidence.rows - float(edf.sum())
+        pearson = float(evidence.working.squares - mean @ normal.score - ridge @ mean**2)
+        noise = 1.0 if study.binary else overdispersion(pearson, df)
+        if evidence.has_dispersion:
+            noise = max(pearson / max(df, 1.0), self._selection.noise_floor)
+        if not len(new) or (evidence.has_dispersion and df < 1):
+            return None
+
+        estimate, covariance = mean[new], factor[new] @ factor[new].T
+        terms, member, size = np.unique(
+            structure.term_of[blocks], return_inverse=True, return_counts=True
+        )
+        wald = np.bincount(member, estimate**2 / covariance.diagonal())
+        for at in np.flatnonzero(size > 1):
+            own = member == at
+            wald[at] = estimate[own] @ np.linalg.solve(covariance[np.ix_(own, own)], estimate[own])
+        known = not evidence.has_dispersion and noise == 1
+        p = special.fdtrc(size, 1e9 if known else df, wald / size / noise)
+        sure = p < self._level
+        if study.settings.is_robust:
+            sure[sure] = [self._robust_tests(term)[0] < self._level for term in terms[sure]]
+        if not sure.any():
+            return None
+        sd = np.sqrt(covariance.diagonal())
+        returning = (abs(covariance / sd / sd[:, None])[sure[member]] > _TIED).any(axis=0)
+        # A term's columns share a prior variance, which shrinks many weak levels together.
+        shared = np.bincount(member, estimate**2 / noise + sd**2) / size
+        return blocks[returning], shared[member[returning]]
+
+    def one_block(self) -> tuple[Integers, Floats] | None:
+        """The surest dropped block, by a quick look at its scores and then by its term's test."""
+        evidence, structure = self._evidence, self._study.structure
+        layout = structure.layout
+        for block in self._suspects():
+            term = int(structure.term_of[block])
+            p_any, p_curve = self._robust_tests(term)
+            if (p_curve if structure.curved[block] else p_any) < self._level:
+                squares = evidence.rotated.gram[layout.column[block] : layout.column[block + 1]]
+                return np.array([block]), np.array([LARGEST_DROPPED_CURVE / squares.sum()])
+        return None
+
+    def _suspects(self) -> Iterator[int]:
+        """Dropped blocks whose few largest columns would explain much, surest first."""
+        evidence, structure = self._evidence, self._study.structure
+        layout, selected = structure.layout, self._selection.selected
+        # A term's test says nothing of one block where a like one is in already.
+        like = 2 * structure.term_of + structure.curved
+        open_ = ~np.isin(like, like[evidence.supported | selected]) & ~layout.indicator
+        if not self._study.settings.is_robust:
+            open_ &= structure.curved  # the cap on α has let in the lines that count alone
+        columns = np.flatnonzero(open_[layout.owner])
+        columns = columns[np.lexsort((-evidence.rotated.gram[columns], layout.owner[columns]))]
+        owner, z_squared = layout.owner[columns], evidence.z_squared[columns]
+        first = np.searchsorted(owner, owner)
+        running = np.cumsum(z_squared)
+        total, count = running - (running - z_squared)[first], np.arange(len(owner)) - first + 1
+        large = total > special.chdtri(1, min(_LENIENCE * self._level, 0.01))
+        p = special.chdtrc(count[large], total[large])
+        order = np.lexsort((-total[large], p))
+        yield from dict.fromkeys(owner[large][order[p[order] < _LENIENCE * self._level]].tolist())

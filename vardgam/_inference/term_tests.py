@@ -1,0 +1,121 @@
+"""Two tests of a term, "any effect?" and "more than a line?", neither of which asks the selection.
+
+Each sums squared scores with weights that are fixed before the response is seen, so that its law
+is known: a weighted sum of χ².
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._linalg.compiled import Floats, Integers
+from .._linalg.rank import independent
+from .._linalg.ridge import solve_ridge
+from . import weighted_chi2
+from .background import Background
+from .cavity import Cavity, Group
+from .evidence import Evidence
+
+# No one prior has power against both a gentle bend and a wave, so each test joins three. A pair
+# (k, c) gives half weight to a direction with c times the information of the curve's k-th.
+_PRIORS_OF_ANY = (0, 6.0), (1, 1.0), (4, 1.0)
+_PRIORS_OF_CURVES = (0, 1.0), (1, 1.0), (4, 1.0)
+# A direction with less than this share of its block's squares left is rounding.
+_NEGLIGIBLE = 1e-10
+
+
+def related_columns(evidence: Evidence, term: int) -> tuple[Integers, Integers]:
+    """The slopes and levels of a term's margins, and the selected ones of its interactions."""
+    structure = evidence.structure
+    above = structure.plain_columns(structure.interactions[term])
+    above = above[evidence.supported[structure.layout.owner[above]]]
+    return structure.plain_columns(structure.margins[term]), above
+
+
+def columns_needed(evidence: Evidence, term: int) -> Integers:
+    """The columns of a term's cavity: its margins', its own, then its interactions'."""
+    below, above = related_columns(evidence, term)
+    return np.concatenate([below, evidence.structure.columns(term), above])
+
+
+def term_p_values(background: Background, group: Group, term: int) -> tuple[float, float]:
+    """The two p-values; NaN where there is nothing to test.
+
+    Slopes and levels are tested after those of their margins, and before those of their
+    interactions, as in an analysis of variance of type II.
+    """
+    evidence = background.evidence
+    structure, columns = evidence.structure, columns_needed(evidence, term)
+    layout, first = structure.layout, len(related_columns(evidence, term)[0])
+    own = first + np.arange(len(structure.columns(term)))
+    cavity, squares, owner = group.cavity(columns), evidence.squares[columns], layout.owner[columns]
+    plain = np.concatenate([np.arange(first), own[structure.plain[owner[own]]]])
+    plain = plain[independent(cavity.information[np.ix_(plain, plain)], squares[plain])]
+    margins, lines = plain[plain < first], plain[plain >= first]
+    curves = own[~structure.plain[owner[own]] & (squares[own] > 0)]
+
+    line = cavity.of(lines, margins)
+    line_axes = _axes(line, 1 / squares[lines], 0.0)[1]
+    curve = cavity.of(curves, plain)
+    block_squares = np.bincount(owner[curves] - owner[own[0]], squares[curves])
+    strength, curve_axes = _axes(curve, 1 / block_squares[owner[curves] - owner[own[0]]])
+    df = background.test_df
+    if structure.is_random(term):
+        return _p_value(curve.along(curve_axes), strength, df), math.nan
+    if not len(strength):
+        return _p_value(line.along(line_axes), np.ones(line_axes.shape[1]), df), math.nan
+
+    def weights(priors: tuple[tuple[int, float], ...]) -> list[Floats]:
+        halves = dict.fromkeys(c * strength[min(k, len(strength) - 1)] for k, c in priors)
+        return [strength / (strength + half) for half in halves]
+
+    bent = curve.along(curve_axes)
+    p_curve = weighted_chi2.combine([_p_value(bent, w, df) for w in weights(_PRIORS_OF_CURVES)])
+    if not len(lines):
+        return p_curve, p_curve
+    # The curve's axes, from which the line was taken out, beside the line's.
+    both = cavity.of(np.concatenate([lines, curves]), margins)
+    axes = np.zeros((len(both.score), line_axes.shape[1] + len(strength)))
+    axes[: len(lines), : line_axes.shape[1]] = line_axes
+    axes[len(lines) :, line_axes.shape[1] :] = curve_axes
+    overlap = line_axes.T @ both.information[: len(lines), len(lines) :] @ curve_axes
+    axes[: len(lines), line_axes.shape[1] :] = -line_axes @ overlap
+    whole, ones = both.along(axes), np.ones(line_axes.shape[1])
+    found = [_p_value(whole, np.concatenate([ones, w]), df) for w in weights(_PRIORS_OF_ANY)]
+    return weighted_chi2.combine(found), p_curve
+
+
+def _axes(cavity: Cavity, prior: Floats, least: float = _NEGLIGIBLE) -> tuple[Floats, Floats]:
+    """The information along the prior's principal axes, largest first; and those axes, scaled
+    so that each has information 1."""
+    root = np.sqrt(prior)
+    values, vectors = np.linalg.eigh(cavity.information * root * root[:, None])
+    order = np.flatnonzero(values > least)[::-1]
+    return values[order], root[:, None] * vectors[:, order] / np.sqrt(values[order])
+
+
+def _p_value(cavity: Cavity, weights: Floats, df: float) -> float:
+    root = np.sqrt(weights)
+    spectrum = np.linalg.eigvalsh(cavity.variance * root * root[:, None])
+    return weighted_chi2.tail(float(weights @ cavity.score**2), spectrum, df)
+
+
+def tail_p_value(background: Background) -> float:
+    """The score test of the tail's variance, from two traces: its square is never formed."""
+    evidence, normal, body = background.evidence, background.normal, len(background.body)
+    layout, coef = evidence.structure.layout, evidence.posterior.coef
+    own, cross, squares = coef[layout.body :], normal.tail_cross, normal.tail_gram
+    rest = normal.take(np.ones(body, dtype=bool), with_tail=False)
+    rest = solve_ridge(rest._replace(score=rest.score + own @ cross), background.ridge[:body])
+    score = normal.score[body:] + (squares + background.ridge[body:]) * own - cross @ rest.mean
+    # The scores' variance is diag(squares) - part @ part.T.
+    part = cross @ rest.factor
+    taken = np.einsum("ij,ij->i", part, part)
+    total = float(np.sum(squares - taken))
+    if not total > _NEGLIGIBLE * squares.sum():
+        return math.nan
+    second = float(squares @ (squares - 2 * taken) + np.sum((part.T @ part) ** 2))
+    df = background.df if evidence.has_dispersion else math.inf
+    return weighted_chi2.by_moments(float(score @ score) / background.noise, total, second, df)

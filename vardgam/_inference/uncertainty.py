@@ -1,0 +1,183 @@
+"""Tests, and errors that allow for selection: worked out when first asked for, or read back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.workers import Workers
+from .._linalg.compiled import Floats, Integers
+from .background import Background
+from .cavity import Group
+from .evidence import Evidence
+from .opened import Opened, open_term
+from .term_tests import columns_needed, tail_p_value, term_p_values
+
+# Up to this width all terms are opened in one group, which gives the covariances between them.
+# A wider design has those for its selected terms, and opens the rest this many columns at a time.
+_MOST_JOINT_COLUMNS, _GROUP_COLUMNS = 1_500, 300
+
+
+class Spread(NamedTuple):
+    """The errors of all coefficients together, for predictions.
+
+    Attributes
+    ----------
+    columns, factor, diagonal
+        As in `Posterior`, for a model that has the dropped blocks too.
+    shift : (all columns,)
+        That model's coefficients less the reported ones.
+    """
+
+    columns: Integers
+    factor: Floats
+    diagonal: Floats
+    shift: Floats
+
+
+class Between(NamedTuple):
+    """The intercept's shift, and the covariance of some opened coefficients, itself the first."""
+
+    shift: float
+    columns: Integers
+    covariance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """With conditional inference there are only the tests.
+
+    Attributes
+    ----------
+    tests : (terms, 2)
+        The p-values of any effect, and of more than a line.
+    terms
+        None for a random effect, whose errors are in `spread`.
+    """
+
+    tests: Floats
+    terms: tuple[Opened | None, ...] | None
+    between: Between | None
+    spread: Spread | None
+
+    def term(self, term: int) -> Opened | None:
+        assert self.terms is not None
+        return self.terms[term]
+
+    def settled(self) -> Uncertainty:
+        return self
+
+
+class _Findings(NamedTuple):
+    tests: dict[int, tuple[float, float]]
+    terms: dict[int, Opened]
+    between: Between
+
+
+class PendingUncertainty:
+    """An `Uncertainty` whose parts are worked out on first use. Until `settled`, it holds the
+    cross-products or the rows."""
+
+    def __init__(self, evidence: Evidence, unconditional: bool) -> None:
+        self._evidence, self._unconditional = evidence, unconditional
+        self._found: dict[int, _Findings] = {}
+
+    @cached_property
+    def _background(self) -> Background:
+        return Background.of(self._evidence)
+
+    @cached_property
+    def _group_of(self) -> Integers:
+        """Each term's group; -1 for one without columns before the tail."""
+        structure, supported = self._evidence.structure, self._evidence.supported
+        layout = structure.layout
+        starts = layout.column[[each.start for each in structure.blocks]]
+        sizes = layout.column[[each.stop for each in structure.blocks]] - starts
+        sizes[starts >= layout.body] = 0
+        groups = np.zeros(len(sizes), dtype=int)
+        if layout.body > _MOST_JOINT_COLUMNS:
+            apart = np.array([not supported[each].any() for each in structure.blocks])
+            groups[apart] = 1 + np.cumsum(sizes[apart]) // _GROUP_COLUMNS
+        return np.where(sizes > 0, groups, -1)
+
+    def _findings(self, number: int) -> _Findings:
+        if number not in self._found:
+            with Workers():
+                terms = np.flatnonzero(self._group_of == number).tolist()
+                self._found[number] = _examine(self._background, terms, number == 0)
+        return self._found[number]
+
+    @cached_property
+    def tests(self) -> Floats:
+        layout, found = self._evidence.structure.layout, np.full((len(self._group_of), 2), math.nan)
+        for term, number in enumerate(self._group_of.tolist()):
+            if number >= 0:
+                found[term] = self._findings(number).tests[term]
+        if layout.groups.tail:
+            with Workers():
+                found[self._evidence.structure.term_of[-1], 0] = tail_p_value(self._background)
+        return found
+
+    def term(self, term: int) -> Opened | None:
+        if self._evidence.structure.is_random(term):
+            return None
+        if (number := int(self._group_of[term])) < 0:
+            return Opened(np.empty(0), np.empty((0, 0)), np.empty(0))
+        return self._findings(number).terms[term]
+
+    @property
+    def between(self) -> Between:
+        return self._findings(0).between
+
+    @cached_property
+    def spread(self) -> Spread:
+        with Workers():
+            model = Background.of(self._evidence, for_predictions=True)
+            diagonal = model.noise * model.solution.diagonal
+            return Spread(model.columns, model.covariance_factor(), diagonal, model.shift)
+
+    def settled(self) -> Uncertainty:
+        if not self._unconditional:
+            return Uncertainty(self.tests, None, None, None)
+        terms = tuple(map(self.term, range(len(self._group_of))))
+        return Uncertainty(self.tests, terms, self.between, self.spread)
+
+
+def _examine(background: Background, terms: list[int], jointly: bool) -> _Findings:
+    """Test and open some terms. `jointly` adds the covariances of their reported coefficients."""
+    evidence = background.evidence
+    structure, intercept = evidence.structure, np.zeros(1, dtype=int)
+    needed = [intercept, *(columns_needed(evidence, term) for term in terms)]
+    group = Group(background, np.unique(np.concatenate(needed)))
+    own = group.cavity(intercept)
+    constant = own.weights / own.information
+    with_constant = (group.covariance @ constant)[:, 0]
+
+    tests, opened = {}, {}
+    listed, weights, blocks = [intercept], [constant], [own.variance / own.information**2]
+    for term in terms:
+        tests[term] = term_p_values(background, group, term)
+        if structure.is_random(term):
+            continue
+        shift, covariance, combinations = open_term(background, group, term)
+        opened[term] = Opened(shift, covariance, with_constant @ combinations)
+        if jointly:
+            columns = structure.columns(term)
+            owner = structure.layout.owner[columns]
+            curve_stayed = (evidence.supported & structure.curved)[owner].any()
+            reported = structure.plain[owner] | curve_stayed
+            listed.append(columns[reported])
+            weights.append(combinations[:, reported])
+            blocks.append(covariance[np.ix_(reported, reported)])
+
+    combinations = np.hstack(weights)
+    covariance, top = combinations.T @ group.covariance @ combinations, 0
+    for block in blocks:
+        span = slice(top, top := top + len(block))
+        covariance[span, span] = block
+    between = Between(float(background.shift[0]), np.concatenate(listed), covariance)
+    return _Findings(tests, opened, between)

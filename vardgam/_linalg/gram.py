@@ -1,0 +1,109 @@
+"""Any part of a weighted Gram matrix of the layout's columns, from its square or from rows."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .compiled import Floats, Integers
+from .layout import Layout
+from .least_squares import Columns, LeastSquares
+from .ridge import Normal
+
+# Cells of the dense columns that are made from sparse rows at once: 32 MB.
+_CELLS_AT_ONCE = 4_000_000
+
+
+class Gram(ABC):
+    """The methods take columns before the tail."""
+
+    @abstractmethod
+    def block(self, left: Integers, right: Integers) -> Floats: ...
+
+    @abstractmethod
+    def tail_block(self, columns: Integers) -> Floats:
+        """Their products with the tail's columns, as (tail, columns)."""
+
+    @property
+    @abstractmethod
+    def tail_square(self) -> sparse.spmatrix: ...
+
+    def normal(self, columns: Integers, with_tail: bool = True) -> Normal:
+        """Normal equations of `columns` and the tail, with scores of 0."""
+        rows = slice(None if with_tail else 0)
+        tail_gram = self.tail_square.diagonal()[rows]
+        score = np.zeros(len(columns) + len(tail_gram))
+        return Normal(
+            self.block(columns, columns), self.tail_block(columns)[rows], tail_gram, score
+        )
+
+
+def gram_of(layout: Layout, working: LeastSquares) -> Gram:
+    if isinstance(working, Columns):
+        rows = working.rows.matrix(np.ones(layout.groups.width, dtype=bool))
+        return _Rows(layout, rows, working.weight)
+    normal = working.normal(layout, layout.index)
+    return _Square(normal.gram, normal.tail_cross, sparse.diags(normal.tail_gram).tocsr())
+
+
+def gram_of_rows(layout: Layout, rows: sparse.csr_matrix) -> Gram:
+    """The unweighted Gram matrix of sparse rows of raw columns."""
+    count, body = rows.shape[0], layout.index[: layout.body]
+    if count <= layout.body:
+        return _Rows(layout, rows, np.ones(count))
+    square, cross = np.zeros((layout.body,) * 2), np.zeros((layout.groups.tail, layout.body))
+    step = max(_CELLS_AT_ONCE // layout.body, 1)
+    for top in range(0, count, step):
+        part = _Rows(layout, rows[top : top + step], np.ones(min(step, count - top)))
+        square += part.block(body, body)
+        cross += part.tail_block(body)
+    return _Square(square, cross, _Rows(layout, rows, np.ones(count)).tail_square)
+
+
+class _Square(Gram):
+    def __init__(self, body: Floats, cross: Floats, tail: sparse.spmatrix) -> None:
+        self._body, self._cross, self._tail = body, cross, tail
+
+    def block(self, left: Integers, right: Integers) -> Floats:
+        return self._body[np.ix_(left, right)]
+
+    def tail_block(self, columns: Integers) -> Floats:
+        return self._cross[:, columns]
+
+    @property
+    def tail_square(self) -> sparse.spmatrix:
+        return self._tail
+
+
+class _Rows(Gram):
+    def __init__(self, layout: Layout, rows: sparse.csr_matrix, weight: Floats) -> None:
+        self._layout, self._rows, self._weight = layout, rows.tocsc(), weight
+        self._recent: dict[bytes, Floats] = {}
+
+    def _dense(self, columns: Integers) -> Floats:
+        """The widest and the latest are kept: one set of columns meets many others in turn."""
+        recent, key = self._recent, columns.tobytes()
+        if (found := recent.get(key)) is None:
+            found = (self._rows @ self._layout.matrix[:, columns]).toarray()
+        others = [(name, each) for name, each in recent.items() if name != key]
+        self._recent = dict([*sorted(others, key=lambda pair: -pair[1].size)[:1], (key, found)])
+        return found
+
+    @cached_property
+    def _tail(self) -> sparse.csc_matrix:
+        return self._rows @ self._layout.matrix[:, self._layout.body :]
+
+    def block(self, left: Integers, right: Integers) -> Floats:
+        return self._dense(left).T @ (self._dense(right) * self._weight[:, None])
+
+    def tail_block(self, columns: Integers) -> Floats:
+        if not self._layout.groups.tail:
+            return np.empty((0, len(columns)))
+        return self._tail.T @ (self._dense(columns) * self._weight[:, None])
+
+    @cached_property
+    def tail_square(self) -> sparse.spmatrix:
+        return (self._tail.T @ sparse.diags(self._weight) @ self._tail).tocsr()
