@@ -13,22 +13,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._linalg.compiled import Flags, Floats, Integers
+from .._linalg.compiled import Floats, Integers
 from .._linalg.rank import independent
 from .._linalg.ridge import Normal, Ridge, solve_ridge
+from .dropped import admit_dropped
 from .evidence import Evidence
 
-# Priors of dropped blocks are given as signal-to-noise ratios, r² v/σ². This one is all but flat.
-_FLAT = 1e6
-# A curve with a larger ratio than this would seldom have been dropped.
-LARGEST_DROPPED_CURVE = 15.0
-# The shares of the rows' degrees of freedom that dropped lines, and dropped curves, may take.
-# Each costs that share in the variance of everything else.
-_LINES_SHARE, _CURVES_SHARE = 0.1, 0.05
-# A weak curve lies almost wholly in its block's three largest columns.
-_CURVE_COLUMNS = 3
-# The work grows as the cube of the columns. Dropped lines, then curves, are left out beyond these.
-_MOST_WITH_LINES, _MOST_WITH_CURVES = 3_000, 1_000
 # Beside a column's own square: no prior at all, but solvable.
 _NO_RIDGE = 1e-15
 
@@ -64,7 +54,7 @@ class Background:
         ridge = np.full(layout.width, np.inf)
         ridge[held] = posterior.noise / posterior.variance[owner[held]]
         ridge[held & plain] = 0.0
-        flat = _admit_dropped(evidence, ridge, for_predictions)
+        flat = admit_dropped(evidence, ridge, for_predictions)
         believed = np.where(held | layout.indicator[owner], ridge, 0.0)
 
         body = np.flatnonzero(np.isfinite(ridge[: layout.body]))
@@ -169,54 +159,3 @@ class Background:
         middle += self.noise * self.ridge[:, None] * factor
         values, vectors = np.linalg.eigh(factor.T @ middle)
         return factor @ (vectors * np.sqrt(np.maximum(values, 0)))
-
-
-def _admit_dropped(evidence: Evidence, ridge: Floats, for_predictions: bool) -> Flags:
-    """Give dropped columns their place in `ridge`, and say which of them are flat.
-
-    A dropped interaction stays out: beside it, its margins would mean something else.
-    """
-    structure, squares = evidence.structure, evidence.squares
-    layout, flat = structure.layout, np.zeros(len(ridge), dtype=bool)
-    largest = np.maximum.reduceat(squares, layout.column[:-1])
-    dropped = ~evidence.supported & (largest > 0)
-    count = int(np.isfinite(ridge[: layout.body]).sum())
-    for block in np.flatnonzero(~evidence.supported & layout.indicator):
-        own = slice(*layout.column[block : block + 2])
-        ratio = _plausible_ratio(evidence.z_squared[own], 2.0 if for_predictions else 1.0)
-        ridge[own] = max(squares[own].mean(), np.finfo(float).tiny) / ratio
-    dropped &= ~structure.in_interaction
-    spare = max(evidence.df - 2, 0.1)
-
-    def ratio_of(columns: Integers, share: float, most: float) -> float:
-        room = share * spare
-        ratio = min(room / (len(columns) - room), most) if len(columns) > room else most
-        allowed = _plausible_ratio(evidence.z_squared[columns], 2.0)
-        if for_predictions:
-            return min(allowed, most)
-        return min(max(ratio, float(evidence.z_squared[columns].mean()) - 1), most)
-
-    lines = layout.column[:-1][dropped & structure.plain]
-    if 0 < len(lines) <= _MOST_WITH_LINES - count:
-        ratio = ratio_of(lines, _LINES_SHARE, _FLAT)
-        ridge[lines], flat[lines] = squares[lines] / ratio, ratio == _FLAT
-        count += len(lines)
-    curves = np.flatnonzero(dropped & structure.curved)
-    if 0 < _CURVE_COLUMNS * len(curves) <= _MOST_WITH_CURVES - count:
-        spans = [layout.index[layout.column[each] : layout.column[each + 1]] for each in curves]
-        leading = np.array([own[np.argmax(evidence.rotated.gram[own])] for own in spans])
-        ratio = ratio_of(leading, _CURVES_SHARE, LARGEST_DROPPED_CURVE)
-        for block, own in zip(curves, spans, strict=True):
-            own = own[np.argsort(-squares[own], kind="stable")[:_CURVE_COLUMNS]]
-            ridge[own] = largest[block] / ratio
-    return flat
-
-
-def _plausible_ratio(z_squared: Floats, allowance: float) -> float:
-    """A signal-to-noise ratio that dropped columns could share, given their z².
-
-    Their mean z² is 1 + the ratio, but less since the large ones were selected: hence the
-    `allowance`. Half a standard error of that mean is added.
-    """
-    excess = max(float(z_squared.mean()) - 1, 0.0)
-    return allowance * (excess + 0.5 * math.sqrt(2 / len(z_squared)))

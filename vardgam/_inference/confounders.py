@@ -18,12 +18,11 @@ from .._engine.selection import Selection
 from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Layout
 from .._linalg.least_squares import scores
+from .dropped import FLAT
 from .study import Study
 
 # Each kept column costs a regression. A factor of more levels is a control, not a treatment.
 _MOST_COLUMNS = 25
-# A signal-to-noise ratio at which a confounding slope is as good as unshrunk.
-_FLAT = 1e6
 # The regression's noise is estimated downward from the column's variance, to this share of it.
 _LEAST_NOISE = 1e-4
 # Each step lowers α by a tenth or more, and there are seldom more than five.
@@ -81,7 +80,7 @@ def _predictors(study: Study, selection: Selection, barred: Flags, column: int) 
     curves = np.flatnonzero((least > 0) & (layout.companion > 0))
     lines[curves - layout.companion[curves]] = True
     lines &= gram[layout.column[:-1]] > 0
-    least[lines] = _FLAT / gram[layout.column[:-1]][lines]
+    least[lines] = FLAT / gram[layout.column[:-1]][lines]
     return least
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.rank import independent
 from .._linalg.ridge import ridge_inverse
-from .background import LARGEST_DROPPED_CURVE, Background
+from .background import Background
 from .cavity import Cavity, Group
+from .dropped import LARGEST_DROPPED_CURVE
 from .term_tests import columns_needed, related_columns
 
 # Multiples of its least prior variance among which a dropped curve's evidence is maximised.

@@ -16,8 +16,9 @@ from .._engine.selection import Selection
 from .._linalg.compiled import Floats, Integers
 from .._linalg.rank import independent
 from .._linalg.ridge import solve_ridge
-from .background import LARGEST_DROPPED_CURVE, Background
+from .background import Background
 from .cavity import Group
+from .dropped import LARGEST_DROPPED_CURVE
 from .evidence import Evidence
 from .posterior import Refit
 from .sandwich import sandwich

@@ -1,0 +1,152 @@
+"""Simulations like ordinary data: weak effects, correlated predictors, and skewed noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from benchmarks.data.sample import Effect, Sample, centred, predictor_frame
+
+Generator = np.random.Generator
+Curve = Callable[[np.ndarray], np.ndarray]
+
+SHAPES: dict[str, Curve] = {
+    "sin 3x": lambda x: np.sin(3 * x),
+    "line": lambda x: x,
+    "parabola": lambda x: 2 * x**2,
+    "sin 7x": lambda x: np.sin(7 * x),
+    "bump": lambda x: 2 * np.exp(-20 * (x - 0.3) ** 2),
+}
+# Each has variance 1. The argument is the predictor that unequal noise follows.
+NOISES: dict[str, Callable[[Generator, np.ndarray], np.ndarray]] = {
+    "normal": lambda rng, x: rng.normal(size=len(x)),
+    "t₃": lambda rng, x: rng.standard_t(3, len(x)) / np.sqrt(3),
+    "log-normal": lambda rng, x: rng.lognormal(size=len(x)) / np.sqrt(np.e * (np.e - 1)),
+    "unequal": lambda rng, x: rng.normal(size=len(x)) * (1.2 + x) / np.sqrt(1.44 + 1 / 3),
+}
+COUNT_MEAN = 2.0
+
+
+def predictors(rng: Generator, rows: int, count: int, correlation: float = 0.0) -> np.ndarray:
+    """Uniform on (−1, 1), through a Gaussian copula with one correlation for all pairs."""
+    if not correlation:
+        return rng.uniform(-1, 1, (rows, count))
+    own, shared = rng.normal(size=(rows, count)), rng.normal(size=(rows, 1))
+    return 2 * special.ndtr(np.sqrt(1 - correlation) * own + np.sqrt(correlation) * shared) - 1
+
+
+def respond(rng: Generator, linear: np.ndarray, family: str) -> np.ndarray:
+    """Responses with that linear predictor. Counts average `COUNT_MEAN` where it is 0."""
+    if family == "binomial":
+        return rng.binomial(1, special.expit(linear))
+    if family == "poisson":
+        return rng.poisson(COUNT_MEAN * np.exp(linear))
+    return linear + rng.normal(size=len(linear))
+
+
+def sure_line(rng: Generator, rows: int, noise: str) -> Sample:
+    """Ten smooths: a curve in x1, and in x2 a line six standard errors from 0.
+
+    `noise` is one of `NOISES`, or a family. Unequal noise follows x1.
+    """
+    x = predictors(rng, rows, 10)
+    curve, family = np.sin(3 * x[:, 0]), "gaussian" if noise in NOISES else noise
+    weight = {
+        "gaussian": np.ones(rows),
+        "binomial": special.expit(curve) * special.expit(-curve),
+        "poisson": COUNT_MEAN * np.exp(curve),
+    }[family]
+    line = 6 * x[:, 1] / np.sqrt(weight @ centred(x[:, 1]) ** 2)
+    if noise in NOISES:
+        y = curve + line + NOISES[noise](rng, x[:, 0])
+    else:
+        y = respond(rng, curve + line, family)
+    effects = {
+        "s(x1)": Effect("nonlinear", x[:, 0], centred(curve)),
+        "s(x2)": Effect("linear", x[:, 1], centred(line)),
+    }
+    return Sample(predictor_frame(x).assign(y=y), effects, family=family)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A strong curve in x1, a curve of any size in x2, and weak lines in x3 and x4."""
+
+    smooths: int
+    correlation: float
+    family: str = "gaussian"
+
+    @property
+    def rows(self) -> int:
+        """A binary response gets more, since each says less."""
+        return 1200 if self.family == "binomial" else 400
+
+    def draw(self, rng: Generator, size: float = 0.3, shape: str = "sin 3x") -> Sample:
+        """Simulate one data set. The effect of x2 is listed even where its size is 0."""
+        x = predictors(rng, self.rows, self.smooths, self.correlation)
+        strong = 2.0 if self.family == "gaussian" else 1.0
+        parts = [strong * np.sin(3 * x[:, 0]), size * SHAPES[shape](x[:, 1]), *(0.15 * x[:, 2:4].T)]
+        kinds = ["nonlinear", "linear" if shape == "line" else "nonlinear", "linear", "linear"]
+        effects = {
+            f"s(x{j + 1})": Effect(kinds[j], x[:, j], centred(part)) for j, part in enumerate(parts)
+        }
+        y = respond(rng, np.sum(parts, axis=0), self.family)
+        return Sample(predictor_frame(x).assign(y=y), effects, family=self.family)
+
+
+SETTINGS = {
+    "8 smooths, ρ = 0": Setting(8, 0.0),
+    "8 smooths, ρ = 0.7": Setting(8, 0.7),
+    "30 smooths, ρ = 0.7": Setting(30, 0.7),
+    "150 smooths, ρ = 0": Setting(150, 0.0),
+    "150 smooths, ρ = 0.5": Setting(150, 0.5),
+    "binomial, 8 smooths, ρ = 0.5": Setting(8, 0.5, "binomial"),
+    "Poisson, 8 smooths, ρ = 0.5": Setting(8, 0.5, "poisson"),
+}
+TREATMENT_EFFECT = 0.5
+
+
+def confounded(rng: Generator, rows: int, candidates: int) -> Sample:
+    """A treatment t that follows x1 to x3 closely. Each of those has a z of about 2.5 alone."""
+    x = rng.normal(size=(rows, candidates))
+    shared = x[:, :3].sum(axis=1)
+    t = shared + rng.normal(size=rows)
+    y = TREATMENT_EFFECT * t + 2.5 / np.sqrt(rows) * shared + np.sin(2 * x[:, 3])
+    frame = predictor_frame(x).assign(t=t, y=y + rng.normal(size=rows))
+    return Sample(frame, {}, "y ~ t + s(.)")
+
+
+def weak_effects(rng: Generator, shape: str) -> tuple[Sample, np.ndarray]:
+    """500 rows and 30 smooths, each two standard errors from 0. Also the true means."""
+    x = predictors(rng, 500, 30)
+    parts = SHAPES[shape](x)
+    mean = (parts / parts.std(axis=0)) @ rng.choice([-2.0, 2.0], 30) / np.sqrt(500)
+    return Sample(predictor_frame(x).assign(y=mean + rng.normal(size=500)), {}), mean
+
+
+def small_levels(rng: Generator, spread: float) -> tuple[Sample, np.ndarray]:
+    """A curve, and a factor of 200 levels with three rows each. Also the true means."""
+    x, g = predictors(rng, 600, 1), np.repeat(np.arange(200), 3)
+    mean = rng.normal(0, spread, 200)[g] + np.sin(3 * x[:, 0])
+    frame = predictor_frame(x).assign(g=g, y=mean + rng.normal(size=600))
+    return Sample(frame, {}, "y ~ C(g) + s(x1)"), mean
+
+
+def growing_noise(rng: Generator) -> Sample:
+    """500 rows and five smooths. The noise's standard deviation grows twentyfold along x1."""
+    x = predictors(rng, 500, 5)
+    curve = 2 * np.sin(3 * x[:, 0])
+    y = curve + (1.05 + 0.95 * x[:, 0]) * rng.normal(size=500)
+    effects = {"s(x1)": Effect("nonlinear", x[:, 0], centred(curve))}
+    return Sample(predictor_frame(x).assign(y=y), effects)
+
+
+def clustered(rng: Generator) -> Sample:
+    """50 clusters of 20 rows, which share noise and x3 to x6. Only x1 has an effect."""
+    g, x = np.repeat(np.arange(50), 20), predictors(rng, 1000, 6)
+    x[:, 2:] = predictors(rng, 50, 4)[g]
+    curve = np.sin(3 * x[:, 0])
+    frame = predictor_frame(x).assign(g=g, y=curve + rng.normal(size=50)[g] + rng.normal(size=1000))
+    formula = "y ~ " + " + ".join(f"s(x{j})" for j in range(1, 7))
+    return Sample(frame, {"s(x1)": Effect("nonlinear", x[:, 0], centred(curve))}, formula)
