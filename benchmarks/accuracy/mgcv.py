@@ -1,4 +1,4 @@
-"""mgcv's predictions for held-out rows, kept on disk because some take minutes."""
+"""mgcv's answers, kept on disk because some take minutes."""
 
 import hashlib
 import subprocess
@@ -11,35 +11,39 @@ import pandas as pd
 from benchmarks import RESULTS, peers
 from benchmarks.data.real import Problem
 
-SCRIPT = Path(__file__).with_name("mgcv.R")
 CACHE = RESULTS / "mgcv-cache"
 
 
 def predict(problem: Problem, training: pd.DataFrame, test: pd.DataFrame, basis: str) -> np.ndarray:
-    """Predicted means from `gam(select=TRUE, method="REML")`.
-
-    A stored answer is used only for the same rows, model, script and version of mgcv.
-    """
+    """Predicted means from `gam(select=TRUE, method="REML")`."""
     knots = ", ".join(f"{name} = c{period}" for name, period in problem.periods.items())
     model = [problem.formula(training, basis), problem.family, f"list({knots})"]
-    tables = [training.to_csv(index=False), test.to_csv(index=False)]
-    inputs = "\0".join([peers.mgcv().version, SCRIPT.read_text(), *model, *tables])
+    return answer("mgcv.R", [training, test], model)
+
+
+def answer(script: str, frames: list[pd.DataFrame], arguments: list[str]) -> np.ndarray:
+    """The numbers that a script of this folder prints, given the frames' files and `arguments`.
+
+    A stored answer is used only for the same rows, arguments, script and version of mgcv.
+    """
+    path, tables = Path(__file__).with_name(script), [each.to_csv(index=False) for each in frames]
+    inputs = "\0".join([peers.mgcv().version, path.read_text(), *arguments, *tables])
     stored = CACHE / f"{hashlib.sha256(inputs.encode()).hexdigest()[:24]}.txt"
     if not stored.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
         unfinished = stored.with_suffix(".part")
-        unfinished.write_text(_run(tables, model))
+        unfinished.write_text(_run(path, tables, arguments))
         unfinished.replace(stored)
     return np.loadtxt(stored)
 
 
-def _run(tables: list[str], model: list[str]) -> str:
+def _run(script: Path, tables: list[str], arguments: list[str]) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, "training.csv"), Path(folder, "test.csv")]
+        paths = [Path(folder, f"{number}.csv") for number in range(len(tables))]
         for path, table in zip(paths, tables, strict=True):
             path.write_text(table, encoding="utf-8")
-        command = [peers.mgcv().interpreter, SCRIPT, *paths, *model]
+        command = [peers.mgcv().interpreter, script, *paths, *arguments]
         done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode != 0:
-        raise RuntimeError(f"mgcv failed on {model[0]}:\n{done.stderr}")
+        raise RuntimeError(f"mgcv failed on {arguments[0]}:\n{done.stderr}")
     return done.stdout

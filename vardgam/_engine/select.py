@@ -12,10 +12,10 @@ from .._linalg.compiled import Floats
 from .._linalg.layout import Layout
 from .irls import Linearised
 from .likelihood import Likelihood
-from .path import COARSE, Path
+from .path import COARSE, FINE, Path
 from .selection import Selection, Settings
 from .solver import Solver
-from .tuning import Curve, climb, cross_validate
+from .tuning import PAPER_MARGIN, Curve, climb, cross_validate
 
 # The selection repeats itself within three or four rounds. This only ends a long cycle.
 _MAX_CALIBRATIONS = 20
@@ -57,10 +57,13 @@ def select(
             climb(path, alpha := settings.alpha)
         else:
             grid = settings.alpha if isinstance(settings.alpha, tuple) else None
-            alpha, curve = cross_validate(path, settings.rule, grid)
+            curve, weight = cross_validate(path, grid)
+            alpha = float(curve.alpha[curve.choose(settings.rule)])
             if settings.spares_sure_effects and not settings.is_robust:
-                above = curve.alpha[curve.alpha >= _cap(path, settings.error_rate, binary)]
-                alpha = float(above.min(initial=alpha))
+                cap = _cap(path, settings.error_rate, binary)
+                if binary:
+                    alpha = max(alpha, _binary_choice(curve, solver.source.count, weight, cap))
+                alpha = float(curve.alpha[curve.alpha >= cap].min(initial=alpha))
         path.return_to(alpha)
         path.visit(alpha, exact=True)
     if curve is None and not verdicts_only:
@@ -109,6 +112,17 @@ def _cap(path: Path, error_rate: float, binary: bool) -> float:
     # A table of counts with a level per row leaves no residuals to show overdispersion.
     noise = 1.0 if binary or df < rows / 2 else overdispersion(pearson, df)
     return noise * entry_threshold(solver.layout, error_rate)
+
+
+def _binary_choice(curve: Curve, rows: int, weight: float, cap: float) -> float:
+    """The paper's choice, up to about `cap`, with the margin that normal noise would give.
+
+    Stratified folds of a binary response differ far less than that, the less the rarer the
+    outcome. Their own margin is then next to none, and lets in noise.
+    """
+    margin = PAPER_MARGIN * np.sqrt(2 * curve.folds * rows) / weight
+    within = (curve.mean <= curve.mean.min() + margin) & (curve.alpha < FINE * cap)
+    return float(curve.alpha[within].max(initial=0.0))
 
 
 def _calibrate(path: Path, error_rate: float, refit: Refitter) -> float:

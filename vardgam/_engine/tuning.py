@@ -15,7 +15,7 @@ from .held_out import Scorer
 from .path import COARSE, FINE, Path
 
 RULES = ("auto", "0.15se", "min", "1se")
-PAPER_RULE = "0.15se"
+PAPER_RULE, PAPER_MARGIN = "0.15se", 0.15
 # Values of α that are fitted between two passes over the held-out rows.
 _ROUND = 4
 # Low α are the dearest, and a flat curve often has its least error at the end by chance.
@@ -35,7 +35,7 @@ class Curve(NamedTuple):
     def limit(self, rule: str) -> float:
         """The smallest error, plus the rule's margin."""
         best = int(np.argmin(self.mean))
-        margin = {"min": 0.0, "1se": 1 / math.sqrt(self.folds)}.get(rule, 0.15)
+        margin = {"min": 0.0, "1se": 1 / math.sqrt(self.folds)}.get(rule, PAPER_MARGIN)
         # Errors that differ only by rounding are equal.
         return float(self.mean[best] * (1 + 1e-10) + margin * self.sd[best])
 
@@ -52,8 +52,8 @@ class Curve(NamedTuple):
         )
 
 
-def cross_validate(path: Path, rule: str, grid: Sequence[float] | None) -> tuple[float, Curve]:
-    """The chosen α, on the caller's grid or on one placed from the pilot fit.
+def cross_validate(path: Path, grid: Sequence[float] | None) -> tuple[Curve, float]:
+    """The curve, on the caller's grid or on one placed from the pilot fit; and its rows' weight.
 
     The grid does not depend on the rule.
     """
@@ -70,7 +70,7 @@ def cross_validate(path: Path, rule: str, grid: Sequence[float] | None) -> tuple
         search.refine()
         search.finish()
     solver.release_folds()
-    return float(search.curve.alpha[search.curve.choose(rule)]), search.curve
+    return search.curve, search.weight
 
 
 class _Search:
@@ -81,7 +81,7 @@ class _Search:
         self.curve = Curve(np.empty(0), np.empty(0), np.empty(0), len(self.solver.folds))
         self._solutions: dict[float, list[_Solution]] = {}
         self._scorer = Scorer(self.solver)
-        self._is_empty = False
+        self._is_empty, self.weight = False, 0.0
 
     def ascend(self) -> None:
         """Fine steps until the curve has turned."""
@@ -141,7 +141,8 @@ class _Search:
         if alphas[-1] > curve.alpha.max(initial=0):
             self._is_empty = path.is_empty(solver.fits)
         errors, weight = self._scorer.errors(np.array(coefs).swapaxes(0, 1))
-        errors, share = np.minimum(errors, 1e150), weight / weight.sum()
+        self.weight = float(weight.sum())
+        errors, share = np.minimum(errors, 1e150), weight / self.weight
         mean = share @ errors
         sd = np.sqrt(share @ (errors - mean) ** 2 * curve.folds / max(curve.folds - 1, 1))
         new = np.array(alphas, dtype=float), mean, sd

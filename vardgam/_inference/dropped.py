@@ -16,9 +16,11 @@ from .evidence import Evidence
 FLAT = 1e6
 # A block with a larger ratio than this would seldom have been dropped.
 LARGEST_DROPPED_CURVE = 15.0
+# Ten standard errors.
+_HUGE = 100.0
 # The shares of the rows' degrees of freedom that dropped lines, and dropped curves, may take
 # where nothing suggests that they matter. Each costs that share in every other variance.
-_LINES_SHARE, _CURVES_SHARE = 0.1, 0.05
+_LINES_SHARE, _CURVES_SHARE = 0.08, 0.04
 # A weak curve lies almost wholly in its block's three largest columns.
 _CURVE_COLUMNS = 3
 # The work grows as the cube of the columns. Dropped lines, then curves, are left out beyond these.
@@ -75,8 +77,8 @@ def admit_dropped(evidence: Evidence, ridge: Floats, for_predictions: bool) -> F
 def _block_z_squared(evidence: Evidence, blocks: Integers) -> Floats:
     """1 + each block's apparent ratio: from its prior if it stayed, and else from its scores.
 
-    Selected blocks must count, or the dropped ones would look smaller than noise. Their ratio is
-    capped, since one huge effect says no more of the others than one that barely stayed.
+    Selected blocks must count, or the dropped ones would look smaller than noise. Huge ones are
+    left out, since they say nothing of effects near the threshold.
     """
     layout, gram, posterior = evidence.structure.layout, evidence.rotated.gram, evidence.posterior
     largest = np.maximum.reduceat(gram, layout.column[:-1])
@@ -87,7 +89,9 @@ def _block_z_squared(evidence: Evidence, blocks: Integers) -> Floats:
         posterior.variance[blocks] * largest[blocks] / posterior.noise,
         excess / layout.total(share**1.5)[blocks],
     )
-    return 1 + np.minimum(ratio, LARGEST_DROPPED_CURVE)
+    return (
+        1 + np.minimum(ratio, LARGEST_DROPPED_CURVE)[(ratio < _HUGE) | ~evidence.supported[blocks]]
+    )
 
 
 def _plausible_ratio(z_squared: Floats) -> float:

@@ -11,11 +11,15 @@ from .._linalg.rank import independent
 from .._linalg.ridge import ridge_inverse
 from .background import Background
 from .cavity import Cavity, Group
-from .dropped import LARGEST_DROPPED_CURVE
 from .term_tests import columns_needed, related_columns
 
-# Multiples of its least prior variance among which a dropped curve's evidence is maximised.
-_MULTIPLES = np.geomspace(1, 1e8, 41)
+# An opened curve's r² tr(Z'Z)/σ² is at least this, which leaves it about 1.5 degrees of freedom.
+_LEAST_RATIO = 7.0
+# Multiples of its least prior variance among which a curve's evidence is compared.
+_MULTIPLES = np.geomspace(1, 1e8, 101)
+# The evidence takes a weak wave for noise. So where the curve's leading directions keep more
+# residual than noise would, r² rises, by up to two standard errors (4 in -2 log evidence).
+_LEADING, _SLACK_PER_MISFIT, _MOST_SLACK = 5, 3.0, 4.0
 # Beside a dropped coefficient, a selected one has next to no say in where a baseline lies.
 _SELECTED_SAY = 1e-9
 
@@ -84,16 +88,21 @@ def _curve_prior(
 ) -> Floats:
     """r²/σ² for each curved column."""
     posterior, within = background.evidence.posterior, owner - owner.min()
-    least = LARGEST_DROPPED_CURVE / np.bincount(within, squares)[within]
+    least = _LEAST_RATIO / np.bincount(within, squares)[within]
     prior = np.maximum(posterior.variance[owner] / posterior.noise, least)
-    if posterior.variance[owner].all():
-        return prior
     root = np.sqrt(prior)
     values, vectors = np.linalg.eigh(cavity.information * root * root[:, None])
-    signal = _MULTIPLES[:, None] * np.maximum(values, 0)
-    explained = (root * cavity.score @ vectors) ** 2 / background.noise * (values > 1e-9)
-    cost = np.log1p(signal) - _MULTIPLES[:, None] * explained / (1 + signal)
-    return prior * _MULTIPLES[np.argmin(cost.sum(axis=1))]
+    if not len(order := np.flatnonzero(values > 1e-9)[::-1]):
+        return prior
+    z_squared = (root * cavity.score @ vectors[:, order]) ** 2 / values[order] / background.noise
+    left = 1 / (1 + _MULTIPLES[:, None] * values[order])
+    cost = (z_squared * left - np.log(left)).sum(axis=1)
+    best = 0 if posterior.variance[owner].all() else int(np.argmin(cost))
+
+    weight = left[best, :_LEADING] ** 2
+    misfit = weight @ (z_squared[:_LEADING] - 1) / np.sqrt(2 * weight.sum())
+    slack = np.clip(_SLACK_PER_MISFIT * (misfit - 0.25), 0, _MOST_SLACK)
+    return prior * _MULTIPLES[np.flatnonzero(cost <= cost[best] + slack)[-1] if slack else best]
 
 
 def _baseline(
