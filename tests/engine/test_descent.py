@@ -133,7 +133,7 @@ def test_the_two_forms_agree(monkeypatch, family, options):
 
 def test_joint_posterior_is_the_ridge_solution_at_the_evidence_maximum():
     frame = plain()
-    res = vard.gam("y ~ s(x) + z", frame)
+    res = vard.gam("y ~ s(x) + z", frame, inference="conditional")
     table, y = res.term_table(), centred(frame["y"])
     curve = reference.standardised_blocks(frame["x"].to_numpy(), 10)[1]
     z = np.column_stack([centred(frame["x"]), curve, centred(frame["z"])])

@@ -33,12 +33,13 @@ def test_rules_read_the_curve(rule, margin):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_default_rule_stops_where_a_dense_grid_would(seed):
+def test_the_papers_rule_stops_where_a_dense_grid_would(seed):
     frame = plain(seed=seed)
-    res = vard.gam(FORMULA, frame)
+    res = vard.gam(FORMULA, frame, rule="0.15se")
     steps = res.cv["alpha"]
     grid = np.union1d(steps[steps < res.alpha], res.alpha * 1.005 ** np.arange(-20, 60))
-    assert res.alpha == pytest.approx(vard.gam(FORMULA, frame, alpha=grid).alpha, rel=0.04)
+    dense = vard.gam(FORMULA, frame, alpha=grid, rule="0.15se")
+    assert res.alpha == pytest.approx(dense.alpha, rel=0.04)
 
 
 def test_a_fixed_alpha_gives_the_fit_that_cross_validation_chose():

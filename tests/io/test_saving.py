@@ -35,6 +35,8 @@ def assert_same_model(copy, res, frame):
         *(each.get_prediction(frame).summary_frame() for each in (copy, res))
     )
     pd.testing.assert_frame_equal(copy.path, res.path)
+    pd.testing.assert_frame_equal(copy.term_tests(), res.term_tests())
+    pd.testing.assert_frame_equal(copy.cov_params(), res.cov_params())
     for label in res.classification.index:
         pd.testing.assert_frame_equal(copy.partial_effect(label), res.partial_effect(label))
 
@@ -116,7 +118,7 @@ def test_a_users_function_is_passed_again_by_name(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "newer vardgam"),
+        (f'"version": {archive.VERSION}', '"version": 99', "newer vardgam"),
         ('["log",', '["eval",', "unknown operation 'eval'"),
         ('["log",', '["user", "print", [],', "calls 'print'"),
         ('"record": "block"', '"record": "os.system"', "damaged"),

@@ -55,7 +55,8 @@ def test_effects_average_zero_and_are_the_terms_of_predict(res, label, column):
     assert res.term_table().loc[label, "effect_sd"] == pytest.approx(effect["effect"].std(ddof=0))
 
 
-def test_the_band_of_a_line_is_that_of_its_slope(res):
+def test_the_conditional_band_of_a_line_is_that_of_its_slope():
+    res = vard.gam(FORMULA, FRAME, inference="conditional")
     effect = res.partial_effect("s(z)", level=0.9)
     np.testing.assert_allclose(effect["se"], abs(effect["x"] - FRAME.z.mean()) * res.bse["s(z)"])
     reach = stats.t.ppf(0.95, res.df_resid) * effect["se"]
@@ -75,8 +76,9 @@ def test_simultaneous_bands_lie_between_pointwise_and_scheffe(res):
     reach = (band["upper"] - band["effect"]) / band["se"]
     assert np.ptp(reach) < 1e-9
     assert 2.5 < reach[0] < np.sqrt(9 * stats.f.ppf(0.95, 9, res.df_resid))
-    line = res.partial_effect("s(z)", simultaneous=True)
-    np.testing.assert_allclose(line["upper"], res.partial_effect("s(z)")["upper"], atol=2e-3)
+    res = vard.gam("y ~ s(x) + z + g", FRAME)
+    line = res.partial_effect("z", simultaneous=True)
+    np.testing.assert_allclose(line["upper"], res.partial_effect("z")["upper"], atol=2e-3)
 
 
 def test_bands_cover_the_truth():

@@ -19,13 +19,17 @@ def read_constraints(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     from formulaic.utils.constraints import LinearConstraints
 
     # A name can hold operators and commas, so each gives way to a plain one, the longest first.
-    place = {name: at for at, name in enumerate(names)}
-    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    place = {name.replace(" ", ""): at for at, name in enumerate(names)}
+    squeezed = text.replace(" ", "")
+    present = sorted((name for name in place if name in squeezed), key=len, reverse=True)
+    known = "|".join(" *".join(map(re.escape, name)) for name in present) or "(?!)"
+    exact = {name: at for at, name in enumerate(names)}
     used: dict[str, int] = {}
 
     def plain(match: re.Match[str]) -> str:
         if match["name"] is not None:
-            used[stand_in := f"b{place[match['name']]}"] = place[match["name"]]
+            at = exact.get(match["name"], place[match["name"].replace(" ", "")])
+            used[stand_in := f"b{at}"] = at
             return f" {stand_in} "
         if match["number"] is not None:
             return f" {float(match['number']):.30f} "

@@ -42,7 +42,7 @@ def admit_dropped(evidence: Evidence, ridge: Floats, for_predictions: bool) -> F
     count = int(np.isfinite(ridge[: layout.body]).sum())
     allowance = _PREDICTION_ALLOWANCE if for_predictions else 1.0
     for block in np.flatnonzero(~held & layout.indicator):
-        own = slice(*layout.column[block : block + 2])
+        own = layout.index[layout.column[block] : layout.column[block + 1]]
         ratio = allowance * _plausible_ratio(evidence.z_squared[own])
         ridge[own] = max(squares[own].mean(), np.finfo(float).tiny) / ratio
 

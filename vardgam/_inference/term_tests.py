@@ -98,7 +98,7 @@ def _axes(cavity: Cavity, prior: Floats, least: float = _NEGLIGIBLE) -> tuple[Fl
 
 def _p_value(cavity: Cavity, weights: Floats, df: float) -> float:
     root = np.sqrt(weights)
-    spectrum = np.linalg.eigvalsh(cavity.variance * root * root[:, None])
+    spectrum = np.linalg.eigvalsh(cavity.variance * root * root[:, None]).astype(float)
     return weighted_chi2.tail(float(weights @ cavity.score**2), spectrum, df)
 
 
@@ -107,8 +107,8 @@ def tail_p_value(background: Background) -> float:
     evidence, normal, body = background.evidence, background.normal, len(background.body)
     layout, coef = evidence.structure.layout, evidence.posterior.coef
     own, cross, squares = coef[layout.body :], normal.tail_cross, normal.tail_gram
-    rest = normal.take(np.ones(body, dtype=bool), with_tail=False)
-    rest = solve_ridge(rest._replace(score=rest.score + own @ cross), background.ridge[:body])
+    alone = normal.take(np.ones(body, dtype=bool), with_tail=False)
+    rest = solve_ridge(alone._replace(score=alone.score + own @ cross), background.ridge[:body])
     score = normal.score[body:] + (squares + background.ridge[body:]) * own - cross @ rest.mean
     # The scores' variance is diag(squares) - part @ part.T.
     part = cross @ rest.factor

@@ -32,10 +32,10 @@ def _matrix(hypotheses: Any, names: list[str]) -> tuple[Floats, Floats]:
     if isinstance(hypotheses, str):
         return read_constraints(hypotheses, names)
     is_pair = isinstance(hypotheses, tuple) and len(hypotheses) == 2 and np.ndim(hypotheses[0]) > 0
-    given, constants = hypotheses if is_pair else (hypotheses, 0.0)
+    given, values = hypotheses if is_pair else (hypotheses, 0.0)
     try:
         matrix = np.atleast_2d(np.asarray(given, dtype=float))
-        constants = np.broadcast_to(np.asarray(constants, dtype=float).ravel(), len(matrix))
+        constants = np.broadcast_to(np.asarray(values, dtype=float).ravel(), len(matrix))
     except (TypeError, ValueError):
         matrix = np.empty((0, 0))
     if matrix.shape[1:] != (len(names),) or not np.isfinite(matrix).all():
