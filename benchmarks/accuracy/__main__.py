@@ -4,7 +4,7 @@ import contextlib
 import sys
 
 from benchmarks import command, machine
-from benchmarks.accuracy import experiments, families, held_out
+from benchmarks.accuracy import experiments, families, held_out, trust
 from benchmarks.accuracy.runner import Runner
 
 SECTIONS = {
@@ -12,6 +12,12 @@ SECTIONS = {
     "experiment2": experiments.experiment2,
     "bands": experiments.bands,
     "calibrated": experiments.calibrated,
+    "verdicts": trust.verdicts,
+    "verdicts_many_rows": trust.verdicts_many_rows,
+    "weak_bands": trust.weak_bands,
+    "term_tests": trust.term_tests,
+    "tests_beside_mgcv": trust.tests_beside_mgcv,
+    "intervals": trust.intervals,
     "real": held_out.real,
     "real_further": held_out.real_further,
     "families": families.families,

@@ -19,6 +19,7 @@ NOISE_SETS = 400
 CLOSE_CASE, CLOSE_SETS = "1.5", 1000
 ERROR_RATE = 0.05
 PERCENT = "{:.1%}"
+FALSE_DISCOVERIES = Target(high=0.04)
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "default": {},
     "meanfield": {"posterior": "meanfield", "rule": "min"},
@@ -128,21 +129,22 @@ def _selection_table(by_case: dict[str, list[Estimate]]) -> Table:
     )
     for case, estimates in by_case.items():
         selections = [estimate.selection for estimate in estimates]
+        rate = fmean(each.false_discovery_rate for each in selections)
         table.add(
             case,
             *Target(1, 1).cells(fmean(each.true_positive_rate for each in selections)),
             f"{paper.REPORTED_FDR[case]:.3f}",
-            *Target(high=0.04).cells(fmean(each.false_discovery_rate for each in selections)),
+            *FALSE_DISCOVERIES.cells(rate)[: 1 if case == CLOSE_CASE else 3],
         )
     return table
 
 
 def _close_case_table(selections: list[Selection]) -> Table:
-    table = Table(f"Case {CLOSE_CASE} on more data sets", ["data sets", "FDR", "standard error"])
+    header = ["data sets", "standard error", "FDR", "target", "verdict"]
+    table = Table(f"Case {CLOSE_CASE} on more data sets", header)
     rates = [each.false_discovery_rate for each in selections]
-    for sets in sorted({min(SETS, len(rates)), len(rates)}):
-        error = np.std(rates[:sets]) / np.sqrt(sets)
-        table.add(f"{sets:,}", f"{fmean(rates[:sets]):.3f}", f"{error:.3f}")
+    error = np.std(rates) / np.sqrt(len(rates))
+    table.add(f"{len(rates):,}", f"{error:.3f}", *FALSE_DISCOVERIES.cells(fmean(rates)))
     return table
 
 

@@ -35,17 +35,17 @@ class Runner:
         results = self._pool.map(function, items)
         return list(tqdm(results, label, total=len(items), leave=False, disable=None))
 
+    def seeds(self, sets: int) -> range:
+        """0, 1, 2 and so on: `sets` of them in a full run, which --quick and --sets change."""
+        return range(self._sets or (max(1, sets // QUICK_DIVISOR) if self.quick else sets))
+
     def simulate(
         self, trial: Callable[[str, int], Result], design: str, sets: int = SETS
     ) -> list[Result]:
-        """`trial(design, seed)` for seeds 0, 1, 2 and so on. Sections share the results.
-
-        `sets` is the count for a full run, which ``--quick`` and ``--sets`` change.
-        """
-        count = self._sets or (max(1, sets // QUICK_DIVISOR) if self.quick else sets)
-        key = (trial, design, count)
+        """`trial(design, seed)` for each of `seeds`. Sections share the results."""
+        key = (trial, design, seeds := self.seeds(sets))
         if key not in self._simulated:
-            self._simulated[key] = self.map(functools.partial(trial, design), range(count), design)
+            self._simulated[key] = self.map(functools.partial(trial, design), seeds, design)
         return self._simulated[key]
 
     def close(self) -> None:

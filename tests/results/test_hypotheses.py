@@ -11,7 +11,7 @@ def res():
 
 
 def test_text_a_matrix_and_a_pair_agree(res):
-    row = 2.0 * (res.params.index == "I(z**2)") - (res.params.index == "g[b]")
+    row = 2.0 * (res.params.index == "I(z ** 2)") - (res.params.index == "g[b]")
     sd = np.sqrt(row @ res.cov_params() @ row)
     for hypothesis, value in (("2*I(z**2) - g[b] = 1e-1", 0.1), (row, 0), ((row, [0.1]), 0.1)):
         found = res.t_test(hypothesis)
