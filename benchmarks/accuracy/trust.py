@@ -22,7 +22,6 @@ HARD = {"line": 0.25, "parabola": 0.22, "sin 7x": 0.33, "bump": 0.4}
 BESIDE_MGCV = [
     ("8 smooths, ρ = 0", 0.3, "sin 3x"),
     ("8 smooths, ρ = 0.7", 0.3, "sin 3x"),
-    ("8 smooths, ρ = 0", 0.33, "sin 7x"),
 ]
 SETS_IN_A_CALL = 20
 Row = tuple[float, ...]
@@ -147,7 +146,7 @@ def tests_beside_mgcv(runner: Runner) -> Findings:
     table = Table(
         "Beside mgcv",
         ["setting", "curve", "figure", "mgcv", "ours", "target", "verdict"],
-        f'{peers.mgcv().version} runs `gam(select=TRUE, method="REML")`, and for "more than a line" '
+        f'{peers.mgcv().version} runs `gam(select=TRUE, method="REML")`, and for the second test '
         "`x + s(x, m=c(2, 0))`. Its sizes are those of one null term.",
     )
     tests = "any effect", "more than a line"

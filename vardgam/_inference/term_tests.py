@@ -18,10 +18,10 @@ from .background import Background
 from .cavity import Cavity, Group
 from .evidence import Evidence
 
-# No one prior has power against both a gentle bend and a wave, so each test joins three. A pair
+# No one prior has power against both a gentle bend and a wave, so each test joins several. A pair
 # (k, c) gives half weight to a direction with c times the information of the curve's k-th.
-_PRIORS_OF_ANY = (0, 6.0), (1, 1.0), (4, 1.0)
-_PRIORS_OF_CURVES = (0, 1.0), (1, 1.0), (4, 1.0)
+_PRIORS_OF_ANY = (0, 10.0), (0, 2.0), (1, 1.0), (4, 1.0)
+_PRIORS_OF_CURVES = (1, 1.0), (1, 0.5), (4, 1.0)
 # A direction with less than this share of its block's squares left is rounding.
 _NEGLIGIBLE = 1e-10
 
