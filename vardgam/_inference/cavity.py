@@ -14,6 +14,9 @@ from .._linalg.compiled import Floats, Integers
 from .._linalg.ridge import ridge_inverse
 from .background import Background
 
+# A direction with less than this share of its squares left is rounding.
+_NEGLIGIBLE = 1e-9
+
 
 class Cavity(NamedTuple):
     """A likelihood: score ~ N(information @ coefficients, variance).
@@ -39,6 +42,23 @@ class Cavity(NamedTuple):
             directions.T @ self.variance @ directions,
             self.weights @ directions,
         )
+
+    def axes(
+        self, squares: Floats, prior: Floats, least: float = _NEGLIGIBLE
+    ) -> tuple[Floats, Floats]:
+        """The information along the prior's principal axes, largest first; and those axes, scaled
+        so that each has information 1.
+
+        A skewed predictor spreads the columns' `squares` over twenty decades, so they are taken
+        out before the rank is judged.
+        """
+        size = np.sqrt(squares)
+        values, vectors = np.linalg.eigh(self.information / size / size[:, None])
+        root, vectors = np.sqrt(values[values > least]), vectors[:, values > least]
+        if not len(root):
+            return root, vectors
+        turn, strength, _ = np.linalg.svd((vectors * root).T * size * np.sqrt(prior), False)
+        return strength**2, vectors / root / size[:, None] @ turn
 
     def of(self, wanted: Integers, given: Integers) -> Cavity:
         """That of the `wanted` columns, with the independent columns `given` fitted freely."""

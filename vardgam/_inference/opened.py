@@ -16,7 +16,7 @@ from .term_tests import columns_needed, related_columns
 # An opened curve's r² tr(Z'Z)/σ² is at least this, which leaves it about 1.5 degrees of freedom.
 _LEAST_RATIO = 7.0
 # Multiples of its least prior variance among which a curve's evidence is compared.
-_MULTIPLES = np.geomspace(1, 1e8, 101)
+_MULTIPLES = np.geomspace(1, 1e16, 201)
 # The evidence takes a weak wave for noise. So where the curve's leading directions keep more
 # residual than noise would, r² rises, by up to two standard errors (4 in -2 log evidence).
 _LEADING, _SLACK_PER_MISFIT, _MOST_SLACK = 5, 3.0, 4.0
@@ -90,12 +90,11 @@ def _curve_prior(
     posterior, within = background.evidence.posterior, owner - owner.min()
     least = _LEAST_RATIO / np.bincount(within, squares)[within]
     prior = np.maximum(posterior.variance[owner] / posterior.noise, least)
-    root = np.sqrt(prior)
-    values, vectors = np.linalg.eigh(cavity.information * root * root[:, None])
-    if not len(order := np.flatnonzero(values > 1e-9)[::-1]):
+    strength, axes = cavity.axes(squares, prior)
+    if not len(strength):
         return prior
-    z_squared = (root * cavity.score @ vectors[:, order]) ** 2 / values[order] / background.noise
-    left = 1 / (1 + _MULTIPLES[:, None] * values[order])
+    z_squared = (cavity.score @ axes) ** 2 / background.noise
+    left = 1 / (1 + _MULTIPLES[:, None] * strength)
     cost = (z_squared * left - np.log(left)).sum(axis=1)
     best = 0 if posterior.variance[owner].all() else int(np.argmin(cost))
 

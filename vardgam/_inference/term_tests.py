@@ -22,7 +22,7 @@ from .evidence import Evidence
 # (k, c) gives half weight to a direction with c times the information of the curve's k-th.
 _PRIORS_OF_ANY = (0, 10.0), (0, 2.0), (1, 1.0), (4, 1.0)
 _PRIORS_OF_CURVES = (1, 1.0), (1, 0.5), (4, 1.0)
-# A direction with less than this share of its block's squares left is rounding.
+# A tail with less than this share of its squares left is determined by the other terms.
 _NEGLIGIBLE = 1e-10
 
 
@@ -57,10 +57,12 @@ def term_p_values(background: Background, group: Group, term: int) -> tuple[floa
     curves = own[~structure.plain[owner[own]] & (squares[own] > 0)]
 
     line = cavity.of(lines, margins)
-    line_axes = _axes(line, 1 / squares[lines], 0.0)[1]
+    line_axes = line.axes(squares[lines], 1 / squares[lines], 0.0)[1]
     curve = cavity.of(curves, plain)
     block_squares = np.bincount(owner[curves] - owner[own[0]], squares[curves])
-    strength, curve_axes = _axes(curve, 1 / block_squares[owner[curves] - owner[own[0]]])
+    strength, curve_axes = curve.axes(
+        squares[curves], 1 / block_squares[owner[curves] - owner[own[0]]]
+    )
     df = background.test_df
     if structure.is_random(term):
         return _p_value(curve.along(curve_axes), strength, df), math.nan
@@ -85,15 +87,6 @@ def term_p_values(background: Background, group: Group, term: int) -> tuple[floa
     whole, ones = both.along(axes), np.ones(line_axes.shape[1])
     found = [_p_value(whole, np.concatenate([ones, w]), df) for w in weights(_PRIORS_OF_ANY)]
     return weighted_chi2.combine(found), p_curve
-
-
-def _axes(cavity: Cavity, prior: Floats, least: float = _NEGLIGIBLE) -> tuple[Floats, Floats]:
-    """The information along the prior's principal axes, largest first; and those axes, scaled
-    so that each has information 1."""
-    root = np.sqrt(prior)
-    values, vectors = np.linalg.eigh(cavity.information * root * root[:, None])
-    order = np.flatnonzero(values > least)[::-1]
-    return values[order], root[:, None] * vectors[:, order] / np.sqrt(values[order])
 
 
 def _p_value(cavity: Cavity, weights: Floats, df: float) -> float:
