@@ -3,31 +3,29 @@
 from __future__ import annotations
 
 import copy
-import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from types import FrameType
+from dataclasses import replace
 from typing import Any
 
 from ._data.distributed import DaskStore
 from ._data.expression import given_functions
 from ._data.frames import Table
 from ._engine.selection import Settings
-from ._engine.solver import Solver
 from ._engine.workers import Workers
 from ._families.choice import family_of
 from ._families.family import Family
 from ._fitted.coefficients import Coefficients
 from ._fitted.model import FittedModel
 from ._fitted.residuals import LazyRows
+from ._formula.caller import caller_names
 from ._formula.parse import Formula, parse
 from ._formula.syntax import Scope
-from ._formula.tokens import names_in
 from ._inference.estimate import estimate
 from ._inference.study import Study
-from ._linalg.rank import first_redundant
 from ._pipeline.assemble import assemble
 from ._pipeline.options import Options
-from ._pipeline.prepare import DataOptions, PreparedData, prepare
+from ._pipeline.prepare import DataOptions, prepare
+from ._pipeline.solver import make_solver
 from ._results.results import GAMResults
 from ._terms.kinds import read_call
 from .errors import VardError, _warn
@@ -153,7 +151,7 @@ class GAM:
         if isinstance(data, str) and not isinstance(formula, str):
             raise VardError('The formula comes first: vard.gam("y ~ s(x)", data).')
         self.formula, self._table, self._options = formula, Table(data), options
-        self._caller = _caller_names([formula, options.get("weights"), options.get("offset")])
+        self._caller = caller_names([formula, options.get("weights"), options.get("offset")])
         self._read = self._interpret(options)
         self._fitted: FittedModel | None = None
 
@@ -182,12 +180,17 @@ class GAM:
         scope = Scope(self._table, {**self._caller, **functions})
         settings = options.settings()
         data_options, reserved = options.data_options(scope, settings.cross_validates)
-        return (
-            parse(self.formula, scope, read_call, reserved),
-            family_of(options.family),
-            settings,
-            data_options,
-        )
+        formula, family = parse(self.formula, scope, read_call, reserved), family_of(options.family)
+        if formula.trials is not None:
+            if data_options.weights is not None:
+                raise VardError(
+                    "With cbind(yes, no) the trials are the weights: leave weights= out."
+                )
+            family, data_options = (
+                family.with_trials(),
+                replace(data_options, weights=formula.trials),
+            )
+        return formula, family, settings, data_options
 
     def fit(self, **options: Any) -> GAMResults:
         """Choose α, select the terms and form the posterior. The options are those of `gam`."""
@@ -196,7 +199,7 @@ class GAM:
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
             prepared = prepare(formula, self._table, family, data_options, workers)
-            solver = _solver(prepared, settings, workers)
+            prepared, solver = make_solver(prepared, settings, data_options.keep, workers)
             study = Study(settings, prepared.design.structure, prepared.binary, prepared.clusters)
             found = estimate(solver, study, prepared.weight_unit)
             seed = data_options.seed if data_options.folds else None
@@ -210,45 +213,3 @@ class GAM:
             lazy = LazyRows(store.frame, store.reader, store.variables)
             return GAMResults(fitted, formula.functions, lazy, model)
         return GAMResults(fitted, formula.functions, store.part, model)
-
-
-def _solver(prepared: PreparedData, settings: Settings, workers: Workers) -> Solver:
-    design = prepared.design
-    if settings.posterior == "meanfield" and design.structure.required.any():
-        raise VardError('To keep a random effect or a cycle, use posterior="joint".')
-    solver = Solver(
-        design.layout,
-        prepared.source,
-        prepared.likelihood,
-        workers,
-        by_columns=prepared.by_columns,
-        max_sweeps=settings.max_sweeps,
-        opening=prepared.opening,
-        required=design.structure.required,
-    )
-    prepared.opening.clear()  # the solver can then free the folds' products
-    if (column := first_redundant(design.layout, solver.full.working)) is not None:
-        term = next(t for t in design.terms if column in range(column + 1)[design.columns(t)])
-        raise VardError(
-            f"{term.label} is in keep, but it is constant or collinear with the other kept "
-            "terms, so its coefficient cannot be estimated. Take it out of keep."
-        )
-    return solver
-
-
-def _caller_names(texts: Iterable[object]) -> dict[str, Any]:
-    """What the names in `texts` mean to the calling code, now."""
-    frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("vardgam."):
-        frame = frame.f_back
-    spaces = []
-    while frame is not None:
-        spaces.append(frame.f_locals)
-        # A comprehension has a frame of its own, and sees only the names that its code uses.
-        nested = frame.f_code.co_name in ("<listcomp>", "<dictcomp>", "<genexpr>", "<lambda>")
-        if not (nested and frame.f_back and frame.f_back.f_globals is frame.f_globals):
-            spaces.append(frame.f_globals)
-            break
-        frame = frame.f_back
-    names = {name for text in texts if isinstance(text, str) for name in names_in(text)}
-    return {name: space[name] for space in spaces[::-1] for name in names if name in space}

@@ -37,6 +37,9 @@ _BEFORE_THEY_WERE_OPTIONS = {
 
 
 class _Estimator(BaseEstimator):
+    # Routing reads the signature of `fit`, which leaves this name out, and would drop it unseen.
+    __metadata_request__fit = {"sample_weight": None}  # noqa: RUF012
+
     def __init__(
         self,
         formula: str | None = None,

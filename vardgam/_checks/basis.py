@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -15,7 +11,6 @@ from .._fitted.model import BasisCheck, FittedModel
 from .._linalg.compiled import Floats
 from .._terms.kind import TermKind
 from .._terms.raw import own_rows
-from .._terms.term import Term
 
 # A spline is flagged when more knots explain this share of the residual variance, at this
 # level of significance shared among all splines.
@@ -44,47 +39,41 @@ def check_basis(fitted: FittedModel) -> tuple[BasisCheck, ...]:
         return fitted.basis_checks
     sample = fitted.require_sample("check_basis()")
     _, weight, residual = working(fitted, sample)
-    finer = [component.finer() for component in fitted.design.components]
-    by_component = defaultdict(list)
-    for term in fitted.design.terms:
-        if finer[term.component] is not None:
-            by_component[term.component].append(term)
-    total, count = float(weight @ residual**2), sum(map(len, by_component.values()))
-    exact = fitted.estimate.goodness.is_exact
-    found = []
-    for position, terms in by_component.items():
-        component = fitted.design.components[position]
-        explained = (
-            _explained(each, terms, sample, weight, residual)
-            for each in (component, finer[position])
-            if each is not None
+    components = fitted.design.components
+    terms = [term for term in fitted.design.terms if components[term.component].finer()]
+    total, exact, found = float(weight @ residual**2), fitted.estimate.goodness.is_exact, []
+    for term in terms:
+        component, rows = components[term.component], fitted.design.rows_of(term, sample.values)
+        alone, own_weight = (
+            component.for_level(term.part),
+            weight if rows is None else weight * rows,
         )
-        for term, (own, rank), (rich, rich_rank) in zip(terms, *explained, strict=True):
-            added, left = rich_rank - rank, len(sample) - fitted.edf - rich_rank
-            gain, p = 0.0, 1.0
-            if added > 0 and left > 1 and total > rich and not exact:
-                noise = (total - rich) / left
-                p = float(special.fdtrc(added, left, max(rich - own, 0.0) / added / noise))
-                gain = max(rich - own - added * noise, 0.0) / total
-            flagged = gain > _MATERIAL_GAIN / len(terms) and p < _SIGNIFICANCE / count
-            found.append(BasisCheck(term.label, gain, p, bool(flagged)))
+        (own, rank), (rich, rich_rank) = (
+            _explained(each or alone, sample, own_weight, residual)
+            for each in (alone, alone.finer())
+        )
+        added, left = rich_rank - rank, len(sample) - fitted.edf - rich_rank
+        gain, p = 0.0, 1.0
+        if added > 0 and left > 1 and total > rich and not exact:
+            noise = (total - rich) / left
+            p = float(special.fdtrc(added, left, max(rich - own, 0.0) / added / noise))
+            gain = max(rich - own - added * noise, 0.0) / total
+        flagged = gain > _MATERIAL_GAIN / max(component.by_levels, 1) and p < _SIGNIFICANCE / len(
+            terms
+        )
+        found.append(BasisCheck(term.label, gain, p, bool(flagged)))
     return tuple(found)
 
 
 def _explained(
-    component: TermKind, terms: list[Term], sample: EncodedRows, weight: Floats, residual: Floats
-) -> Iterator[tuple[float, int]]:
-    """For each term, the sum of squares that its raw columns explain, and their rank."""
-    for term in terms:
-        alone, own = component, weight
-        if component.by is not None and component.by_levels:
-            alone = replace(component, by=None, by_levels=0)
-            own = weight * (sample.values[component.by] == term.part)
-        rows = own_rows(alone, sample.values, len(sample))
-        values, vectors = np.linalg.eigh(rows.groups.local_gram(rows.local_products(own), 0))
-        informed = values > 1e-9 * values[-1]  # the rest are rounding
-        scores = rows.project([own * residual])[0] @ vectors[:, informed]
-        yield float(scores**2 @ (1 / values[informed])), int(informed.sum())
+    component: TermKind, sample: EncodedRows, weight: Floats, residual: Floats
+) -> tuple[float, int]:
+    """The sum of squares that a component's raw columns explain, and their rank."""
+    rows = own_rows(component, sample.values, len(sample))
+    values, vectors = np.linalg.eigh(rows.groups.local_gram(rows.local_products(weight), 0))
+    informed = values > 1e-9 * values[-1]  # the rest are rounding
+    scores = rows.project([weight * residual])[0] @ vectors[:, informed]
+    return float(scores**2 @ (1 / values[informed])), int(informed.sum())
 
 
 def concurvity(fitted: FittedModel) -> pd.DataFrame:

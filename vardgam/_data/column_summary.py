@@ -15,6 +15,7 @@ from .. import _limits
 from .._linalg.compiled import Floats
 from . import columns
 from .expression import Role
+from .times import times
 
 _GLANCE = 500
 
@@ -34,7 +35,8 @@ class ColumnSummary:
     order
         The order of the levels, where the column declares one.
     text
-        Rows whose text is a "number", or looks "numeric", "dated" or "missing", or is a "word".
+        Rows whose text is a "number", a "band" such as 25-29 or a "bound" such as <25; or looks
+        "numeric", "dated" or "missing"; or is a "word".
     offenders
         Some text that is not a number.
     """
@@ -61,7 +63,7 @@ class ColumnSummary:
         if kind in ("number", "flag"):
             numbers = columns.as_numbers(values, name)
             return cls(kind, len(values), *_range(numbers), text=Counter(number=len(values)))
-        seconds, fraction, zone = columns.times(values, kind, name)
+        seconds, fraction, zone = times(values, kind, name)
         first, last = seconds.min(), seconds.max()
         low = int(first), float(fraction[seconds == first].min())
         high = int(last), float(fraction[seconds == last].max())
@@ -103,7 +105,7 @@ def _of_labels(values: pd.Series | np.ndarray, kind: str, role: Role, name: str)
     if len(distinct) > max(most, _GLANCE):
         # An ID column will be refused, and needs no closer look.
         some = columns.level_keys(distinct[:_GLANCE])
-        if as_levels or set(map(_sort, some)) == {"word"}:
+        if as_levels or set(map(_sort, some)) <= {"word", "band"}:
             text, shown = Counter(word=len(codes)), tuple(some[:6])
             return ColumnSummary(
                 kind, len(codes), distinct=len(distinct), text=text, offenders=shown
@@ -139,6 +141,8 @@ def _of_labels(values: pd.Series | np.ndarray, kind: str, role: Role, name: str)
 _SORTS: dict[str, Callable[[str], object]] = {
     "number": columns.is_number,
     "dated": columns.looks_dated,
+    "band": columns.looks_like_band,
+    "bound": columns.looks_like_bound,
     "numeric": columns.looks_numeric,
     "missing": columns.looks_missing,
     "word": lambda _: True,

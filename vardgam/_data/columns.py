@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 import decimal
 import numbers
@@ -16,7 +15,6 @@ import pandas as pd
 from .._linalg.compiled import Flags, Floats, Integers
 from ..errors import VardError, _count, _listing
 
-SECONDS_PER_DAY = 86_400
 is_number = re.compile(
     r"\s*[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|inf)\s*"
 ).fullmatch
@@ -24,6 +22,8 @@ _SIGNS = r"[-+−–(<>~≤≥$€£¥₹%\s'\"=]"
 looks_numeric = re.compile(
     rf"{_SIGNS}*[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[)%$€£¥\s'\"-]*"
 ).fullmatch
+looks_like_band = re.compile(r"\s*[\d.,]+\s*(?:\+|(?:[-–]|to)\s*[\d.,]+)\s*").fullmatch
+looks_like_bound = re.compile(r"\s*[<>≤≥]=?\s*[\d.,]+\s*").fullmatch
 looks_dated = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{2,4}(?:[ T]\d.*)?\s*").fullmatch
 looks_missing = re.compile(
     r"(?i)\s*(?:#?n[/.]?a\.?|nan|null|none|nil|missing|unknown|<na>|#\w+[/!?0]*|[-–—.?*]+)\s*"
@@ -172,44 +172,3 @@ def not_numbers(name: str, offenders: Sequence[str], rows: int, otherwise: str =
         f"{name} holds text that is not a number in {_count(rows, 'row')}: "
         f"{_listing(offenders)}. {' '.join([*hints, otherwise]).strip()}"
     )
-
-
-class Times(NamedTuple):
-    """Whole seconds (since 1970 in UTC, for dates) and their fractions."""
-
-    seconds: Integers
-    fraction: Floats
-    zone: str | None
-
-
-def times(column: pd.Series | np.ndarray, kind: str, name: str) -> Times:
-    """Dates or durations at any resolution. Text in ISO form will do for them."""
-    series, zone = pd.Series(column), None
-    found = kind_of(series)
-    if found != kind and found not in ("text", "category"):
-        raise VardError(f"{name} held {kind}s when the model was fitted, but now holds {found}s.")
-    try:
-        if isinstance(series.dtype, pd.PeriodDtype):
-            series = series.dt.to_timestamp()
-        elif not isinstance(series.dtype, np.dtype | pd.DatetimeTZDtype):
-            series = series.astype(object)
-        if kind == "duration":
-            series = pd.to_timedelta(series)
-        elif series.dtype == object:
-            aware = pd.Timestamp(series.iloc[0]).tzinfo is not None
-            series = pd.to_datetime(series, format="ISO8601", utc=aware)
-        if kind == "date" and series.dt.tz is not None:
-            zone, series = str(series.dt.tz), series.dt.tz_convert(None)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise VardError(f"{name} cannot be read as {kind}s: {error}") from None
-    exact = series.to_numpy()
-    whole = exact.astype("datetime64[s]" if kind == "date" else "timedelta64[s]")
-    return Times(whole.astype(np.int64), (exact - whole) / np.timedelta64(1, "s"), zone)
-
-
-def in_zone(utc: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    """Times in UTC as times in `zone`, or in UTC if this machine does not know the zone."""
-    dates = utc.tz_localize("UTC")
-    with contextlib.suppress(Exception):
-        dates = dates.tz_convert(zone)
-    return dates

@@ -12,14 +12,13 @@ import pandas as pd
 
 from .._engine.source import Batch, add
 from .._engine.workers import Workers
-from .._families.family import Family
-from .._linalg.compiled import Floats, Integers
+from .._linalg.compiled import Flags, Floats, Integers
 from ..errors import VardError
 from .folds import FoldAssigner
 from .frames import Table
 from .memory import Batcher, MemorySource
 from .reading import ColumnScan, EncodedRows, Evaluated, FrameReader
-from .response_scan import ResponseScan, sample_positions
+from .response_scan import ResponseScan, ScanRequest, sample_positions
 from .variable import Variable
 
 _Sum = TypeVar("_Sum")
@@ -42,8 +41,8 @@ class DaskStore:
                     f"{use.expression.text}, which summarises a whole column,",
                     "Compute the summary first, and put the number in the formula.",
                 )
-        self.reader = reader
         self.frame = table.data[[table.key(name) for name in reader.columns]]
+        self.reader = reader.frozen(Table(self.frame._meta).select(reader.columns)[0])
         self._partitions = self.frame.to_delayed()
         self._places: list[_Place] = [(0, 0, 0)] * len(self._partitions)
         self.variables: Sequence[Variable] = ()
@@ -61,11 +60,11 @@ class DaskStore:
         self._places = [self._places[at] for at in used]
         return column_scan
 
-    def scan_response(self, variables: Sequence[Variable], family: Family) -> ResponseScan:
+    def scan_response(self, variables: Sequence[Variable], asked: ScanRequest) -> ResponseScan:
         self.variables = variables
         positions = sample_positions(sum(place[0] for place in self._places))
         response_scan: ResponseScan = self._total(
-            partial(_scan_response, self._decoder(), family, positions)
+            partial(_scan_response, self._decoder(), asked, positions)
         )
         ones = accumulate(response_scan.ones, initial=0)
         self._places = [(*p[:2], before) for p, before in zip(self._places, ones, strict=False)]
@@ -103,8 +102,9 @@ class DaskStore:
         tasks = [run(shared, *each) for each in zip(self._partitions, self._places, strict=True)]
         total = bag.from_delayed(tasks).fold(add, split_every=4)
         # Bags would default to processes, and copy every partition to one.
+        # Their optimiser fails on the aliases in a sliced frame, whose graph is optimised already.
         default = None if dask.base.get_scheduler() else "threads"
-        return total.compute(scheduler=default)
+        return total.compute(scheduler=default, optimize_graph=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,13 +150,18 @@ class _Decoder:
     assigner: FoldAssigner | None
 
     def part(self, frame: pd.DataFrame, place: _Place) -> EncodedRows:
-        part = self.reader.encode(_evaluate(self.reader, frame), self.variables)
+        return self.part_and_mask(frame, place)[0]
+
+    def part_and_mask(self, frame: pd.DataFrame, place: _Place) -> tuple[EncodedRows, Flags | None]:
+        evaluated = _evaluate(self.reader, frame)
+        part = self.reader.encode(evaluated, self.variables)
         if len(part) != place[0]:
             raise VardError(
                 "The Dask frame changed between two passes of the fit. If it is made with "
                 "random numbers or a shuffle, persist it or write it to Parquet first."
             )
-        return self.assigner.assign_folds(part, *place[1:]) if self.assigner else part
+        part = self.assigner.assign_folds(part, *place[1:]) if self.assigner else part
+        return part, evaluated.complete.mask
 
 
 def _scan_columns(reader: FrameReader, frame: pd.DataFrame, _: _Place) -> ColumnScan:
@@ -164,9 +169,13 @@ def _scan_columns(reader: FrameReader, frame: pd.DataFrame, _: _Place) -> Column
 
 
 def _scan_response(
-    decoder: _Decoder, family: Family, positions: Integers, frame: pd.DataFrame, place: _Place
+    decoder: _Decoder, asked: ScanRequest, positions: Integers, frame: pd.DataFrame, place: _Place
 ) -> ResponseScan:
-    return ResponseScan.of(decoder.part(frame, place), family, positions, place[1])
+    part, mask = decoder.part_and_mask(frame, place)
+    low, high = positions.searchsorted([place[1], place[1] + len(part)])
+    index = frame.index if mask is None else frame.index[mask]
+    scan = ResponseScan.of(part, asked, positions, place[1])
+    return scan.with_suspects(part, index, positions[low:high] - place[1])
 
 
 def _batches(

@@ -9,7 +9,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from scipy import special
 
 from ..errors import VardError
 from .columns import as_numbers, kind_of, labels, level_key
+from .times import as_times, to_zone, zone_of
 
 Node = tuple[Any, ...]
 Columns = Mapping[str, pd.Series]
@@ -56,7 +57,17 @@ SUMMARIES: dict[str, Callable[..., Any]] = {
     "fitted.sample_std": lambda x: np.std(x, ddof=1) if np.size(x) > 1 else np.nan,
     "fitted.sample_var": lambda x: np.var(x, ddof=1) if np.size(x) > 1 else np.nan,
 }
-OPERATIONS = {*NUMERIC, *COMPARISONS, *ACCESSORS, "where", "isin"}
+OPERATIONS = {*NUMERIC, *COMPARISONS, *ACCESSORS, "where", "isin", "isna", "in_zone"}
+# These can give a value though one of their arguments is missing.
+_FORGIVING = ("where", "isna", "logical_and", "logical_or")
+
+
+def gaps_of(column: str) -> str:
+    """The name, among `Columns`, of the flags that say where a column is missing.
+
+    Those rows of the column itself hold any valid value, which no result may depend on.
+    """
+    return f"<missing>{column}"
 
 
 def given_functions(given: Any) -> Functions:
@@ -97,7 +108,16 @@ class Expression:
 
     @property
     def learns(self) -> bool:
-        return not self.is_column and any(node[0] in SUMMARIES for node in walk(self.node))
+        return not self.is_column and _learns(self.node)
+
+    @property
+    def forgives(self) -> bool:
+        """Whether it may have a value in a row where one of its columns is missing."""
+        return not self.is_column and any(node[0] in _FORGIVING for node in walk(self.node))
+
+    def absent(self, columns: Columns, functions: Functions) -> Any:
+        """The rows where it needs a value that is missing."""
+        return _Evaluation(self.text, columns, functions).absent(self.node)
 
     def evaluate(self, columns: Columns, functions: Functions) -> pd.Series | np.ndarray:
         """A value per row. Results that are not finite are left for the caller to report."""
@@ -106,25 +126,34 @@ class Expression:
         return _Evaluation(self.text, columns, functions).checked(self.node)
 
     def frozen(self, columns: Columns, functions: Functions) -> Expression:
-        """The same, with summaries such as `x.mean()` fixed at their values on `columns`."""
+        """The same, with summaries such as `x.mean()` fixed at their values on `columns`, and
+        parts of a time at its zone there."""
         evaluation = _Evaluation(self.text, columns, functions)
 
         def freeze(node: Node) -> Node:
             if node[0] in SUMMARIES:
                 return "value", float(evaluation.checked(node))
             below = children(node)
-            return (*node[: len(node) - len(below)], *map(freeze, below))
+            frozen = (*node[: len(node) - len(below)], *map(freeze, below))
+            if node[0].startswith("dt.") and _is(times := evaluation.checked(node[1]), "date"):
+                return node[0], (
+                    "in_zone",
+                    frozen[1],
+                    ("value", zone_of(as_times(times, self.text))),
+                )
+            return frozen
 
-        return Expression(self.text, freeze(self.node)) if self.learns else self
+        return self if self.is_column else Expression(self.text, freeze(self.node))
 
     def require_row_wise(self, columns: Columns, functions: Functions, whole: Any) -> None:
         """Refuse a function whose value for a row depends on the other rows."""
         count, whole = len(whole), pd.Series(whole)
         spread = np.unique(np.linspace(0, count - 1, 7).astype(int))[::-1]
+        names = [*self.columns, *(name for name in map(gaps_of, self.columns) if name in columns)]
         for rows in (spread[1:-1], spread[:2], spread[-3:]):
             if not len(rows):
                 continue
-            some = {name: columns[name].iloc[rows] for name in self.columns}
+            some = {name: columns[name].iloc[rows] for name in names}
             if not _same(pd.Series(self.evaluate(some, functions)), whole.iloc[rows], self.text):
                 raise VardError(
                     f"The value of {self.text} for a row depends on the other rows, so it could "
@@ -175,34 +204,85 @@ class _Evaluation:
             return self.columns[node[1]]
         if name == "value":
             return node[1]
-        arguments = [self.value(child) for child in children(node)]
+        if name == "isna":
+            return np.broadcast_to(self.absent(node[1]), self._rows(node)).copy()
+        arguments = [self.value(child) for child in self._informed(node)]
+        if name == "in_zone":
+            return to_zone(as_times(arguments[0], self.text), arguments[1], self.text)
         if name == "user":
             return self._call(node[1], node[2], arguments)
         if name == "subtract" and all(map(_is_time, arguments)):
-            return arguments[0] - arguments[1]
+            return _plain(arguments[0], self.text) - _plain(arguments[1], self.text)
         if name in NUMERIC:
             return NUMERIC[name][0](*map(self.number, arguments))
         if name in SUMMARIES:
-            return SUMMARIES[name](*map(self.number, arguments))
+            values, *others = map(self.number, arguments)
+            gone = self.absent(node[1])
+            return SUMMARIES[name](values[~gone] if np.any(gone) else values, *others)
         if name in COMPARISONS:
             return np.asarray(COMPARISONS[name](*self._comparable(arguments)), dtype=bool)
         if name == "isin":
             codes, keys = labels(arguments[0], self.text)
-            return np.isin(keys, [level_key(each) for each in arguments[1]])[codes]
+            wanted = arguments[1] if isinstance(arguments[1], tuple) else arguments[1:]
+            if not all(np.ndim(each) == 0 for each in wanted):
+                raise VardError(f"{self.text} needs a list of values to look among, not a column.")
+            return np.isin(keys, [level_key(each) for each in wanted])[codes]
         if name == "where":
             return np.where(self.number(arguments[0]) != 0, *self._comparable(arguments[1:]))
         if name not in ACCESSORS:
             raise VardError(f"{self.text} uses the unknown operation {name!r}.")
         accessor, part = name.split(".")
         part = _PANDAS_NAMES.get(part, part)
-        found = getattr(getattr(pd.Series(arguments[0]), accessor), part)
+        owner = as_times(arguments[0], self.text) if accessor == "dt" else pd.Series(arguments[0])
+        found = getattr(getattr(owner, accessor), part)
         return found() if callable(found) else found
+
+    def _rows(self, node: Node) -> int:
+        return max(
+            (len(self.columns[each[1]]) for each in walk(node) if each[0] == "column"), default=1
+        )
+
+    def absent(self, node: Node) -> Any:
+        """Flags for the rows, or one for all. As in R, False & missing is False."""
+        name = node[0]
+        if name == "column":
+            return np.asarray(self.columns.get(gaps_of(node[1]), False))
+        if name == "isna" or name in SUMMARIES:
+            return np.False_
+        below = [self.absent(child) for child in children(node)]
+        either = reduce(operator.or_, below, np.False_)
+        # A summary that is not yet fixed could still change which branch a row takes.
+        deciding = node[1:2] if name == "where" else node[1:]
+        if name not in _FORGIVING or not np.any(either) or any(map(_learns, deciding)):
+            return either
+
+        def holds(at: int) -> Any:
+            return np.False_ if np.all(below[at]) else self.number(self.checked(node[at + 1])) != 0
+
+        if name == "where":
+            return below[0] | np.where(holds(0), below[1], below[2])
+        settles = [~below[at] & (holds(at) == (name == "logical_or")) for at in (0, 1)]
+        return either & ~settles[0] & ~settles[1]
+
+    def _informed(self, node: Node) -> tuple[Node, ...]:
+        """The children, with its twin in the place of one that is missing in every row.
+
+        Such a column has no type, and could not be computed with.
+        """
+        below = children(node)
+        if node[0] in _FORGIVING:
+            *first, one, other = below
+            if np.all(self.absent(one)):
+                return (*first, other, other)
+            if np.all(self.absent(other)):
+                return (*first, one, one)
+        return below
 
     def _comparable(self, pair: list[Any]) -> list[Any]:
         """Beside a number, text must spell numbers: "1" == 1 is never silently false."""
         if any(isinstance(each, int | float) or _is(each, "number", "flag") for each in pair):
             return [self.number(each) for each in pair]
-        return pair
+        return [_plain(each, self.text) for each in pair]
 
     def _call(self, name: str, keywords: tuple[str, ...], arguments: list[Any]) -> Any:
         sizes = {len(each) for each in arguments if isinstance(each, pd.Series | np.ndarray)}
@@ -227,8 +307,21 @@ class _Evaluation:
         return pd.Series(found).rename(None)
 
 
+def _learns(node: Node) -> bool:
+    return any(each[0] in SUMMARIES for each in walk(node))
+
+
 def _is(value: Any, *kinds: str) -> bool:
     return isinstance(value, pd.Series | np.ndarray) and kind_of(value) in kinds
+
+
+def _plain(value: Any, name: str) -> Any:
+    """Times of any type as pandas' own, and unordered categories as their values."""
+    if _is_time(value):
+        return as_times(value, name).reset_index(drop=True)
+    if _is(value, "category") and not value.dtype.ordered:
+        value = value.astype(object)
+    return value.reset_index(drop=True) if isinstance(value, pd.Series) else value
 
 
 def _is_time(value: Any) -> bool:

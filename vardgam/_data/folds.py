@@ -68,24 +68,34 @@ def split_by(splitter: Any, part: EncodedRows, mask: Flags | None) -> EncodedRow
     if not hasattr(splitter, "split"):
         return with_splits(part, _flags(splitter, len(part) if mask is None else len(mask)), mask)
     try:
-        pairs = list(splitter.split(np.zeros((len(part), 1)), part.y, part.fold))
+        arguments = np.zeros((len(part), 1)), part.y, part.fold
+        if hasattr(splitter, "get_n_splits"):
+            require_fold_count(max(splitter.get_n_splits(*arguments), 2))
+        splits = _flags(splitter.split(*arguments), len(part))
+    except VardError:
+        raise
     except (TypeError, ValueError) as error:
         hint = (
             " Name the groups with groups=." if part.fold is None and "group" in str(error) else ""
         )
         raise VardError(f"folds could not split the rows: {error}{hint}") from error
-    return with_splits(part, _flags(pairs, len(part)))
+    return with_splits(part, splits)
 
 
 def _flags(pairs: Iterable[Any], count: int) -> Flags:
-    pairs = list(pairs)
-    require_fold_count(max(len(pairs), 2 if pairs else 0))
-    splits = np.zeros((len(pairs), 2, count), dtype=bool)
-    try:
-        for flags, (train, test) in zip(splits, pairs, strict=True):
+    """Pairs are taken one at a time, since there may be no end to them."""
+    found: list[Flags] = []
+    for pair in pairs:
+        if len(found) == _limits.FOLDS:
+            raise VardError(f"folds must give from 2 to {_limits.FOLDS:,} folds; got more.")
+        found.append(flags := np.zeros((2, count), dtype=bool))
+        try:
+            train, test = pair
             flags[0, np.asarray(train)] = flags[1, np.asarray(test)] = True
-    except (TypeError, ValueError, IndexError):
-        raise VardError("folds must hold pairs of training and test positions.") from None
+        except (TypeError, ValueError, IndexError):
+            raise VardError("folds must hold pairs of training and test positions.") from None
+    require_fold_count(max(len(found), 2 if found else 0))
+    splits = np.array(found)
     if splits.all(axis=1).any():
         raise VardError("A split in folds has rows that are both in training and in test.")
     return splits

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import VardError, _listing, _suggest
-
-
-def _library(data: object) -> str:
-    return type(data).__module__.partition(".")[0]
+from .foreign import from_arrow, from_list, from_pandas, from_polars, library
 
 
 def is_dask(data: object) -> bool:
-    return _library(data) in ("dask", "dask_expr") and hasattr(data, "columns")
+    return library(data) in ("dask", "dask_expr") and hasattr(data, "columns")
 
 
 class Table:
@@ -30,15 +28,15 @@ class Table:
             data = {name: data[name] for name in data.dtype.names}
         elif isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
             data = pd.DataFrame(data)
-        elif _library(data) == "polars" and hasattr(data, "collect"):
+        elif library(data) == "polars" and hasattr(data, "collect"):
             data = data.collect()
         if isinstance(data, Mapping):
             keys = list(data)
-        elif _library(data) == "pyarrow" and hasattr(data, "column_names"):
+        elif library(data) == "pyarrow" and hasattr(data, "column_names"):
             keys = data.column_names
         elif isinstance(data, pd.DataFrame) or is_dask(data):
             keys = data.columns.tolist()
-        elif _library(data) == "polars" and hasattr(data, "columns"):
+        elif library(data) == "polars" and hasattr(data, "columns"):
             keys = data.columns
         else:
             raise VardError(
@@ -81,14 +79,15 @@ class Table:
         """Some columns, and the index that they share."""
         data, keys = self.data, {name: self.key(name) for name in names}
         if isinstance(data, pd.DataFrame):
-            return {name: data[key] for name, key in keys.items()}, data.index
+            return {name: from_pandas(data[key]) for name, key in keys.items()}, data.index
         if isinstance(data, Mapping):
             keys = keys or dict(list(self.keys.items())[:1])
             frame = _from_arrays({name: data[key] for name, key in keys.items()})
             return {name: frame[name] for name in keys}, frame.index
-        return {name: _from_arrow(data[key]) for name, key in keys.items()}, pd.RangeIndex(
-            len(data)
-        )
+        convert = from_polars
+        if library(data) == "pyarrow":
+            convert = partial(from_arrow, declares_order=bool(data.schema.pandas_metadata))
+        return {name: convert(data[key]) for name, key in keys.items()}, pd.RangeIndex(len(data))
 
     def beside(self, what: str, values: Any, index: pd.Index) -> pd.Series:
         """An array with a value per row, as one more column. A Series is matched by its index."""
@@ -105,24 +104,17 @@ class Table:
             values = values.reindex(index)
         if len(values) != len(index):
             raise VardError(f"{what} has {len(values):,} values for {len(index):,} rows of data.")
-        return values.set_axis(index)
-
-
-def _from_arrow(column: Any) -> pd.Series:
-    try:
-        return column.to_pandas()
-    except ImportError:  # polars without pyarrow
-        return pd.Series(column.to_list())
+        return from_pandas(values).set_axis(index)
 
 
 def one_dimensional(what: str, values: Any) -> pd.Series:
-    if _library(values) in ("polars", "pyarrow"):
-        return _from_arrow(values)
+    if library(values) in ("polars", "pyarrow"):
+        return from_arrow(values) if library(values) == "pyarrow" else from_polars(values)
     try:
         if np.ndim(values) == 2 and np.shape(values)[1] == 1:
             values = np.asarray(values)[:, 0]
         if np.ndim(values) == 1:
-            return pd.Series(values)
+            return from_list(values)
     except (TypeError, ValueError):
         pass
     raise VardError(f"{what} must have one value per row; got {type(values).__name__}.")
@@ -132,7 +124,7 @@ def _from_arrays(arrays: dict[str, Any]) -> pd.DataFrame:
     """Single values are repeated, so that `{"x": grid, "g": "a"}` is a frame."""
     single = {name for name, value in arrays.items() if pd.api.types.is_scalar(value)}
     series = {
-        name: value if isinstance(value, pd.Series) else one_dimensional(f"Column {name!r}", value)
+        name: one_dimensional(f"Column {name!r}", value)
         for name, value in arrays.items()
         if name not in single
     }

@@ -12,14 +12,13 @@ import pandas as pd
 
 from .._engine.source import Batch, add
 from .._engine.workers import Workers
-from .._families.family import Family
 from .._linalg.compiled import Floats
 from .._linalg.rows import BYTES_PER_SLOT, Groups, Rows
 from .chunks import Run, Values, chunks
 from .expression import Columns
 from .folds import FoldAssigner, fold_count, split_by
 from .reading import ColumnScan, EncodedRows, FrameReader
-from .response_scan import SAMPLE_ROWS, ResponseScan, sample_positions
+from .response_scan import SAMPLE_ROWS, ResponseScan, ScanRequest, sample_positions
 from .variable import Variable
 
 _Sum = TypeVar("_Sum")
@@ -119,18 +118,18 @@ class MemoryStore:
 
     def __init__(self, reader: FrameReader, columns: Columns, index: pd.Index) -> None:
         complete, weightless = reader.usable(columns)
-        self.reader = reader.frozen(complete) if complete.count else reader
-        self.mask = complete.mask
+        self.reader = reader.frozen(complete.columns) if complete.count else reader
+        self.mask, self.columns = complete.mask, complete.columns
         self.index = index if self.mask is None else index[self.mask]
         self._evaluated = self.reader.evaluate(complete, weightless)
 
     def scan_columns(self) -> ColumnScan:
         return self.reader.scan_columns(self._evaluated)
 
-    def scan_response(self, variables: Sequence[Variable], family: Family) -> ResponseScan:
+    def scan_response(self, variables: Sequence[Variable], asked: ScanRequest) -> ResponseScan:
         self.part = self.reader.encode(self._evaluated, variables)
         del self._evaluated
-        return ResponseScan.of(self.part, family, sample_positions(len(self.part)))
+        return ResponseScan.of(self.part, asked, sample_positions(len(self.part)))
 
     def assign_folds(self, assigner: FoldAssigner) -> int:
         self.part = assigner.assign_folds(self.part)

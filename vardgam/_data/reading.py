@@ -13,7 +13,7 @@ import pandas as pd
 from .._linalg.compiled import Flags, Floats, Integers
 from .column_summary import ColumnSummary
 from .columns import as_numbers, missing
-from .expression import Columns, Expression, Functions, VariableSpec
+from .expression import Columns, Expression, Functions, VariableSpec, gaps_of
 from .variable import Variable
 
 # Where arrays given as options stand among the columns.
@@ -29,7 +29,7 @@ class Complete:
     mask
         Which rows remain, or None if all do.
     absent
-        The number of missing values by column.
+        The number of missing values by column, in the rows that were dropped.
     """
 
     columns: Columns
@@ -37,14 +37,26 @@ class Complete:
     absent: Counter[str]
 
     @classmethod
-    def of(cls, columns: Columns) -> Complete:
-        dropped, absent = None, Counter[str]()
-        for name, column in columns.items():
-            if (gone := missing(column, f"Column {name!r}")) is not None:
-                absent[name] = int(gone.sum())
-                dropped = gone if dropped is None else dropped | gone
-        whole = cls(columns, None, absent)
-        return whole if dropped is None else whole.only(~dropped)
+    def of(cls, columns: Columns, needs: Sequence[Expression], functions: Functions) -> Complete:
+        """Without the rows where one of `needs` needs a missing value."""
+        gaps = {name: missing(column, f"Column {name!r}") for name, column in columns.items()}
+        gone = {name: rows for name, rows in gaps.items() if rows is not None}
+        if not gone:
+            return cls(columns, None, Counter())
+        forgiving = [each for each in needs if each.forgives and gone.keys() & set(each.columns)]
+        strict = columns_of(each for each in needs if not each.forgives)
+        dropped = np.zeros(len(next(iter(gone.values()))), dtype=bool)
+        for name in gone.keys() & set(strict):
+            dropped |= gone[name]
+        columns = dict(columns)
+        for name in gone.keys() & set(columns_of(forgiving)):
+            rows = np.where(gone[name], np.argmin(gone[name]), np.arange(len(dropped)))
+            columns[name], columns[gaps_of(name)] = columns[name].take(rows), pd.Series(gone[name])
+        for each in forgiving:
+            dropped |= each.absent(columns, functions)
+        absent = Counter({name: int((rows & dropped).sum()) for name, rows in gone.items()})
+        whole = cls(columns, None, +absent)
+        return whole.only(~dropped) if dropped.any() else whole
 
     def only(self, rows: Flags) -> Complete:
         mask = rows
@@ -155,7 +167,7 @@ class FrameReader:
 
     def usable(self, columns: Columns) -> tuple[Complete, int]:
         """The complete rows whose weight is not 0, and how many had that weight."""
-        complete = Complete.of(columns)
+        complete = Complete.of(columns, [use.expression for use in self.uses], self.functions)
         if self.weights is None or not complete.count:
             return complete, 0
         expression = self.uses[self.weights].expression
@@ -163,10 +175,8 @@ class FrameReader:
         counted = as_numbers(weight, self.names[self.weights]) != 0
         return complete if counted.all() else complete.only(counted), int((~counted).sum())
 
-    def frozen(self, complete: Complete) -> FrameReader:
-        uses = (
-            VariableSpec(e.frozen(complete.columns, self.functions), role) for e, role in self.uses
-        )
+    def frozen(self, columns: Columns) -> FrameReader:
+        uses = (VariableSpec(e.frozen(columns, self.functions), role) for e, role in self.uses)
         return replace(self, uses=tuple(uses))
 
     def evaluate(self, complete: Complete, weightless: int) -> Evaluated:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._families.family import Family
 from .._linalg.compiled import Integers
+from .ranges import LevelRanges
 from .reading import EncodedRows
 
 SAMPLE_ROWS = 20_000
@@ -20,6 +24,13 @@ def sample_positions(count: int) -> Integers:
     edges = np.arange(SAMPLE_ROWS + 1) * count // SAMPLE_ROWS
     shares = np.random.default_rng(0).random(SAMPLE_ROWS)
     return edges[:-1] + (shares * np.diff(edges)).astype(np.int64)
+
+
+class ScanRequest(NamedTuple):
+    """`pairs` are of a variable, a factor and its number of levels."""
+
+    family: Family
+    pairs: Collection[tuple[int, int, int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +47,10 @@ class ResponseScan:
         Responses other than 0 and 1.
     outside, examples
         Responses that the family cannot produce, and a few of them.
+    ranges
+        For the pairs of a variable and a factor that were asked for.
+    suspects
+        For a Dask frame: the sample's rows and each partition's most extreme ones, with their labels.
     """
 
     sample: EncodedRows
@@ -46,11 +61,20 @@ class ResponseScan:
     fractions: int
     outside: int
     examples: tuple[float, ...]
+    ranges: Mapping[tuple[int, int], LevelRanges]
+    suspects: tuple[EncodedRows, pd.Index] | None = None
+
+    def with_suspects(self, part: EncodedRows, index: pd.Index, sampled: Integers) -> ResponseScan:
+        numbers = [each for each in (*part.values, part.y, part.weights) if each.dtype.kind == "f"]
+        extreme = [at for each in numbers for at in (each.argmin(), each.argmax())]
+        rows = np.union1d(sampled, extreme)
+        return replace(self, suspects=(part.take(rows), index[rows]))
 
     @classmethod
     def of(
-        cls, part: EncodedRows, family: Family, positions: Integers, rows_before: int = 0
+        cls, part: EncodedRows, asked: ScanRequest, positions: Integers, rows_before: int = 0
     ) -> ResponseScan:
+        family, values = asked.family, part.values
         low, high = np.searchsorted(positions, [rows_before, rows_before + len(part)])
         y, weight = part.y, part.weights
         ones, outside = int((y == 1).sum()), y[family.outside(y)]
@@ -63,6 +87,7 @@ class ResponseScan:
             fractions=len(y) - ones - int((y == 0).sum()),
             outside=len(outside),
             examples=tuple(np.unique(outside)[:6].tolist()),
+            ranges={(x, by): LevelRanges.of(values[x], values[by], n) for x, by, n in asked.pairs},
         )
 
     def __add__(self, other: ResponseScan) -> ResponseScan:
@@ -75,4 +100,12 @@ class ResponseScan:
             self.fractions + other.fractions,
             self.outside + other.outside,
             tuple(sorted({*self.examples, *other.examples}))[:6],
+            {pair: each.joined(other.ranges[pair]) for pair, each in self.ranges.items()},
+            self.suspects and other.suspects and _joined(self.suspects, other.suspects),
         )
+
+
+def _joined(
+    left: tuple[EncodedRows, pd.Index], right: tuple[EncodedRows, pd.Index]
+) -> tuple[EncodedRows, pd.Index]:
+    return left[0] + right[0], left[1].append(right[1])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
@@ -16,8 +18,12 @@ from .._linalg.compiled import Floats
 from ..errors import VardError, _count, _listing, _suggest
 from . import columns
 from .column_summary import ColumnSummary
-from .columns import SECONDS_PER_DAY
 from .expression import Expression, VariableSpec
+from .times import SECONDS_PER_DAY, in_zone, require_like_zone, times
+
+_MOST_BANDS = 30
+# Punctuation that changes no meaning. Before a digit it may: 1.5 is not 15.
+_STOPS = re.compile(r"""[.,;:!?'’"](?![0-9])""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +70,8 @@ class Variable:
             return columns.as_numbers(values, self.name)
         if self.has_levels:
             return self._codes(values)
-        seconds, fraction, zone = columns.times(values, self.kind, self.name)
-        if (zone is None) != (self.zone is None):
-            was, now = ("no time zone", "one") if zone else (f"the time zone {self.zone}", "none")
-            raise VardError(
-                f"{self.name} had {was} when the model was fitted, but now has {now}. "
-                "Make them agree, as with pandas' tz_localize."
-            )
+        seconds, fraction, zone = times(values, self.kind, self.name)
+        require_like_zone(zone, self.zone, self.name)
         return ((seconds - self.origin) + fraction) / SECONDS_PER_DAY
 
     def encode_new(self, values: pd.Series | np.ndarray) -> np.ndarray:
@@ -109,7 +110,7 @@ class Variable:
         if self.kind == "duration":
             return elapsed
         dates = pd.DatetimeIndex(np.datetime64(self.origin, "s") + elapsed)
-        return dates if self.zone is None else columns.in_zone(dates, self.zone)
+        return dates if self.zone is None else in_zone(dates, self.zone)
 
     def outside(self, encoded: Floats) -> int:
         """How many values lie beyond the fitted range by more than rounding."""
@@ -173,8 +174,13 @@ def _is_factor(name: str, use: VariableSpec, summary: ColumnSummary) -> bool:
         return summary.kind == "category"
     if not summary.offenders:
         return False
-    figures = summary.text["number"] + summary.text["numeric"] + summary.text["dated"]
-    if figures and figures >= summary.text["word"]:
+    text = summary.text
+    # "<25" among "25-34" and "35+" is a band. Among many numbers it is a limit of detection.
+    has_bands = text["band"] or (text["bound"] and not text["number"])
+    if has_bands and summary.distinct <= _MOST_BANDS and not (text["numeric"] or text["dated"]):
+        return True
+    figures = text["number"] + text["numeric"] + text["dated"] + text["bound"]
+    if figures and figures >= text["word"] + text["band"]:
         raise _not_numbers(name, use, summary, words=False)
     return True
 
@@ -196,6 +202,8 @@ def _factor(use: VariableSpec, name: str, summary: ColumnSummary) -> tuple[Varia
         levels = sorted(summary.levels)
         if all(map(columns.is_number, levels)):
             levels.sort(key=float)
+        elif any(level[0] in "<≤" for level in levels if level):
+            levels.sort(key=_band_order)
     warnings = []
     if not is_group and len(levels) > max(20, summary.rows / 2):
         warnings.append(f"{name} has {len(levels):,} levels in {summary.rows:,} rows. {advice}")
@@ -204,17 +212,24 @@ def _factor(use: VariableSpec, name: str, summary: ColumnSummary) -> tuple[Varia
         alike[_as_seen(level)].append(level)
     if clashes := [level for group in alike.values() if len(group) > 1 for level in group]:
         warnings.append(
-            f"{name} has levels that differ only by case or outer spaces, or by unseen characters: "
-            f"{_listing(clashes, 12)}. They are fitted as different levels. To merge them, use "
+            f"{name} has levels that differ only by case or outer spaces, or by punctuation "
+            f"or unseen characters: {_listing(clashes, 12)}. "
+            "They are fitted as different levels. To merge them, use "
             '.str.normalize("NFKC").str.strip().str.lower(), or .replace.'
         )
     kind: Any = "group" if is_group else "level"
     return Variable(use.expression, name, kind, summary.kind, levels=tuple(levels)), warnings
 
 
+def _band_order(level: str) -> tuple[float, int]:
+    """By the first number in it, with "<25" before "25-29" before ">25"."""
+    found = re.search(r"[0-9]+(?:\.[0-9]+)?", level)
+    return float(found[0]) if found else math.inf, (level[:1] in ">≥") - (level[:1] in "<≤")
+
+
 def _as_seen(level: str) -> str:
-    """A level without what a reader would overlook: case, kinds of space, invisible characters."""
+    """A level without what a reader would overlook: case, spaces, stops, invisible characters."""
     if not (level.isascii() and level.isprintable()):
         spaced = " ".join(unicodedata.normalize("NFKC", level).split())
         level = "".join(filter(str.isprintable, spaced))
-    return " ".join(level.casefold().split())
+    return " ".join((_STOPS.sub("", level) or level).casefold().split())

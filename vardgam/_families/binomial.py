@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from .._linalg.compiled import Floats
 from .adapter import StatsmodelsFamily, count_chances
+from .family import Family
 from .link import Link
 
 
 @dataclass(frozen=True)
 class Binomial(StatsmodelsFamily):
+    """`shape` is 1 where the weights count trials, which adds a constant to the likelihood."""
+
     link: Link = Link("Logit")  # noqa: RUF009
 
     name, title, statsmodels_class = "binomial", "Binomial", "Binomial"
@@ -25,10 +28,20 @@ class Binomial(StatsmodelsFamily):
 
     @property
     def support(self) -> str:
-        return "between 0 and 1 (give counts as proportions, with the trials as weights)"
+        return "between 0 and 1 (for counts, write cbind(yes, no))"
 
     def first_guess(self, y: Floats, null_mean: Floats) -> Floats:
         return (y + 0.5) / 2
+
+    def with_trials(self) -> Family:
+        return replace(self, shape=1.0)
+
+    def _log_likelihood(self, scale: float, y: Floats, mean: Floats, weight: Floats) -> float:
+        if not self.shape:
+            return super()._log_likelihood(scale, y, mean, weight)
+        yes, no = y * weight, (1 - y) * weight
+        ways = -np.log1p(weight) - special.betaln(yes + 1, no + 1)
+        return float(np.sum(ways + special.xlogy(yes, mean) + special.xlog1py(no, -mean)))
 
     def chances(
         self, y: Floats, mean: Floats, weight: Floats, scale: float

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._linalg.compiled import Flags, Floats
+from ..errors import VardError
 from .link import Link
 
 # One pass over the rows: the sum of a function of their responses, means and weights.
@@ -157,6 +158,10 @@ class Family(ABC):
     ) -> tuple[Floats, Floats] | None:
         """The chances of a response below `y`, and of one at most `y`. None if not known."""
         return None
+
+    def with_trials(self) -> Family:
+        """The family of proportions whose weights are known to count their trials."""
+        raise VardError(f'cbind(yes, no) needs family="binomial"; got the {self.name} family.')
 
     def with_best_shape(self, total: Total) -> Family:
         """The family at the shape of highest likelihood, with the means held."""

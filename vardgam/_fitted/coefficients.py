@@ -47,15 +47,10 @@ class Coefficients:
         by_role: dict[str, list[_Entry]] = {"slope": [], "level": [], "curve": []}
         for term, verdict in zip(design.terms, fitted.classes, strict=True):
             column, splines = design.columns(term).start, 0
-            tilts = {
-                at - each.block.companion
-                for at, each in enumerate(term.blocks)
-                if each.block.companion
-            }
             for at, each in enumerate(term.blocks):
                 size = len(each.block.centre)
                 if each.role in ("slope", "level"):
-                    is_tilt = verdict == "nonlinear" and at in tilts
+                    is_tilt = verdict == "nonlinear" and at in term.tilts
                     by_role[each.role].append((each.name, column, each.unit, each.mean, is_tilt))
                 elif verdict == "nonlinear":
                     names = enumerate(f"{term.label}.{splines + k + 1}" for k in range(size))

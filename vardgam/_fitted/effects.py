@@ -168,7 +168,7 @@ class TermEffect:
             shares = np.union1d(np.linspace(0, 1, GRID), np.geomspace(1e-6, 1, GRID))
             raw = np.minimum(source.low + shares * (source.high - source.low), source.high)
         series = one_dimensional("at", np.atleast_1d(raw))
-        columns = Complete.of({source.expression.columns[0]: series})
+        columns = Complete.of({source.expression.columns[0]: series}, [source.expression], {})
         if columns.mask is not None:
             raise VardError(f"at must give {self.term.label} a value at every point.")
         raw, found = (

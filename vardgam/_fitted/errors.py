@@ -13,7 +13,7 @@ from .model import FittedModel
 def term_errors(fitted: FittedModel, term: Term) -> tuple[Floats, Floats]:
     """`Posterior.factor` and `diagonal` for a term's columns; the factor's last row is the
     intercept's."""
-    columns, known = fitted.design.columns(term), fitted.unconditional
+    known = fitted.unconditional
     if known is not None and (opened := known.term(fitted.design.terms.index(term))) is not None:
         assert known.between is not None
         size = len(opened.shift)
@@ -25,15 +25,19 @@ def term_errors(fitted: FittedModel, term: Term) -> tuple[Floats, Floats]:
         covariance[-1, :size] = covariance[:size, -1] = opened.with_intercept
         shift = np.append(opened.shift, known.between.shift)
         return np.column_stack([_root(covariance), shift]), np.zeros(size)
+    return spread_errors(fitted, term)
+
+
+def spread_errors(fitted: FittedModel, term: Term) -> tuple[Floats, Floats]:
+    """The same, from the errors of all coefficients together."""
+    columns = fitted.design.columns(term)
     spread, size = fitted.spread, columns.stop - columns.start
     low, high = np.searchsorted(spread.columns, [columns.start, columns.stop])
     own = spread.columns[low:high] - columns.start
     factor, diagonal = np.zeros((size + 1, spread.factor.shape[1])), np.zeros(size)
     factor[own], diagonal[own] = spread.factor[low:high], spread.diagonal[low:high]
     factor[-1] = spread.factor[0]
-    if known is not None:
-        factor = np.column_stack([factor, np.append(spread.shift[columns], spread.shift[0])])
-    return factor, diagonal
+    return np.column_stack([factor, np.append(spread.shift[columns], spread.shift[0])]), diagonal
 
 
 def _root(covariance: Floats) -> Floats:

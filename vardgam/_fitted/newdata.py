@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,11 +24,15 @@ _Frame = TypeVar("_Frame", pd.Series, pd.DataFrame)
 
 @dataclass(frozen=True, eq=False)
 class NewRows:
-    """The complete rows of a frame. `mask` says which of `index` they are; None for all."""
+    """The complete rows of a frame. `mask` says which of `index` they are; None for all.
+
+    `unknown` gives, for a variable that only dropped terms use, the rows that lack its value.
+    """
 
     part: EncodedRows
     index: pd.Index
     mask: Flags | None = None
+    unknown: Mapping[int, Flags] = field(default_factory=dict)
 
     def spread(self, found: Floats) -> Floats:
         """Results for the complete rows, with NaN for the others."""
@@ -45,11 +49,12 @@ def read_new(
     data: Any,
     *,
     with_offset: bool = True,
+    with_dropped: bool = False,
     offset: Any = None,
     weights: Any = None,
 ) -> NewRows:
     """`offset` takes the place of the fit's option of that name. It is a column's name or an
-    array, as is `weights`."""
+    array, as is `weights`. `with_dropped` also reads what there is of the dropped terms' variables."""
     design, table = fitted.design, Table(data)
     offsets, arrays = list(design.all_offsets if with_offset else ()), dict[str, Any]()
 
@@ -70,14 +75,15 @@ def read_new(
             "The model was fitted with an array as offset. Pass offset= for these rows."
         )
     extra = [] if weights is None else [given("weights", weights, WEIGHTS)]
-    variables = [*design.variables, *offsets, *extra]
+    needed = design.variables_of(fitted.selected_terms)
+    variables = [*(design.variables[each] for each in needed), *offsets, *extra]
     names = columns_of(variable.expression for variable in variables)
     columns, index = table.select(name for name in names if name not in arrays)
     for name, value in arrays.items():
         every = np.full(len(index), value) if pd.api.types.is_scalar(value) else value
         columns[name] = table.beside(name.strip("<>"), every, index)
 
-    complete = Complete.of(columns)
+    complete = Complete.of(columns, [each.expression for each in variables], functions)
     count = complete.count if columns else len(index)
     found = [
         v.encode_new(v.expression.evaluate(complete.columns, functions) if count else np.empty(0))
@@ -86,10 +92,45 @@ def read_new(
     weight = found.pop() if extra else None
     if weight is not None and (weight <= 0).any():
         raise VardError("The weights of new rows must be above 0.")
-    values, added = tuple(found[: len(design.variables)]), found[len(design.variables) :]
+    known, added = dict(zip(needed, found, strict=False)), found[len(needed) :]
+    unknown = {}
+    for at in design.variables_of(design.terms) if with_dropped else ():
+        if at not in known:
+            known[at], lacking = _if_given(design.variables[at], table, functions, len(index))
+            if complete.mask is not None:
+                known[at], lacking = known[at][complete.mask], lacking[complete.mask]
+            if lacking.any():
+                unknown[at] = lacking
+    values = tuple(
+        known[at] if at in known else np.broadcast_to(_stand_in(variable), count)
+        for at, variable in enumerate(design.variables)
+    )
     warn_of_extrapolation(fitted, fitted.selected_terms, values)
     part = EncodedRows(values, np.empty(count), weight, np.sum(added, axis=0) if added else None)
-    return NewRows(part, index, complete.mask)
+    return NewRows(part, index, complete.mask, unknown)
+
+
+def _stand_in(variable: Variable) -> np.generic:
+    """A valid value, for a variable whose coefficients are all 0."""
+    return np.int32(0) if variable.has_levels else np.float64(variable.low)
+
+
+def _if_given(
+    variable: Variable, table: Table, functions: Functions, count: int
+) -> tuple[np.ndarray, Flags]:
+    """A variable's values, and the rows where it is missing, unusable or of an unseen level."""
+    values, lacking = np.full(count, _stand_in(variable)), np.ones(count, dtype=bool)
+    expression = variable.expression
+    try:
+        complete = Complete.of(table.select(expression.columns)[0], [expression], functions)
+        lenient = replace(variable, kind="group") if variable.has_levels else variable
+        found = lenient.encode(expression.evaluate(complete.columns, functions))
+    except VardError:
+        return values, lacking
+    usable = found >= 0 if variable.has_levels else np.isfinite(found)
+    rows = np.arange(count) if complete.mask is None else np.flatnonzero(complete.mask)
+    values[rows[usable]], lacking[rows[usable]] = found[usable], False
+    return values, lacking
 
 
 def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: Any) -> None:
@@ -97,9 +138,12 @@ def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: An
     design, beyond = fitted.design, {}
     for term in terms:
         if design.components[term.component].continues_straight:
-            for variable in term.arguments:
-                if count := design.variables[variable].outside(values[variable]):
-                    beyond[design.variables[variable].expression.text] = count
+            own = design.rows_of(term, values)
+            for at, drawn in zip(term.arguments, design.axes(term).variables, strict=True):
+                variable = design.variables[at] if own is None else drawn
+                if count := variable.outside(values[at] if own is None else values[at][own]):
+                    name = variable.expression.text
+                    beyond[name if own is None else f"{name} in {term.label}"] = count
     if beyond:
         named = ", ".join(f"{name} ({_count(n, 'row')})" for name, n in list(beyond.items())[:5])
         _warn(

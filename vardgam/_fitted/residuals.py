@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,7 +16,7 @@ from .._data.reading import FrameReader
 from .._data.variable import Variable
 from .._linalg.compiled import Floats
 from .model import FittedModel, Observed
-from .newdata import lazily
+from .newdata import NewRows, lazily
 
 # Not a seed that anyone simulates data with: the draws must be independent of the rows.
 _SEED = 0x9E3779B97F4A7C15
@@ -47,24 +47,31 @@ class LazyRows:
     reader: FrameReader
     variables: Sequence[Variable]
 
+    def apply(self, fitted: FittedModel, task: Callable[[FittedModel, NewRows], Any]) -> Any:
+        """`task` on the rows of each partition that the fit used, with their weights."""
+        job = partial(_of_partition, fitted.without_rows(), self.reader, self.variables, task)
+        return lazily(self.frame, job)
+
     def per_row(self, fitted: FittedModel, what: str) -> Any:
-        task = partial(_of_partition, fitted.without_rows(), self.reader, self.variables, what)
-        return lazily(self.frame, task)
+        return self.apply(fitted, partial(_per_row, what))
+
+
+def _per_row(what: str, fitted: FittedModel, rows: NewRows) -> pd.Series:
+    part = rows.part
+    return per_row(fitted, Observed(part.y, fitted.linear(part), part.weight, rows.index), what)
 
 
 def _of_partition(
     fitted: FittedModel,
     reader: FrameReader,
     variables: Sequence[Variable],
-    what: str,
+    task: Callable[[FittedModel, NewRows], Any],
     frame: pd.DataFrame,
-) -> pd.Series:
+) -> Any:
     columns, index = Table(frame).select(reader.columns)
     complete, weightless = reader.usable(columns)
     part = reader.encode(reader.evaluate(complete, weightless), variables)
-    linear = fitted.linear(part)
-    index = index if complete.mask is None else index[complete.mask]
-    return per_row(fitted, Observed(part.y, linear, part.weight, index), what)
+    return task(fitted, NewRows(part, index if complete.mask is None else index[complete.mask]))
 
 
 def normal_residuals(fitted: FittedModel, observed: Observed) -> tuple[Floats, str]:

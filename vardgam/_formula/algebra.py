@@ -1,65 +1,116 @@
-"""The operators between terms (`:`, `*`, `/`, `**`, brackets), as formulaic expands them.
+"""The operators between terms (`:`, `*`, `/`, `%in%`, `**`, brackets), with R's meanings.
 
-formulaic sees only numbered placeholders, so its parser is all of it that we rely on.
+formulaic would list every ordered product first, which for (a + ... + j)**5 is 100,000 of them
+for 637 terms, and it reads `%in%` otherwise than R does.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from .. import _limits
 from ..errors import VardError
 from .tokens import split
 
 OPERATORS = {"+", "-", ":", "*", "/", "**", "^", "%in%"}
+# A product of two long sums with the same variables tries many pairs for few terms.
+_MOST_PAIRS = 100 * _limits.TERMS
+
+Product = tuple[int, ...]
+# Distinct products in the order of their first mention.
+_Sum = dict[frozenset[int], Product]
 
 
 def placeholder(number: int) -> str:
     return f"v{number}"
 
 
-def expand(tokens: Sequence[str], shown: str) -> list[tuple[int, ...]]:
+def expand(tokens: Sequence[str], shown: str) -> list[Product]:
     """The products that `tokens` stand for, each as the numbers of its placeholders."""
-    if _bound(tokens) > _limits.TERMS:
-        raise VardError(
-            f"{shown} expands beyond the limit of {_limits.TERMS:,} terms. "
+    return sorted(_Expansion(shown).sum(tokens).values(), key=len)
+
+
+class _Expansion:
+    """A method for each level of precedence, from the loosest."""
+
+    def __init__(self, shown: str) -> None:
+        self._shown, self._pairs = shown, 0
+
+    def sum(self, tokens: Sequence[str]) -> _Sum:
+        found: _Sum = {}
+        for at, (mark, part) in enumerate(split(tokens, ("+", "-"))):
+            terms = self._crossed(part) if part or at else {}
+            if mark == "-":
+                found = {key: each for key, each in found.items() if key not in terms}
+            else:
+                self._add(found, terms.values())
+        return found
+
+    def _crossed(self, tokens: Sequence[str]) -> _Sum:
+        found: _Sum = {}
+        for mark, part in split(tokens, ("*", "/")):
+            right = self._nested(part)
+            left = [_all_of(found)] if mark == "/" else list(found.values())
+            self._add(found, () if mark == "/" else right.values())
+            self._add(found, self._times(left, list(right.values())))
+        return found
+
+    def _nested(self, tokens: Sequence[str]) -> _Sum:
+        found, *outer = (self._interaction(part) for _, part in split(tokens, ("%in%",)))
+        for each in outer:
+            found = self._add({}, self._times([_all_of(each)], list(found.values())))
+        return found
+
+    def _interaction(self, tokens: Sequence[str]) -> _Sum:
+        found, *others = (self._power(part) for _, part in split(tokens, (":",)))
+        for each in others:
+            found = self._add({}, self._times(list(found.values()), list(each.values())))
+        return found
+
+    def _power(self, tokens: Sequence[str]) -> _Sum:
+        base, *powers = (part for _, part in split(tokens, ("**", "^")))
+        if base[:1] == ["("]:
+            found = self.sum(base[1:-1])
+        elif len(base) == 1 and base[0][0] == "v":
+            found = self._add({}, [(int(base[0][1:]),)])
+        else:
+            raise self._unreadable()
+        for power in powers:
+            if len(power) != 1 or not power[0].isdecimal() or not 0 < float(power[0]) < 1e6:
+                raise self._unreadable()
+            terms = list(found.values())
+            for _ in range(int(power[0]) - 1):
+                before, found = found, self._add({}, self._times(list(found.values()), terms))
+                if len(found) == len(before):
+                    break
+        return found
+
+    def _times(self, left: Sequence[Product], right: Sequence[Product]) -> Iterable[Product]:
+        self._pairs += len(left) * len(right)
+        if self._pairs > _MOST_PAIRS:
+            raise self._too_many()
+        return (tuple(dict.fromkeys(a + b)) for a in left for b in right)
+
+    def _add(self, found: _Sum, products: Iterable[Product]) -> _Sum:
+        for product in products:
+            found.setdefault(frozenset(product), product)
+            if len(found) > _limits.TERMS:
+                raise self._too_many()
+        return found
+
+    def _too_many(self) -> VardError:
+        return VardError(
+            f"{self._shown} expands beyond the limit of {_limits.TERMS:,} terms. "
             "Name the interactions that you want."
         )
-    from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
 
-    try:
-        parser = DefaultFormulaParser(include_intercept=False)
-        terms = parser.get_terms(" ".join(tokens).replace("^", "**"))
-        found = [
-            tuple(int(factor.expr.removeprefix("v")) for factor in term.factors)
-            for term in getattr(terms, "root", terms)
-        ]
-    except (FormulaicError, ValueError, TypeError, AttributeError, RecursionError):
-        raise VardError(
-            f"Cannot read {shown}. Operators combine terms, as in a:b, a*b or (a + b)**2; "
+    def _unreadable(self) -> VardError:
+        return VardError(
+            f"Cannot read {self._shown}. Operators combine terms, as in a:b, a*b or (a + b)**2; "
             "arithmetic goes inside I(), as in I(a / 2)."
-        ) from None
-    return sorted(found, key=len)
+        )
 
 
-def _bound(tokens: Sequence[str]) -> float:
-    """At least as many products as the expansion will try.
-
-    The caps lie far above the limit on terms, and only keep the powers finite: 1e6 ** 40 is.
-    """
-    total = 0.0
-    for _, summand in split(tokens, ("+", "-")):
-        count = last = 1.0
-        for mark, part in split(summand, OPERATORS):
-            if mark in ("**", "^"):
-                power = float(part[0]) if len(part) == 1 and part[0].isdigit() else 1.0
-                size = min(last, 1e6) ** min(power - 1, 40) if power <= 40 else 1e30
-                last = min(last * size, 1e30)
-            else:
-                size = last = _bound(part[1:-1]) if part[:1] == ["("] else 1.0
-                size += mark == "*"
-                count += mark == "*"
-            count = min(count * size, 1e30)
-        total += count
-    return total
+def _all_of(terms: _Sum) -> Product:
+    return tuple(dict.fromkeys(chain.from_iterable(terms.values())))

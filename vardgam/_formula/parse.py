@@ -24,11 +24,15 @@ _INTERCEPT = (
 
 @dataclass(frozen=True)
 class Formula:
+    """`trials` is the sum of the two counts of a response `cbind(yes, no)`."""
+
     text: str
     response: Expression
     terms: tuple[TermSpec, ...]
     offsets: tuple[Expression, ...]
     functions: dict[str, Callable[..., Any]]
+    trials: Expression | None
+    warnings: tuple[str, ...]
 
 
 def parse(
@@ -41,7 +45,7 @@ def parse(
     sides = [side for _, side in split(tokenise(text), ("~",))]
     if len(sides) != 2 or not all(sides):
         raise VardError(f'A formula is "response ~ terms", such as "y ~ s(x)"; got {text[:80]!r}.')
-    response = _response(sides[0], scope)
+    response, trials = _response(sides[0], scope)
     summands = _signed_summands(sides[1])
     reader = _TermReader(scope, read_call)
     found = {
@@ -75,6 +79,8 @@ def parse(
         tuple(spec for spec in specs if not spec.is_offset),
         tuple(spec.variables[0].expression for spec in specs if spec.is_offset),
         scope.functions,
+        trials,
+        tuple(dict.fromkeys(scope.warnings)),
     )
 
 
@@ -93,17 +99,23 @@ def column(name: str) -> Expression:
     return Expression(quote(name), ("column", name))
 
 
-def _response(tokens: list[str], scope: Scope) -> Expression:
-    if tokens[0] == "cbind" or len(list(split(tokens, ("+", "|")))) > 1:
+def _response(tokens: list[str], scope: Scope) -> tuple[Expression, Expression | None]:
+    if len(list(split(tokens, ("+", "|")))) > 1:
         raise VardError(
             f"Cannot use {spell(tokens)} as the response: there must be one. For a sum, write "
-            "I(a + b). For successes and failures, give the proportion, with weights=trials."
+            "I(a + b). For successes and failures, write cbind(yes, no)."
         )
     atom = Atom(tokens, scope)
     tree = atom.tree
+    if isinstance(tree, ast.Call) and atom.name(tree.func) == "cbind":
+        if len(tree.args) != 2 or tree.keywords:
+            raise atom.error("cbind() takes the successes and the failures")
+        yes, no = map(atom.expression, tree.args)
+        trials = Expression(f"{yes.text} + {no.text}", ("add", yes.node, no.node))
+        return Expression(atom.text(tree), ("divide", yes.node, trials.node)), trials
     if isinstance(tree, ast.Call) and atom.name(tree.func) in ("C", "factor") and tree.args:
         tree = tree.args[0]
-    return atom.expression(tree)
+    return atom.expression(tree), None
 
 
 def _too_many(count: int) -> VardError:

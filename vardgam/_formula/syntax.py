@@ -7,7 +7,6 @@ import math
 import numbers
 import re
 import types
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -17,6 +16,7 @@ from .. import _limits
 from .._data.expression import ACCESSORS, NUMERIC, SUMMARIES, Expression, Node, constant, walk
 from .._data.frames import Table
 from ..errors import VardError, _suggest
+from . import dialects, operations
 from .tokens import is_name, quote, spell
 
 _OPERATORS: dict[Any, str] = {
@@ -24,14 +24,11 @@ _OPERATORS: dict[Any, str] = {
     **{ast.FloorDiv: "floor_divide", ast.Mod: "mod", ast.Pow: "power", ast.USub: "negative"},
     **{ast.BitAnd: "logical_and", ast.BitOr: "logical_or", ast.Invert: "logical_not"},
     **{ast.And: "logical_and", ast.Or: "logical_or", ast.Not: "logical_not", ast.UAdd: "float"},
+    **{ast.MatMult: "isin"},
     **{ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"},
 }
-_R_NAMES = {
-    **{"asin": "arcsin", "acos": "arccos", "atan": "arctan", "asinh": "arcsinh"},
-    **{"pmin": "minimum", "pmax": "maximum", "ifelse": "where", "ceiling": "ceil", "pow": "power"},
-    **{"qlogis": "logit", "plogis": "expit", "sd": "sample_std", "I": "identity"},
-}
 _CONSTANTS = {"pi": math.pi, "np.pi": math.pi, "np.e": math.e, "TRUE": True, "FALSE": False}
+_DOTTED = ("is.na", "as.numeric")
 _BASES = ("poly", "bs", "ns", "cr", "cc", "cs", "lo", "rcs")
 _LIBRARIES = ("numpy", "formulaic", "patsy", "sklearn", "scipy")
 TERM_MAKERS = ("s", "ti", "te", "offset", "C", "factor", "as.factor")
@@ -47,6 +44,7 @@ class Scope:
     def __init__(self, table: Table, caller: Mapping[str, Any]) -> None:
         self.table, self.caller = table, caller
         self.functions: dict[str, Callable[..., Any]] = {}
+        self.warnings: list[str] = []
 
     def find(self, dotted: str) -> Any:
         """The caller's object of that name, or None."""
@@ -68,23 +66,31 @@ class Atom:
                 f"it is longer than the limit of {_limits.CHARACTERS_IN_A_TERM:,} characters. "
                 "Compute it as a column of the data"
             )
-        source = " ".join(self._source(position) for position in range(len(tokens)))
+        tokens = dialects.with_bracketed_negations(tokens)
+        source = " ".join(self._source(tokens, position) for position in range(len(tokens)))
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about backslashes in strings
-                self.tree = ast.parse(source, mode="eval").body
+            self.tree = ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             hint = "Quote a name that has spaces or signs in backticks: `my col`"
             raise self.error(f"it is not valid syntax. {hint}") from None
+        for python, r in dialects.two_readings(tokens):
+            if any(isinstance(each, ast.Compare) and each.ops[1:] for each in ast.walk(self.tree)):
+                raise self.error(f"put each comparison in brackets, as in {r}")
+            scope.warnings.append(
+                f"{spell(self.tokens)} is read as in Python: {python}. R would read {r}. "
+                "Add brackets to say which you mean."
+            )
 
-    def _source(self, position: int) -> str:
+    def _source(self, tokens: Sequence[str], position: int) -> str:
         """A token as Python. Names are replaced, so that none need be a Python identifier."""
-        tokens, table = self.tokens, self.scope.table
+        table = self.scope.table
         token, after = tokens[position], tokens[position + 1 : position + 2]
         if token[0] == "`":
             return self._placeholder(token[1:-1], quote(token[1:-1]))
+        if token[0] in "'\"":
+            return dialects.literal(token)
         if not is_name(token):
-            return {"^": "**", "!": "~", "{": "(", "}": ")", "#": "?"}.get(token, token)
+            return dialects.AS_PYTHON.get(token, token)
         if after == ["="] or (token in _WORDS and token not in table):
             return token
         if token[0] == "." and position and tokens[position - 1][-1] in ")`":
@@ -93,7 +99,7 @@ class Atom:
             return self._placeholder(token, token)
         # In Solar.R.mean() the longest prefix that is a column is the name.
         name = token
-        while "." in name[1:] and token not in TERM_MAKERS:
+        while "." in name[1:] and token not in (*TERM_MAKERS, *_DOTTED):
             name = name.rpartition(".")[0]
             if name in table:
                 return self._placeholder(name, name) + token[len(name) :]
@@ -110,6 +116,8 @@ class Atom:
     def text(self, tree: ast.AST) -> str:
         """The text of a part, with normalised spacing."""
         source = tree.id if isinstance(tree, ast.Name) else ast.unparse(tree)
+        if "%in%" in self.tokens:
+            source = source.replace(" @ ", " %in% ")
         return _PLACEHOLDER.sub(lambda match: self.names[int(match[1])][1], source)
 
     def error(self, cause: str) -> VardError:
@@ -119,7 +127,7 @@ class Atom:
 
     def expression(self, tree: ast.AST) -> Expression:
         """A part that gives a value per row."""
-        node = self._node(tree, 0)
+        node = self._whole(tree)
         if node[0] != "column" and not _varies(node):
             unknown = [name for each in ast.walk(tree) if (name := self.name(each))]
             if unknown and unknown[-1] not in self.scope.table:
@@ -137,7 +145,7 @@ class Atom:
             if (value := self._constant(name)) is None:
                 raise self.error(f"{name} is not defined as a number or as text")
             return value
-        node = self._node(tree, 0)
+        node = self._whole(tree)
         if any(each[0] in ("column", "user") for each in walk(node)):
             raise self.error(f"{self.text(tree)} must be a constant. Compute it before the call")
         return constant(node, spell(self.tokens))
@@ -150,6 +158,15 @@ class Atom:
             items = tuple(map(_scalar, np.atleast_1d(np.array(value, dtype=object))))
             return None if None in items else items
         return _scalar(value)
+
+    def _is_vector(self, function: ast.AST) -> bool:
+        return self.name(function) == "c" and not callable(self.scope.find("c"))
+
+    def _whole(self, tree: ast.AST) -> Node:
+        try:
+            return self._node(tree, 0)
+        except operations.MisuseError as misuse:
+            raise self.error(str(misuse)) from None
 
     def _node(self, tree: ast.AST, depth: int) -> Node:
         if depth > _limits.OPERATION_DEPTH:
@@ -168,6 +185,8 @@ class Atom:
                 return "value", value
             case ast.Tuple() | ast.List():
                 return "value", self.option(tree)
+            case ast.Call(function, _, []) if self._is_vector(function):
+                return "value", self.option(tree)
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)], *below(left, right)
             case ast.UnaryOp(op, operand):
@@ -181,11 +200,13 @@ class Atom:
                 return f"{kind}.{part}", *below(owner)
             case ast.Call(ast.Attribute(ast.Attribute(_, "dt" | "str")) as accessor, [], []):
                 return self._node(accessor, depth + 1)
-            case ast.Call(ast.Attribute(owner, method), arguments, []):
-                name = {"std": "sample_std", "var": "sample_var"}.get(method, method)
-                if method == "astype" and self.text(tree).endswith(("(float)", "('float')")):
-                    return "float", *below(owner)
-                if (node := self._known(name, below(owner, *arguments))) is not None:
+            case ast.Call(ast.Attribute(owner, "astype"), [kind], []) if (
+                cast := operations.CASTS.get(self.text(kind).strip("'").removesuffix("64"))
+            ):
+                return cast(*below(owner))
+            case ast.Call(ast.Attribute(owner, method), arguments, keywords):
+                named = {str(each.arg): below(each.value)[0] for each in keywords}
+                if (node := operations.method(method, below(owner, *arguments), named)) is not None:
                     return node
             case ast.Call(function, arguments, keywords) if name := self.name(function):
                 if name in _BASES and not _is_own(self.scope.find(name)):
@@ -213,49 +234,20 @@ class Atom:
             self.scope.table.key(str(nodes[0][1]))
             return "column", str(nodes[0][1])
         found = self.scope.find(name)
-        if not keywords and (name == "I" or not _is_own(found)):
-            module, _, last = name.rpartition(".")
-            if module in ("", "np", "numpy", "math") or self.scope.find(module) is np:
-                last = "sample_var" if name == "var" else _R_NAMES.get(last, last)
-                if (node := self._known(last, nodes)) is not None:
+        # With named arguments, a function that the caller can see knows them better.
+        if name == "I" or not (_is_own(found) or (keywords and callable(found))):
+            module, _, last = ("", "", name) if name in _DOTTED else name.rpartition(".")
+            if module in ("", "np", "numpy", "math", "pd") or self.scope.find(module) is np:
+                count = len(nodes) - len(keywords)
+                named = dict(zip(keywords, nodes[count:], strict=True))
+                last = "sample_var" if name == "var" else last
+                if (node := operations.function(last, nodes[:count], named)) is not None:
                     return node
         if not callable(found):
-            if name in NUMERIC or name in ("scale", "center", "standardize"):
-                raise self.error(f"{name}() takes no named arguments")
             hint = _suggest(name, [*TERM_MAKERS, *NUMERIC])
             raise self.error(f"there is no function {name!r}.{hint}")
         self.scope.functions[name] = found
         return "user", name, keywords, *nodes
-
-    def _known(self, name: str, nodes: list[Node]) -> Node | None:
-        """A built-in operation on `nodes`, if there is one of that name."""
-        if name in NUMERIC:
-            _, fewest, most = NUMERIC[name]
-        elif f"fitted.{name}" in SUMMARIES:
-            name, fewest, most = f"fitted.{name}", *[2 if name == "quantile" else 1] * 2
-        elif name in ("where", "isin"):
-            fewest = most = 3 if name == "where" else 2
-        elif name in ("identity", "center", "scale", "standardize"):
-            fewest = most = 1
-        else:
-            return None
-        if not fewest <= len(nodes) <= most:
-            shown = name.removeprefix("fitted.")
-            raise self.error(f"{shown}() takes {most} argument(s) here, not {len(nodes)}")
-        if name == "identity":
-            return nodes[0]
-        if name not in ("center", "scale", "standardize"):
-            return name, *nodes
-        if _size(nodes[0]) > _limits.CHARACTERS_IN_A_TERM:
-            raise self.error("it nests too deeply. Compute it as a column of the data")
-        centred = "subtract", nodes[0], ("fitted.mean", nodes[0])
-        # As in R and formulaic, scale divides by the sample SD; standardize, as in patsy, by n.
-        spread = "fitted.sample_std" if name == "scale" else "fitted.std"
-        return centred if name == "center" else ("divide", centred, (spread, nodes[0]))
-
-
-def _size(node: Node) -> int:
-    return sum(1 for _ in walk(node))
 
 
 def _varies(node: Node) -> bool:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import io
 import json
 import os
 import shutil
 import uuid
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,15 +18,21 @@ import numpy as np
 
 from .._data.expression import given_functions
 from .._fitted.model import FittedModel
+from .._record import require
 from .._terms.design import Design
 from .._version import __version__
 from ..errors import VardError, _listing
 from . import soundness
 from .migrations import VERSION
-from .values import Reader, Writer
+from .values import Reader, Writer, pool_sizes
 
 FORMAT = "vardgam"
 _MANIFEST = "model.json"
+_POOLS: dict[str, type] = {"floats": np.float64, "integers": np.int64}
+# The JSON of 50,000 like terms packs about fortyfold. Padding packs a thousandfold.
+_MOST_PACKING, _SMALL_MEMBER = 200, 1_000_000
+# numpy's header of a vector takes 128 bytes.
+_MOST_HEADER_BYTES = 1_024
 
 
 def as_path(path: Any) -> Path:
@@ -58,12 +65,21 @@ def replacing(path: Any) -> Iterator[IO[bytes]]:
 def write(fitted: FittedModel, file: IO[bytes]) -> None:
     writer = Writer()
     head = {"format": FORMAT, "version": VERSION, "written_by": __version__}
-    manifest = json.dumps({**head, "model": writer.write(fitted.settled())})
+    content, pools = {**head, "model": writer.write(fitted.settled())}, writer.arrays()
+    manifest = json.dumps({**content, "digest": _digest(content, pools.values())})
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_MANIFEST), manifest, zipfile.ZIP_DEFLATED)
-        for name, array in writer.arrays().items():
+        for name, array in pools.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _digest(content: dict[str, Any], pools: Iterable[np.ndarray]) -> str:
+    """Of the values, so that repacking the file or laying out its JSON anew changes nothing."""
+    digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
+    for pool in pools:
+        digest.update(np.ascontiguousarray(pool, pool.dtype.newbyteorder("<")).data)
+    return digest.hexdigest()
 
 
 def to_bytes(fitted: FittedModel) -> bytes:
@@ -77,7 +93,7 @@ def read(file: IO[bytes], name: str) -> FittedModel:
         raise foreign if file.tell() else VardError(f"{name} is empty, not a vardgam model file.")
     try:
         with zipfile.ZipFile(file) as archive:
-            manifest = json.loads(archive.read(_MANIFEST)) if _MANIFEST in archive.namelist() else 0
+            manifest = _manifest(archive) if _MANIFEST in archive.namelist() else None
             if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
                 raise foreign
             if manifest["version"] > VERSION:
@@ -85,7 +101,12 @@ def read(file: IO[bytes], name: str) -> FittedModel:
                     f"{name} has format version {manifest['version']}, from a newer vardgam. This "
                     f"release ({__version__}) reads up to version {VERSION}. Upgrade vardgam."
                 )
-            pools = [_array(archive, "floats", np.float64), _array(archive, "integers", np.int64)]
+            require(manifest["version"] in range(1, VERSION + 1), "the version")
+            sizes = pool_sizes(manifest["model"])
+            pools = [_array(archive, name, kind, sizes[name]) for name, kind in _POOLS.items()]
+        digest = manifest.pop("digest", None)
+        if (digest or manifest["version"] > 1) and digest != _digest(manifest, pools):
+            raise VardError(f"{name} was edited or damaged after it was saved: its digest differs.")
         fitted = Reader(pools[0], pools[1], manifest["version"]).read(manifest["model"])
         soundness.check(fitted)
     except VardError:
@@ -98,10 +119,33 @@ def read(file: IO[bytes], name: str) -> FittedModel:
     return fitted
 
 
-def _array(archive: zipfile.ZipFile, name: str, dtype: type) -> np.ndarray:
-    # Reading the whole member checks its CRC.
-    content = io.BytesIO(archive.read(f"{name}.npy"))
-    return np.lib.format.read_array(content, allow_pickle=False).astype(dtype, casting="equiv")
+def _member(archive: zipfile.ZipFile, name: str, most: int) -> bytes:
+    """Reading stops at the size that the archive declares, and checks the CRC."""
+    info = archive.getinfo(name)
+    require(
+        info.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED), f"the packing of {name}"
+    )
+    require(info.file_size <= most, f"the size of {name}")
+    with archive.open(info) as member:
+        return member.read(info.file_size + 1)
+
+
+def _manifest(archive: zipfile.ZipFile) -> Any:
+    assert archive.fp is not None
+    packed = min(archive.getinfo(_MANIFEST).compress_size, archive.fp.seek(0, os.SEEK_END))
+    return json.loads(_member(archive, _MANIFEST, _SMALL_MEMBER + _MOST_PACKING * packed))
+
+
+def _array(archive: zipfile.ZipFile, name: str, kind: type, size: int) -> np.ndarray:
+    content = _member(archive, f"{name}.npy", 8 * size + _MOST_HEADER_BYTES)
+    require(np.lib.format.read_magic(stream := io.BytesIO(content)) == (1, 0), f"{name}.npy")
+    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    require(
+        shape == (size,) and len(content) == stream.tell() + 8 * size, f"the size of {name}.npy"
+    )
+    return np.frombuffer(content, dtype, size, stream.tell()).astype(
+        kind, casting="equiv", copy=False
+    )
 
 
 def functions_for(design: Design, given: Mapping[str, Any] | None) -> dict[str, Callable[..., Any]]:

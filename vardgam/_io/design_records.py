@@ -10,6 +10,7 @@ from .._record import Record, require
 from .._splines.bspline import BSplines
 from .._terms.design import Design
 from .._terms.kinds import KINDS
+from .._terms.kinds.smooth_levels import LevelSplines
 from .._terms.term import Term, TermBlock
 from ..errors import VardError
 
@@ -33,7 +34,7 @@ class _DesignRecord(Record):
         design = super().build(fields)
         components = list(design.components)
         for term in design.terms:
-            require(0 <= term.component < len(components), "a term")
+            require(type(term.component) is int and 0 <= term.component < len(components), "a term")
             record, read = _KIND_RECORDS[term.kind_name], components[term.component]
             names = COMPONENT_RECORD_NAMES
             require(names[type(read)] == names[record.kind], "a term")
@@ -46,7 +47,8 @@ DESIGN_RECORDS: dict[str, Record] = {
         Design, "variables components terms response offsets given_offset raw_axes"
     ),
     **{COMPONENT_RECORD_NAMES[record.kind]: record for record in _KIND_RECORDS.values()},
-    "splines": Record(BSplines, "knots low span cyclic"),
+    "splines": Record(BSplines, "knots low span cyclic clipped"),
+    "level_splines": Record(LevelSplines, "low high own"),
     "term": Record(
         Term, "label kind component part arguments pieces", kind="kind_name", pieces="blocks"
     ),

@@ -16,7 +16,8 @@ def _adding(**added: Any) -> Callable[[Fields], Fields]:
 
 # STEPS[v][name] turns the fields of a record of version v into those of version v + 1.
 STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
-    # Inference was conditional on the selection, with no tests of terms and no clusters.
+    # Inference was conditional on the selection, with no tests of terms and no clusters. Curves
+    # ran over the whole range of their variable.
     1: {
         "model": _adding(clusters=0, uncertainty=None),
         "settings": _adding(
@@ -27,6 +28,8 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
             random_folds=False,
         ),
         "piece": _adding(required=False),
+        "curves": _adding(per_level=None),
+        "splines": _adding(clipped=False),
         "sample": _adding(cluster=None),
     },
 }

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._data.expression import OPERATIONS, Expression, walk
 from .._data.reading import EncodedRows
+from .._data.variable import Variable
+from .._engine.tuning import RULES
+from .._families.family import Family
 from .._fitted.model import FittedModel
+from .._inference.goodness import Goodness
 from .._inference.uncertainty import Uncertainty
 from .._linalg.layout import Block
 from .._record import is_array, require
@@ -23,6 +30,8 @@ def check(fitted: FittedModel) -> None:
     design, posterior = fitted.design, fitted.estimate.posterior
     for variable in (*design.variables, design.response, *design.all_offsets):
         _check_expression(variable.expression)
+        _check_variable(variable)
+    _check_positions(design)
     terms: list[list[Term]] = [[] for _ in design.components]
     for term in design.terms:
         terms[term.component].append(term)
@@ -37,7 +46,11 @@ def check(fitted: FittedModel) -> None:
     require((np.diff(posterior.columns) > 0).all(), "the posterior")
     require(is_array(posterior.factor, used, posterior.factor.shape[1]), "the covariance")
     require(is_array(posterior.diagonal, used), "the covariance")
-    require(fitted.estimate.selected.shape == (blocks,), "the selection")
+    selected = fitted.estimate.selected
+    require(selected.shape == (blocks,) and selected.dtype == bool, "the selection")
+    require(np.isin(design.layout.column[:-1][selected], posterior.columns).all(), "the selection")
+    require(not np.delete(posterior.coef, posterior.columns).any(), "the posterior")
+    _check_figures(fitted)
     require(is_array(fitted.effect_sd, len(design.terms)), "the effect sizes")
     require(is_array(fitted.path_sd, len(fitted.path_alpha), len(design.terms)), "the path")
     if fitted.sample is not None:
@@ -75,14 +88,108 @@ def _check_uncertainty(design: Design, found: Any, unconditional: bool) -> None:
             require(is_array(opened.with_intercept, size), "the errors")
 
 
+def _check_figures(fitted: FittedModel) -> None:
+    estimate, settings, observed = fitted.estimate, fitted.settings, fitted.observed
+    require(
+        isinstance(estimate.goodness, Goodness) and isinstance(fitted.family, Family), "the fit"
+    )
+    numbers = (
+        estimate.alpha,
+        estimate.likelihood.typical,
+        estimate.likelihood.origin,
+        estimate.posterior.noise,
+    )
+    numbers += (
+        fitted.weight_unit,
+        settings.error_rate,
+        fitted.family.shape,
+        fitted.family.link.power,
+        *astuple(estimate.goodness),
+    )
+    require(all(isinstance(each, int | float) for each in numbers), "a figure of the fit")
+    counts = (
+        fitted.nobs - 1,
+        fitted.missing_rows,
+        fitted.clusters,
+        settings.max_sweeps,
+        fitted.seed or 0,
+    )
+    require(all(type(each) is int and each >= 0 for each in counts), "a count")
+    require(
+        all(isinstance(each, str) for each in (fitted.formula, fitted.version, *fitted.notes)),
+        "a text",
+    )
+    require(
+        settings.rule in RULES
+        and isinstance(settings.posterior, str)
+        and isinstance(settings.cov_type, str),
+        "a setting",
+    )
+    require(is_array(fitted.path_alpha, len(fitted.path_alpha)), "the path")
+    if (curve := estimate.curve) is not None:
+        require(
+            len(curve.alpha) and all(is_array(each, len(curve.alpha)) for each in curve[:3]),
+            "the folds' errors",
+        )
+        require(type(curve.folds) is int and curve.folds > 0, "the folds' errors")
+    if observed is not None:
+        require(
+            isinstance(observed.labels, pd.Index) and len(observed.labels) == fitted.nobs,
+            "the rows",
+        )
+        weight = observed.y if observed.weight is None else observed.weight
+        require(
+            all(is_array(each, fitted.nobs) for each in (observed.y, observed.linear, weight)),
+            "the rows",
+        )
+    require(fitted.sample is not None or fitted.basis_checks is not None, "the check of the knots")
+    labels = {term.label for term in fitted.design.terms}
+    require(len(labels) == len(fitted.design.terms), "a label")
+    require(
+        all(each.label in labels for each in fitted.basis_checks or ()), "the check of the knots"
+    )
+
+
+def _check_variable(variable: Variable) -> None:
+    require(variable.kind in ("number", "date", "duration", "level", "group"), "a variable")
+    texts = variable.name, variable.expression.text, variable.zone or "", *variable.levels
+    require(all(isinstance(each, str) for each in texts), "a variable")
+    require(
+        variable.has_levels == bool(variable.levels) and variable.expression.columns, "a variable"
+    )
+    require(len(set(variable.levels)) == len(variable.levels), "a variable's levels")
+    require(
+        math.isfinite(variable.high - variable.low) and variable.low <= variable.high, "a range"
+    )
+    require(type(variable.origin) is int, "a variable")
+
+
+def _check_positions(design: Design) -> None:
+    """Python would count a negative position from the end, and so read another variable."""
+    used = [each for pair in design.raw_axes for each in pair]
+    for term in design.terms:
+        component = design.components[term.component]
+        used += [
+            *term.arguments,
+            *component.multipliers,
+            *[component.by] * (component.by is not None),
+        ]
+        require(isinstance(term.label, str) and term.arguments and type(term.part) is int, "a term")
+    count = len(design.variables)
+    require(all(type(each) is int and 0 <= each < count for each in used), "a variable's position")
+    require(all(len(pair) == 2 for pair in design.raw_axes), "a variable's position")
+
+
 def _check_expression(expression: Expression) -> None:
     for node in walk(expression.node):
+        require(node[0] not in ("column", "user") or isinstance(node[1], str), "an expression")
         if node[0] not in OPERATIONS and node[0] not in ("column", "value", "user"):
             raise ValueError(f"it uses the unknown operation {str(node[0])[:40]!r}")
 
 
 def _check_component(design: Design, component: TermKind, terms: list[Term]) -> None:
     component.check(design.variables, terms)
+    require(terms and math.isfinite(1 / component.by_span), "a component")
     if component.by is None:
         require(component.by_levels == 0, "a by variable")
     else:
@@ -94,8 +201,21 @@ def _check_component(design: Design, component: TermKind, terms: list[Term]) -> 
     for term in terms:
         require(term.kind_name == component.name, "a term")
         require(0 <= term.part < (component.by_levels or component.terms_per_component), "a term")
-        for each in term.blocks:
+        for at, each in enumerate(term.blocks):
             _check_block(component, each.block)
+            size, back = len(each.block.centre), each.block.companion
+            require(type(back) is int and 0 <= back <= at, "a block")
+            require(
+                each.role in ("curve", "random") or (each.role in ("slope", "level") and size == 1),
+                "a block",
+            )
+            require((each.role == "random") == (each.block.transform is None), "a block")
+            require(each.shares is None or is_array(each.shares, size), "a block")
+            require(isinstance(each.name, str) and math.isfinite(each.unit + each.mean), "a block")
+            require(
+                isinstance(each.block.unpenalised, bool) and isinstance(each.required, bool),
+                "a block",
+            )
 
 
 def _check_block(component: TermKind, block: Block) -> None:
@@ -119,5 +239,6 @@ def _check_sample(design: Design, sample: EncodedRows) -> None:
             require(is_array(values, count), "the sample")
     columns = (sample.y, sample.weight, sample.offset)
     require(all(each is None or is_array(each, count) for each in columns), "the sample")
-    require(sample.fold is None or sample.fold.shape == (count,), "the folds")
+    if (fold := sample.fold) is not None:
+        require(fold.shape == (count,) and 0 <= fold.min() <= fold.max() < count, "the folds")
     require(sample.splits is None or sample.splits.shape[1:] == (2, count), "the folds")

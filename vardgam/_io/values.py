@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.columns import in_zone
+from .._data.times import in_zone
+from .._record import require
 from .design_records import COMPONENT_RECORD_NAMES
 from .migrations import migrate
 from .records import RECORDS
@@ -80,6 +81,27 @@ class Writer:
 def _plain(label: Any) -> Any:
     label = label.item() if isinstance(label, np.number | np.bool_) else label
     return label if label is None or isinstance(label, int | float | str) else str(label)
+
+
+def pool_sizes(value: Any) -> dict[str, int]:
+    """How long the JSON says the two arrays are. Its stretches must fill them exactly."""
+    stretches: dict[str, list[tuple[int, int]]] = {"floats": [], "integers": []}
+    pending = [value]
+    while pending:
+        if isinstance(value := pending.pop(), list):
+            pending += value
+        elif isinstance(value, dict) and "array" in value and "record" not in value:
+            require(all(type(n) is int and n >= 0 for n in value["shape"]), "an array")
+            pool = "floats" if value["array"] == "float64" else "integers"
+            stretches[pool].append((value["start"], math.prod(value["shape"])))
+        elif isinstance(value, dict):
+            pending += value.values()
+    sizes = dict.fromkeys(stretches, 0)
+    for pool, found in stretches.items():
+        for start, size in sorted(found):
+            require(start == sizes[pool], "an array")
+            sizes[pool] += size
+    return sizes
 
 
 class Reader:

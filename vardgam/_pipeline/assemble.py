@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._checks.odd_rows import dominating_rows, total_row
 from .._checks.separation import is_separated
 from .._data.memory import MemorySource, MemoryStore
 from .._engine.selection import Settings
@@ -79,15 +80,30 @@ def assemble(
         observed = Observed(np.array(part.y), linear, weight, store.index)
         if len(sample) == nobs and seed is None:
             sample = replace(sample, fold=part.fold, splits=part.splits)
-    warnings = [*prepared.warnings, *[_SEPARATED] * is_separated(fitted)]
+    fitted = replace(fitted, sample=sample, observed=observed)
+    warnings = [
+        *prepared.warnings,
+        *[_SEPARATED] * is_separated(fitted),
+        *_odd_rows(fitted, prepared),
+    ]
     notes = (
         *warnings,
         *prepared.notes,
         *_reasons(design, found),
         *_notes(fitted, column_scan.weightless),
     )
-    fitted = replace(fitted, sample=sample, observed=observed, notes=notes)
+    fitted = replace(fitted, notes=notes)
     return fitted, warnings + [_NOT_CONVERGED] * (not estimate.converged)
+
+
+def _odd_rows(fitted: FittedModel, prepared: PreparedData) -> list[str]:
+    """Of a Dask frame, only the sample and the partitions' extreme rows are looked at."""
+    store, first = prepared.store, fitted.design.response.expression.columns[0]
+    if isinstance(store, MemoryStore):
+        total = total_row(store.columns, store.index, first)
+        return total or dominating_rows(fitted, store.part, store.index)
+    assert prepared.response_scan.suspects is not None
+    return dominating_rows(fitted, *prepared.response_scan.suspects)
 
 
 def _effect_sizes(design: Design, moments: Moments, coefs: Floats) -> Floats:

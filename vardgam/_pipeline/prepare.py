@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from .._data.folds import FoldAssigner, require_fold_count
 from .._data.frames import Table, is_dask
 from .._data.memory import Batcher, MemoryStore
 from .._data.reading import CLUSTERS, FOLDS, OFFSET, WEIGHTS, ColumnScan, FrameReader
-from .._data.response_scan import ResponseScan
+from .._data.response_scan import ResponseScan, ScanRequest
 from .._data.variable import Variable, learn
 from .._engine.likelihood import Likelihood
 from .._engine.solver import form_bytes, prefers_columns
@@ -30,7 +30,7 @@ from .._linalg.rows import Groups
 from .._terms.blocks import make_terms
 from .._terms.design import Design
 from .._terms.moments import Moments
-from .._terms.plan import TermPlan, variable_key
+from .._terms.plan import TermPlan, variable_key, with_flags_as_factors
 from .._terms.raw import build_rows, groups_of
 from ..errors import VardError, _count, _listing
 
@@ -88,6 +88,9 @@ def prepare(
     variables, warnings = _variables(reader, column_scan, family)
     predictors, response = tuple(variables[: reader.response]), variables[reader.response]
     plan = TermPlan(formula.terms, predictors, position, data_options.keep, data_options.select)
+    if (specs := with_flags_as_factors(plan.terms)) is not None:
+        return prepare(replace(formula, terms=tuple(specs)), table, family, data_options, workers)
+    warnings += formula.warnings
 
     folds = data_options.folds
     clusters = 0 if reader.clusters is None else len(variables[reader.clusters].levels)
@@ -102,7 +105,7 @@ def prepare(
         folds = count
     largest = plan.largest_groups()
     _uses_columns(largest, count, folds, store)
-    response_scan = store.scan_response(variables, family)
+    response_scan = store.scan_response(variables, ScanRequest(family, plan.pairs_with_levels))
     _require_response(response, response_scan, family, bool(reader.offsets))
     binary = family.is_probability and not response_scan.fractions
     if data_options.splitter is not None:
@@ -112,7 +115,7 @@ def prepare(
             FoldAssigner(folds, data_options.seed, sum(response_scan.ones) if binary else None)
         )
 
-    components = plan.components(response_scan.sample.values)
+    components = plan.components(response_scan)
     groups = groups_of(components)
     weight_unit = response_scan.weight / count if family.has_dispersion else 1.0
     batcher = Batcher(partial(build_rows, components, groups), groups, weight_unit)

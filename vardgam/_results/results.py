@@ -86,15 +86,16 @@ class GAMResults(Drawing):
 
     def _on(self, new: Any, task: Callable[[FittedModel, NewRows], Any], **options: Any) -> Any:
         """`task` on new rows, or on the fitted ones for None. Lazy for a Dask frame."""
-        if new is None and self._lazy is None:
+        if new is None:
             if options["offset"] is not None or options.get("weights") is not None:
                 raise VardError("offset= and weights= are for new rows. Pass the data too.")
+            if self._lazy is not None:
+                return self._lazy.apply(self._fitted, task)
             part, observed = self._all_rows("A prediction without new data"), self._fitted.observed
             return task(
                 self._fitted,
                 NewRows(part, observed.labels if observed else pd.RangeIndex(len(part))),
             )
-        new = self._lazy.frame if new is None and self._lazy else new
         if not is_dask(new):
             return _on_frame(self._fitted, self._functions, task, options, new)
         for name in ("offset", "weights"):
@@ -112,7 +113,8 @@ class GAMResults(Drawing):
         Parameters
         ----------
         new : DataFrame or other table
-            A row with a missing value gets NaN. A Dask frame gets a lazy result.
+            It needs the columns of the terms that stayed. A row that lacks one of their values
+            gets NaN. A Dask frame gets a lazy result.
         which : {"mean", "linear", "terms"}
             The mean; the linear predictor; or a frame with each term's effect, whose sum with
             `attrs["constant"]` and the offset is the linear predictor.
@@ -138,7 +140,13 @@ class GAMResults(Drawing):
         """
         which = _choice("which", which, ("mean", "linear"))
         _ = self._fitted.spread  # worked out once here, and not by each Dask task
-        frame = self._on(new, prediction.uncertain, offset=offset, weights=weights)
+        frame = self._on(
+            new,
+            prediction.uncertain,
+            offset=offset,
+            weights=weights,
+            with_dropped=self._fitted.settings.is_unconditional,
+        )
         return Prediction(self._fitted, frame, which)
 
     def partial_effect(

@@ -74,13 +74,20 @@ def _parts(
         for at, terms in enumerate(plan.placement)
         for lane, term in enumerate(terms)
     }
-    unpenalised = {term.key for term in plan.terms if term.by is None and term.unpenalised}
+    unpenalised = {
+        term.key
+        for term in plan.terms
+        if term.by is None and term.unpenalised and term.kind.includes_plain(term.spec)
+        if not term.kind.largest_size(term).indicators
+    }
     parts, places = [], []
     for term in plan.terms:
         at, lane = found[term]
         for level in range(max(term.by_levels, 1)):
             places.append(place := _Place(at, level))
-            parts.append(TermPart(term, components[at], lane, partial(gram, place), unpenalised))
+            parts.append(
+                TermPart(term, components[at], lane, level, partial(gram, place), unpenalised)
+            )
     return parts, places
 
 

@@ -141,6 +141,10 @@ class Design:
             return None
         return values[component.by] == term.part
 
+    def variables_of(self, terms: Sequence[Term]) -> list[int]:
+        """The positions of the variables that some terms are made from."""
+        return sorted({each for term in terms for each in self._variables_used(term)})
+
     def columns_used(self, term: Term) -> list[str]:
         """The columns of the data that a term is made from."""
         return columns_of(self.variables[each].expression for each in self._variables_used(term))

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from .._data.chunks import Values
+from .._data.ranges import LevelRanges
 from .._data.variable import Variable
 from .._formula.calls import Call
 from .._formula.specs import TermSpec
@@ -53,8 +54,8 @@ class TermPart(NamedTuple):
 
     Attributes
     ----------
-    lane
-        Its place in a component that terms share.
+    lane, level
+        Its place in a component that terms share, and its level of `by` (0 if there are none).
     gram
         Gives the unweighted Gram matrix of its raw columns. Not for `size.indicators`.
     unpenalised
@@ -64,6 +65,7 @@ class TermPart(NamedTuple):
     term: ResolvedTerm
     component: Any
     lane: int
+    level: int
     gram: Callable[[], Floats]
     unpenalised: set[frozenset[Any]]
 
@@ -124,6 +126,10 @@ class TermKind:
         """One component for up to `terms_per_component` terms."""
         return components[0]
 
+    def within_levels(self, ranges: Sequence[LevelRanges], sample: Values) -> TermKind:
+        """The component, told where each of its variables lies in each level of `by`."""
+        return self
+
     # Raw columns and blocks
 
     @property
@@ -167,7 +173,7 @@ class TermKind:
     # After the fit
 
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
-        """The axes of the term's effect. `variables` are its arguments."""
+        """The axes of the term's effect. `variables` are its arguments, with their whole ranges."""
         return Axes(term, variables)
 
     def short_labels(self, argument: str) -> tuple[str, ...]:
@@ -178,6 +184,10 @@ class TermKind:
     def knot_count(self) -> float:
         return math.nan
 
+    def for_level(self, level: int) -> TermKind:
+        """The basis of one level of `by`, without the `by`."""
+        return replace(self, by=None, by_levels=0) if self.by_levels else self
+
     def finer(self) -> TermKind | None:
         """A richer basis that contains this one, for `check_basis`. None to skip the check."""
         return None
@@ -186,6 +196,11 @@ class TermKind:
     def continues_straight(self) -> bool:
         """Whether a curve goes on as a line beyond the fitted range, which earns a warning."""
         return False
+
+    @property
+    def drawn_in(self) -> dict[int, tuple[float, float]]:
+        """The variables whose far-out codes it has drawn in, each with the range that is left."""
+        return {}
 
     def new_groups(self, values: Values) -> Flags | None:
         """The rows in a group that the fit has not seen. None if there can be none."""

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.chunks import Values
-from .._data.expression import VariableSpec
+from .._data.expression import Role, VariableSpec
+from .._data.ranges import without_codes
+from .._data.response_scan import ResponseScan
 from .._data.variable import Variable
 from .._formula.specs import TermSpec, plain
 from .._linalg.rows import Groups
@@ -101,19 +102,32 @@ class TermPlan:
             sizes.append(RawSize(slots, columns * max(term.by_levels, 1), indicators))
         return groups_of_sizes(sizes)
 
-    def components(self, sample: Values) -> list[TermKind]:
+    @property
+    def pairs_with_levels(self) -> set[tuple[int, int, int]]:
+        """Each variable of a term with a factor as `by`, that factor, and its number of levels."""
+        terms = (term for term in self.terms if term.by_levels)
+        return {(x, t.by, t.by_levels) for t in terms if t.by is not None for x in t.numbers}
+
+    def components(self, scan: ResponseScan) -> list[TermKind]:
         """A component for each entry of `placement`, learned from a sample of the rows."""
         return [
-            terms[0].kind.join([self._learn(term, sample) for term in terms])
+            terms[0].kind.join([self._learn(term, scan) for term in terms])
             for terms in self.placement
         ]
 
-    def _learn(self, term: ResolvedTerm, sample: Values) -> TermKind:
+    def _learn(self, term: ResolvedTerm, scan: ResponseScan) -> TermKind:
+        sample = scan.sample.values
+        if term.spec.knots:
+            found = (
+                without_codes(term.variables[x], sample[x], scan.sample.y) for x in term.numbers
+            )
+            term = replace(term, ordinary=tuple(found))
         component = term.kind.learn(term, sample, self.notes)
         if term.by is None:
             return component
         if term.by_levels:
-            return replace(component, by=term.by, by_levels=term.by_levels)
+            component = replace(component, by=term.by, by_levels=term.by_levels)
+            return component.within_levels([scan.ranges[x, term.by] for x in term.numbers], sample)
         codes = np.unique(sample[term.by])
         if 2 < len(codes) <= _MOST_CODES and not any(codes % 1):
             name = term.variables[term.by].expression.text
@@ -122,6 +136,30 @@ class TermPlan:
                 f"For a curve per value, write by=C({name})."
             )
         return replace(component, by=term.by, by_span=term.largest_product([term.by]))
+
+
+def with_flags_as_factors(terms: Sequence[ResolvedTerm]) -> list[TermSpec] | None:
+    """The terms, if a Boolean in some product must be read as a factor. None if none must.
+
+    As in R and patsy, f:z is a slope for each value of f. Beside z, one column does as much.
+    """
+    present = {t.key for t in terms if t.by is None and t.kind.includes_plain(t.spec)}
+
+    def role(term: ResolvedTerm, position: int, given: Role) -> Role:
+        is_flag = given == "either" and term.variables[position].source == "flag"
+        rest = term.key_of(set(term.positions) - {position})
+        return "level" if is_flag and rest and rest not in present else given
+
+    specs = [term.spec for term in terms]
+    for at, term in enumerate(terms):
+        if term.spec.is_product and len(term.positions) > 1:
+            pairs = zip(term.positions, term.spec.variables, strict=True)
+            variables = tuple(
+                v._replace(role=role(term, position, v.role)) for position, v in pairs
+            )
+            if variables != term.spec.variables:
+                specs[at] = replace(term.spec, variables=variables)
+    return None if all(new is t.spec for new, t in zip(specs, terms, strict=True)) else specs
 
 
 def variable_key(variable: VariableSpec) -> tuple[Any, ...]:
@@ -142,7 +180,7 @@ def _resolve(
     factors = tuple(each for each in found if variables[each].has_levels)
     numbers = tuple(each for each in found if each not in factors)
     kind = spec.kind or kind_of_product(bool(factors))
-    return ResolvedTerm(spec, kind, variables, numbers, factors, by)
+    return ResolvedTerm(spec, kind, variables, numbers, factors, by, tuple(found))
 
 
 def _is_measured(variable: Variable) -> bool:

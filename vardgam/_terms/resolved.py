@@ -24,12 +24,16 @@ class ResolvedTerm:
     ----------
     numbers, factors
         Its variables without levels and with them, `by` apart.
+    positions
+        Those of all `spec.variables`, in their order.
     aliases
         Other labels by which `keep` may name it.
     unpenalised
         Whether `keep` names it.
     whole
         Whether its curves stay too.
+    ordinary
+        For each of `numbers` that has far-out codes, the range of its other values.
     """
 
     spec: TermSpec
@@ -38,9 +42,11 @@ class ResolvedTerm:
     numbers: tuple[int, ...]
     factors: tuple[int, ...]
     by: int | None
+    positions: tuple[int, ...]
     aliases: tuple[str, ...] = ()
     unpenalised: bool = False
     whole: bool = False
+    ordinary: tuple[tuple[float, float] | None, ...] = ()
 
     @property
     def label(self) -> str:

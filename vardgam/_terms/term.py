@@ -67,6 +67,12 @@ class Term:
     def is_kept(self) -> bool:
         return self.is_unpenalised or any(each.required for each in self.blocks)
 
+    @property
+    def tilts(self) -> set[int]:
+        """Which of its blocks are the line of a curve."""
+        companions = (each.block.companion for each in self.blocks)
+        return {at - back for at, back in enumerate(companions) if back}
+
     def has_role(self, role: BlockRole) -> bool:
         return any(each.role == role for each in self.blocks)
 

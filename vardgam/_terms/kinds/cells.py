@@ -80,6 +80,7 @@ class Cells(TermKind):
         require(self.counts == tuple(len(each.levels) for each in factors), "a factor")
         require(0 < self.cells <= _limits.GROUPS, "a factor")
         require(all(each.has_levels for each in factors), "a factor")
+        require(not any(variables[each].has_levels for each in self.numbers), "a factor")
         require(all(term.arguments == self.factors for term in terms), "a term")
 
 

@@ -67,12 +67,7 @@ class Levels(Cells):
 
 def _factor_places(term: ResolvedTerm) -> list[int]:
     """Where in the product each of its factors stands."""
-    numbers = {term.variables[each].expression.node for each in term.numbers}
-    return [
-        at
-        for at, (expression, role) in enumerate(term.spec.variables)
-        if role == "level" or expression.node not in numbers
-    ]
+    return [at for at, position in enumerate(term.positions) if position in term.factors]
 
 
 def _references(term: ResolvedTerm) -> list[int]:

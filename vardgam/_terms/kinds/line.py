@@ -81,6 +81,11 @@ class Lines(TermKind):
 
     def check(self, variables: Sequence[Variable], terms: Sequence[Term]) -> None:
         require(len(self.products) <= LANES, "a set of slopes")
+        require(len(self.products) == len(self.low) == len(self.span) == len(terms), "a slope")
+        require(sorted(term.part for term in terms) == list(range(len(terms))), "a slope")
+        for term in terms:
+            require(term.arguments == self.products[term.part], "a slope")
+            require(not any(variables[each].has_levels for each in term.arguments), "a slope")
 
 
 @dataclass(frozen=True, eq=False)

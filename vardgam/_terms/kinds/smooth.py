@@ -16,10 +16,12 @@ import pandas as pd
 from ... import _limits
 from ..._data.chunks import Values
 from ..._data.expression import VariableSpec
+from ..._data.ranges import LevelRanges
 from ..._data.variable import Variable
 from ..._formula.calls import Call
 from ..._formula.specs import TermSpec
 from ..._linalg.compiled import Floats
+from ..._record import is_array, require
 from ..._splines import standardise
 from ..._splines.bspline import BSplines
 from ..axes import GRID, Axes, Points
@@ -27,7 +29,16 @@ from ..kind import BlockSpec, TermKind, TermPart
 from ..resolved import ResolvedTerm
 from ..slots import RawSize, Slots
 from ..term import Term
-from .splines import FEWEST_CYCLIC_KNOTS, FEWEST_KNOTS, check_splines, learn_splines, subdivided
+from .smooth_levels import LevelSplines
+from .splines import (
+    FEWEST_CYCLIC_KNOTS,
+    FEWEST_KNOTS,
+    check_splines,
+    drawn_in,
+    learn_splines,
+    over,
+    subdivided,
+)
 
 # As in mgcv. The prior does the smoothing, so the knots need only be enough.
 DEFAULT_KNOTS = 10
@@ -39,11 +50,18 @@ _RANK_TOLERANCE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Smooth(TermKind):
+    """`per_level` is None without a factor as `by`, for a cycle, and in a file of format 1."""
+
     variable: int
     splines: BSplines
+    per_level: LevelSplines | None = None
 
     name = "smooth"
-    record = "curves", "variable splines by levels span", {"levels": "by_levels", "span": "by_span"}
+    record = (
+        "curves",
+        "variable splines by levels span per_level",
+        {"levels": "by_levels", "span": "by_span"},
+    )
     has_derivative = True
 
     @classmethod
@@ -87,7 +105,23 @@ class Smooth(TermKind):
         return RawSize(1, self.splines.size)
 
     def fill(self, values: Values, out: Slots, derivative: int) -> None:
-        self.splines.fill(values[self.variable], out.first, out.start[0], out.value[0], derivative)
+        x = values[self.variable]
+        if self.per_level is None or self.by is None:
+            self.splines.fill(x, out.first, out.start[0], out.value[0], derivative)
+        else:
+            self.per_level.fill(self.splines, x, values[self.by], out, derivative)
+
+    def within_levels(self, ranges: Sequence[LevelRanges], sample: Values) -> Smooth:
+        if self.splines.cyclic or self.by is None:
+            return self
+        found = LevelSplines.of(self.splines, ranges[0], sample[self.variable], sample[self.by])
+        return replace(self, per_level=found)
+
+    def _splines_of(self, level: int) -> BSplines:
+        return (self.per_level and self.per_level.own[level]) or self.splines
+
+    def for_level(self, level: int) -> Smooth:
+        return Smooth(self.variable, self._splines_of(level)) if self.by_levels else self
 
     @classmethod
     def all_blocks(cls, parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
@@ -98,23 +132,25 @@ class Smooth(TermKind):
             if smooth.splines.cyclic:
                 found[at] = smooth._cyclic_blocks(gram)
             else:
-                stacks[len(gram)].append((at, smooth.splines.knots, gram.copy()))
+                stacks[len(gram)].append((at, smooth._splines_of(part.level).knots, gram.copy()))
         for stack in stacks.values():
             own, knots, grams = zip(*stack, strict=True)
             lines, curves = standardise.natural(np.array(knots), np.array(grams))
             for at, gram, line, curve in zip(own, grams, lines, curves, strict=True):
-                found[at] = parts[at].component._natural_blocks(gram, line, curve)
+                found[at] = parts[at].component._natural_blocks(parts[at].level, gram, line, curve)
         return [found[at] for at in range(len(parts))]
 
     def _cyclic_blocks(self, gram: Floats) -> list[BlockSpec]:
         curve = standardise.cyclic(self.splines.knots, gram)
         return [BlockSpec("curve", curve, mean_zero=True)] if curve.size and _rank(gram) > 1 else []
 
-    def _natural_blocks(self, gram: Floats, line: Floats, curve: Floats) -> list[BlockSpec]:
+    def _natural_blocks(
+        self, level: int, gram: Floats, line: Floats, curve: Floats
+    ) -> list[BlockSpec]:
         # Within a level of `by`, x can have fewer distinct values than there are knots.
         rank = len(gram) if self.by is None else _rank(gram)
         line = line if rank > 1 else np.zeros_like(line)
-        low, span = self.splines.low, self.splines.span
+        low, span = self._splines_of(level).low, self._splines_of(level).span
         origin = low / span - line[0, 0]
         blocks = [BlockSpec("slope", line, unit=1 / span, origin=origin, mean_zero=True)]
         if curve.size and rank > 2:
@@ -126,7 +162,12 @@ class Smooth(TermKind):
         return np.ones((self.splines.size, 1))
 
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
-        return _SplineAxis(term, variables, self.splines)
+        variable, own = over(variables[0], self.splines), self.per_level
+        if own is not None and own.low[term.part] < own.high[term.part]:
+            variable = replace(
+                variable, low=float(own.low[term.part]), high=float(own.high[term.part])
+            )
+        return _SplineAxis(term, [variable], self._splines_of(term.part))
 
     def short_labels(self, argument: str) -> tuple[str, ...]:
         return (f"s({argument})",)
@@ -144,8 +185,23 @@ class Smooth(TermKind):
     def continues_straight(self) -> bool:
         return not self.splines.cyclic
 
+    @property
+    def drawn_in(self) -> dict[int, tuple[float, float]]:
+        return drawn_in([self.variable], [self.splines])
+
     def check(self, variables: Sequence[Variable], terms: Sequence[Term]) -> None:
+        require(all(term.arguments == (self.variable,) for term in terms), "a smooth")
+        require(not variables[self.variable].has_levels, "a smooth")
         check_splines(self.splines)
+        if (own := self.per_level) is not None:
+            require(len(own.own) == self.by_levels > 0, "a smooth's levels")
+            require(
+                is_array(own.low, self.by_levels) and is_array(own.high, self.by_levels),
+                "a smooth's levels",
+            )
+            for splines in filter(None, own.own):
+                check_splines(splines)
+                require(splines.size == self.splines.size, "a smooth's levels")
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +231,8 @@ class _SplineAxis(Axes):
 
     def points_of(self, values: Values) -> Points:
         (x,), splines = super().points_of(values), self.splines
+        if splines.clipped:
+            return [splines.low + splines.span * splines.scaled(x)]
         if not splines.cyclic:
             return [x]
         inside = (x >= splines.low) & (x <= splines.low + splines.span)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ... import _limits
 from ..._data.chunks import Values
+from ..._data.variable import Variable
 from ..._record import is_array, require
 from ..._splines.bspline import BSplines
 from ..._splines.knots import quantile_knots
@@ -15,6 +18,8 @@ from ..resolved import ResolvedTerm
 
 # A line and a bend need three knots. A cycle's last knot is its first, so it needs one more.
 FEWEST_KNOTS, FEWEST_CYCLIC_KNOTS = 3, 4
+# A far-out code counts as this share of the span beyond the other values: apart, yet in reach.
+_CODE_MARGIN = 0.5
 
 
 def learn_splines(term: ResolvedTerm, argument: int, sample: Values, notes: list[str]) -> BSplines:
@@ -24,7 +29,12 @@ def learn_splines(term: ResolvedTerm, argument: int, sample: Values, notes: list
     low, span = variable.low, variable.high - variable.low or 1.0
     if (period := options.get("period")) is not None:
         low, span = low if period[0] is None else period[0], period[1]
-    splines = BSplines(np.empty(0), low, span, options.get("cyclic", False))
+    cyclic, ordinary = options.get("cyclic", False), term.ordinary and term.ordinary[argument]
+    if ordinary and not cyclic:
+        margin = _CODE_MARGIN * (ordinary[1] - ordinary[0])
+        low = max(variable.low, ordinary[0] - margin)
+        span = min(variable.high, ordinary[1] + margin) - low
+    splines = BSplines(np.empty(0), low, span, cyclic, bool(ordinary) and not cyclic)
     knots = quantile_knots(splines.scaled(sample[position]), count)
     if splines.cyclic and len(knots) < FEWEST_CYCLIC_KNOTS:
         knots = np.linspace(0, 1, FEWEST_CYCLIC_KNOTS)
@@ -41,6 +51,20 @@ def learn_splines(term: ResolvedTerm, argument: int, sample: Values, notes: list
     return replace(splines, knots=knots)
 
 
+def drawn_in(
+    variables: Sequence[int], splines: Sequence[BSplines]
+) -> dict[int, tuple[float, float]]:
+    pairs = zip(variables, splines, strict=True)
+    return {at: (each.low, each.low + each.span) for at, each in pairs if each.clipped}
+
+
+def over(variable: Variable, splines: BSplines) -> Variable:
+    """The variable, with its range drawn in as far as the splines have drawn in its codes."""
+    if not splines.clipped:
+        return variable
+    return replace(variable, low=splines.low, high=splines.low + splines.span)
+
+
 def subdivided(splines: BSplines, factor: int) -> BSplines:
     """The same splines with each interval cut into `factor`."""
     steps = np.arange(len(splines.knots))
@@ -52,3 +76,5 @@ def check_splines(splines: BSplines) -> None:
     knots = splines.knots
     require(is_array(knots, len(knots)) and 2 <= len(knots) <= _limits.KNOTS, "a set of knots")
     require(isinstance(splines, BSplines) and (np.diff(knots) > 0).all(), "a set of knots")
+    require(knots[0] == 0 and knots[-1] == 1, "a set of knots")
+    require(math.isfinite(splines.low) and 0 < splines.span < math.inf, "a set of knots")

@@ -23,7 +23,7 @@ from ..resolved import ResolvedTerm
 from ..slots import RawSize, Slots
 from ..term import Term
 from .smooth import DEFAULT_KNOTS, Smooth
-from .splines import FEWEST_KNOTS, check_splines, learn_splines, subdivided
+from .splines import FEWEST_KNOTS, check_splines, drawn_in, learn_splines, over, subdivided
 
 # As in mgcv. The columns grow as its square.
 _DEFAULT_MARGIN_KNOTS = 5
@@ -101,7 +101,7 @@ class Surface(TermKind):
         ]
 
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
-        return PlaneAxes(term, variables)
+        return PlaneAxes(term, list(map(over, variables, self.splines)))
 
     @property
     def knot_count(self) -> float:
@@ -116,7 +116,13 @@ class Surface(TermKind):
     def continues_straight(self) -> bool:
         return True
 
+    @property
+    def drawn_in(self) -> dict[int, tuple[float, float]]:
+        return drawn_in(self.variables, self.splines)
+
     def check(self, variables: Sequence[Variable], terms: Sequence[Term]) -> None:
-        require(len(self.splines) == 2, "a surface")
+        require(len(self.splines) == len(self.variables) == 2, "a surface")
+        require(all(term.arguments == self.variables for term in terms), "a surface")
+        require(not any(variables[each].has_levels for each in self.variables), "a surface")
         for splines in self.splines:
             check_splines(splines)

@@ -1,0 +1,84 @@
+"""A solver for the prepared data, whose kept columns are independent."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._engine.selection import Settings
+from .._engine.solver import Solver
+from .._engine.workers import Workers
+from .._linalg.rank import independent
+from .._report.wording import brief_list
+from .._terms.design import Design
+from .._terms.term import Term
+from ..errors import VardError
+from .prepare import PreparedData
+
+
+def make_solver(
+    prepared: PreparedData, settings: Settings, keep: Sequence[str], workers: Workers
+) -> tuple[PreparedData, Solver]:
+    """As in R, a kept column that earlier ones determine is left out, and the summary says so."""
+    design = prepared.design
+    if settings.posterior == "meanfield" and design.structure.required.any():
+        raise VardError('To keep a random effect or a cycle, use posterior="joint".')
+    solver = Solver(
+        design.layout,
+        prepared.source,
+        prepared.likelihood,
+        workers,
+        by_columns=prepared.by_columns,
+        max_sweeps=settings.max_sweeps,
+        opening=prepared.opening,
+        required=design.structure.required,
+    )
+    prepared.opening.clear()  # the solver can then free the folds' products
+    if not (aliased := _aliased(design, solver)):
+        return prepared, solver
+    names, terms = [], list(design.terms)
+    for at, term in enumerate(design.terms):
+        own = design.blocks(term)
+        if gone := [block - own.start for block in range(own.start, own.stop) if block in aliased]:
+            names += [term.blocks[each].name for each in gone]
+            terms[at] = _without(term, gone)
+            is_named = settings.select and "all" not in keep and len(term.arguments) == 1
+            if is_named and not (terms[at].is_unpenalised or design.structure.margins[at]):
+                raise VardError(
+                    f"{term.label} is in keep, but it is constant or collinear with the other kept "
+                    "terms, so its coefficient cannot be estimated. Take it out of keep."
+                )
+    note = f"Left out, since the other kept columns determine them: {brief_list(names)}"
+    design = replace(design, terms=tuple(terms))
+    prepared = prepared._replace(design=design, notes=[*prepared.notes, note])
+    return make_solver(prepared, settings, keep, workers)
+
+
+def _aliased(design: Design, solver: Solver) -> set[int]:
+    """Such blocks, with the terms in the formula's order and margins before interactions."""
+    layout, structure = design.layout, design.structure
+    blocks = np.flatnonzero(layout.unpenalised)
+    if len(blocks) == 1:
+        return set()
+    gram = solver.full.working.normal(layout, layout.column[blocks]).gram
+    terms = structure.term_of[blocks]
+    order = np.lexsort((terms, np.array([*map(len, structure.margins), -1])[terms]))
+    # The rotation has judged which columns vary by more than rounding.
+    squares = gram.diagonal() * (solver.full.prepared.rotated.gram[layout.column[blocks]] > 0)
+    return set(blocks[order][~independent(gram[np.ix_(order, order)], squares[order])].tolist())
+
+
+def _without(term: Term, gone: list[int]) -> Term:
+    """A curve's line keeps its place, as a column of zeros."""
+    blocks = []
+    for at, each in enumerate(term.blocks):
+        if at not in gone:
+            blocks.append(each)
+        elif at in term.tilts and (transform := each.block.transform) is not None:
+            zero = each.block._replace(
+                transform=0 * transform, centre=np.zeros(1), unpenalised=False
+            )
+            blocks.append(each._replace(block=zero))
+    return replace(term, blocks=tuple(blocks))
