@@ -40,7 +40,9 @@ def test_links_lead_somewhere(page):
         assert target.exists(), link
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles], link
+            assert anchor in [
+                re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles
+            ], link
 
 
 def test_the_boston_script_prints_and_writes(tmp_path, monkeypatch, capsys):

@@ -81,12 +81,12 @@ def test_cross_validation_is_algorithm_1_on_each_fold(form):
 
 def test_objective_never_rises(form, monkeypatch):
     """Neither over a block's update, nor over a sweep with its conjugate-gradient steps."""
-    solvers, make = [], _model._solver
-    monkeypatch.setattr(_model, "_solver", lambda *a: solvers.append(make(*a)) or solvers[-1])
+    solvers, make = [], _model.make_solver
+    monkeypatch.setattr(_model, "make_solver", lambda *a: solvers.append(make(*a)) or solvers[-1])
     frame, alpha = plain(), 0.05
     frame["z"] += 2 * frame["x"]
     vard.gam(FORMULA, frame, alpha=1e6, posterior="meanfield")
-    (solver,) = solvers
+    ((_, solver),) = solvers
     fit, edges, alphas = solver.full, solver.layout.column[1:-1], solver.block_alphas(alpha)
 
     def after(order, tolerance):

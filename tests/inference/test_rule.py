@@ -6,6 +6,7 @@ import pytest
 from sklearn.model_selection import GroupKFold, KFold
 
 import vardgam as vard
+from tests.samples import quietly
 
 rng = np.random.default_rng
 
@@ -39,7 +40,8 @@ def test_the_papers_rule_drops_it_and_the_summary_says_so():
 def test_one_gross_response_erases_nothing(outlier):
     x, z, noise = rng(0).normal(size=(3, 500))
     y = np.r_[outlier, (x + 0.5 * z + noise)[1:]]
-    res = vard.gam("y ~ s(x) + s(z)", {"y": y, "x": x, "z": z})
+    with quietly():
+        res = vard.gam("y ~ s(x) + s(z)", {"y": y, "x": x, "z": z})
     assert res.classification.tolist() == ["linear", "linear"]
 
 

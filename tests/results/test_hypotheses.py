@@ -13,7 +13,7 @@ def res():
 def test_text_a_matrix_and_a_pair_agree(res):
     row = 2.0 * (res.params.index == "I(z ** 2)") - (res.params.index == "g[b]")
     sd = np.sqrt(row @ res.cov_params() @ row)
-    for hypothesis, value in (("2*I(z**2) - g[b] = 1e-1", 0.1), (row, 0), ((row, [0.1]), 0.1)):
+    for hypothesis, value in (("2*I(z**2) + -g[b] = -1e-1", -0.1), (row, 0), ((row, [0.1]), 0.1)):
         found = res.t_test(hypothesis)
         assert found.tvalue.item() == pytest.approx((row @ res.params - value) / sd)
     np.testing.assert_allclose(res.t_test(["z", "s(x)"]).pvalue, res.pvalues[["z", "s(x)"]])

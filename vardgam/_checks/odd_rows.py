@@ -69,12 +69,13 @@ def _findings(fitted: FittedModel, rows: EncodedRows) -> Iterator[tuple[int, str
             far = np.flatnonzero(abs(values - (low + high) / 2) > (high - low))
             if at not in drawn_in and len(far):
                 drawn_in.add(at)
+                value = level_key(values[far[0]])
                 more = f", as have {len(far) - 1:,} more" * (len(far) > 1)
                 yield (
                     int(far[0]),
                     (
-                        f"has a far-out {name}, {level_key(values[far[0]])}{more}, which may be a code "
-                        f"for missing. {term.label} takes such values as just beyond the others."
+                        f"has a far-out {name}, {value}{more}, which may be a "
+                        f"code for missing. {term.label} takes such values as just beyond the others."
                     ),
                 )
     if len(rows) < _FEWEST_ROWS:

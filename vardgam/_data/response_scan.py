@@ -50,7 +50,7 @@ class ResponseScan:
     ranges
         For the pairs of a variable and a factor that were asked for.
     suspects
-        For a Dask frame: the sample's rows and each partition's most extreme ones, with their labels.
+        For a Dask frame: the sample's rows and each partition's extreme ones, with their labels.
     """
 
     sample: EncodedRows

@@ -4,10 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import special
 
 from .._linalg.compiled import Flags, Floats
 from .adapter import StatsmodelsFamily
+from .family import Family
+
+
+def gamma_deviance(y: Floats, mean: Floats) -> Floats:
+    """statsmodels clips y / mean at 2e-16. A very skewed response goes far below that, and the
+    deviance would then no longer fall along a step of IRLS."""
+    return 2 * (np.log(mean) - np.log(y) + (y - mean) / mean)
 
 
 @dataclass(frozen=True)
@@ -20,6 +28,12 @@ class Gamma(StatsmodelsFamily):
 
     def outside(self, y: Floats) -> Flags:
         return y <= 0
+
+    def unit_deviance(self, y: Floats, mean: Floats) -> Floats:
+        return gamma_deviance(y, mean)
+
+    def deviance(self, y: Floats, mean: Floats, weight: Floats, typical: float) -> float:
+        return Family.deviance(self, y, mean, weight, typical)
 
     def chances(
         self, y: Floats, mean: Floats, weight: Floats, scale: float

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from .._linalg.compiled import Flags, Floats
 from ..errors import VardError
 from .adapter import StatsmodelsFamily
+from .family import Family
+from .gamma import gamma_deviance
 
 
 @dataclass(frozen=True)
@@ -26,3 +28,11 @@ class Tweedie(StatsmodelsFamily):
 
     def outside(self, y: Floats) -> Flags:
         return y <= 0 if self.shape >= 2 else y < 0
+
+    def unit_deviance(self, y: Floats, mean: Floats) -> Floats:
+        return gamma_deviance(y, mean) if self.shape == 2 else super().unit_deviance(y, mean)
+
+    def deviance(self, y: Floats, mean: Floats, weight: Floats, typical: float) -> float:
+        if self.shape == 2:
+            return Family.deviance(self, y, mean, weight, typical)
+        return super().deviance(y, mean, weight, typical)

@@ -54,7 +54,7 @@ def read_new(
     weights: Any = None,
 ) -> NewRows:
     """`offset` takes the place of the fit's option of that name. It is a column's name or an
-    array, as is `weights`. `with_dropped` also reads what there is of the dropped terms' variables."""
+    array, as is `weights`. `with_dropped` also reads the dropped terms' variables, if given."""
     design, table = fitted.design, Table(data)
     offsets, arrays = list(design.all_offsets if with_offset else ()), dict[str, Any]()
 

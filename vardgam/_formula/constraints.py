@@ -11,6 +11,7 @@ from .._linalg.compiled import Floats
 from ..errors import VardError, _listing, _suggest
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_SIGNED = re.compile(r"([=,(*/+-])\s*([-+])\s*([\w.]+)")
 
 
 def read_constraints(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
@@ -40,7 +41,9 @@ def read_constraints(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
 
     pattern = rf"`?(?P<name>{known})`?(?![\w.\[(])|(?P<number>{_NUMBER})|[^\s=,+*/()-][^\s=,+*/-]*"
     try:
-        found = LinearConstraints.from_spec(re.sub(pattern, plain, text), list(used))
+        # formulaic cannot read a sign that follows another operator.
+        equations = _SIGNED.sub(r"\1 (0 \2 \3)", re.sub(pattern, plain, text))
+        found = LinearConstraints.from_spec(equations, list(used))
     except VardError:
         raise
     except (FormulaicError, ArithmeticError, RuntimeError, TypeError, ValueError):

@@ -100,7 +100,8 @@ def _curve_prior(
 
     weight = left[best, :_LEADING] ** 2
     misfit = weight @ (z_squared[:_LEADING] - 1) / np.sqrt(2 * weight.sum())
-    slack = np.clip(_SLACK_PER_MISFIT * (misfit - 0.25), 0, _MOST_SLACK)
+    # A curve that keeps most of those directions has no such wave to hide.
+    slack = np.clip(_SLACK_PER_MISFIT * (misfit - 0.25), 0, _MOST_SLACK) * min(weight.sum(), 1)
     return prior * _MULTIPLES[np.flatnonzero(cost <= cost[best] + slack)[-1] if slack else best]
 
 

@@ -1,4 +1,4 @@
-"""The file: a zip of JSON and two arrays, written whole or not at all."""
+"""The file: a zip of JSON, two arrays and their digest, written whole or not at all."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ from .migrations import VERSION
 from .values import Reader, Writer, pool_sizes
 
 FORMAT = "vardgam"
-_MANIFEST = "model.json"
+_MANIFEST, _DIGEST = "model.json", "sha256.txt"
 _POOLS: dict[str, type] = {"floats": np.float64, "integers": np.int64}
 # The JSON of 50,000 like terms packs about fortyfold. Padding packs a thousandfold.
 _MOST_PACKING, _SMALL_MEMBER = 200, 1_000_000
@@ -65,21 +65,21 @@ def replacing(path: Any) -> Iterator[IO[bytes]]:
 def write(fitted: FittedModel, file: IO[bytes]) -> None:
     writer = Writer()
     head = {"format": FORMAT, "version": VERSION, "written_by": __version__}
-    content, pools = {**head, "model": writer.write(fitted.settled())}, writer.arrays()
-    manifest = json.dumps({**content, "digest": _digest(content, pools.values())})
+    manifest = f"{json.dumps({**head, 'model': writer.write(fitted.settled())})}\n".encode()
+    pools = writer.arrays()
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_MANIFEST), manifest, zipfile.ZIP_DEFLATED)
+        archive.writestr(zipfile.ZipInfo(_DIGEST), _digest(manifest, pools.values()))
         for name, array in pools.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def _digest(content: dict[str, Any], pools: Iterable[np.ndarray]) -> str:
-    """Of the values, so that repacking the file or laying out its JSON anew changes nothing."""
-    digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
+def _digest(manifest: bytes, pools: Iterable[np.ndarray]) -> bytes:
+    digest = hashlib.sha256(manifest)
     for pool in pools:
         digest.update(np.ascontiguousarray(pool, pool.dtype.newbyteorder("<")).data)
-    return digest.hexdigest()
+    return digest.hexdigest().encode()
 
 
 def to_bytes(fitted: FittedModel) -> bytes:
@@ -93,7 +93,9 @@ def read(file: IO[bytes], name: str) -> FittedModel:
         raise foreign if file.tell() else VardError(f"{name} is empty, not a vardgam model file.")
     try:
         with zipfile.ZipFile(file) as archive:
-            manifest = _manifest(archive) if _MANIFEST in archive.namelist() else None
+            manifest = json.loads(
+                text := _manifest(archive) if _MANIFEST in archive.namelist() else b"0"
+            )
             if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
                 raise foreign
             if manifest["version"] > VERSION:
@@ -104,9 +106,9 @@ def read(file: IO[bytes], name: str) -> FittedModel:
             require(manifest["version"] in range(1, VERSION + 1), "the version")
             sizes = pool_sizes(manifest["model"])
             pools = [_array(archive, name, kind, sizes[name]) for name, kind in _POOLS.items()]
-        digest = manifest.pop("digest", None)
-        if (digest or manifest["version"] > 1) and digest != _digest(manifest, pools):
-            raise VardError(f"{name} was edited or damaged after it was saved: its digest differs.")
+            is_sealed = manifest["version"] > 1 or _DIGEST in archive.namelist()
+            if is_sealed and _member(archive, _DIGEST, _MOST_HEADER_BYTES) != _digest(text, pools):
+                raise VardError(f"{name} was edited or damaged after it was saved.")
         fitted = Reader(pools[0], pools[1], manifest["version"]).read(manifest["model"])
         soundness.check(fitted)
     except VardError:
@@ -130,10 +132,10 @@ def _member(archive: zipfile.ZipFile, name: str, most: int) -> bytes:
         return member.read(info.file_size + 1)
 
 
-def _manifest(archive: zipfile.ZipFile) -> Any:
+def _manifest(archive: zipfile.ZipFile) -> bytes:
     assert archive.fp is not None
     packed = min(archive.getinfo(_MANIFEST).compress_size, archive.fp.seek(0, os.SEEK_END))
-    return json.loads(_member(archive, _MANIFEST, _SMALL_MEMBER + _MOST_PACKING * packed))
+    return _member(archive, _MANIFEST, _SMALL_MEMBER + _MOST_PACKING * packed)
 
 
 def _array(archive: zipfile.ZipFile, name: str, kind: type, size: int) -> np.ndarray:

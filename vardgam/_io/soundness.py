@@ -93,7 +93,7 @@ def _check_figures(fitted: FittedModel) -> None:
     require(
         isinstance(estimate.goodness, Goodness) and isinstance(fitted.family, Family), "the fit"
     )
-    numbers = (
+    numbers: tuple[Any, ...] = (
         estimate.alpha,
         estimate.likelihood.typical,
         estimate.likelihood.origin,
@@ -166,7 +166,7 @@ def _check_variable(variable: Variable) -> None:
 
 def _check_positions(design: Design) -> None:
     """Python would count a negative position from the end, and so read another variable."""
-    used = [each for pair in design.raw_axes for each in pair]
+    used: list[Any] = [each for pair in design.raw_axes for each in pair]
     for term in design.terms:
         component = design.components[term.component]
         used += [
