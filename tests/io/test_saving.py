@@ -1,7 +1,11 @@
+import io
 import json
 import pickle
+import re
+import shutil
 import subprocess
 import sys
+import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -41,11 +45,16 @@ def assert_same_model(copy, res, frame):
         pd.testing.assert_frame_equal(copy.partial_effect(label), res.partial_effect(label))
 
 
-def rewrite(path, change):
+def rewrite(path, change, sealed=True, padding=0):
+    """With `sealed`, the digest is made to match, as someone who meant harm would make it."""
     with zipfile.ZipFile(path) as file:
         members = {name: file.read(name) for name in file.namelist()}
-    members["model.json"] = change(members["model.json"].decode())
-    with zipfile.ZipFile(path, "w") as file:
+    members["model.json"] = change(members["model.json"].decode()).encode()
+    if sealed and "sha256.txt" in members:
+        pools = (np.load(io.BytesIO(members[name])) for name in ("floats.npy", "integers.npy"))
+        members["sha256.txt"] = archive._digest(members["model.json"], pools)
+    members["floats.npy"] += bytes(padding)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as file:
         for name, content in members.items():
             file.writestr(name, content)
 
@@ -147,6 +156,35 @@ def test_a_damaged_or_foreign_file_is_refused(path, damage, message):
         vard.load(path)
 
 
+def test_an_edited_number_is_refused(path):
+    rewrite(path, lambda text: text.replace('"nobs": 600', '"nobs": 601'), sealed=False)
+    with pytest.raises(vard.VardError, match="edited"):
+        vard.load(path)
+
+
+@pytest.mark.parametrize("field", ["variable", "component", "part", "by", "first", "companion"])
+def test_a_negative_index_in_a_file_without_a_digest_is_refused(field, tmp_path):
+    path = Path(shutil.copy(SAVED / "format-1.vard", tmp_path))
+    rewrite(path, lambda text: re.sub(rf'"{field}": \d+', f'"{field}": -1', text, count=1))
+    with pytest.raises(vard.VardError, match="damaged"):
+        vard.load(path)
+
+
+@pytest.mark.parametrize("member", ["floats.npy", "model.json"])
+def test_a_padded_member_is_never_read(path, member):
+    padding = 50 * 2**20
+    if member == "floats.npy":
+        rewrite(path, str, padding=padding)
+    else:
+        rewrite(path, lambda text: text + " " * padding)
+    tracemalloc.start()
+    with pytest.raises(vard.VardError, match=f"size of {member}"):
+        vard.load(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < padding / 10
+
+
 def test_a_failed_write_leaves_the_old_file(fit, path, monkeypatch):
     def fail(_, file):
         file.write(b"half")
@@ -169,6 +207,21 @@ def test_format_1_still_opens():
     np.testing.assert_allclose(res.fittedvalues[: len(stored)], stored["mean"], rtol=1e-9)
     assert set(res.classification) == {"zero", "linear", "nonlinear", "factor"}
     assert "Poisson" in res.summary().as_text()
+    assert res.plot().axes
+    with pytest.raises(vard.VardError, match="Fit it again"):
+        res.term_tests()
+
+
+def test_format_2_still_opens():
+    res = vard.load(SAVED / "format-2.vard")
+    stored = pd.read_csv(SAVED / "format-2.csv", parse_dates=["day"])
+    found = res.get_prediction(stored).summary_frame()
+    np.testing.assert_allclose(found, stored[found.columns], rtol=1e-9)
+    terms = pd.read_csv(SAVED / "format-2-terms.csv", index_col="term")
+    np.testing.assert_allclose(res.term_tests(), terms[["p_value", "p_nonlinear"]], rtol=1e-9)
+    widths = [res.partial_effect(label)["se"].mean() for label in terms.index]
+    np.testing.assert_allclose(widths, terms["mean_se"], rtol=1e-9)
+    assert "30 clusters" in res.summary().as_text()
     assert res.plot().axes
 
 

@@ -74,8 +74,8 @@ def _findings(fitted: FittedModel, rows: EncodedRows) -> Iterator[tuple[int, str
                 yield (
                     int(far[0]),
                     (
-                        f"has a far-out {name}, {value}{more}, which may be a "
-                        f"code for missing. {term.label} takes such values as just beyond the others."
+                        f"has a far-out {name}, {value}{more}, which may be a code for "
+                        f"missing. {term.label} takes such values as just beyond the others."
                     ),
                 )
     if len(rows) < _FEWEST_ROWS:

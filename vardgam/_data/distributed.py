@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import threading
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -104,7 +107,11 @@ class DaskStore:
         # Bags would default to processes, and copy every partition to one.
         # Their optimiser fails on the aliases in a sliced frame, whose graph is optimised already.
         default = None if dask.base.get_scheduler() else "threads"
-        return total.compute(scheduler=default, optimize_graph=False)
+        # pandas swaps the warning filters here and there, and a race among Dask's threads can
+        # leave one of its own in force. The main thread puts them back.
+        is_main = threading.current_thread() is threading.main_thread()
+        with warnings.catch_warnings() if is_main else contextlib.nullcontext():
+            return total.compute(scheduler=default, optimize_graph=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,6 +115,11 @@ class Expression:
         """Whether it may have a value in a row where one of its columns is missing."""
         return not self.is_column and any(node[0] in _FORGIVING for node in walk(self.node))
 
+    @property
+    def fills(self) -> bool:
+        """Whether it asks where a column is missing."""
+        return any(node[0] == "isna" for node in walk(self.node))
+
     def absent(self, columns: Columns, functions: Functions) -> Any:
         """The rows where it needs a value that is missing."""
         return _Evaluation(self.text, columns, functions).absent(self.node)

@@ -137,11 +137,14 @@ def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: An
     """One warning for all splines that are used beyond their knots."""
     design, beyond = fitted.design, {}
     for term in terms:
-        if design.components[term.component].continues_straight:
+        if (component := design.components[term.component]).continues_straight:
             own = design.rows_of(term, values)
             for at, drawn in zip(term.arguments, design.axes(term).variables, strict=True):
-                variable = design.variables[at] if own is None else drawn
-                if count := variable.outside(values[at] if own is None else values[at][own]):
+                variable, found = design.variables[at], values[at]
+                if own is not None:
+                    ends = component.drawn_in.get(at, (-np.inf, np.inf))
+                    variable, found = drawn, np.clip(found[own], *ends)
+                if count := variable.outside(found):
                     name = variable.expression.text
                     beyond[name if own is None else f"{name} in {term.label}"] = count
     if beyond:

@@ -189,7 +189,8 @@ def _reader(
         expression, role = spec.variables[0]
         if len(found) == 1 and not expression.is_column and len(expression.columns) == 1:
             name = expression.columns[0]
-            if role in ("number", "either") and _is_numeric(table, name):
+            # The raw column would cost the rows that the expression fills in.
+            if role in ("number", "either") and _is_numeric(table, name) and not expression.fills:
                 raw_axes.append(
                     (found[0], include(VariableSpec(column(name), "number"), spec.label))
                 )
