@@ -188,6 +188,10 @@ def constant(node: Node, text: str) -> Any:
 class _Evaluation:
     def __init__(self, text: str, columns: Columns, functions: Functions) -> None:
         self.text, self.columns, self.functions = text, columns, functions
+        # Where values are missing, each level of a tree asks again about those below it.
+        self._has_gaps = any(name.startswith(gaps_of("")) for name in columns)
+        self._values: dict[int, Any] = {}
+        self._absent: dict[int, Any] = {}
 
     def checked(self, node: Node) -> Any:
         try:
@@ -204,6 +208,13 @@ class _Evaluation:
         return as_numbers(value, f"Column {value.name!r} in {self.text}" if named else self.text)
 
     def value(self, node: Node) -> Any:
+        if not self._has_gaps:
+            return self._compute(node)
+        if id(node) not in self._values:
+            self._values[id(node)] = self._compute(node)
+        return self._values[id(node)]
+
+    def _compute(self, node: Node) -> Any:
         name = node[0]
         if name == "column":
             return self.columns[node[1]]
@@ -249,6 +260,11 @@ class _Evaluation:
 
     def absent(self, node: Node) -> Any:
         """Flags for the rows, or one for all. As in R, False & missing is False."""
+        if id(node) not in self._absent:
+            self._absent[id(node)] = self._find_absent(node) if self._has_gaps else np.False_
+        return self._absent[id(node)]
+
+    def _find_absent(self, node: Node) -> Any:
         name = node[0]
         if name == "column":
             return np.asarray(self.columns.get(gaps_of(node[1]), False))

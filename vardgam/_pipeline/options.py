@@ -179,8 +179,9 @@ def _alpha(alpha: Any) -> str | float | tuple[float, ...]:
     if isinstance(alpha, str) and alpha in ("cv", "calibrated"):
         return str(alpha)
     try:
-        values = np.asarray(alpha)
-    except ValueError:
+        too_long = isinstance(alpha, Sequence) and len(alpha) > _MOST_ALPHAS
+        values = np.empty(0) if too_long else np.asarray(alpha)
+    except (ValueError, OverflowError):
         values = np.empty(0)
     usable = values.dtype.kind in "iuf" and values.ndim <= 1 and 0 < values.size <= _MOST_ALPHAS
     if not (usable and ((values > 0) & np.isfinite(values)).all()):
