@@ -1,5 +1,7 @@
 """Generated formulas and frames."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 from hypothesis import HealthCheck, given, settings
@@ -38,7 +40,8 @@ OPTIONS = st.fixed_dictionaries(
         "alpha": st.sampled_from(["calibrated", 1e-6, 3.0, (0.1, 10.0)]),
         "posterior": st.just("meanfield"),
         "weights": st.just("c"),
-        "keep": NAMES,
+        "keep": NAMES | st.just("all"),
+        "cov_type": st.just("HC1"),
     },
 )
 
@@ -62,7 +65,7 @@ def fits_or_is_refused(formula, frame, options):
         fitted = res.fittedvalues
         found = res.get_prediction(frame.loc[fitted.index]).predicted_mean
         np.testing.assert_allclose(found, fitted, atol=1e-9 * abs(fitted).max())
-        assert res.summary().as_text()
+        assert res.summary().as_text() == pickle.loads(pickle.dumps(res)).summary().as_text()
         return True
 
 

@@ -14,50 +14,17 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..errors import VardError
 from .columns import as_numbers, kind_of, labels, level_key
 from .times import as_times, to_zone, zone_of
+from .vocabulary import ACCESSORS, COMPARISONS, NUMERIC, PANDAS_NAMES, SUMMARIES
 
 Node = tuple[Any, ...]
 Columns = Mapping[str, pd.Series]
 Functions = Mapping[str, Callable[..., Any]]
 Role = Literal["number", "level", "group", "either"]
 
-_ONE_ARGUMENT = """abs absolute fabs sign negative reciprocal square sqrt cbrt exp exp2 expm1 log2
-    log10 log1p sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arccosh arctanh floor ceil
-    trunc rint deg2rad rad2deg radians degrees logical_not"""
-_TWO_ARGUMENTS = """add subtract multiply divide floor_divide mod power minimum maximum hypot
-    arctan2 logical_and logical_or"""
-# name: the function, and the fewest and most arguments
-NUMERIC: dict[str, tuple[Callable[..., Any], int, int]] = {
-    **{name: (getattr(np, name), 1, 1) for name in _ONE_ARGUMENT.split()},
-    **{name: (getattr(np, name), 2, 2) for name in _TWO_ARGUMENTS.split()},
-    "log": (lambda x, base=np.e: np.log(x) / np.log(base), 1, 2),
-    "exp10": (lambda x: np.power(10.0, x), 1, 1),
-    "logit": (special.logit, 1, 1),
-    "expit": (special.expit, 1, 1),
-    "clip": (np.clip, 3, 3),
-    "round": (lambda x, places=0: np.round(x, int(places)), 1, 2),
-    "float": (lambda x: x, 1, 1),
-}
-COMPARISONS = {name: getattr(operator, name) for name in ("eq", "ne", "lt", "le", "gt", "ge")}
-_TIME_PARTS = """year quarter month day dayofyear day_of_year dayofweek day_of_week weekday hour
-    minute second days total_seconds day_name month_name"""
-_PANDAS_NAMES = {"dayofyear": "day_of_year", "dayofweek": "day_of_week", "weekday": "day_of_week"}
-ACCESSORS = {
-    *(f"dt.{part}" for part in _TIME_PARTS.split()),
-    *(f"str.{part}" for part in ("lower", "upper", "strip", "len")),
-}
-# Each is replaced by its value on the fitted rows before the model is fitted.
-SUMMARIES: dict[str, Callable[..., Any]] = {
-    **{f"fitted.{name}": getattr(np, name) for name in ("mean", "median", "min", "max", "sum")},
-    **{f"fitted.{name}": getattr(np, name) for name in ("std", "var", "quantile")},
-    "fitted.sample_std": lambda x: np.std(x, ddof=1) if np.size(x) > 1 else np.nan,
-    "fitted.sample_var": lambda x: np.var(x, ddof=1) if np.size(x) > 1 else np.nan,
-}
-OPERATIONS = {*NUMERIC, *COMPARISONS, *ACCESSORS, "where", "isin", "isna", "in_zone"}
 # These can give a value though one of their arguments is missing.
 _FORGIVING = ("where", "isna", "logical_and", "logical_or")
 
@@ -120,20 +87,26 @@ class Expression:
         """Whether it asks where a column is missing."""
         return any(node[0] == "isna" for node in walk(self.node))
 
+    def _own(self, columns: Columns) -> Columns:
+        names = (*self.columns, *map(gaps_of, self.columns))
+        return {name: columns[name] for name in names if name in columns}
+
     def absent(self, columns: Columns, functions: Functions) -> Any:
         """The rows where it needs a value that is missing."""
-        return _Evaluation(self.text, columns, functions).absent(self.node)
+        return _Evaluation(self.text, self._own(columns), functions).absent(self.node)
 
     def evaluate(self, columns: Columns, functions: Functions) -> pd.Series | np.ndarray:
         """A value per row. Results that are not finite are left for the caller to report."""
         if self.is_column:
             return columns[self.node[1]]
-        return _Evaluation(self.text, columns, functions).checked(self.node)
+        return _Evaluation(self.text, self._own(columns), functions).checked(self.node)
 
     def frozen(self, columns: Columns, functions: Functions) -> Expression:
         """The same, with summaries such as `x.mean()` fixed at their values on `columns`, and
         parts of a time at its zone there."""
-        evaluation = _Evaluation(self.text, columns, functions)
+        if self.is_column:
+            return self
+        evaluation = _Evaluation(self.text, self._own(columns), functions)
 
         def freeze(node: Node) -> Node:
             if node[0] in SUMMARIES:
@@ -148,17 +121,16 @@ class Expression:
                 )
             return frozen
 
-        return self if self.is_column else Expression(self.text, freeze(self.node))
+        return Expression(self.text, freeze(self.node))
 
     def require_row_wise(self, columns: Columns, functions: Functions, whole: Any) -> None:
         """Refuse a function whose value for a row depends on the other rows."""
         count, whole = len(whole), pd.Series(whole)
         spread = np.unique(np.linspace(0, count - 1, 7).astype(int))[::-1]
-        names = [*self.columns, *(name for name in map(gaps_of, self.columns) if name in columns)]
         for rows in (spread[1:-1], spread[:2], spread[-3:]):
             if not len(rows):
                 continue
-            some = {name: columns[name].iloc[rows] for name in names}
+            some = {name: column.iloc[rows] for name, column in self._own(columns).items()}
             if not _same(pd.Series(self.evaluate(some, functions)), whole.iloc[rows], self.text):
                 raise VardError(
                     f"The value of {self.text} for a row depends on the other rows, so it could "
@@ -248,7 +220,7 @@ class _Evaluation:
         if name not in ACCESSORS:
             raise VardError(f"{self.text} uses the unknown operation {name!r}.")
         accessor, part = name.split(".")
-        part = _PANDAS_NAMES.get(part, part)
+        part = PANDAS_NAMES.get(part, part)
         owner = as_times(arguments[0], self.text) if accessor == "dt" else pd.Series(arguments[0])
         found = getattr(getattr(owner, accessor), part)
         return found() if callable(found) else found

@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable
 
 from .. import _limits
-from .._data.expression import NUMERIC, SUMMARIES, Node, walk
+from .._data.expression import Node, walk
+from .._data.vocabulary import NUMERIC, SUMMARIES
 
 
 class MisuseError(Exception):

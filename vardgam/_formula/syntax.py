@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
-from .._data.expression import ACCESSORS, NUMERIC, SUMMARIES, Expression, Node, constant, walk
+from .._data.expression import Expression, Node, constant, walk
 from .._data.frames import Table
+from .._data.vocabulary import ACCESSORS, NUMERIC, SUMMARIES
 from ..errors import VardError, _suggest
 from . import dialects, operations
 from .tokens import is_name, quote, spell

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.expression import OPERATIONS, Expression, walk
+from .._data.expression import Expression, walk
 from .._data.reading import EncodedRows
 from .._data.variable import Variable
+from .._data.vocabulary import OPERATIONS
 from .._engine.tuning import RULES
 from .._families.family import Family
 from .._fitted.model import FittedModel
