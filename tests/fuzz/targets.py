@@ -17,7 +17,8 @@ from vardgam._io import archive
 
 SAVED = Path(__file__).parent.parent / "io" / "saved"
 WORDS = [
-    *"x z g f t y . s( te( ti( C( I( Q( c( log( offset( cbind( np.where( scale( ) ) ) ( , ,".split(),
+    *"x z g f t y . s( te( ti( C( I( Q( c( log( offset( cbind( np.where( scale(".split(),
+    *") ) ) ( , ,".split(),
     *"+ - * / : ^ ** %in% %% | || & ! ~ = == > [ ] { } ` ' 0 1 2 3 1e999 2.5 'a' None".split(),
     *"k= by= bs='re' bs='cc' period= .dt.hour .mean() .fillna( .where( .isin( .astype( int".split(),
     *"Treatment( .clip( lower= .str.len() .quantile( and not TRUE pi is.na( round(".split(),
@@ -66,7 +67,7 @@ def _places(node):
 
 
 def model_file(data):
-    """Each three bytes change a value of the JSON, and the digest is forged; or a byte of the zip."""
+    """Each three bytes change a byte of the zip, or a value of the JSON under a forged digest."""
     if len(data) < 4:
         return
     members, pools, new = _saved(1 + data[0] % 2)

@@ -81,3 +81,9 @@ def test_without_selection_a_straight_smooth_is_nearly_a_line():
 def test_bad_options(options, message):
     with pytest.raises(vard.VardError, match=message):
         vard.gam(FORMULA, plain(), **options)
+
+
+def test_a_kept_curve_whose_line_a_factor_determines():
+    frame = plain().assign(x=lambda f: f.x.round(1))
+    res = vard.gam("y ~ C(x) + s(x)", frame, select=False)
+    np.testing.assert_allclose(res.fittedvalues, frame.groupby("x")["y"].transform("mean"))

@@ -108,6 +108,11 @@ class Selection:
     def selected(self) -> Flags:
         return self.variance > 0
 
+    @property
+    def informed(self) -> Flags:
+        """The blocks whose columns vary over the rows."""
+        return self.problem.layout.total(self.rotated.gram) > 0
+
     def including(self, blocks: Integers, least: Floats | float) -> Selection:
         """The same with `blocks` in, each with an r²/σ² of at least `least`."""
         bounds, variance = self.least.copy(), self.variance.copy()

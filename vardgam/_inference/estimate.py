@@ -93,7 +93,7 @@ def completed(
     settings, structure = study.settings, study.structure
     if settings.posterior == "meanfield":
         return selection, {}, []
-    selection = selection.including(np.flatnonzero(structure.required), 0.0)
+    selection = selection.including(np.flatnonzero(structure.required & selection.informed), 0.0)
     confounders: dict[int, list[int]] = {}
     if settings.is_unconditional:
         selection, confounders = with_confounders(study, selection)

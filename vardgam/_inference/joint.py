@@ -39,7 +39,7 @@ def joint(selection: Selection, spares_rows: bool = False) -> Refit:
     broad = np.zeros(len(selected), dtype=bool)
     curves = np.flatnonzero(selected & (layout.companion > 0))
     broad[curves - layout.companion[curves]] = True
-    broad &= ~layout.unpenalised
+    broad &= ~layout.unpenalised & selection.informed
     columns = np.flatnonzero((selected | broad)[layout.owner])
     tolerance = 1e-4 if (selected & ~layout.unpenalised).any() else 1e-12
 

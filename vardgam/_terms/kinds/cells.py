@@ -100,7 +100,7 @@ class _CellAxis(Axes):
         return [each.block.first for each in self.term.blocks]
 
     def grid(self) -> Points:
-        return [np.array(self._cells)]
+        return [np.array(self._cells, dtype=int)]
 
     def points_of(self, values: Values) -> Points:
         return [np.ravel_multi_index(super().points_of(values), self.counts)]
