@@ -8,12 +8,14 @@ import traceback
 
 import atheris
 
-# numba cannot compile instrumented code.
-COMPILED = [
-    *(f"vardgam._linalg.{name}" for name in ("compiled", "layout", "rotation", "rows", "storage")),
-    *("vardgam._engine.block", "vardgam._engine.sweep", "vardgam._splines.bspline"),
-]
-with atheris.instrument_imports(include=["vardgam"], exclude=COMPILED):
+import vardgam
+
+# The readers are imported again, instrumented. numba could not compile the rest if it were.
+AS_THEY_ARE = tuple(f"{vardgam.__name__}.{name}" for name in ("_linalg", "_splines", "_engine"))
+for name in [name for name in sys.modules if name.startswith("vardgam")]:
+    if not name.startswith((*AS_THEY_ARE, "vardgam.errors")):
+        del sys.modules[name]
+with atheris.instrument_imports(include=["vardgam"]):
     from tests.fuzz import targets
 
 target, seen = getattr(targets, sys.argv.pop(1)), set()
