@@ -35,3 +35,8 @@ def require(holds: object, what: str) -> None:
 
 def is_array(value: object, *shape: int) -> bool:
     return isinstance(value, np.ndarray) and value.shape == shape and value.dtype == np.float64
+
+
+def are_numbers(*values: object) -> bool:
+    """Whether numpy would take each as an ordinary number. JSON's integers have no bound."""
+    return all(isinstance(v, float) or (isinstance(v, int) and abs(v) < 2**63) for v in values)

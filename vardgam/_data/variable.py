@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+import zlib
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -63,7 +64,7 @@ class Variable:
         return {level: position for position, level in enumerate(self.levels)}
 
     def encode(self, values: pd.Series | np.ndarray) -> np.ndarray:
-        """Floats, or integer codes with -1 for a new group."""
+        """Floats, or integer codes which for a new group are below 0 and follow from its name."""
         if not len(values):
             return np.empty(0, dtype=np.int32 if self.has_levels else float)
         if self.kind == "number":
@@ -93,6 +94,8 @@ class Variable:
                 f"{self.name} has the level {_listing(unseen)}, which the fit has not seen.{hint} "
                 f"The fitted levels are {_listing(self.levels, 10)}."
             )
+        for at in np.flatnonzero(found < 0):
+            found[at] = ~(zlib.crc32(keys[at].encode(errors="replace")) >> 1)
         return found[codes]
 
     def decode(self, encoded: np.ndarray) -> Any:

@@ -52,3 +52,7 @@ class Binomial(StatsmodelsFamily):
             return np.where(count >= weight - 1e-6, 1.0, chance)
 
         return count_chances(y, weight, at_most)
+
+    def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
+        trials = np.maximum(np.rint(1 / spread), 1).astype(int)
+        return rng.binomial(trials, mean) / trials

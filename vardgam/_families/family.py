@@ -159,6 +159,10 @@ class Family(ABC):
         """The chances of a response below `y`, and of one at most `y`. None if not known."""
         return None
 
+    def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
+        """Responses with those means. `spread` is the dispersion over the row's weight."""
+        raise VardError(f'The {self.name} family cannot draw responses. Use which="mean".')
+
     def with_trials(self) -> Family:
         """The family of proportions whose weights are known to count their trials."""
         raise VardError(f'cbind(yes, no) needs family="binomial"; got the {self.name} family.')

@@ -40,3 +40,6 @@ class Gamma(StatsmodelsFamily):
     ) -> tuple[Floats, Floats] | None:
         below = special.gammainc(weight / scale, y / mean * weight / scale)
         return below, below
+
+    def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
+        return rng.gamma(1 / spread, mean * spread)

@@ -44,3 +44,6 @@ class Gaussian(StatsmodelsFamily):
         """At the variance of highest likelihood, as in statsmodels' OLS."""
         variance = max(sums.deviance / sums.rows, np.finfo(float).tiny)
         return (sums.log_weights - sums.rows * (math.log(2 * math.pi * variance) + 1)) / 2
+
+    def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
+        return rng.normal(mean, np.sqrt(spread))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._linalg.compiled import Flags, Floats
 from .adapter import StatsmodelsFamily
 
@@ -18,3 +20,6 @@ class InverseGaussian(StatsmodelsFamily):
 
     def outside(self, y: Floats) -> Flags:
         return y <= 0
+
+    def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
+        return rng.wald(mean, 1 / spread)

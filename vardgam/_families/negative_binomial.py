@@ -39,6 +39,10 @@ class NegativeBinomial(StatsmodelsFamily):
         size, chance = weight / self.shape, 1 / (1 + self.shape * mean)
         return count_chances(y, weight, lambda count: special.betainc(size, count + 1, chance))
 
+    def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
+        shape = self.shape * spread
+        return rng.poisson(rng.gamma(1 / shape, mean * shape) / spread) * spread
+
     def with_best_shape(self, total: Total) -> Family:
         low, high = np.log(_SHAPE_RANGE)
         at = math.log(self.shape)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import special
 
 from .._linalg.compiled import Floats
@@ -20,3 +21,6 @@ class Poisson(StatsmodelsFamily):
         self, y: Floats, mean: Floats, weight: Floats, scale: float
     ) -> tuple[Floats, Floats] | None:
         return count_chances(y, weight, lambda count: special.gammaincc(count + 1, mean * weight))
+
+    def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
+        return rng.poisson(mean / spread) * spread

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._linalg.compiled import Flags, Floats
 from ..errors import VardError
 from .adapter import StatsmodelsFamily
@@ -36,3 +38,12 @@ class Tweedie(StatsmodelsFamily):
         if self.shape == 2:
             return Family.deviance(self, y, mean, weight, typical)
         return super().deviance(y, mean, weight, typical)
+
+    def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
+        """A Poisson number of gamma amounts, for a power between 1 and 2."""
+        if not 1 < (power := self.shape) < 2:
+            return super().draw(rng, mean, spread)
+        events = rng.poisson(mean ** (2 - power) / (spread * (2 - power)))
+        return rng.gamma(
+            events * (2 - power) / (power - 1), spread * (power - 1) * mean ** (power - 1)
+        )

@@ -91,12 +91,14 @@ class Coefficients:
         """Columns coef, se, statistic, p, lower and upper."""
         se, value = np.sqrt(self._errors.variances()) * abs(self.unit), self.value
         se[0] = np.sqrt(max(self.covariance_of(np.eye(1, len(se)))[0, 0], 0.0))
-        tested = self.estimated & (se > 0)
+        figures = self.figures(value, se, self.estimated & (se > 0), level)
+        return pd.DataFrame(figures, self.names, ["coef", "se", "statistic", "p", "lower", "upper"])
+
+    def figures(self, value: Floats, se: Floats, tested: Flags, level: float) -> Floats:
+        """The columns of `table`, for any estimates."""
         statistic = np.divide(value, se, out=np.full(len(se), np.nan), where=tested)
         p, reach = self.fitted.p_value(statistic), self.fitted.quantile(level) * se
-        numbers = [value, se, statistic, p, value - reach, value + reach]
-        columns = ["coef", "se", "statistic", "p", "lower", "upper"]
-        return pd.DataFrame(np.column_stack(numbers), self.names, columns)
+        return np.column_stack([value, se, statistic, p, value - reach, value + reach])
 
 
 def term_labels(fitted: FittedModel) -> pd.Index:

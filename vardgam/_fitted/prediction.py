@@ -13,14 +13,12 @@ from .._data.frames import is_dask
 from .._data.reading import EncodedRows
 from .._families.family import Family
 from .._families.gaussian import Gaussian
-from .._linalg.compiled import Flags, Floats
+from .._linalg.compiled import Floats
 from ..errors import VardError, _share
 from .coefficients import term_labels
-from .errors import spread_errors
 from .model import FittedModel
 from .newdata import NewRows, lazily
-
-_MOST_CELLS = 2_000_000
+from .row_errors import RowErrors
 
 
 def predict(fitted: FittedModel, rows: NewRows, which: str) -> Any:
@@ -50,50 +48,11 @@ def uncertain(fitted: FittedModel, rows: NewRows) -> pd.DataFrame:
     part, scale = rows.part, fitted.estimate.goodness.scale
     linear = fitted.linear(part)
     weight = np.full(len(part), fitted.weight_unit) if part.weight is None else part.weight
-    found = np.column_stack([linear, _variance(fitted, rows), scale / weight])
+    variance = np.empty(len(part))
+    for run, loadings in RowErrors(fitted, [rows]).of(rows):
+        variance[run] = loadings.variance
+    found = np.column_stack([linear, variance, scale / weight])
     return pd.DataFrame(rows.spread(found), rows.index, ["linear", "variance", "noise"])
-
-
-def _variance(fitted: FittedModel, rows: NewRows) -> Floats:
-    design, posterior, spread = fitted.design, fitted.estimate.posterior, fitted.spread
-    part, unknown = rows.part, _unknown_terms(fitted, rows)
-    basis = design.layout.matrix[:, spread.columns]
-    factor = np.column_stack([basis @ spread.factor, design.layout.raw(spread.shift)])
-    diagonal, found = basis.power(2) @ spread.diagonal, np.empty(len(part))
-    needed = (basis.getnnz(axis=1) > 0) | (factor[:, -1] != 0)
-    components = np.flatnonzero(np.logical_or.reduceat(needed, design.groups.raw[:-1])[1:]).tolist()
-    step = max(_MOST_CELLS // factor.shape[1], 1)
-    for run in chunks(design.groups, len(part)):
-        matrix = design.rows(Run(part.values, run), run.stop - run.start, components).matrix(needed)
-        for top in range(0, matrix.shape[0], step):
-            image = matrix[top : top + step] @ factor
-            for lacking, raw, errors, centre in unknown:
-                at = np.flatnonzero(lacking[run][top : top + step])
-                image[at] -= matrix[top + at][:, raw] @ errors - centre
-            found[run][top : top + step] = np.einsum("ij,ij->i", image, image)
-        if diagonal.any():
-            found[run] += matrix.power(2) @ diagonal
-    for term in fitted.selected_terms:
-        if (new := design.components[term.component].new_groups(part.values)) is not None:
-            # A new group's effect is as uncertain as its prior.
-            found += new * posterior.variance[design.blocks(term)]
-    return found
-
-
-def _unknown_terms(fitted: FittedModel, rows: NewRows) -> list[tuple[Flags, slice, Floats, Floats]]:
-    """Dropped terms whose value some rows lack. There they count as 0, their average.
-
-    For each: those rows, its raw columns, and their part of the errors with what centres it.
-    """
-    design, found = fitted.design, []
-    for term in design.terms if rows.unknown else ():
-        lacking = [rows.unknown[at] for at in design.variables_of([term]) if at in rows.unknown]
-        if lacking and term.blocks:
-            errors = spread_errors(fitted, term)[0][:-1]
-            raw = slice(*design.groups.raw[term.component + 1 : term.component + 3])
-            own = design.transform(term) @ errors
-            found.append((np.any(lacking, axis=0), raw, own, term.centre @ errors))
-    return found
 
 
 def interval(family: Family, linear: Floats, reach: Floats) -> tuple[Floats, Floats]:

@@ -34,7 +34,7 @@ _PREDICTION_ALLOWANCE = 2.0
 def admit_dropped(evidence: Evidence, ridge: Floats, for_predictions: bool) -> Flags:
     """Give dropped columns their place in `ridge`, and say which of them are flat.
 
-    A dropped interaction stays out: beside it, its margins would mean something else.
+    A dropped interaction gets in only `for_predictions`: it changes what its margins mean.
     """
     structure, squares, held = evidence.structure, evidence.squares, evidence.supported
     layout, flat = structure.layout, np.zeros(len(ridge), dtype=bool)
@@ -53,7 +53,7 @@ def admit_dropped(evidence: Evidence, ridge: Floats, for_predictions: bool) -> F
         affordable = room / (dropped - room) if dropped > room else FLAT
         return plausible if for_predictions else min(max(plausible, affordable), FLAT)
 
-    candidates = ~layout.unpenalised & (largest > 0) & ~structure.in_interaction
+    candidates = ~layout.unpenalised & (largest > 0) & (for_predictions | ~structure.in_interaction)
     lines = candidates & structure.plain
     if 0 < (dropped := int((lines & ~held).sum())) <= _MOST_WITH_LINES - count:
         count += dropped

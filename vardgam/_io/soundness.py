@@ -19,7 +19,7 @@ from .._fitted.model import FittedModel
 from .._inference.goodness import Goodness
 from .._inference.uncertainty import Uncertainty
 from .._linalg.layout import Block
-from .._record import is_array, require
+from .._record import are_numbers, is_array, require
 from .._terms.design import Design
 from .._terms.kind import TermKind
 from .._terms.term import Term
@@ -107,7 +107,6 @@ def _check_figures(fitted: FittedModel) -> None:
         fitted.family.link.power,
         *astuple(estimate.goodness),
     )
-    require(all(isinstance(each, int | float) for each in numbers), "a figure of the fit")
     counts = (
         fitted.nobs - 1,
         fitted.missing_rows,
@@ -115,6 +114,7 @@ def _check_figures(fitted: FittedModel) -> None:
         settings.max_sweeps,
         fitted.seed or 0,
     )
+    require(are_numbers(*numbers, *counts), "a figure of the fit")
     require(all(type(each) is int and each >= 0 for each in counts), "a count")
     require(
         all(isinstance(each, str) for each in (fitted.formula, fitted.version, *fitted.notes)),
@@ -162,7 +162,10 @@ def _check_variable(variable: Variable) -> None:
     require(
         math.isfinite(variable.high - variable.low) and variable.low <= variable.high, "a range"
     )
-    require(type(variable.origin) is int, "a variable")
+    require(
+        type(variable.origin) is int and are_numbers(variable.origin, variable.low, variable.high),
+        "a variable",
+    )
 
 
 def _check_positions(design: Design) -> None:
@@ -190,7 +193,7 @@ def _check_expression(expression: Expression) -> None:
 
 def _check_component(design: Design, component: TermKind, terms: list[Term]) -> None:
     component.check(design.variables, terms)
-    require(terms and math.isfinite(1 / component.by_span), "a component")
+    require(terms and are_numbers(component.by_span) and component.by_span, "a component")
     if component.by is None:
         require(component.by_levels == 0, "a by variable")
     else:
@@ -212,7 +215,7 @@ def _check_component(design: Design, component: TermKind, terms: list[Term]) -> 
             )
             require((each.role == "random") == (each.block.transform is None), "a block")
             require(each.shares is None or is_array(each.shares, size), "a block")
-            require(isinstance(each.name, str) and math.isfinite(each.unit + each.mean), "a block")
+            require(isinstance(each.name, str) and are_numbers(each.unit, each.mean), "a block")
             require(
                 isinstance(each.block.unpenalised, bool) and isinstance(each.required, bool),
                 "a block",

@@ -17,6 +17,8 @@ WIDTH = 80
 _GAP = 2
 _LATEX_ROWS = 36  # A tabular cannot break across pages, so a long table is set in pieces.
 _LATEX_LABEL = 26  # Longer labels wrap, to keep the table within the margins.
+_FLAT = r"`[^`]*`|\[[^][]*\]|\([^()]*\)"
+_NAME = re.compile(rf"(?:{_FLAT}|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)|\S)+")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]\d+)?")
 
 
@@ -117,8 +119,16 @@ class SummaryTable(SimpleTable):
 
 
 def wrap(text: str) -> list[str]:
-    """`text` in lines of the summary's width, all but the first indented."""
-    return textwrap.wrap(one_line(text), WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    """`text` in lines of the summary's width, all but the first indented.
+
+    A name that fits on a line is never broken. Its spaces are those in brackets or quotes.
+    """
+    joined = _NAME.sub(
+        lambda name: name[0].replace(" ", "\0") if len(name[0]) < WIDTH - 2 else name[0],
+        one_line(text),
+    )
+    lines = textwrap.wrap(joined, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines]
 
 
 def _share_width(rows: list[list[str]]) -> list[int]:

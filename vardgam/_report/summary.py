@@ -26,13 +26,16 @@ class Summary(statsmodels_summary.Summary):
     Attributes
     ----------
     tables : list of SimpleTable
-        The fit's figures, the terms that stayed, and the slopes and levels.
+        The fit's figures, the terms that stayed, and the slopes and levels. A model with random
+        effects has their standard deviations too.
     """
 
     def __init__(self, overview: Overview) -> None:
         super().__init__()
         self._overview = overview
         self.tables = [_fit_table(overview), _term_table(overview), _coefficient_table(overview)]
+        if len(overview.variances) > 1:
+            self.tables.append(_variance_table(overview))
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -100,7 +103,7 @@ class Summary(statsmodels_summary.Summary):
         return [f"Formula: {wording.brief_formula(self._overview.formula)}", *self._warnings()]
 
     def _closing(self) -> list[str]:
-        return [*_selection(self._overview), *self._notes()]
+        return [*_baselines(self._overview), *_selection(self._overview), *self._notes()]
 
     def _warnings(self) -> list[str]:
         return [] if self._overview.converged else [_NOT_CONVERGED]
@@ -113,6 +116,18 @@ class Summary(statsmodels_summary.Summary):
 def summarise(overview: Overview) -> Summary:
     """The summary of the fit that `overview` describes."""
     return Summary(overview)
+
+
+def _baselines(overview: Overview) -> list[str]:
+    def sentence(label: str, levels: list[str]) -> str:
+        name = wording.shorten(label, 60)
+        if not levels:
+            return f"Every level of {name} stayed, so only their differences mean anything."
+        pooled = f" ({len(levels):,} levels pooled)" * (len(levels) > 1)
+        named = wording.brief_list([f"[{each}]" for each in levels], 140)
+        return f"Baseline of {name}{pooled}: {named}"
+
+    return [sentence(*each) for each in overview.baselines.items()]
 
 
 def _selection(overview: Overview) -> list[str]:
@@ -224,8 +239,7 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
         "upper": wording.number,
     }
     table = overview.coefficients[list(formats)]
-    # A curve's tilt says little of the curve, and its p-value would be read as the term's.
-    printed = table[[not each for each in overview.tilt]]
+    printed = overview.printed[list(formats)]
     rows = [
         [label, *(show(value) for show, value in zip(formats.values(), values, strict=True))]
         for label, *values in printed.itertuples(name=None)
@@ -235,6 +249,13 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
     return SummaryTable(
         "Slopes and levels", headers, rows, "lrrrrrr", _records("coefficient", table)
     )
+
+
+def _variance_table(overview: Overview) -> SummaryTable:
+    found = overview.variances["sd"].dropna()
+    rows = [[str(label), wording.number(sd)] for label, sd in found.items()]
+    records = _records("component", overview.variances)
+    return SummaryTable("Variance components", ["", "SD"], rows, "lr", records)
 
 
 def _records(index_name: str, frame: pd.DataFrame) -> list[tuple[object, ...]]:

@@ -108,8 +108,13 @@ class Overview:
     coefficients
         Index: the intercept, and the slopes and levels that stayed. Columns coef, se,
         statistic, p, lower, upper.
-    tilt
-        Which of those are the slope of a nonlinear term.
+    printed
+        The same as they are printed: without the slopes of nonlinear terms, and with a factor of
+        two levels as its second against its first.
+    baselines
+        For each factor that stayed, the levels that are not in `printed`.
+    variances
+        Index: the random effects, then "Residual". Columns sd and corr.
     level, unconditional, cov_type, clusters
         What the intervals stand for.
     statistic
@@ -134,7 +139,9 @@ class Overview:
     figures: dict[str, float]
     terms: pd.DataFrame
     coefficients: pd.DataFrame
-    tilt: list[bool]
+    printed: pd.DataFrame
+    baselines: dict[str, list[str]]
+    variances: pd.DataFrame
     level: float
     unconditional: bool
     cov_type: str

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._fitted.coefficients import Coefficients, p_value_table, term_labels, term_table
 from .._fitted.model import FittedModel
+from .._fitted.printed import variance_components
 from .._fitted.residuals import LazyRows, per_row
 from ..errors import VardError, _share
 from . import views
@@ -110,6 +111,14 @@ class Estimates:
         if (table := p_value_table(self._fitted)) is None:
             raise VardError("This model was saved before vardgam had term tests. Fit it again.")
         return table
+
+    def variance_components(self) -> pd.DataFrame:
+        """The standard deviation `sd` of each random effect, and of the "Residual".
+
+        It is 0 for an effect that was dropped, and NaN for the residual of a family that fixes
+        its dispersion. `corr` is NaN for an effect that is independent of the others.
+        """
+        return variance_components(self._fitted)
 
     @property
     def cov_type(self) -> str:

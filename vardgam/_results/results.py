@@ -6,29 +6,24 @@ import io
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from .._checks import basis
 from .._checks.stability import stability
-from .._data.distributed import refuse
 from .._data.expression import Functions
-from .._data.frames import is_dask
 from .._data.reading import EncodedRows
 from .._engine.workers import Workers
-from .._fitted import prediction
 from .._fitted.coefficients import knot_count
 from .._fitted.effects import TermEffect
 from .._fitted.model import CLASSES, BasisCheck, FittedModel
-from .._fitted.newdata import NewRows, lazily, read_new
-from .._fitted.prediction import Prediction
 from .._fitted.residuals import LazyRows
 from .._io import archive
 from .._report.wording import brief_formula
 from ..errors import VardError, _choice, _share, _whole
-from .drawing import SCALES, Drawing
+from .drawing import SCALES
+from .predictions import Predictions
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,7 @@ class ModelNames:
     family: Any
 
 
-class GAMResults(Drawing):
+class GAMResults(Predictions):
     """A fitted sparse additive model. It is made by `gam`, `GAM.fit` or `load`."""
 
     def __init__(
@@ -71,83 +66,6 @@ class GAMResults(Drawing):
         return ModelNames(
             fitted.formula, fitted.design.response.expression.text, names, self.family
         )
-
-    def _all_rows(self, purpose: str) -> EncodedRows:
-        sample = self._fitted.require_sample(purpose)
-        if self._lazy is not None:
-            raise refuse(purpose, "Fit a sample of the frame in memory for that.")
-        if len(sample) == self.nobs:
-            return sample
-        if self._rows is None:
-            raise VardError(
-                f"{purpose} needs all fitted rows; a saved model holds {len(sample):,}."
-            )
-        return self._rows
-
-    def _on(self, new: Any, task: Callable[[FittedModel, NewRows], Any], **options: Any) -> Any:
-        """`task` on new rows, or on the fitted ones for None. Lazy for a Dask frame."""
-        if new is None:
-            if options["offset"] is not None or options.get("weights") is not None:
-                raise VardError("offset= and weights= are for new rows. Pass the data too.")
-            if self._lazy is not None:
-                return self._lazy.apply(self._fitted, task)
-            part, observed = self._all_rows("A prediction without new data"), self._fitted.observed
-            return task(
-                self._fitted,
-                NewRows(part, observed.labels if observed else pd.RangeIndex(len(part))),
-            )
-        if not is_dask(new):
-            return _on_frame(self._fitted, self._functions, task, options, new)
-        for name in ("offset", "weights"):
-            if not pd.api.types.is_scalar(options.get(name)):
-                raise refuse(
-                    f"An array as {name}", "Put it in the frame, and give the column's name."
-                )
-        return lazily(
-            new, partial(_on_frame, self._fitted.without_rows(), self._functions, task, options)
-        )
-
-    def predict(self, new: Any = None, which: str = "mean", *, offset: Any = None) -> Any:
-        """Predictions for the rows of `new`, or for the fitted rows.
-
-        Parameters
-        ----------
-        new : DataFrame or other table
-            It needs the columns of the terms that stayed. A row that lacks one of their values
-            gets NaN. A Dask frame gets a lazy result.
-        which : {"mean", "linear", "terms"}
-            The mean; the linear predictor; or a frame with each term's effect, whose sum with
-            `attrs["constant"]` and the offset is the linear predictor.
-        offset : str, number or array, optional
-            Takes the place of the fit's `offset` option. Needed if that was an array.
-
-        Returns
-        -------
-        Series or DataFrame
-            On the index of `new`.
-        """
-        which = _choice("which", which, ("mean", "linear", "terms"))
-        task = partial(prediction.predict, which=which)
-        return self._on(new, task, offset=offset, with_offset=which != "terms")
-
-    def get_prediction(
-        self, new: Any = None, which: str = "mean", *, offset: Any = None, weights: Any = None
-    ) -> Prediction:
-        """Predictions with standard errors and intervals: see its `summary_frame`.
-
-        `which` is "mean" or "linear". `weights` are those of the new rows, for the interval of
-        a new response; by default each has the mean weight of the fitted rows.
-        """
-        which = _choice("which", which, ("mean", "linear"))
-        _ = self._fitted.spread  # worked out once here, and not by each Dask task
-        frame = self._on(
-            new,
-            prediction.uncertain,
-            offset=offset,
-            weights=weights,
-            with_dropped=self._fitted.settings.is_unconditional,
-        )
-        return Prediction(self._fitted, frame, which)
 
     def partial_effect(
         self,
@@ -281,16 +199,6 @@ class GAMResults(Drawing):
 
         functions = cloudpickle.dumps(dict(self._functions)) if self._functions else b""
         return _unpickle, (archive.to_bytes(self._fitted), functions)
-
-
-def _on_frame(
-    fitted: FittedModel,
-    functions: Functions,
-    task: Callable[[FittedModel, NewRows], Any],
-    options: dict[str, Any],
-    frame: Any,
-) -> Any:
-    return task(fitted, read_new(fitted, functions, frame, **options))
 
 
 def _unpickle(content: bytes, functions: bytes) -> GAMResults:

@@ -14,6 +14,7 @@ from .._checks.basis import working
 from .._data.columns import level_key
 from .._data.expression import Functions
 from .._data.reading import EncodedRows
+from .._fitted import printed
 from .._fitted.coefficients import Coefficients, p_value_table, term_labels, term_table
 from .._fitted.effects import TermEffect
 from .._fitted.model import BasisCheck, FittedModel, Observed
@@ -97,7 +98,9 @@ def overview(
         figures=figures,
         terms=terms,
         coefficients=coefficients.table(level).iloc[plain][shown],
-        tilt=coefficients.tilt[plain][shown].tolist(),
+        printed=printed.printed_coefficients(coefficients, level),
+        baselines=printed.baselines(fitted),
+        variances=printed.variance_components(fitted),
         level=level,
         unconditional=fitted.settings.is_unconditional,
         cov_type=fitted.settings.cov_type,

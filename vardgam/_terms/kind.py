@@ -12,7 +12,7 @@ from .._data.ranges import LevelRanges
 from .._data.variable import Variable
 from .._formula.calls import Call
 from .._formula.specs import TermSpec
-from .._linalg.compiled import Flags, Floats
+from .._linalg.compiled import Floats, Integers
 from .axes import Axes
 from .resolved import ResolvedTerm
 from .slots import RawSize, Slots
@@ -202,8 +202,9 @@ class TermKind:
         """The variables whose far-out codes it has drawn in, each with the range that is left."""
         return {}
 
-    def new_groups(self, values: Values) -> Flags | None:
-        """The rows in a group that the fit has not seen. None if there can be none."""
+    def new_groups(self, values: Values) -> Integers | None:
+        """Below 0 in the rows of a group that the fit has not seen, with a number for each such
+        group. None if there can be none."""
         return None
 
     # The model file

@@ -17,7 +17,7 @@ from ..._data.columns import level_key
 from ..._data.variable import Variable
 from ..._formula.specs import TermSpec
 from ..._linalg.rows import LANES
-from ..._record import require
+from ..._record import are_numbers, require
 from ...errors import VardError, _listing
 from ..axes import Axes, Points
 from ..kind import TermKind
@@ -78,6 +78,7 @@ class Cells(TermKind):
     def check(self, variables: Sequence[Variable], terms: Sequence[Term]) -> None:
         factors = [variables[each] for each in self.factors]
         require(self.counts == tuple(len(each.levels) for each in factors), "a factor")
+        require(are_numbers(self.span) and self.span, "a factor")
         require(0 < self.cells <= _limits.GROUPS, "a factor")
         require(all(each.has_levels for each in factors), "a factor")
         require(not any(variables[each].has_levels for each in self.numbers), "a factor")

@@ -13,7 +13,7 @@ from ..._data.chunks import Values
 from ..._data.variable import Variable
 from ..._formula.specs import TermSpec
 from ..._linalg.rows import LANES
-from ..._record import require
+from ..._record import are_numbers, require
 from ..axes import GRID, Axes, Points
 from ..kind import BlockSpec, TermKind, TermPart
 from ..resolved import ResolvedTerm
@@ -83,6 +83,7 @@ class Lines(TermKind):
         require(len(self.products) <= LANES, "a set of slopes")
         require(len(self.products) == len(self.low) == len(self.span) == len(terms), "a slope")
         require(sorted(term.part for term in terms) == list(range(len(terms))), "a slope")
+        require(are_numbers(*self.low, *self.span) and all(self.span), "a slope")
         for term in terms:
             require(term.arguments == self.products[term.part], "a slope")
             require(not any(variables[each].has_levels for each in term.arguments), "a slope")

@@ -9,7 +9,7 @@ from ..._data.chunks import Values
 from ..._data.variable import Variable
 from ..._formula.calls import Call
 from ..._formula.specs import TermSpec
-from ..._linalg.compiled import Flags
+from ..._linalg.compiled import Integers
 from ..._record import require
 from ..kind import BlockSpec, TermPart
 from ..resolved import ResolvedTerm
@@ -45,8 +45,8 @@ class RandomEffect(Cells):
     def blocks(self, part: TermPart) -> list[BlockSpec]:
         return [BlockSpec("random", None)]
 
-    def new_groups(self, values: Values) -> Flags:
-        return values[self.factors[0]] < 0
+    def new_groups(self, values: Values) -> Integers:
+        return values[self.factors[0]]
 
     def check(self, variables: Sequence[Variable], terms: Sequence[Term]) -> None:
         super().check(variables, terms)

@@ -11,7 +11,7 @@ import numpy as np
 from ... import _limits
 from ..._data.chunks import Values
 from ..._data.variable import Variable
-from ..._record import is_array, require
+from ..._record import are_numbers, is_array, require
 from ..._splines.bspline import BSplines
 from ..._splines.knots import quantile_knots
 from ..resolved import ResolvedTerm
@@ -77,4 +77,6 @@ def check_splines(splines: BSplines) -> None:
     require(is_array(knots, len(knots)) and 2 <= len(knots) <= _limits.KNOTS, "a set of knots")
     require(isinstance(splines, BSplines) and (np.diff(knots) > 0).all(), "a set of knots")
     require(knots[0] == 0 and knots[-1] == 1, "a set of knots")
-    require(math.isfinite(splines.low) and 0 < splines.span < math.inf, "a set of knots")
+    require(
+        are_numbers(splines.low, splines.span) and 0 < splines.span < math.inf, "a set of knots"
+    )

@@ -1,0 +1,130 @@
+"""Differences between two sets of predictions, and draws of predictions."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._linalg.compiled import Floats
+from .._terms.term import Term
+from ..errors import VardError
+from .errors import term_errors
+from .model import FittedModel
+from .newdata import NewRows
+from .row_errors import Loadings, RowErrors
+
+
+def contrast(
+    fitted: FittedModel, a: NewRows, b: NewRows, on_mean: bool, average: bool, level: float
+) -> pd.DataFrame:
+    """Errors on the scale of the mean are by the delta method."""
+    a, b = _paired(a, b)
+    family, count = fitted.family, len(a.part)
+    if average and not count:
+        raise VardError("No row is complete in both frames, so there is nothing to average.")
+    linear = fitted.linear(a.part), fitted.linear(b.part)
+    is_curved = on_mean and not family.link.is_identity
+    first, second = map(family.mean, linear) if is_curved else linear
+    slopes = [family.slope(each) if is_curved else np.ones(count) for each in linear]
+    if not is_curved and (term := _only_difference(fitted, a, b)) is not None:
+        variance = _variance_of_term(fitted, term, a, b, average)
+    else:
+        variance = _variance(fitted, a, b, slopes, average)
+    estimate, se = (
+        np.atleast_1d((first - second).mean() if average else first - second),
+        np.sqrt(variance),
+    )
+    statistic = np.divide(estimate, se, out=np.full(len(se), np.nan), where=se > 0)
+    reach = fitted.quantile(level) * se
+    found = np.column_stack(
+        [estimate, se, estimate - reach, estimate + reach, fitted.p_value(statistic)]
+    )
+    columns = ["estimate", "se", "lower", "upper", "p_value"]
+    if average:
+        return pd.DataFrame(found, ["average"], columns)
+    return pd.DataFrame(a.spread(found), a.index, columns)
+
+
+def _paired(a: NewRows, b: NewRows) -> tuple[NewRows, NewRows]:
+    """The rows that are complete in both. A frame of one row stands for that row throughout."""
+    sizes = len(a.index), len(b.index)
+    if sizes[0] != sizes[1] and 1 not in sizes:
+        raise VardError(
+            f"The two frames must have equally many rows, or one of them a single row; "
+            f"they have {sizes[0]:,} and {sizes[1]:,}."
+        )
+    index = b.index if sizes[0] == 1 and sizes[1] != 1 else a.index
+    masks = [
+        np.ones(n, dtype=bool) if f.mask is None else f.mask
+        for f, n in zip((a, b), sizes, strict=True)
+    ]
+    both = masks[0] & masks[1]
+
+    def shared(rows: NewRows, mask: np.ndarray) -> NewRows:
+        at = np.broadcast_to(np.cumsum(mask) - 1, len(both))[both]
+        unknown = {variable: lacking[at] for variable, lacking in rows.unknown.items()}
+        return NewRows(rows.part.take(at), index, both, unknown)
+
+    return shared(a, masks[0]), shared(b, masks[1])
+
+
+def _only_difference(fitted: FittedModel, a: NewRows, b: NewRows) -> Term | None:
+    """The one term in which the frames differ. Its own errors then agree with its band's."""
+    design, pairs = fitted.design, enumerate(zip(a.part.values, b.part.values, strict=True))
+    differing = {at for at, (left, right) in pairs if not np.array_equal(left, right)}
+    if differing & {*a.unknown, *b.unknown}:
+        return None
+    terms = [term for term in design.terms if differing.intersection(design.variables_of([term]))]
+    return terms[0] if len(terms) == 1 and not terms[0].has_role("random") else None
+
+
+def _variance_of_term(
+    fitted: FittedModel, term: Term, a: NewRows, b: NewRows, average: bool
+) -> Floats:
+    left, right = (fitted.design.term_columns(term, f.part.values, len(f.part)) for f in (a, b))
+    gap = np.asarray((left - right).mean(axis=0)) if average else left - right
+    image = gap @ term_errors(fitted, term)[0][:-1]
+    return np.einsum("ij,ij->i", image, image)
+
+
+def _variance(
+    fitted: FittedModel, a: NewRows, b: NewRows, slopes: list[Floats], average: bool
+) -> Floats:
+    errors, count = RowErrors(fitted, [a, b]), len(a.part)
+    found = np.empty(count)
+    total = Loadings(np.zeros((1, errors.sources[0])), sparse.csr_matrix((1, errors.sources[1])))
+    for (run, left), (_, right) in zip(errors.of(a), errors.of(b), strict=True):
+        p, q = (
+            sparse.csr_matrix(s[None, run] / count) if average else sparse.diags(s[run])
+            for s in slopes
+        )
+        gap = Loadings(p @ left.shared - q @ right.shared, p @ left.groups - q @ right.groups)
+        if average:
+            total = Loadings(total.shared + gap.shared, total.groups + gap.groups)
+        else:
+            found[run] = gap.variance
+    return total.variance if average else found
+
+
+def sample(fitted: FittedModel, rows: NewRows, draws: int, which: str, seed: int) -> Floats:
+    """The same seed gives the same curves at any rows whose groups the fit has seen."""
+    errors, part, family = RowErrors(fitted, [rows]), rows.part, fitted.family
+    streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(4))
+    for_scale, for_shared, for_groups, for_noise = streams
+    df = fitted.df_inference
+    spread = np.sqrt(df / for_scale.chisquare(df, draws)) if fitted.use_t else np.ones(draws)
+    shared = for_shared.standard_normal((errors.sources[0], draws)) * spread
+    groups = for_groups.standard_normal((errors.sources[1], draws)) * spread
+    found = np.empty((len(part), draws))
+    for run, loadings in errors.of(rows):
+        found[run] = loadings.shared @ shared + loadings.groups @ groups
+    found += fitted.linear(part)[:, None]
+    if which != "linear":
+        found = family.mean(np.maximum(found, family.link.floor))
+    if which == "response":
+        weight = np.full(len(part), fitted.weight_unit) if part.weight is None else part.weight
+        mean = family.interior(found, fitted.estimate.likelihood.typical)
+        scale = fitted.estimate.goodness.scale * (spread**2 if family.has_dispersion else 1.0)
+        found = family.draw(for_noise, mean, scale / weight[:, None])
+    return rows.spread(found)
