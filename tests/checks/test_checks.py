@@ -5,7 +5,7 @@ from scipy import stats
 
 import vardgam as vard
 from tests.samples import FORMULA, plain, respond
-from vardgam._results import views
+from vardgam._results import plot_tables
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -52,4 +52,7 @@ def test_diagnostic_residuals_are_normal_when_the_family_is_right(family):
     res = vard.gam(
         "y ~ s(x)", frame.assign(y=respond(family, np.sin(3 * frame.x), rng)), family=family
     )
-    assert stats.kstest(views.residuals(res._fitted).table["residual"], "norm").pvalue > 0.01
+    assert (
+        stats.kstest(plot_tables.residuals(res._fitted, None).table["residual"], "norm").pvalue
+        > 0.01
+    )

@@ -189,3 +189,15 @@ def test_names_resolve_where_the_formula_is_written():
     with quietly():
         search.fit(table()[["x"]], table().y)
     assert knots(search.best_estimator_[-1].results_) == 7
+
+
+@pytest.mark.parametrize(("term", "python"), [("I(f + e)", "logical or"), ("I(n & 1)", "bits")])
+def test_an_operator_that_means_two_things_warns_with_both(term, python):
+    with pytest.warns(vard.VardWarning, match=f"read as in R.*Python would give their {python}"):
+        vard.gam(f"y ~ {term}", table())
+
+
+@pytest.mark.parametrize(("term", "message"), [("I(x):x", "twice"), ("I(c > 'lo')", "no order")])
+def test_what_would_be_misread_is_refused(term, message):
+    with pytest.raises(vard.VardError, match=message):
+        vard.gam(f"y ~ {term}", table())

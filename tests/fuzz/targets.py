@@ -1,4 +1,7 @@
-"""What the fuzzer tries. Each target takes any bytes, and may raise nothing but a VardError."""
+"""What the fuzzer tries. Each target takes any bytes, and says whether they were used.
+
+It lets through any exception but a VardError.
+"""
 
 import contextlib
 import io
@@ -46,9 +49,11 @@ def formula_of(data):
 
 
 def formula(data):
-    text = data if isinstance(data, str) else formula_of(data)
+    text = formula_of(data)
     with _refusals_allowed():
         vard.gam(text, _frame(), alpha=1.0, n_jobs=1).predict(_frame())
+        return True
+    return False
 
 
 @cache
@@ -69,7 +74,7 @@ def _places(node):
 def model_file(data):
     """Each three bytes change a byte of the zip, or a value of the JSON under a forged digest."""
     if len(data) < 4:
-        return
+        return False
     members, pools, new = _saved(1 + data[0] % 2)
     edits = [(data[at] * 256 + data[at + 1], data[at + 2]) for at in range(1, len(data) - 2, 3)]
     manifest, in_zip = json.loads(members["model.json"]), data[0] > 230
@@ -91,3 +96,5 @@ def model_file(data):
         res.get_prediction(new).summary_frame()
         res.conf_int()
         res.term_table()
+        return True
+    return False

@@ -208,6 +208,8 @@ class _Evaluation:
             gone = self.absent(node[1])
             return SUMMARIES[name](values[~gone] if np.any(gone) else values, *others)
         if name in COMPARISONS:
+            if name not in ("eq", "ne") and any(map(_is_unordered, arguments)):
+                raise VardError(f"{self.text} compares categories that have no order.")
             return np.asarray(COMPARISONS[name](*self._comparable(arguments)), dtype=bool)
         if name == "isin":
             codes, keys = labels(arguments[0], self.text)
@@ -312,9 +314,13 @@ def _plain(value: Any, name: str) -> Any:
     """Times of any type as pandas' own, and unordered categories as their values."""
     if _is_time(value):
         return as_times(value, name).reset_index(drop=True)
-    if _is(value, "category") and not value.dtype.ordered:
+    if _is_unordered(value):
         value = value.astype(object)
     return value.reset_index(drop=True) if isinstance(value, pd.Series) else value
+
+
+def _is_unordered(value: Any) -> bool:
+    return _is(value, "category") and not value.dtype.ordered
 
 
 def _is_time(value: Any) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import VardError, _listing, _suggest
+from .columns import kind_of
 from .foreign import from_arrow, from_list, from_pandas, from_polars, library
 
 
@@ -88,6 +89,11 @@ class Table:
         if library(data) == "pyarrow":
             convert = partial(from_arrow, declares_order=bool(data.schema.pandas_metadata))
         return {name: convert(data[key]) for name, key in keys.items()}, pd.RangeIndex(len(data))
+
+    def kind(self, name: str) -> str:
+        """What a column holds, as in `kind_of`. A Dask frame is judged by its types alone."""
+        table = Table(self.data._meta) if is_dask(self.data) else self
+        return kind_of(table.select([name])[0][name])
 
     def beside(self, what: str, values: Any, index: pd.Index) -> pd.Series:
         """An array with a value per row, as one more column. A Series is matched by its index."""

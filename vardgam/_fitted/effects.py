@@ -41,6 +41,15 @@ class TermEffect:
     term: Term
 
     @property
+    def terms(self) -> tuple[Term, ...]:
+        """All that the effect is made of. The first gives the axes."""
+        return (self.term,)
+
+    @property
+    def label(self) -> str:
+        return self.term.label
+
+    @property
     def component(self) -> TermKind:
         return self.fitted.design.components[self.term.component]
 
@@ -85,8 +94,14 @@ class TermEffect:
 
     def values(self, points: Points) -> Floats:
         columns, centre = self._columns(points, 0)
-        coef = self.fitted.coef[self.fitted.design.columns(self.term)]
-        return columns @ coef - centre @ coef
+        return columns @ self._coef - centre @ self._coef
+
+    @property
+    def _coef(self) -> Floats:
+        return np.concatenate([self.fitted.coef[self.fitted.design.columns(t)] for t in self.terms])
+
+    def _errors(self) -> tuple[Floats, Floats]:
+        return term_errors(self.fitted, self.term)
 
     def table(
         self,
@@ -103,8 +118,7 @@ class TermEffect:
             what = "A derivative" if derivative else f"{self.term.label}, which is a slope,"
             raise VardError(f'{what} is given on the link scale only: pass scale="link".')
         columns, centre = self._columns(points, derivative)
-        coef = fitted.coef[fitted.design.columns(self.term)]
-        effect = columns @ coef - centre @ coef
+        effect = columns @ self._coef - centre @ self._coef
         factor, diagonal = self._spread(centre, on_response)
         se = _standard_errors(columns, centre, factor, diagonal)
         reach = fitted.quantile(level)
@@ -120,7 +134,7 @@ class TermEffect:
 
     def _spread(self, centre: Floats, with_intercept: bool) -> tuple[Floats, Floats]:
         """A narrow factor of the covariance, whose last row is that of the constant part."""
-        factor, diagonal = term_errors(self.fitted, self.term)
+        factor, diagonal = self._errors()
         factor[-1] = with_intercept * factor[-1] - centre @ factor[:-1]
         if factor.shape[1] > len(factor):
             factor = np.transpose(np.linalg.qr(factor.T, mode="r"))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
+from .._data.expression import Node, walk
+from .._data.vocabulary import COMPARISONS
 from .tokens import CLOSERS, spell, split
 
 # `@` stands in for %in%, so a real one must not parse; nor must `#` begin a comment.
@@ -53,3 +55,20 @@ def _grouped(tokens: Sequence[str], loosest: Collection[str]) -> str:
     pieces = split(tokens, loosest)
     words = (f"{mark} ({spell(p)})" if len(p) > 1 else f"{mark} {spell(p)}" for mark, p in pieces)
     return " ".join(words).strip()
+
+
+def two_meanings(tree: Node, kind_of: Callable[[str], str]) -> Iterator[tuple[str, str]]:
+    """What Python and R make of each operator whose meaning hangs on its arguments' types."""
+
+    def holds(node: Node, kind: str) -> bool:
+        if node[0] == "column":
+            return kind_of(node[1]) == kind
+        if node[0] == "value":
+            return kind == "number" and type(node[1]) is int
+        return kind == "flag" and (node[0] in COMPARISONS or node[0].startswith("logical_"))
+
+    for node in walk(tree):
+        if node[0] == "add" and all(holds(each, "flag") for each in node[1:]):
+            yield "their logical or", "where the sum of two Booleans counts them"
+        elif node[0] in ("logical_and", "logical_or") and all(holds(n, "number") for n in node[1:]):
+            yield "their bits combined", "where any number but 0 is true"

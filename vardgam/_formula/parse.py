@@ -195,7 +195,7 @@ class _TermReader:
             return atoms
         # One placeholder for each distinct atom, so that a:a is a.
         first: dict[Any, int] = {}
-        numbers = [first.setdefault(atom.identity, at) for at, atom in enumerate(atoms)]
+        numbers = [first.setdefault((a.identity, a.label), at) for at, a in enumerate(atoms)]
         words = [t if isinstance(t, str) else algebra.placeholder(numbers[t]) for t in abstract]
         products = algebra.expand(words, spell(tokens)) if atoms else []
         return [_product([atoms[number] for number in product]) for product in products]
@@ -262,6 +262,8 @@ def _product(factors: list[TermSpec]) -> TermSpec:
     if len(factors) == 1:
         return factors[0]
     label = ":".join(factor.label for factor in factors)
+    if len({factor.identity for factor in factors}) < len(factors):
+        raise VardError(f"{label} has one variable twice. For a square, write I(x**2).")
     if not all(factor.is_product for factor in factors):
         raise VardError(
             f"Cannot use {label}. For a curve per level, or one that multiplies a variable, write "

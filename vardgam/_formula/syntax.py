@@ -134,6 +134,10 @@ class Atom:
             if unknown and unknown[-1] not in self.scope.table:
                 raise self.scope.table.unknown(unknown[-1], f" for {spell(self.tokens)}")
             raise self.error(f"{self.text(tree)} is the same in every row")
+        for python, r in dialects.two_meanings(node, self.scope.table.kind):
+            self.scope.warnings.append(
+                f"{self.text(tree)} is read as in R, {r}. Python would give {python}."
+            )
         return Expression(self.text(tree), node)
 
     def option(self, tree: ast.AST) -> Any:

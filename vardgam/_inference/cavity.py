@@ -43,9 +43,7 @@ class Cavity(NamedTuple):
             self.weights @ directions,
         )
 
-    def axes(
-        self, squares: Floats, prior: Floats, least: float = _NEGLIGIBLE
-    ) -> tuple[Floats, Floats]:
+    def axes(self, squares: Floats, prior: Floats) -> tuple[Floats, Floats]:
         """The information along the prior's principal axes, largest first; and those axes, scaled
         so that each has information 1.
 
@@ -54,7 +52,7 @@ class Cavity(NamedTuple):
         """
         size = np.sqrt(squares)
         values, vectors = np.linalg.eigh(self.information / size / size[:, None])
-        root, vectors = np.sqrt(values[values > least]), vectors[:, values > least]
+        root, vectors = np.sqrt(values[values > _NEGLIGIBLE]), vectors[:, values > _NEGLIGIBLE]
         if not len(root):
             return root, vectors
         turn, strength, _ = np.linalg.svd((vectors * root).T * size * np.sqrt(prior), False)

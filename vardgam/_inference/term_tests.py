@@ -12,7 +12,7 @@ import numpy as np
 
 from .._linalg.compiled import Floats, Integers
 from .._linalg.rank import independent
-from .._linalg.ridge import solve_ridge
+from .._linalg.ridge import inverse_root, solve_ridge
 from . import weighted_chi2
 from .background import Background
 from .cavity import Cavity, Group
@@ -57,7 +57,7 @@ def term_p_values(background: Background, group: Group, term: int) -> tuple[floa
     curves = own[~structure.plain[owner[own]] & (squares[own] > 0)]
 
     line = cavity.of(lines, margins)
-    line_axes = line.axes(squares[lines], 1 / squares[lines], 0.0)[1]
+    line_axes = inverse_root(line.information, np.zeros(len(lines)))
     curve = cavity.of(curves, plain)
     block_squares = np.bincount(owner[curves] - owner[own[0]], squares[curves])
     strength, curve_axes = curve.axes(

@@ -74,6 +74,7 @@ def _check_uncertainty(design: Design, found: Any, unconditional: bool) -> None:
     for columns in (listed, spread.columns):
         require(columns[0] == 0 and columns.min() == 0 and columns.max() < width, "the errors")
     used = len(spread.columns)
+    require(are_numbers(found.between.shift), "the errors")
     require(is_array(covariance, len(listed), len(listed)), "the errors")
     require((np.diff(spread.columns) > 0).all() and is_array(spread.shift, width), "the errors")
     require(is_array(spread.factor, used, spread.factor.shape[1]), "the errors")

@@ -98,9 +98,13 @@ def solve_ridge(normal: Normal, ridge: Floats) -> Ridge:
     return Ridge(mean, factor, diagonal, np.maximum(edf, 0.0))
 
 
-def ridge_inverse(gram: Floats, ridge: Floats) -> Floats:
-    """The inverse of gram + diag(ridge)."""
+def inverse_root(gram: Floats, ridge: Floats) -> Floats:
+    """A matrix that, times its transpose, is the inverse of gram + diag(ridge)."""
     if not (size := len(gram)):
         return gram
-    factor = solve_ridge(Normal(gram, gram[:0], np.empty(0), np.zeros(size)), ridge).factor
-    return factor @ factor.T
+    return solve_ridge(Normal(gram, gram[:0], np.empty(0), np.zeros(size)), ridge).factor
+
+
+def ridge_inverse(gram: Floats, ridge: Floats) -> Floats:
+    root = inverse_root(gram, ridge)
+    return root @ root.T

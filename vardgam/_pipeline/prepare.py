@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .. import _limits
-from .._data.columns import kind_of, level_key
+from .._data.columns import level_key
 from .._data.distributed import DaskStore, refuse
 from .._data.expression import Expression, Role, VariableSpec
 from .._data.folds import FoldAssigner, require_fold_count
@@ -190,7 +190,11 @@ def _reader(
         if len(found) == 1 and not expression.is_column and len(expression.columns) == 1:
             name = expression.columns[0]
             # The raw column would cost the rows that the expression fills in.
-            if role in ("number", "either") and _is_numeric(table, name) and not expression.fills:
+            if (
+                role in ("number", "either")
+                and table.kind(name) == "number"
+                and not expression.fills
+            ):
                 raw_axes.append(
                     (found[0], include(VariableSpec(column(name), "number"), spec.label))
                 )
@@ -217,12 +221,6 @@ def _reader(
         tuple(uses), tuple(names), response, offsets, weights, folds, clusters, formula.functions
     )
     return reader, position, tuple(raw_axes)
-
-
-def _is_numeric(table: Table, name: str) -> bool:
-    if is_dask(table.data):
-        return getattr(table.data.dtypes[table.key(name)], "kind", "") in "fiu"
-    return kind_of(table.select([name])[0][name]) == "number"
 
 
 def _store(reader: FrameReader, table: Table, data_options: DataOptions) -> MemoryStore | DaskStore:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -71,8 +73,18 @@ def draw_grid(figure: Figure, effects: Sequence[Effect], ncols: int) -> None:
     """Fill an empty figure with panels, and say below them what the marks are."""
     grid = figure.add_gridspec(math.ceil(len(effects) / ncols), ncols, wspace=0.05, hspace=0.05)
     key: list[str] = []
+    alike: dict[str, list[Axes]] = defaultdict(list)
     for index, effect in enumerate(effects):
-        key += draw_panel(figure.add_subplot(grid[index]), effect)
+        key += draw_panel(ax := figure.add_subplot(grid[index]), effect)
+        if effect.by_level is not None:
+            alike[effect.whole_label].append(ax)
+    # The curves of one `by` are there to be compared.
+    for axes in alike.values():
+        (left, right), (bottom, top) = np.transpose(
+            [(a.get_xlim(), a.get_ylim()) for a in axes], (1, 2, 0)
+        )
+        for ax in axes:
+            ax.set(xlim=(left.min(), right.max()), ylim=(bottom.min(), top.max()))
     text = canvas.wrapped(" ".join(dict.fromkeys(key)), figure.get_figwidth(), 8)
     figure.supxlabel(text, fontsize=canvas.SMALL_SIZE, color=canvas.GREY)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from . import canvas, wording
 from .axis import Scale
@@ -22,6 +23,10 @@ Floats = NDArray[np.float64]
 LEVEL_HEIGHT = 0.11
 # Beyond this many levels, a factor shows no residuals and a random effect no names.
 FEW_LEVELS = 15
+# Residuals that span more than this many times the band would flatten it, and are averaged.
+_MOST_RESIDUAL_SPAN, _BINS = 5.0, 12
+# A surface is blank beyond this distance from every row, in a square of side 1, as in mgcv.
+_TOO_FAR = 0.1
 
 
 def draw_panel(ax: Axes, effect: Effect) -> list[str]:
@@ -33,11 +38,11 @@ def draw_panel(ax: Axes, effect: Effect) -> list[str]:
 def _curve(ax: Axes, effect: Effect) -> list[str]:
     scale = Scale(effect.table["x"])
     x = scale.positions(effect.table["x"])
-    middle, lower, upper = _estimates(effect.table)
-    _baseline(ax, effect)
+    middle, lower, upper = estimates(effect.table)
+    draw_baseline(ax, effect)
     ax.fill_between(x, lower, upper, color=BLUE, alpha=0.25, linewidth=0, zorder=2)
     ax.plot(x, middle, color=BLUE, linewidth=1.6, zorder=3)
-    key = [f"Shading: {_coverage(effect)} credible band."]
+    key = [f"Shading: {coverage(effect)} credible band."]
     if effect.points is not None:
         at = scale.positions(effect.points["x"])
         if "partial_residual" in effect.points:
@@ -56,9 +61,14 @@ def _levels(ax: Axes, effect: Effect) -> list[str]:
     width, height = canvas.inches(ax)
     sideways = bool((max(map(len, names), default=0) + 1) * count * canvas.CHARACTER > width)
     at = np.arange(count, dtype=float)
-    _baseline(ax, effect, sideways)
+    draw_baseline(ax, effect, sideways)
     _intervals(ax, at, effect.table, sideways)
     key = [_bar_key(effect)]
+    if (pooled := effect.table["x"].isin(effect.pooled).to_numpy()).any():
+        dots = at[pooled], effect.table["effect"].to_numpy()[pooled]
+        size = 4.5 if count <= 2 * FEW_LEVELS else 2.5
+        ax.plot(*dots[:: -1 if sideways else 1], "o", color=BLUE, mfc="white", ms=size, zorder=4)
+        key.append("Open dots: levels pooled into the baseline.")
     points = effect.points
     if points is not None and "partial_residual" in points and count <= FEW_LEVELS:
         place = dict(zip(names, at, strict=True))
@@ -89,7 +99,7 @@ def _random(ax: Axes, effect: Effect) -> list[str]:
     count = len(table)
     if count <= 2 * FEW_LEVELS:
         return _levels(ax, replace(effect, table=table, points=None))
-    _baseline(ax, effect)
+    draw_baseline(ax, effect)
     _intervals(ax, np.arange(1.0, count + 1), table, sideways=False)
     label = f"{effect.x_label} ({count:,} levels, by rank)"
     canvas.dress(ax, label, effect.effect_label, _title(effect))
@@ -110,6 +120,10 @@ def _surface(ax: Axes, effect: Effect) -> list[str]:
         row = np.searchsorted(x[:, 0], across.positions(effect.points["x"]))
         column = np.searchsorted(y[0], up.positions(effect.points["y"]))
         seen = z[row.clip(max=len(x) - 1), column.clip(max=len(y[0]) - 1)]
+        z = np.ma.masked_where(
+            _far_from(x, y, across.positions(effect.points["x"]), up.positions(effect.points["y"])),
+            z,
+        )
     reach = float(abs(seen - centre).max()) or 1.0
     # An odd number of bands puts "no effect" in the middle of the neutral one.
     ticks = np.asarray(MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(-reach, reach))
@@ -135,7 +149,7 @@ def _surface(ax: Axes, effect: Effect) -> list[str]:
     if effect.points is not None:
         style = canvas.point_style(len(effect.points), color="black", s=3, zorder=3)
         ax.scatter(across.positions(effect.points["x"]), up.positions(effect.points["y"]), **style)
-        key.append("Dots on a surface: the data.")
+        key.append("Dots on a surface: the data. It is blank far from them.")
     across.set_ticks(ax.xaxis)
     up.set_ticks(ax.yaxis)
     ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
@@ -143,7 +157,15 @@ def _surface(ax: Axes, effect: Effect) -> list[str]:
     return key
 
 
-def _estimates(table: pd.DataFrame) -> Floats:
+def _far_from(x: Floats, y: Floats, across: Floats, up: Floats) -> NDArray[np.bool_]:
+    size = np.array([np.ptp(x) or 1.0, np.ptp(y) or 1.0])
+    rows = KDTree(
+        np.column_stack([across.clip(x.min(), x.max()), up.clip(y.min(), y.max())]) / size
+    )
+    return rows.query(np.stack([x, y], axis=-1) / size)[0] > _TOO_FAR
+
+
+def estimates(table: pd.DataFrame) -> Floats:
     return table[["effect", "lower", "upper"]].to_numpy(dtype=float).T
 
 
@@ -153,16 +175,16 @@ def _title(effect: Effect) -> str:
     return f"{wording.shorten(effect.label, 56)}: {verdict}{edf}"
 
 
-def _coverage(effect: Effect) -> str:
+def coverage(effect: Effect) -> str:
     scope = "simultaneous" if effect.simultaneous else "pointwise"
     return f"{wording.percent(effect.level)} {scope}"
 
 
 def _bar_key(effect: Effect) -> str:
-    return f"Bars: {_coverage(effect)} credible intervals."
+    return f"Bars: {coverage(effect)} credible intervals."
 
 
-def _baseline(ax: Axes, effect: Effect, sideways: bool = False) -> None:
+def draw_baseline(ax: Axes, effect: Effect, sideways: bool = False) -> None:
     if effect.baseline is not None:
         line = ax.axvline if sideways else ax.axhline
         line(effect.baseline, color=GREY, linewidth=0.7, linestyle=(0, (4, 3)), zorder=1.5)
@@ -170,7 +192,7 @@ def _baseline(ax: Axes, effect: Effect, sideways: bool = False) -> None:
 
 def _intervals(ax: Axes, at: Floats, table: pd.DataFrame, sideways: bool) -> None:
     """A dot and a bar per level, finer as the levels grow in number."""
-    middle, lower, upper = _estimates(table)
+    middle, lower, upper = estimates(table)
     few, crowded = len(at) <= 2 * FEW_LEVELS, len(at) > 200
     bars = ax.hlines if sideways else ax.vlines
     colour = "#A6CEE4" if crowded else BLUE
@@ -188,7 +210,7 @@ def _residuals(ax: Axes, effect: Effect, at: Floats, sideways: bool = False) -> 
     at, values = at[usable], values[usable]
     if not len(values):
         return []
-    bulk = np.append(_estimates(effect.table), np.quantile(values, [0.02, 0.98], method="nearest"))
+    bulk = np.append(estimates(effect.table), np.quantile(values, [0.02, 0.98], method="nearest"))
     bulk = bulk[np.isfinite(bulk)]
     reach = 0.6 * np.ptp(bulk)
     below, above = values < bulk.min() - reach, values > bulk.max() + reach
@@ -197,14 +219,25 @@ def _residuals(ax: Axes, effect: Effect, at: Floats, sideways: bool = False) -> 
     def oriented(position: Floats, value: Floats) -> tuple[Floats, Floats]:
         return (value, position) if sideways else (position, value)
 
-    ax.scatter(*oriented(at[inside], values[inside]), **canvas.point_style(len(values)))
-    key = ["Points: partial residuals."]
+    band = estimates(effect.table)
+    if np.ptp(bulk) > _MOST_RESIDUAL_SPAN * np.ptp(band[np.isfinite(band)]) > 0:
+        key = [] if effect.kind == "levels" else _binned(ax, at, values)
+    else:
+        ax.scatter(*oriented(at[inside], values[inside]), **canvas.point_style(len(values)))
+        key = ["Points: partial residuals."]
     edge = ax.get_yaxis_transform() if sideways else ax.get_xaxis_transform()
     for far, end, markers in ((below, 0.05, "v<"), (above, 0.985, "^>")):
         if far.any():
             marks = oriented(at[far], np.full(far.sum(), end))
             ax.plot(*marks, markers[sideways], color=GREY, markersize=3, transform=edge)
     return key if inside.all() else [*key, "Triangles: residuals off the scale."]
+
+
+def _binned(ax: Axes, at: Floats, values: Floats) -> list[str]:
+    runs = np.array_split(np.argsort(at, kind="stable"), min(_BINS, max(len(at) // _BINS, 1)))
+    means = [[each[run].mean() for run in runs] for each in (at, values)]
+    ax.plot(*means, "s", color=GREY, markersize=3, zorder=1)
+    return ["Squares: means of partial residuals, which spread too widely to draw."]
 
 
 def _rug(ax: Axes, at: Floats) -> None:

@@ -33,6 +33,10 @@ class Effect:
         The value that means no effect, or None where there is none to mark.
     level, simultaneous
         What the band from lower to upper stands for.
+    by_level
+        Its level, for a curve of a `by`. The label then ends with that in square brackets.
+    pooled
+        The levels that selection has merged into the baseline.
     """
 
     label: str
@@ -47,6 +51,15 @@ class Effect:
     baseline: float | None
     level: float
     simultaneous: bool
+    by_level: str | None = None
+    pooled: tuple[str, ...] = ()
+
+    @property
+    def whole_label(self) -> str:
+        """The label without the level of `by`."""
+        return (
+            self.label if self.by_level is None else self.label.removesuffix(f"[{self.by_level}]")
+        )
 
 
 @dataclass(frozen=True)

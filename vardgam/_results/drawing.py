@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from .._checks import basis
 from .._data.expression import Functions
+from .._data.reading import EncodedRows
+from .._fitted.combined import effect_of, on_scale
 from .._fitted.model import BasisCheck
 from .._io.archive import replacing
-from .._report.tables import Overview
+from .._report.tables import Effect, Overview
 from .._terms.term import Term
 from ..errors import _choice, _share, _warn
-from . import views
+from . import plot_tables, views
 from .estimates import Estimates
 
 if TYPE_CHECKING:
@@ -30,6 +34,7 @@ class Drawing(Estimates):
     """The part of `GAMResults` that is shown. Plots return their Figure and never call show."""
 
     _functions: Functions
+    _rows: EncodedRows | None
 
     @cached_property
     def _basis_checks(self) -> tuple[BasisCheck, ...]:
@@ -80,6 +85,7 @@ class Drawing(Estimates):
         ----------
         terms
             Labels to draw. By default the terms that stayed, or the 36 largest of them.
+            "te(a, b)" draws ti(a, b), s(a) and s(b) as one map.
         ncols
             Panels in a row.
         level, simultaneous, scale, raw
@@ -90,6 +96,7 @@ class Drawing(Estimates):
         """
         from .._report.effects import plot_effects
 
+        chosen: Sequence[Any]
         if terms is None:
             chosen, stayed = self._largest(), len(self._fitted.selected_terms)
             if len(chosen) < stayed:
@@ -99,9 +106,17 @@ class Drawing(Estimates):
                 )
         else:
             labels = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else terms
-            chosen = [self._fitted.design.term(label) for label in labels]
+            chosen = list(labels)
         look = _look(level, simultaneous, scale, raw, residuals)
-        return plot_effects(views.effects(self._fitted, chosen, look, self._functions), ncols=ncols)
+        return plot_effects(self._effects(chosen, look), ncols=ncols)
+
+    def _effects(self, chosen: Sequence[Any], look: plot_tables.Look) -> list[Effect]:
+        """For terms, or for their labels."""
+        fitted = self._fitted
+        found = [
+            (on_scale if isinstance(t, Term) else effect_of)(fitted, t, look.scale) for t in chosen
+        ]
+        return plot_tables.effects(fitted, found, look, self._functions, self._rows)
 
     def plot_partial(
         self,
@@ -117,11 +132,37 @@ class Drawing(Estimates):
         """One term's panel, on `ax` or in a figure of its own. The options are those of `plot`."""
         from .._report.effects import plot_effect
 
-        term, look = (
-            self._fitted.design.term(label),
-            _look(level, simultaneous, scale, raw, residuals),
-        )
-        return plot_effect(views.effects(self._fitted, [term], look, self._functions)[0], ax)
+        look = _look(level, simultaneous, scale, raw, residuals)
+        return plot_effect(self._effects([label], look)[0], ax)
+
+    def plot_by(
+        self,
+        label: str,
+        reference: Any = None,
+        *,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        scale: str = "link",
+    ) -> Figure:
+        """The curves of `s(x, by=g)` overlaid, and beside them their differences from one.
+
+        Parameters
+        ----------
+        label
+            Such as "s(x):g". Each curve includes its level's own effect, if g is a term.
+        reference
+            The level that the others are compared with. By default the first.
+        level, simultaneous, scale
+            As in `partial_effect`. The differences are always on the link scale.
+        """
+        from .._report.overlay import plot_by
+
+        design = self._fitted.design
+        terms = design.by_terms(label)
+        by = design.variables[design.components[terms[0].component].by or 0]
+        at = 0 if reference is None else int(by.encode(pd.Series([reference]))[0])
+        look = _look(level, simultaneous, scale, False, None)
+        return plot_by(*plot_tables.by_levels(self._fitted, terms, at, look), by.levels[at])
 
     def plot_path(self, ax: Axes | None = None) -> Figure:
         """The size of each term's effect along α."""
@@ -139,20 +180,20 @@ class Drawing(Estimates):
         """Residual plots and a QQ plot, on residuals that are normal if the family is right."""
         from .._report.diagnostics import plot_diagnostics
 
-        return plot_diagnostics(views.residuals(self._fitted))
+        return plot_diagnostics(plot_tables.residuals(self._fitted, self._rows))
 
     def report(self, path: Any, *, raw: bool = False, scale: str = "link") -> None:
         """Write one self-contained HTML page: summary, plots, and an account of the method."""
         from .._report.page import render_page
 
         look = _look(0.95, False, scale, raw, None)
-        effects = views.effects(self._fitted, self._largest(), look, self._functions)
+        effects = self._effects(self._largest(), look)
         with replacing(path) as file:
             file.write(render_page(self._overview(), effects).encode("utf-8", "backslashreplace"))
 
 
 def _look(
     level: float, simultaneous: bool, scale: str, raw: bool, residuals: bool | None
-) -> views.Look:
+) -> plot_tables.Look:
     scale = _choice("scale", scale, SCALES)
-    return views.Look(_share("level", level), bool(simultaneous), scale, bool(raw), residuals)
+    return plot_tables.Look(_share("level", level), bool(simultaneous), scale, bool(raw), residuals)

@@ -28,8 +28,6 @@ Labels = str | Iterable[str] | None
 class Predictions(Drawing):
     """The part of `GAMResults` that takes new rows."""
 
-    _rows: EncodedRows | None
-
     def _all_rows(self, purpose: str) -> EncodedRows:
         sample = self._fitted.require_sample(purpose)
         if self._lazy is not None:

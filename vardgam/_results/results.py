@@ -16,7 +16,7 @@ from .._data.expression import Functions
 from .._data.reading import EncodedRows
 from .._engine.workers import Workers
 from .._fitted.coefficients import knot_count
-from .._fitted.effects import TermEffect
+from .._fitted.combined import effect_of
 from .._fitted.model import CLASSES, BasisCheck, FittedModel
 from .._fitted.residuals import LazyRows
 from .._io import archive
@@ -83,7 +83,7 @@ class GAMResults(Predictions):
         Parameters
         ----------
         label
-            The term.
+            The term. "te(a, b)" gives the sum of ti(a, b), s(a) and s(b).
         at : array, optional
             Values of the term's argument, or levels; two columns for a surface. By default an
             even grid over the fitted range, or every level.
@@ -95,6 +95,7 @@ class GAMResults(Predictions):
             With respect to the term's argument.
         scale : {"link", "response"}
             "response" gives the mean of the response, with every other effect and the offset 0.
+            A curve of `by` then includes its level's own effect.
         raw
             For a term such as `s(log(x))`: let `at` and the result's x be x, not log(x).
 
@@ -103,7 +104,7 @@ class GAMResults(Predictions):
         DataFrame
             Columns x, effect, se, lower and upper. A surface has y too.
         """
-        effect = TermEffect(self._fitted, self._fitted.design.term(label))
+        effect = effect_of(self._fitted, label, "link" if derivative else scale)
         options = (
             _share("level", level),
             bool(simultaneous),

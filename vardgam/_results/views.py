@@ -1,29 +1,19 @@
-"""A fitted model as the tidy tables that `_report` turns into summaries and plots."""
+"""A fitted model as the tidy tables that `_report` turns into summaries."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from .._checks.basis import working
-from .._data.columns import level_key
-from .._data.expression import Functions
-from .._data.reading import EncodedRows
 from .._fitted import printed
 from .._fitted.coefficients import Coefficients, p_value_table, term_labels, term_table
-from .._fitted.effects import TermEffect
-from .._fitted.model import BasisCheck, FittedModel, Observed
-from .._fitted.residuals import normal_residuals
+from .._fitted.model import BasisCheck, FittedModel
 from .._report import tables
 from .._report.wording import brief_list
-from .._terms.term import Term
-
-_MOST_POINTS = 2_000
 
 
 def information_criterion(fitted: FittedModel, cost: float) -> float:
@@ -113,109 +103,3 @@ def overview(
         notes=notes,
         version=fitted.version,
     )
-
-
-def _thinned(sample: EncodedRows) -> EncodedRows:
-    if len(sample) <= _MOST_POINTS:
-        return sample
-    return sample.take(np.sort(np.random.default_rng(0).permutation(len(sample))[:_MOST_POINTS]))
-
-
-def residuals(fitted: FittedModel) -> tables.Residuals:
-    rows = _thinned(fitted.require_sample("plot_diagnostics()"))
-    linear = working(fitted, rows)[0]
-    found, kind = normal_residuals(
-        fitted, Observed(rows.y, linear, rows.weight, pd.RangeIndex(len(rows)))
-    )
-    columns = {"observed": rows.y, "fitted": fitted.family.mean(linear), "linear": linear}
-    table = pd.DataFrame({**columns, "residual": found})
-    return tables.Residuals(table, kind, fitted.design.response.expression.text, fitted.binary)
-
-
-@dataclass(frozen=True)
-class Look:
-    """How effects are to be drawn. `residuals` None leaves them out where they mislead."""
-
-    level: float = 0.95
-    simultaneous: bool = False
-    scale: str = "link"
-    raw: bool = False
-    residuals: bool | None = None
-
-
-def effects(
-    fitted: FittedModel, terms: Sequence[Term], look: Look, functions: Functions
-) -> list[tables.Effect]:
-    rows = None if fitted.sample is None else _thinned(fitted.sample)
-    wanted = look.residuals
-    if wanted is None and rows is not None:
-        # The working residuals of zeros line up below the curve, and look like a second one.
-        many_zeros = np.mean(fitted.family.at_edge(rows.y) & (rows.y == 0)) > 0.05
-        wanted = not (fitted.binary or many_zeros)
-    residual = working(fitted, rows)[2] if rows is not None and wanted else None
-    return [_effect(TermEffect(fitted, term), look, functions, rows, residual) for term in terms]
-
-
-def _effect(
-    effect: TermEffect, look: Look, functions: Functions, rows: EncodedRows | None, residual: Any
-) -> tables.Effect:
-    fitted, term, design = effect.fitted, effect.term, effect.fitted.design
-    scale = "link" if effect.multiplies else look.scale
-    raw = effect.raw_variable() if look.raw else None
-    names, grid = effect.axes.names, effect.axes.drawing_grid()
-    if raw is not None:
-        names, (axis, grid[0]) = (
-            [design.variables[raw].expression.text],
-            effect.from_raw(None, functions),
-        )
-    table = effect.table(grid, look.level, look.simultaneous, 0, scale)
-    points = None if rows is None else _points(effect, rows, residual, scale, raw)
-    if raw is not None:
-        table["x"] = axis
-    if effect.axes.discrete:
-        for frame in [table] if points is None else [table, points]:
-            frame["x"] = [level_key(each) for each in frame["x"]]
-    across, up = [*names, ""][:2]
-    return tables.Effect(
-        label=term.label,
-        verdict=fitted.classes[design.terms.index(term)],
-        edf=float(fitted.estimate.posterior.edf[design.columns(term)].sum()),
-        kind=effect.component.style,
-        table=table,
-        points=points,
-        x_label=across.strip("`") if across.count("`") == 2 and across[0] == "`" else across,
-        y_label=up,
-        effect_label=_effect_label(effect, scale),
-        baseline=float(fitted.family.mean(fitted.constant)) if scale == "response" else 0.0,
-        level=look.level,
-        simultaneous=look.simultaneous,
-    )
-
-
-def _points(
-    effect: TermEffect, rows: EncodedRows, residual: Any, scale: str, raw: int | None
-) -> pd.DataFrame:
-    fitted, own = effect.fitted, effect.fitted.design.rows_of(effect.term, rows.values)
-    own = np.ones(len(rows), dtype=bool) if own is None else own
-    at = [each[own] for each in effect.axes.points_of(rows.values)]
-    axes = effect.axes.decode(at) if raw is None else [rows.values[raw][own]]
-    points = pd.DataFrame(dict(zip("xy", axes, strict=False)))
-    comparable = scale == "link" or fitted.family.is_linear
-    if residual is not None and comparable and len(at) == 1 and not effect.multiplies:
-        shift = fitted.constant * (scale == "response")
-        points["partial_residual"] = shift + effect.values(at) + residual[own]
-    return points
-
-
-def _effect_label(effect: TermEffect, scale: str) -> str:
-    fitted = effect.fitted
-    response = fitted.design.response.expression.text.replace("`", "")
-    if scale == "response":
-        return f"{'Probability' if fitted.family.is_probability else 'Mean'} of {response}"
-    target = (
-        response if fitted.family.link.is_identity else f"{fitted.family.link.title}({response})"
-    )
-    if effect.multiplies:
-        names = (fitted.design.variables[each].expression.text for each in effect.multiplies)
-        return f"Slope of {target} in {':'.join(names)}"
-    return f"Effect on {target}"

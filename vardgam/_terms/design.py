@@ -154,6 +154,20 @@ class Design:
         spellings = (self._spellings(term) for term in self.terms)
         return self.terms[find_label(label, list(spellings), "term")]
 
+    def by_terms(self, label: object) -> list[Term]:
+        """The terms, one for each level, of a label such as "s(x):g" or "s(x, by=g)"."""
+        found: dict[int, list[Term]] = defaultdict(list)
+        for term in self.terms:
+            if self.components[term.component].by_levels:
+                found[term.component].append(term)
+        spellings = []
+        for component, (first, *_) in found.items():
+            by = self.variables[self.components[component].by or 0]
+            whole = first.label.removesuffix(f"[{by.levels[0]}]")
+            alone = whole.removesuffix(f"):{by.expression.text}")
+            spellings.append((whole, f"{alone}, by={by.expression.text})", f"{alone})"))
+        return list(found.values())[find_label(label, spellings, "term with a factor as by named")]
+
     def _spellings(self, term: Term) -> tuple[str, ...]:
         if len(term.arguments) != 1:
             return (term.label,)

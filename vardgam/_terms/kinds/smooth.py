@@ -199,7 +199,7 @@ class Smooth(TermKind):
                 is_array(own.low, self.by_levels) and is_array(own.high, self.by_levels),
                 "a smooth's levels",
             )
-            for splines in filter(None, own.own):
+            for splines in (each for each in own.own if each is not None):
                 check_splines(splines)
                 require(splines.size == self.splines.size, "a smooth's levels")
 

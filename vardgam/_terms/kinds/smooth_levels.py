@@ -59,7 +59,7 @@ class LevelSplines:
     ) -> tuple[Integers, Floats]:
         start, value = np.empty(len(x), dtype=np.int32), np.empty((len(x), 4))
         shared.fill(x, first, start, value, derivative)
-        if any(self.own):
+        if any(each is not None for each in self.own):
             order = np.argsort(codes, kind="stable")
             ends = np.searchsorted(codes[order], np.arange(len(self.own) + 1))
             for level in np.flatnonzero(np.diff(ends)):

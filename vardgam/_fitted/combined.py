@@ -1,0 +1,130 @@
+"""Effects of several terms at once: a whole `te`, a level's curve at its height, a difference."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._formula.tokens import plain
+from .._linalg.compiled import Floats
+from .._terms.axes import Points
+from .._terms.term import Term
+from .effects import TermEffect
+from .errors import spread_errors, term_errors
+from .model import FittedModel
+
+
+@dataclass(frozen=True, eq=False)
+class _WholeSurface(TermEffect):
+    """An interaction of two variables, with the terms of each alone."""
+
+    margins: tuple[Term, ...]
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.term, *self.margins
+
+    @property
+    def label(self) -> str:
+        return "te" + self.term.label.removeprefix("ti")
+
+    def _columns(self, points: Points, derivative: int) -> tuple[Any, Floats]:
+        found = [super()._columns(points, derivative)]
+        for term in self.margins:
+            at = points[self.term.arguments.index(term.arguments[0])]
+            found.append(TermEffect(self.fitted, term)._columns([at], 0))
+        return _side_by_side(found)
+
+    def _errors(self) -> tuple[Floats, Floats]:
+        return _together(self.fitted, self.terms)
+
+
+@dataclass(frozen=True, eq=False)
+class LevelCurve(TermEffect):
+    """A curve of `by`, plus its level's effect in `factor` if the model has that term."""
+
+    factor: Term | None
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return (self.term,) if self.factor is None else (self.term, self.factor)
+
+    @classmethod
+    def of(cls, fitted: FittedModel, term: Term) -> LevelCurve:
+        design = fitted.design
+        by = design.components[term.component].by
+        assert by is not None
+        node = design.variables[by].expression.node
+        factors = (t for t in design.terms if t.has_role("level") and len(t.arguments) == 1)
+        own = (t for t in factors if design.variables[t.arguments[0]].expression.node == node)
+        return cls(fitted, term, next(own, None))
+
+    def height(self, count: int) -> tuple[Any, Floats]:
+        assert self.factor is not None
+        level = np.full(count, self.term.part, dtype=np.int32)
+        return TermEffect(self.fitted, self.factor)._columns([level], 0)
+
+    def _columns(self, points: Points, derivative: int) -> tuple[Any, Floats]:
+        own = super()._columns(points, derivative)
+        return own if self.factor is None else _side_by_side([own, self.height(len(points[0]))])
+
+    def _errors(self) -> tuple[Floats, Floats]:
+        """The curve averages zero in its level, so its errors are apart from the height's."""
+        if self.factor is None:
+            return super()._errors()
+        (curve, first), (height, second) = (term_errors(self.fitted, each) for each in self.terms)
+        return linalg.block_diag(curve[:-1], height), np.concatenate([first, second])
+
+
+@dataclass(frozen=True, eq=False)
+class Difference(LevelCurve):
+    """One level's curve less that of `reference`, heights included."""
+
+    reference: Term
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.term, self.reference, *super().terms[1:]
+
+    def _columns(self, points: Points, derivative: int) -> tuple[Any, Floats]:
+        other, count = LevelCurve(self.fitted, self.reference, self.factor), len(points[0])
+        columns, centre = TermEffect._columns(other, points, 0)
+        found = [TermEffect._columns(self, points, 0), (-columns, -centre)]
+        if self.factor is not None:
+            (own, centre), (theirs, _) = self.height(count), other.height(count)
+            found.append((own - theirs, 0 * centre))
+        return _side_by_side(found)
+
+    def _errors(self) -> tuple[Floats, Floats]:
+        return _together(self.fitted, self.terms)
+
+
+def effect_of(fitted: FittedModel, label: object, scale: str) -> TermEffect:
+    """The effect that a label stands for. "te(a, b)" is ti(a, b) with s(a) and s(b)."""
+    design = fitted.design
+    if plain(str(label)).startswith("te(") and label not in [term.label for term in design.terms]:
+        term = design.term("ti" + str(label).strip().removeprefix("te"))
+        margins = (design.terms[at] for at in design.structure.margins[design.terms.index(term)])
+        alone = [t for t in margins if design.variables_of([t])[0] in term.arguments]
+        return _WholeSurface(fitted, term, tuple(alone))
+    return on_scale(fitted, design.term(label), scale)
+
+
+def on_scale(fitted: FittedModel, term: Term, scale: str) -> TermEffect:
+    """On the scale of the response, a level's curve is drawn at that level's height."""
+    if scale == "response" and fitted.design.components[term.component].by_levels:
+        return LevelCurve.of(fitted, term)
+    return TermEffect(fitted, term)
+
+
+def _side_by_side(found: list[tuple[Any, Floats]]) -> tuple[Any, Floats]:
+    columns, centres = zip(*found, strict=True)
+    return sparse.hstack(columns, "csr"), np.concatenate(centres)
+
+
+def _together(fitted: FittedModel, terms: tuple[Term, ...]) -> tuple[Floats, Floats]:
+    factors, diagonals = zip(*(spread_errors(fitted, term) for term in terms), strict=True)
+    return np.vstack([*(each[:-1] for each in factors), factors[0][-1]]), np.concatenate(diagonals)
