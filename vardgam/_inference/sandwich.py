@@ -13,11 +13,14 @@ from .._engine.likelihood import Likelihood
 from .._engine.source import Batch
 from .._linalg.compiled import Floats
 from .._linalg.gram import Gram, gram_of, gram_of_rows
+from .._linalg.layout import Layout
 from .._linalg.least_squares import Columns, CrossProducts, LeastSquares
-from .posterior import Refit
+from .posterior import Posterior, Refit
 
 # The step of a central difference, beside the link's reach: its error is then about 1e-10.
 _STEP = 1e-5
+# Beyond this the clusters are too few for any correction to mend.
+_MOST_LEVERAGE = 0.5
 
 
 class Sandwich(NamedTuple):
@@ -42,9 +45,10 @@ def sandwich(problem: Problem, refit: Refit, clusters: int) -> Sandwich:
         weigh = partial(_curvature, likelihood, raw, 0.0 if layout.candidates else -np.inf)
         bread = gram_of(layout, _weighted(problem, weigh))
     if clusters:
-        sums = problem.source.total(partial(_cluster_scores, likelihood, raw, clusters))
+        scores, sums = problem.source.total(partial(_cluster_sums, likelihood, raw, clusters))
         correction = clusters / (clusters - 1) * (rows - 1) / df
-        return Sandwich(gram_of_rows(layout, sums), correction, bread, clusters - 1)
+        correction /= 1 - _leverage(layout, posterior, sums)
+        return Sandwich(gram_of_rows(layout, scores), correction, bread, clusters - 1)
     meat = gram_of(layout, _weighted(problem, partial(_squared_scores, likelihood, raw)))
     return Sandwich(meat, rows / df if is_linear else 1.0, bread, df)
 
@@ -70,11 +74,29 @@ def _products(weigh: partial[Floats], batch: Batch) -> CrossProducts:
     return CrossProducts.of(batch.rows, weigh(batch), np.zeros(count), np.arange(count))
 
 
-def _cluster_scores(
+def _cluster_sums(
     likelihood: Likelihood, raw: Floats, clusters: int, batch: Batch
-) -> sparse.csr_matrix:
-    """The scores of the raw columns, summed within each cluster."""
+) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """Within each cluster: the sums of the raw columns' scores, and of the weighted columns."""
     rows, count = batch.rows, len(batch.y)
-    scores = likelihood.row_scores(batch, rows.times(raw))
-    members = sparse.csr_matrix((scores, (batch.cluster, np.arange(count))), (clusters, count))
-    return members @ rows.matrix(np.ones(rows.groups.width, dtype=bool))
+    effect, matrix = rows.times(raw), rows.matrix(np.ones(rows.groups.width, dtype=bool))
+    scores, weights = (
+        sparse.csr_matrix((each, (batch.cluster, np.arange(count))), (clusters, count)) @ matrix
+        for each in (likelihood.row_scores(batch, effect), _curvature(likelihood, raw, 0.0, batch))
+    )
+    return scores, weights
+
+
+def _leverage(layout: Layout, posterior: Posterior, sums: sparse.csr_matrix) -> float:
+    """The share of a cluster's mean that the fit takes up, beyond what the intercept does.
+
+    A term that is constant within clusters is selected when it happens to fit their noise, and
+    the residuals then understate that noise by about this share. Without selection no
+    correction is made, as in statsmodels; nor beside a random effect, whose prior counts instead.
+    """
+    if not layout.candidates or layout.indicator[layout.owner[posterior.columns]].any():
+        return 0.0
+    means = sparse.diags(1 / np.sqrt(np.maximum(sums[:, 0].toarray().ravel(), 1e-300))) @ sums
+    factor = layout.matrix[:, posterior.columns] @ posterior.factor
+    between = sum(float(np.sum((means @ column) ** 2)) for column in factor.T) / posterior.noise
+    return float(np.clip((between - 1) / sums.shape[0], 0.0, _MOST_LEVERAGE))
