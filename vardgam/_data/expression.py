@@ -211,6 +211,8 @@ class _Evaluation:
             if name not in ("eq", "ne") and any(map(_is_unordered, arguments)):
                 raise VardError(f"{self.text} compares categories that have no order.")
             return np.asarray(COMPARISONS[name](*self._comparable(arguments)), dtype=bool)
+        if name == "cells":
+            return reduce(self._crossed, (self._escaped(each) for each in arguments))
         if name == "isin":
             codes, keys = labels(arguments[0], self.text)
             wanted = arguments[1] if isinstance(arguments[1], tuple) else arguments[1:]
@@ -226,6 +228,15 @@ class _Evaluation:
         owner = as_times(arguments[0], self.text) if accessor == "dt" else pd.Series(arguments[0])
         found = getattr(getattr(owner, accessor), part)
         return found() if callable(found) else found
+
+    def _escaped(self, column: Any) -> pd.Series:
+        codes, keys = labels(column, self.text)
+        names = [key.replace("\\", "\\\\").replace(":", "\\:") for key in keys]
+        return pd.Series(np.array([*names, None], dtype=object)[codes], dtype=object)
+
+    @staticmethod
+    def _crossed(left: pd.Series, right: pd.Series) -> pd.Series:
+        return left + ":" + right
 
     def _rows(self, node: Node) -> int:
         return max(

@@ -108,7 +108,13 @@ def effect_of(fitted: FittedModel, label: object, scale: str) -> TermEffect:
     if plain(str(label)).startswith("te(") and label not in [term.label for term in design.terms]:
         term = design.term("ti" + str(label).strip().removeprefix("te"))
         margins = (design.terms[at] for at in design.structure.margins[design.terms.index(term)])
-        alone = [t for t in margins if design.variables_of([t])[0] in term.arguments]
+        by = design.components[term.component].by
+        alone = [
+            each
+            for each in margins
+            if len(each.arguments) == 1 and each.arguments[0] in term.arguments
+            if design.components[each.component].by == by and (by is None or each.part == term.part)
+        ]
         return _WholeSurface(fitted, term, tuple(alone))
     return on_scale(fitted, design.term(label), scale)
 

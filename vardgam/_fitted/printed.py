@@ -61,6 +61,7 @@ def variance_components(fitted: FittedModel) -> pd.DataFrame:
     design, estimate = fitted.design, fitted.estimate
     variances = {
         term.label: estimate.posterior.variance[design.blocks(term)].item()
+        * term.blocks[0].unit ** 2
         for term in design.terms
         if term.has_role("random")
     }

@@ -79,7 +79,8 @@ class RowErrors:
         codes = design.components[term.component].new_groups(values)
         assert codes is not None
         at = np.flatnonzero(codes < 0)
-        sd = np.full(len(at), np.sqrt(posterior.variance[design.blocks(term)].item()))
+        size = np.broadcast_to(design.components[term.component].group_size(values), len(codes))
+        sd = size[at] * np.sqrt(posterior.variance[design.blocks(term)].item())
         return sparse.csr_matrix((sd, (at, new.searchsorted(codes[at]))), (len(codes), len(new)))
 
     def _unknown_terms(self, rows: NewRows) -> list[tuple[Flags, slice, Floats, Floats]]:

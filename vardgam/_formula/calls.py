@@ -57,6 +57,24 @@ class Call:
             raise self.error('a factor has no curve. Write C(g), or s(g, bs="re")')
         return VariableSpec(self.atom.expression(argument), "number")
 
+    def two_numbers(self) -> tuple[VariableSpec, VariableSpec]:
+        if len(self.arguments) != 2:
+            raise self.error(f"{self.name}() takes two variables. Write s(x) for one")
+        if any(isinstance(each, ast.Constant) for each in self.arguments):
+            raise self.error("a number is no variable. For more knots, write s(x, k=20)")
+        across, up = map(self.number, self.arguments)
+        if across.expression.node == up.expression.node:
+            raise self.error("its two variables are the same. Write s(x) for one")
+        return across, up
+
+    def holds_levels(self, argument: ast.expr) -> bool:
+        """Whether an argument is a `C(...)`, or a column of anything but numbers and times."""
+        if self._factor_call(argument):
+            return True
+        expression = self.atom.expression(argument)
+        kind = self.atom.scope.table.kind(expression.columns[0]) if expression.is_column else ""
+        return kind in ("text", "category")
+
     def group(self, argument: ast.expr) -> VariableSpec:
         """An argument that holds levels, of which new rows may bring new ones."""
         return VariableSpec(self._unwrapped(argument), "group")

@@ -10,7 +10,7 @@ from typing import Any
 from .. import _limits
 from .._data.expression import Expression, VariableSpec
 from ..errors import VardError
-from . import algebra
+from . import algebra, bars
 from .calls import CallReader, specs_of
 from .specs import TermSpec, plain
 from .syntax import Atom, Scope
@@ -204,8 +204,7 @@ class _TermReader:
         """The tokens with each atom replaced by its position in `atoms`."""
         if len(list(split(tokens, ("|",)))) > 1:
             raise VardError(
-                f'Cannot use ({spell(tokens)}). Write s(g, bs="re") for a random intercept, '
-                "and s(x, by=g) or x:C(g) for an effect that differs by group."
+                f"Cannot use {spell(tokens)}. A random effect goes in brackets, as in (1 | g)."
             )
         abstract: list[str | int] = []
         for mark, part in split(tokens, algebra.OPERATORS):
@@ -215,7 +214,12 @@ class _TermReader:
             if not part or (len(part) == 1 and part[0].isdigit() and mark in ("**", "^")):
                 abstract += part
             elif part[0] == "(" and _is_one_bracket(part):
-                abstract += ["(", *self._abstract(part[1:-1], atoms), ")"]
+                has_bar = len(list(split(inside := part[1:-1], ("|",)))) > 1
+                abstract += [
+                    "(",
+                    *self._abstract(bars.as_calls(inside) if has_bar else inside, atoms),
+                    ")",
+                ]
             else:
                 start = len(atoms)
                 atoms += self._atoms(part)

@@ -76,9 +76,7 @@ def _predictors(study: Study, selection: Selection, barred: Flags, column: int) 
     z_squared = np.divide(score**2, gram * noise, out=np.zeros(len(gram)), where=gram > 0)
     excess = (layout.total(z_squared) / layout.size - 1) * np.sqrt(layout.size)
     least[layout.indicator & ~barred & (excess > threshold - 1)] = 1.0
-    lines = study.structure.plain & (least > 0)
-    curves = np.flatnonzero((least > 0) & (layout.companion > 0))
-    lines[curves - layout.companion[curves]] = True
+    lines = (study.structure.plain & (least > 0)) | layout.lines_of(least > 0)
     lines &= gram[layout.column[:-1]] > 0
     least[lines] = FLAT / gram[layout.column[:-1]][lines]
     return least

@@ -36,10 +36,7 @@ def joint(selection: Selection, spares_rows: bool = False) -> Refit:
     """
     problem, likelihood, linearised = selection.problem, selection.likelihood, selection.linearised
     layout, selected = problem.layout, selection.selected
-    broad = np.zeros(len(selected), dtype=bool)
-    curves = np.flatnonzero(selected & (layout.companion > 0))
-    broad[curves - layout.companion[curves]] = True
-    broad &= ~layout.unpenalised & selection.informed
+    broad = layout.lines_of(selected) & ~layout.unpenalised & selection.informed
     columns = np.flatnonzero((selected | broad)[layout.owner])
     tolerance = 1e-4 if (selected & ~layout.unpenalised).any() else 1e-12
 

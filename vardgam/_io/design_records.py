@@ -8,6 +8,7 @@ from typing import Any
 from .._linalg.layout import Block
 from .._record import Record, require
 from .._splines.bspline import BSplines
+from .._splines.thin_plate import ThinPlate
 from .._terms.design import Design
 from .._terms.kinds import KINDS
 from .._terms.kinds.smooth_levels import LevelSplines
@@ -48,6 +49,7 @@ DESIGN_RECORDS: dict[str, Record] = {
     ),
     **{COMPONENT_RECORD_NAMES[record.kind]: record for record in _KIND_RECORDS.values()},
     "splines": Record(BSplines, "knots low span cyclic clipped"),
+    "thin_plate": Record(ThinPlate, "centre span knots transform"),
     "level_splines": Record(LevelSplines, "low high own"),
     "term": Record(
         Term, "label kind component part arguments pieces", kind="kind_name", pieces="blocks"

@@ -29,6 +29,7 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
         ),
         "piece": _adding(required=False),
         "curves": _adding(per_level=None),
+        "surface": _adding(by=None, levels=0, span=1.0),
         "splines": _adding(clipped=False),
         "sample": _adding(cluster=None),
     },

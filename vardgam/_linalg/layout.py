@@ -26,8 +26,8 @@ class Block(NamedTuple):
     unpenalised
         Whether the block is exempt from shrinkage and selection.
     companion
-        How many blocks before this one stands a block that the joint posterior brings in
-        whenever this one is selected: a curve's straight line. 0 for none.
+        For a curve, how many blocks before it its straight lines begin; 0 for none. The joint
+        posterior brings those in whenever the curve is selected.
     """
 
     first: int
@@ -166,6 +166,13 @@ class Layout:
 
     def raw(self, coef: Floats) -> Floats:
         return self.basis.times(coef, self.groups.width)
+
+    def lines_of(self, chosen: Flags) -> Flags:
+        """The blocks that are straight lines of the chosen curves."""
+        found = np.zeros(len(chosen), dtype=bool)
+        for curve in np.flatnonzero(chosen & (self.companion > 0)):
+            found[curve - self.companion[curve] : curve] = True
+        return found & (self.companion == 0)
 
     def total(self, per_column: Floats) -> Floats:
         """Sums within blocks."""

@@ -116,6 +116,8 @@ def _effect_sizes(design: Design, moments: Moments, coefs: Floats) -> Floats:
             raw = _raw(term, coefs[:, columns], component.width)
             if component.is_indicator:
                 square = raw**2 @ means
+            elif component.size.indicators:
+                square = raw**2 @ moments.mean_squares(term.component)
             else:
                 square = (raw @ moments.gram(term.component) * raw).sum(axis=1) / moments.sums[0]
             sizes[:, position] = np.sqrt(np.maximum(square - (raw @ means) ** 2, 0.0))

@@ -64,7 +64,7 @@ def _blocks(overview: Overview) -> list[str]:
         fewest, most = int(knots.min()), int(knots.max())
         span = f"{most}" if fewest == most else f"{fewest} to {most}"
         sentences.append(
-            f"Smooth terms were cubic splines with {span} knots. A smooth's linear and nonlinear "
+            f"Smooth terms were splines with {span} knots. A smooth's linear and nonlinear "
             "parts are separate blocks, so that its effect is found to be zero, linear or "
             "nonlinear."
         )

@@ -123,7 +123,7 @@ def _effect(
         for frame in [table] if points is None else [table, points]:
             frame["x"] = [level_key(each) for each in frame["x"]]
     across, up = [*names, ""][:2]
-    judged = [term] if effect.component.by_levels else effect.terms
+    judged = [term] if isinstance(effect, LevelCurve) else effect.terms
     by, pooled = effect.component.by, printed.baselines(fitted).get(term.label, [])
     by_level = (
         design.variables[by].levels[term.part]

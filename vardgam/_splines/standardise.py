@@ -60,6 +60,20 @@ def cyclic(knots: Floats, gram: Floats) -> Floats:
     return _orthogonalise(curve, gram[None])[0]
 
 
+def beside_plane(gram: Floats, plane: int) -> Standardised:
+    """For raw columns that are 1, then `plane` - 1 variables, then bends of roughness 1."""
+    unit, stack = np.eye(len(gram))[None], gram[None]
+    lines, curve = (
+        _without(unit[..., :1], unit[..., at], stack)
+        for at in (slice(1, plane), slice(plane, None))
+    )
+    # Variables that lie on one straight line span only one direction.
+    values, vectors = np.linalg.eigh(lines[0].T @ gram @ lines[0])
+    for direction in vectors.T[values > 1e-12 * values[-1]]:
+        curve = _without(lines @ direction[:, None], curve, stack)
+    return Standardised(lines[0], _orthogonalise(curve, stack)[0] if curve.size else curve[0])
+
+
 def _greville(t: Floats) -> Floats:
     return (t[:, 1:-3] + t[:, 2:-2] + t[:, 3:-1]) / 3
 

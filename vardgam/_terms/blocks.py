@@ -32,12 +32,11 @@ def make_terms(plan: TermPlan, components: Sequence[TermKind], moments: Moments)
     }
     terms = []
     for part, place, specs in zip(parts, places, _block_specs(parts), strict=True):
-        term, component, label = part.term, part.component, part.term.label
+        term, component, label = part.term, part.component, part.label
         first = place.level * (columns := component.size.columns)
         means = moments.means(place.component)[first : first + columns]
         if term.by is not None:
             by, by_key = term.variables[term.by], term.key_of([term.by])
-            label += f"[{by.levels[place.level]}]" if by.has_levels else ""
             specs = [_with_by(spec, component, means) for spec in specs]
             if by_key not in plain_effects and not by.has_levels:
                 # The curve averages zero, so the average slope in `by` needs a block too.
@@ -121,7 +120,9 @@ def _block(spec: BlockSpec, part: TermPart, label: str, first: int, means: Float
     role, transform = spec.role, spec.transform
     if transform is None:
         shares = means[: part.component.size.indicators]
-        return TermBlock(Block(first, None, np.zeros(len(shares))), role, shares=shares)
+        return TermBlock(
+            Block(first, None, np.zeros(len(shares))), role, "", spec.unit, shares=shares
+        )
     if spec.mean_zero:
         centre = np.zeros(transform.shape[1])
     else:

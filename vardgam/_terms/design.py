@@ -158,7 +158,7 @@ class Design:
         """The terms, one for each level, of a label such as "s(x):g" or "s(x, by=g)"."""
         found: dict[int, list[Term]] = defaultdict(list)
         for term in self.terms:
-            if self.components[term.component].by_levels:
+            if self.components[term.component].by_levels and len(term.arguments) == 1:
                 found[term.component].append(term)
         spellings = []
         for component, (first, *_) in found.items():

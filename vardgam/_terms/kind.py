@@ -69,6 +69,12 @@ class TermPart(NamedTuple):
     gram: Callable[[], Floats]
     unpenalised: set[frozenset[Any]]
 
+    @property
+    def label(self) -> str:
+        term = self.term
+        levels = () if term.by is None else term.variables[term.by].levels
+        return f"{term.label}[{levels[self.level]}]" if levels else term.label
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TermKind:
@@ -198,6 +204,11 @@ class TermKind:
         return False
 
     @property
+    def cycles(self) -> tuple[int, ...]:
+        """Its variables that wrap round, and so have no values beyond their range."""
+        return ()
+
+    @property
     def drawn_in(self) -> dict[int, tuple[float, float]]:
         """The variables whose far-out codes it has drawn in, each with the range that is left."""
         return {}
@@ -206,6 +217,10 @@ class TermKind:
         """Below 0 in the rows of a group that the fit has not seen, with a number for each such
         group. None if there can be none."""
         return None
+
+    def group_size(self, values: Values) -> Floats | float:
+        """What a group's coefficient is multiplied by in each row."""
+        return 1.0
 
     # The model file
 

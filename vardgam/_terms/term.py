@@ -70,8 +70,10 @@ class Term:
     @property
     def tilts(self) -> set[int]:
         """Which of its blocks are the line of a curve."""
-        companions = (each.block.companion for each in self.blocks)
-        return {at - back for at, back in enumerate(companions) if back}
+        backs = [each.block.companion for each in self.blocks]
+        return {
+            at for end, back in enumerate(backs) for at in range(end - back, end) if not backs[at]
+        }
 
     def has_role(self, role: BlockRole) -> bool:
         return any(each.role == role for each in self.blocks)

@@ -10,9 +10,10 @@ from .line import Lines
 from .random import RandomEffect
 from .smooth import Smooth
 from .surface import Surface
+from .thin_plate import IsotropicSurface
 
 # A call goes to the first that takes it. Smooth is last, and explains any s() that is left.
-KINDS: tuple[type[TermKind], ...] = (Lines, Levels, RandomEffect, Surface, Smooth)
+KINDS: tuple[type[TermKind], ...] = (Lines, Levels, RandomEffect, Surface, IsotropicSurface, Smooth)
 
 
 def read_call(call: Call) -> list[TermSpec] | None:

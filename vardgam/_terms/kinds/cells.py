@@ -61,8 +61,8 @@ class Cells(TermKind):
             cell = cell * count + values[factor]
         out.start[0] = out.first + np.maximum(cell, 0)
         out.value[0] = 0.0
-        size = product(values, self.numbers) / self.span if self.numbers else cell >= 0
-        out.value[0, :, 0] = size
+        size = product(values, self.numbers) / self.span if self.numbers else 1.0
+        out.value[0, :, 0] = size * (cell >= 0)
 
     @property
     def is_indicator(self) -> bool:

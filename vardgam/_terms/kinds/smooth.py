@@ -68,7 +68,8 @@ class Smooth(TermKind):
     def read(cls, call: Call) -> list[TermSpec] | None:
         if call.name != "s":
             return None
-        if (basis := basis_of(call)) not in ("cr", "cc"):
+        call.allow("k", "by", "bs", "period")
+        if (basis := call.option("bs", "cr")) not in ("cr", "cc"):
             raise call.error(
                 f'bs={basis!r} is not supported. Use "cr" (natural cubic, the default), '
                 '"cc" (cyclic) or "re" (random intercept)'
@@ -78,19 +79,19 @@ class Smooth(TermKind):
             raise call.error('period= needs bs="cc"')
         given, by = call.option("k", DEFAULT_KNOTS), call.by()
         knots = call.knots(given, FEWEST_CYCLIC_KNOTS if cyclic else FEWEST_KNOTS, _limits.KNOTS)
-        period = _period(call) if "period" in call.options else None
+        period = read_period(call, call.option("period")) if "period" in call.options else None
         return [cls.spec(variable, knots, cyclic, period).with_by(by)]
 
     @classmethod
     def spec(
         cls, variable: VariableSpec, knots: int, cyclic: bool = False, period: Any = None
     ) -> TermSpec:
-        options = {"cyclic": cyclic, "period": period}
+        options = {"cyclic": (cyclic,), "period": (period,)}
         return TermSpec(cls, f"s({variable.expression.text})", (variable,), (knots,), options)
 
     @classmethod
     def includes_plain(cls, spec: TermSpec) -> bool:
-        return not spec.options["cyclic"]
+        return not spec.options["cyclic"][0]
 
     @classmethod
     def largest_size(cls, term: ResolvedTerm) -> RawSize:
@@ -239,26 +240,17 @@ class _SplineAxis(Axes):
         return [np.where(inside, x, splines.low + splines.span * splines.scaled(x))]
 
 
-def basis_of(call: Call) -> Any:
-    """The `bs` of a call to s(), which several kinds share. None for any other call."""
-    if call.name != "s":
-        return None
-    call.allow("k", "by", "bs", "period")
-    return call.option("bs", "cr")
-
-
 def only_argument(call: Call) -> ast.expr:
     if len(call.arguments) != 1:
         raise call.error(
-            "s() takes one variable. Write s(x, k=20) for more knots, te(a, b) for a surface, "
-            'and s(x, by=g) or s(g, bs="re") for groups'
+            "s() takes one variable, or two for a surface. Write s(x, by=g) or "
+            's(g, bs="re") for groups'
         )
     return call.arguments[0]
 
 
-def _period(call: Call) -> tuple[float | None, float]:
+def read_period(call: Call, value: Any) -> tuple[float | None, float]:
     """Where the cycle starts, if that is given, and its length."""
-    value = call.option("period")
     try:
         if isinstance(value, str):
             value = pd.Timedelta(value) / pd.Timedelta(days=1)

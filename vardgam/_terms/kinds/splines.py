@@ -27,9 +27,9 @@ def learn_splines(term: ResolvedTerm, argument: int, sample: Values, notes: list
     position, count = term.numbers[argument], term.spec.knots[argument]
     variable, options = term.variables[position], term.spec.options
     low, span = variable.low, variable.high - variable.low or 1.0
-    if (period := options.get("period")) is not None:
+    if (period := options["period"][argument]) is not None:
         low, span = low if period[0] is None else period[0], period[1]
-    cyclic, ordinary = options.get("cyclic", False), term.ordinary and term.ordinary[argument]
+    cyclic, ordinary = options["cyclic"][argument], term.ordinary and term.ordinary[argument]
     if ordinary and not cyclic:
         margin = _CODE_MARGIN * (ordinary[1] - ordinary[0])
         low = max(variable.low, ordinary[0] - margin)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..._data.chunks import Values
 from ..._data.variable import Variable
 from ..._formula.calls import Call
 from ..._formula.specs import TermSpec
+from ..._linalg.compiled import Floats
 from ..._linalg.rows import LANES
 from ..._record import require
 from ..._splines import standardise
@@ -22,8 +24,16 @@ from ..kind import BlockSpec, TermKind, TermPart
 from ..resolved import ResolvedTerm
 from ..slots import RawSize, Slots
 from ..term import Term
-from .smooth import DEFAULT_KNOTS, Smooth
-from .splines import FEWEST_KNOTS, check_splines, drawn_in, learn_splines, over, subdivided
+from .smooth import DEFAULT_KNOTS, Smooth, read_period
+from .splines import (
+    FEWEST_CYCLIC_KNOTS,
+    FEWEST_KNOTS,
+    check_splines,
+    drawn_in,
+    learn_splines,
+    over,
+    subdivided,
+)
 
 # As in mgcv. The columns grow as its square.
 _DEFAULT_MARGIN_KNOTS = 5
@@ -37,27 +47,36 @@ class Surface(TermKind):
     splines: tuple[BSplines, BSplines]
 
     name = "surface"
-    record = "surface", "variables splines", {}
+    record = (
+        "surface",
+        "variables splines by levels span",
+        {"levels": "by_levels", "span": "by_span"},
+    )
     style = "surface"
 
     @classmethod
     def read(cls, call: Call) -> list[TermSpec] | None:
         if call.name not in ("ti", "te"):
             return None
-        call.allow("k")
-        if len(call.arguments) != 2:
-            raise call.error("ti() and te() take two variables. Write s(x) for one")
-        margins = tuple(map(call.number, call.arguments))
-        across, up = (margin.expression for margin in margins)
-        if across.node == up.node:
-            raise call.error("its two variables are the same. Write s(x) for one")
-        given = call.option("k", _DEFAULT_MARGIN_KNOTS)
-        pair = given if isinstance(given, tuple) and len(given) == 2 else (given, given)
-        knots = tuple(call.knots(each, FEWEST_KNOTS, _limits.TENSOR_KNOTS) for each in pair)
-        interaction = TermSpec(cls, f"ti({across.text}, {up.text})", margins, knots)
+        call.allow("k", "by", "bs", "period")
+        margins, by = call.two_numbers(), call.by()
+        bases = _pair(call.option("bs", "cr"))
+        if not set(bases) <= {"cr", "cc"}:
+            raise call.error('each margin has bs="cr" or "cc", as in bs=("cc", "cr")')
+        cyclic = tuple(basis == "cc" for basis in bases)
+        periods, given = _periods(call, cyclic), _pair(call.option("k", _DEFAULT_MARGIN_KNOTS))
+        knots = tuple(
+            call.knots(count, FEWEST_CYCLIC_KNOTS if joins else FEWEST_KNOTS, _limits.TENSOR_KNOTS)
+            for count, joins in zip(given, cyclic, strict=True)
+        )
+        label = f"ti({margins[0].expression.text}, {margins[1].expression.text})"
+        options = {"cyclic": cyclic, "period": periods}
+        interaction = TermSpec(cls, label, margins, knots, options).with_by(by)
         mains = [
-            replace(Smooth.spec(margin, max(count, DEFAULT_KNOTS)), implied=True)
-            for margin, count in zip(margins, knots, strict=True)
+            replace(Smooth.spec(margin, max(count, DEFAULT_KNOTS), *cycle), implied=True).with_by(
+                by
+            )
+            for margin, count, *cycle in zip(margins, knots, cyclic, periods, strict=True)
         ]
         return [*mains, interaction] if call.name == "te" else [interaction]
 
@@ -90,15 +109,18 @@ class Surface(TermKind):
         across, up = self.splines
         # B-splines sum to one, so a margin's Gram matrix is a sum over the other's columns.
         gram = part.gram().reshape(across.size, up.size, across.size, up.size)
-        left, right = (
-            standardise.natural(splines.knots[None], gram.sum(axis=axes)[None])
-            for splines, axes in ((across, (1, 3)), (up, (0, 2)))
-        )
-        slope, *curves = (np.kron(a[0], b[0]) for b in right for a in left if a.size and b.size)
+        left, right = _margin(across, gram.sum(axis=(1, 3))), _margin(up, gram.sum(axis=(0, 2)))
+        products: list[Any] = [np.kron(a, b) for b in right for a in left if a.size and b.size]
+        if across.cyclic or up.cyclic:
+            return [BlockSpec("curve", curve) for curve in products]
         return [
-            BlockSpec("slope", slope, unit=1 / (across.span * up.span)),
-            *(BlockSpec("curve", curve, companion=at + 1) for at, curve in enumerate(curves)),
+            BlockSpec("slope", products[0], unit=1 / (across.span * up.span)),
+            *(BlockSpec("curve", curve, companion=at) for at, curve in enumerate(products) if at),
         ]
+
+    @property
+    def constant(self) -> Floats:
+        return np.ones((self.size.columns, 1))
 
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
         return PlaneAxes(term, list(map(over, variables, self.splines)))
@@ -117,6 +139,12 @@ class Surface(TermKind):
         return True
 
     @property
+    def cycles(self) -> tuple[int, ...]:
+        return tuple(
+            at for at, each in zip(self.variables, self.splines, strict=True) if each.cyclic
+        )
+
+    @property
     def drawn_in(self) -> dict[int, tuple[float, float]]:
         return drawn_in(self.variables, self.splines)
 
@@ -126,3 +154,27 @@ class Surface(TermKind):
         require(not any(variables[each].has_levels for each in self.variables), "a surface")
         for splines in self.splines:
             check_splines(splines)
+
+
+def _pair(given: Any) -> tuple[Any, Any]:
+    return given if isinstance(given, tuple) and len(given) == 2 else (given, given)
+
+
+def _periods(call: Call, cyclic: tuple[bool, ...]) -> tuple[Any, ...]:
+    """One cyclic margin takes `period` as s() does. Two take a pair of periods."""
+    if (given := call.option("period")) is None:
+        return None, None
+    if not any(cyclic):
+        raise call.error('period= needs a margin with bs="cc"')
+    pair = _pair(given) if all(cyclic) else (given, given)
+    return tuple(
+        read_period(call, p) if joins else None for p, joins in zip(pair, cyclic, strict=True)
+    )
+
+
+def _margin(splines: BSplines, gram: Floats) -> tuple[Floats, Floats]:
+    """Its line, which a cycle lacks, and its curve."""
+    if splines.cyclic:
+        return gram[:, :0], standardise.cyclic(splines.knots, gram)
+    line, curve = standardise.natural(splines.knots[None], gram[None])
+    return line[0], curve[0]

@@ -1,0 +1,55 @@
+"""lme4's spelling of random effects, such as (1 | g/h), as the calls of s() that it stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..errors import VardError
+from .tokens import spell, split
+
+# The option of s() that says how many of its last arguments are groups, whatever they hold.
+GROUPS = "_groups"
+
+
+def as_calls(tokens: Sequence[str]) -> list[str]:
+    """The tokens between the brackets, as a sum of terms."""
+    effects, *between, grouping = (part for _, part in split(tokens, ("|",)))
+    if between not in ([], [[]]) or not (effects and grouping):
+        raise VardError(
+            f"Cannot read ({spell(tokens)}). Write (1 | g), or (x || g) for slopes too."
+        )
+    slopes, has_intercept = [], True
+    for sign, part in split(effects, ("+", "-")):
+        if part in (["0"], ["1"]):
+            has_intercept = (part == ["1"]) == (sign != "-")
+        elif part and sign == "-":
+            raise VardError(f"Cannot take {spell(part)} out of ({spell(tokens)}).")
+        elif part:
+            slopes.append([factor for _, factor in split(part, (":",))])
+    columns = [[], *slopes] if has_intercept else slopes
+    if not columns or (len(columns) > 1 and not between):
+        raise VardError(
+            f"Cannot use ({spell(tokens)}): correlated random effects are not supported. Write "
+            f"({spell(effects)} || {spell(grouping)}) for independent ones."
+        )
+    found: list[str] = []
+    groups: list[list[str]] = []
+    for _, nested in split(grouping, ("/",)):
+        groups += [factor for _, factor in split(nested, (":",))]
+        for factors in columns:
+            arguments = [token for each in (*factors, *groups) for token in (*each, ",")]
+            found += [
+                "+",
+                "s",
+                "(",
+                *arguments,
+                "bs",
+                "=",
+                '"re"',
+                ",",
+                GROUPS,
+                "=",
+                str(len(groups)),
+                ")",
+            ]
+    return found[1:]
