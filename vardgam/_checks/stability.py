@@ -27,7 +27,7 @@ def stability(
     workers: Workers,
 ) -> pd.DataFrame:
     """Rows are drawn without replacement: copies of a row would leak across the folds."""
-    design, rng = fitted.design, np.random.default_rng(seed)
+    design, rng = fitted.design.centred(True), np.random.default_rng(seed)
     study, settings = fitted.study, fitted.settings
     batcher = Batcher(design.rows, design.groups, fitted.weight_unit)
     size = min(max(round(fraction * len(part)), 3), len(part))

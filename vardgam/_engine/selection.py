@@ -113,6 +113,10 @@ class Selection:
         """The blocks whose columns vary over the rows."""
         return self.problem.layout.total(self.rotated.gram) > 0
 
+    def with_entailed(self) -> Selection:
+        blocks = self.problem.layout.entailed(self.selected)
+        return self.including(blocks, 0.0) if len(blocks) else self
+
     def including(self, blocks: Integers, least: Floats | float) -> Selection:
         """The same with `blocks` in, each with an r²/σ² of at least `least`."""
         bounds, variance = self.least.copy(), self.variance.copy()

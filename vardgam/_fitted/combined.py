@@ -13,7 +13,7 @@ from .._linalg.compiled import Floats
 from .._terms.axes import Points
 from .._terms.term import Term
 from .effects import TermEffect
-from .errors import spread_errors, term_errors
+from .errors import Errors, spread_errors, term_errors
 from .model import FittedModel
 
 
@@ -38,7 +38,7 @@ class _WholeSurface(TermEffect):
             found.append(TermEffect(self.fitted, term)._columns([at], 0))
         return _side_by_side(found)
 
-    def _errors(self) -> tuple[Floats, Floats]:
+    def _errors(self) -> Errors:
         return _together(self.fitted, self.terms)
 
 
@@ -71,12 +71,12 @@ class LevelCurve(TermEffect):
         own = super()._columns(points, derivative)
         return own if self.factor is None else _side_by_side([own, self.height(len(points[0]))])
 
-    def _errors(self) -> tuple[Floats, Floats]:
+    def _errors(self) -> Errors:
         """The curve averages zero in its level, so its errors are apart from the height's."""
         if self.factor is None:
             return super()._errors()
         (curve, first), (height, second) = (term_errors(self.fitted, each) for each in self.terms)
-        return linalg.block_diag(curve[:-1], height), np.concatenate([first, second])
+        return linalg.block_diag(curve[:-1], height), sparse.block_diag([first, second], "csr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class Difference(LevelCurve):
             found.append((own - theirs, 0 * centre))
         return _side_by_side(found)
 
-    def _errors(self) -> tuple[Floats, Floats]:
+    def _errors(self) -> Errors:
         return _together(self.fitted, self.terms)
 
 
@@ -131,6 +131,8 @@ def _side_by_side(found: list[tuple[Any, Floats]]) -> tuple[Any, Floats]:
     return sparse.hstack(columns, "csr"), np.concatenate(centres)
 
 
-def _together(fitted: FittedModel, terms: tuple[Term, ...]) -> tuple[Floats, Floats]:
-    factors, diagonals = zip(*(spread_errors(fitted, term) for term in terms), strict=True)
-    return np.vstack([*(each[:-1] for each in factors), factors[0][-1]]), np.concatenate(diagonals)
+def _together(fitted: FittedModel, terms: tuple[Term, ...]) -> Errors:
+    factors, parts = zip(*(spread_errors(fitted, term) for term in terms), strict=True)
+    return np.vstack([*(each[:-1] for each in factors), factors[0][-1]]), sparse.vstack(
+        parts, "csr"
+    )

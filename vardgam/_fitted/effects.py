@@ -16,11 +16,12 @@ from .._data.expression import Functions
 from .._data.frames import one_dimensional
 from .._data.reading import Complete
 from .._linalg.compiled import Floats
+from .._linalg.tail import row_squares
 from .._terms.axes import GRID, Axes, Points
 from .._terms.kind import TermKind
 from .._terms.term import Term
 from ..errors import VardError
-from .errors import term_errors
+from .errors import Errors, term_errors
 from .model import FittedModel
 from .newdata import warn_of_extrapolation
 from .prediction import interval
@@ -100,7 +101,7 @@ class TermEffect:
     def _coef(self) -> Floats:
         return np.concatenate([self.fitted.coef[self.fitted.design.columns(t)] for t in self.terms])
 
-    def _errors(self) -> tuple[Floats, Floats]:
+    def _errors(self) -> Errors:
         return term_errors(self.fitted, self.term)
 
     def table(
@@ -119,8 +120,8 @@ class TermEffect:
             raise VardError(f'{what} is given on the link scale only: pass scale="link".')
         columns, centre = self._columns(points, derivative)
         effect = columns @ self._coef - centre @ self._coef
-        factor, diagonal = self._spread(centre, on_response)
-        se = _standard_errors(columns, centre, factor, diagonal)
+        factor, local = self._spread(centre, on_response)
+        se = _standard_errors(columns, centre, factor, local)
         reach = fitted.quantile(level)
         if simultaneous:
             reach = max(reach, self._simultaneous(points, level, derivative, on_response))
@@ -132,13 +133,13 @@ class TermEffect:
         axes = dict(zip("xy", self.axes.decode(points), strict=False))
         return pd.DataFrame({**axes, "effect": effect, "se": se, "lower": lower, "upper": upper})
 
-    def _spread(self, centre: Floats, with_intercept: bool) -> tuple[Floats, Floats]:
+    def _spread(self, centre: Floats, with_intercept: bool) -> Errors:
         """A narrow factor of the covariance, whose last row is that of the constant part."""
-        factor, diagonal = self._errors()
+        factor, local = self._errors()
         factor[-1] = with_intercept * factor[-1] - centre @ factor[:-1]
         if factor.shape[1] > len(factor):
             factor = np.transpose(np.linalg.qr(factor.T, mode="r"))
-        return factor, diagonal
+        return factor, local
 
     def _simultaneous(
         self, points: Points, level: float, derivative: int, with_intercept: bool
@@ -148,10 +149,13 @@ class TermEffect:
         if self.axes.discrete and len(grid[0]) > _MOST_SIMULATED_LEVELS:
             return fitted.quantile(level ** (1 / len(grid[0])))  # Šidák's bound
         columns, centre = self._columns(grid, derivative)
-        factor, diagonal = self._spread(centre, with_intercept)
+        factor, local = self._spread(centre, with_intercept)
         errors = columns @ factor[:-1] + factor[-1]
-        if diagonal.any():
-            errors = np.hstack([errors, (columns.toarray() - centre) * np.sqrt(diagonal)])
+        if local.nnz:
+            own, common = (columns @ local).tocsc(), local.T @ centre
+            used = own.getnnz(axis=0) > 0
+            rest = np.full(len(errors), np.linalg.norm(common[~used]))
+            errors = np.column_stack([errors, own[:, used].toarray() - common[used], rest])
         size = np.linalg.norm(errors, axis=1, keepdims=True)
         errors = np.divide(errors, size, out=np.zeros_like(errors), where=size > 0)
         # Principal axes with fixed signs: the draws then depend on the covariance alone.
@@ -197,12 +201,12 @@ class TermEffect:
         return raw[inside], inner[inside]
 
 
-def _standard_errors(columns: Any, centre: Floats, factor: Floats, diagonal: Floats) -> Floats:
+def _standard_errors(columns: Any, centre: Floats, factor: Floats, local: Any) -> Floats:
     variance = np.empty(columns.shape[0])
     for top in range(0, len(variance), _POINTS_AT_ONCE):
         image = columns[top : top + _POINTS_AT_ONCE] @ factor[:-1] + factor[-1]
         variance[top : top + _POINTS_AT_ONCE] = np.einsum("ij,ij->i", image, image)
-    variance += (
-        columns.power(2) @ diagonal - columns @ (2 * centre * diagonal) + centre**2 @ diagonal
-    )
+    if local.nnz:
+        own, common = columns @ local, local.T @ centre
+        variance += row_squares(own) - 2 * (own @ common) + common @ common
     return np.sqrt(np.maximum(variance, 0.0))

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from .._inference.uncertainty import PendingUncertainty, Uncertainty
 from .._linalg.compiled import Floats, Integers
+from .._linalg.tail import placed
 from .._terms.term import Term
 from .model import FittedModel
 
+Errors = tuple[Floats, sparse.csr_matrix]
 
-def term_errors(fitted: FittedModel, term: Term) -> tuple[Floats, Floats]:
-    """`Posterior.factor` and `diagonal` for a term's columns; the factor's last row is the
+
+def term_errors(fitted: FittedModel, term: Term) -> Errors:
+    """`Posterior.factor` and `local` for a term's columns; the factor's last row is the
     intercept's."""
     known = fitted.unconditional
     if known is not None and (opened := known.term(fitted.design.terms.index(term))) is not None:
@@ -24,23 +28,23 @@ def term_errors(fitted: FittedModel, term: Term) -> tuple[Floats, Floats]:
         )
         covariance[-1, :size] = covariance[:size, -1] = opened.with_intercept
         shift = np.append(opened.shift, known.between.shift)
-        return np.column_stack([_root(covariance), shift]), np.zeros(size)
+        return np.column_stack([covariance_root(covariance), shift]), sparse.csr_matrix((size, 0))
     return spread_errors(fitted, term)
 
 
-def spread_errors(fitted: FittedModel, term: Term) -> tuple[Floats, Floats]:
+def spread_errors(fitted: FittedModel, term: Term) -> Errors:
     """The same, from the errors of all coefficients together."""
     columns = fitted.design.columns(term)
     spread, size = fitted.spread, columns.stop - columns.start
     low, high = np.searchsorted(spread.columns, [columns.start, columns.stop])
     own = spread.columns[low:high] - columns.start
-    factor, diagonal = np.zeros((size + 1, spread.factor.shape[1])), np.zeros(size)
-    factor[own], diagonal[own] = spread.factor[low:high], spread.diagonal[low:high]
+    factor = np.zeros((size + 1, spread.factor.shape[1]))
+    factor[own], local = spread.factor[low:high], placed(spread.local[low:high], own, size)
     factor[-1] = spread.factor[0]
-    return np.column_stack([factor, np.append(spread.shift[columns], spread.shift[0])]), diagonal
+    return np.column_stack([factor, np.append(spread.shift[columns], spread.shift[0])]), local
 
 
-def _root(covariance: Floats) -> Floats:
+def covariance_root(covariance: Floats) -> Floats:
     sd = np.sqrt(np.maximum(covariance.diagonal(), 0))
     inverse = np.divide(1, sd, out=np.zeros(len(sd)), where=sd > 0)
     values, vectors = np.linalg.eigh(covariance * inverse * inverse[:, None])

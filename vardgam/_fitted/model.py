@@ -130,7 +130,7 @@ class FittedModel:
             return self.unconditional.spread
         posterior = self.estimate.posterior
         shift = np.zeros(len(posterior.coef))
-        return Spread(posterior.columns, posterior.factor, posterior.diagonal, shift)
+        return Spread(posterior.columns, posterior.factor, posterior.local, shift)
 
     @cached_property
     def classes(self) -> list[str]:

@@ -144,7 +144,9 @@ def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: An
                 if own is not None:
                     ends = component.drawn_in.get(at, (-np.inf, np.inf))
                     variable, found = drawn, np.clip(found[own], *ends)
-                if at not in component.cycles and (count := variable.outside(found)):
+                if not (variable.has_levels or at in component.cycles) and (
+                    count := variable.outside(found)
+                ):
                     name = variable.expression.text
                     beyond[name if own is None else f"{name} in {term.label}"] = count
     if beyond:

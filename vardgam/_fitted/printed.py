@@ -58,13 +58,16 @@ def _is_pair(term: Term) -> bool:
 
 
 def variance_components(fitted: FittedModel) -> pd.DataFrame:
-    design, estimate = fitted.design, fitted.estimate
-    variances = {
-        term.label: estimate.posterior.variance[design.blocks(term)].item()
-        * term.blocks[0].unit ** 2
-        for term in design.terms
-        if term.has_role("random")
-    }
-    variances["Residual"] = estimate.goodness.scale if fitted.family.has_dispersion else np.nan
-    sd = np.sqrt(list(variances.values()))
-    return pd.DataFrame({"sd": sd, "corr": np.nan}, pd.Index(list(variances), name="term"))
+    """A random curve's size is its root mean square over the rows."""
+    design, posterior = fitted.design, fitted.estimate.posterior
+    corr = np.full(len(posterior.variance), np.nan)
+    for (blocks, _), found in zip(design.layout.correlated, posterior.correlations, strict=True):
+        stayed = np.flatnonzero(posterior.variance[blocks] > 0)
+        corr[blocks[stayed[1:]]] = found[stayed[1:], stayed[:1]]
+    rows = {}
+    for term in filter(lambda term: term.has_role("random"), design.terms):
+        own, units = design.blocks(term), np.array([each.unit for each in term.blocks])
+        rows[term.label] = np.sqrt(posterior.variance[own] @ units**2), corr[own.start]
+    scale = fitted.estimate.goodness.scale if fitted.family.has_dispersion else np.nan
+    rows["Residual"] = np.sqrt(scale), np.nan
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), ["sd", "corr"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,10 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from .._data.chunks import Run, chunks
+from .._inference.ties import prior_covariance
 from .._inference.uncertainty import Spread, Uncertainty
 from .._linalg.compiled import Flags, Floats
+from .._linalg.tail import row_squares
 from .._terms.term import Term
-from .errors import spread_errors
+from .errors import covariance_root, spread_errors
 from .model import FittedModel
 from .newdata import NewRows
 
@@ -28,8 +31,28 @@ class Loadings(NamedTuple):
 
     @property
     def variance(self) -> Floats:
-        own = np.asarray(self.groups.power(2).sum(axis=1)).ravel()
-        return np.einsum("ij,ij->i", self.shared, self.shared) + own
+        return np.einsum("ij,ij->i", self.shared, self.shared) + row_squares(self.groups)
+
+
+class _NewGroups:
+    """Groups that the fit has not seen. Their effects in some terms are drawn from the prior."""
+
+    def __init__(self, fitted: FittedModel, terms: list[Term], frames: Sequence[NewRows]) -> None:
+        design, posterior = fitted.design, fitted.estimate.posterior
+        self._components = [design.components[term.component] for term in terms]
+        codes = np.concatenate([self._components[0].group_codes(f.part.values) for f in frames])
+        self._codes = np.unique(codes[codes < 0])
+        blocks = [design.blocks(t).start + at for t in terms for at in range(len(t.blocks))]
+        prior = prior_covariance(design.layout, posterior.variance, posterior.correlations, blocks)
+        self._root, self.sources = covariance_root(prior), len(self._codes) * len(blocks)
+
+    def loadings(self, values: Run) -> sparse.csr_matrix:
+        codes, size = self._components[0].group_codes(values), len(self._root)
+        at = np.flatnonzero(codes < 0)
+        lanes = np.hstack([each.group_columns(values)[at] for each in self._components])
+        columns = size * self._codes.searchsorted(codes[at])[:, None] + np.arange(size)
+        entries = (lanes @ self._root).ravel(), (np.repeat(at, size), columns.ravel())
+        return sparse.csr_matrix(entries, (len(codes), self.sources))
 
 
 class RowErrors:
@@ -39,20 +62,19 @@ class RowErrors:
         self._fitted, design, spread = fitted, fitted.design, fitted.spread
         basis = design.layout.matrix[:, spread.columns]
         self._factor = np.column_stack([basis @ spread.factor, design.layout.raw(spread.shift)])
-        (own,) = spread.diagonal.nonzero()
-        self._own = (basis[:, own] @ sparse.diags(np.sqrt(spread.diagonal[own]))).tocsr()
+        self._own = (basis @ spread.local).tocsr()
         self._needed = (basis.getnnz(axis=1) > 0) | (self._factor[:, -1] != 0)
-        self._new: list[tuple[Term, np.ndarray]] = []
-        for term in fitted.selected_terms:
-            codes = [design.components[term.component].new_groups(f.part.values) for f in frames]
-            new = [each[each < 0] for each in codes if each is not None]
-            if sum(map(len, new)):
-                self._new.append((term, np.unique(np.concatenate(new))))
+        random = [term for term in fitted.selected_terms if term.has_role("random")]
+        together = defaultdict(list)
+        for term in random:
+            together[design.components[term.component].bundle or term].append(term)
+        found = (_NewGroups(fitted, terms, frames) for terms in together.values())
+        self._new = [each for each in found if each.sources]
 
     @property
     def sources(self) -> tuple[int, int]:
         """How many there are of each sort."""
-        return self._factor.shape[1], self._own.shape[1] + sum(len(new) for _, new in self._new)
+        return self._factor.shape[1], self._own.shape[1] + sum(each.sources for each in self._new)
 
     def of(self, rows: NewRows) -> Iterator[tuple[slice, Loadings]]:
         """A run of rows at a time. The runs depend only on the number of rows."""
@@ -70,18 +92,8 @@ class RowErrors:
                 for lacking, raw, errors, centre in unknown:
                     at = np.flatnonzero(lacking[run])
                     shared[at] -= matrix[at][:, raw] @ errors - centre
-                new = [self._new_groups(*each, Run(part.values, run)) for each in self._new]
+                new = [each.loadings(Run(part.values, run)) for each in self._new]
                 yield run, Loadings(shared, sparse.hstack([own, *new], "csr") if new else own)
-
-    def _new_groups(self, term: Term, new: np.ndarray, values: Run) -> sparse.csr_matrix:
-        """A new group's effect is as uncertain as its prior."""
-        design, posterior = self._fitted.design, self._fitted.estimate.posterior
-        codes = design.components[term.component].new_groups(values)
-        assert codes is not None
-        at = np.flatnonzero(codes < 0)
-        size = np.broadcast_to(design.components[term.component].group_size(values), len(codes))
-        sd = size[at] * np.sqrt(posterior.variance[design.blocks(term)].item())
-        return sparse.csr_matrix((sd, (at, new.searchsorted(codes[at]))), (len(codes), len(new)))
 
     def _unknown_terms(self, rows: NewRows) -> list[tuple[Flags, slice, Floats, Floats]]:
         """Dropped terms whose value some rows lack. There they count as 0, their average.
@@ -112,11 +124,9 @@ def without_terms(fitted: FittedModel, terms: Sequence[Term], with_errors: bool)
     estimate = replace(estimate, selected=estimate.selected & stays, posterior=posterior)
     if not with_errors:
         return replace(fitted, estimate=estimate, uncertainty=None)
-    columns, factor, diagonal, shift = fitted.spread
+    columns, factor, local, shift = fitted.spread
     left = live[columns]
-    spread = Spread(columns[left], factor[left], diagonal[left], shift * live)
-    posterior = replace(
-        posterior, columns=spread.columns, factor=spread.factor, diagonal=spread.diagonal
-    )
+    spread = Spread(columns[left], factor[left], local[left], shift * live)
+    posterior = replace(posterior, columns=spread.columns, factor=spread.factor, local=spread.local)
     uncertainty = Uncertainty(np.empty((0, 2)), None, None, spread)
     return replace(fitted, estimate=replace(estimate, posterior=posterior), uncertainty=uncertainty)

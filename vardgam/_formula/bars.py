@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Sequence
 
 from ..errors import VardError
@@ -9,15 +10,15 @@ from .tokens import spell, split
 
 # The option of s() that says how many of its last arguments are groups, whatever they hold.
 GROUPS = "_groups"
+# The option that joins correlated effects: their number, their count, and 1 if one is an intercept.
+BUNDLE = "_bundle"
 
 
 def as_calls(tokens: Sequence[str]) -> list[str]:
     """The tokens between the brackets, as a sum of terms."""
     effects, *between, grouping = (part for _, part in split(tokens, ("|",)))
     if between not in ([], [[]]) or not (effects and grouping):
-        raise VardError(
-            f"Cannot read ({spell(tokens)}). Write (1 | g), or (x || g) for slopes too."
-        )
+        raise VardError(f"Cannot read ({spell(tokens)}). Write (1 | g), or (x | g) for slopes too.")
     slopes, has_intercept = [], True
     for sign, part in split(effects, ("+", "-")):
         if part in (["0"], ["1"]):
@@ -27,29 +28,18 @@ def as_calls(tokens: Sequence[str]) -> list[str]:
         elif part:
             slopes.append([factor for _, factor in split(part, (":",))])
     columns = [[], *slopes] if has_intercept else slopes
-    if not columns or (len(columns) > 1 and not between):
-        raise VardError(
-            f"Cannot use ({spell(tokens)}): correlated random effects are not supported. Write "
-            f"({spell(effects)} || {spell(grouping)}) for independent ones."
-        )
+    if not columns:
+        raise VardError(f"({spell(tokens)}) has neither an intercept nor a slope.")
     found: list[str] = []
     groups: list[list[str]] = []
     for _, nested in split(grouping, ("/",)):
         groups += [factor for _, factor in split(nested, (":",))]
+        options = ["bs", "=", '"re"', ",", GROUPS, "=", str(len(groups))]
+        if len(columns) > 1 and not between:
+            number = 1 + zlib.crc32(ascii((columns, groups)).encode())
+            bundle = str(number), ",", str(len(columns)), ",", str(int(has_intercept))
+            options += [",", BUNDLE, "=", "(", *bundle, ")"]
         for factors in columns:
             arguments = [token for each in (*factors, *groups) for token in (*each, ",")]
-            found += [
-                "+",
-                "s",
-                "(",
-                *arguments,
-                "bs",
-                "=",
-                '"re"',
-                ",",
-                GROUPS,
-                "=",
-                str(len(groups)),
-                ")",
-            ]
+            found += ["+", "s", "(", *arguments, *options, ")"]
     return found[1:]

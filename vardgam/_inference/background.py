@@ -15,9 +15,10 @@ from scipy import sparse
 
 from .._linalg.compiled import Floats, Integers
 from .._linalg.rank import independent
-from .._linalg.ridge import Normal, Ridge, solve_ridge
+from .._linalg.ridge import Normal, Penalty, Ridge, solve_ridge
 from .dropped import admit_dropped
 from .evidence import Evidence
+from .ties import Ties
 
 # Beside a column's own square: no prior at all, but solvable.
 _NO_RIDGE = 1e-15
@@ -58,7 +59,7 @@ class Background:
         believed = np.where(held | layout.indicator[owner], ridge, 0.0)
 
         body = np.flatnonzero(np.isfinite(ridge[: layout.body]))
-        normal = evidence.gram.normal(body)
+        normal = evidence.gram.normal(layout, np.concatenate([body, layout.index[layout.body :]]))
         # Flat columns must be independent. Kept ones go first, then the selected.
         rank = np.where(layout.unpenalised[owner], 0, np.where(held, 1, 2))[body]
         order = np.flatnonzero(((held & plain) | flat)[body])
@@ -69,10 +70,12 @@ class Background:
         columns = np.concatenate([body[chosen], layout.index[layout.body :]])
         # An aliased column's effect passes to the others, through their products with it.
         aliased = body[~chosen]
-        score = evidence.score[columns] - believed[columns] * posterior.coef[columns]
+        prior = Ties(layout, columns).penalty(believed[columns], posterior.correlations)
+        score = evidence.score[columns] - prior.times(posterior.coef[columns])
         score[: chosen.sum()] += normal.gram[np.ix_(chosen, ~chosen)] @ posterior.coef[aliased]
         score[chosen.sum() :] += normal.tail_cross[:, ~chosen] @ posterior.coef[aliased]
-        normal = normal.take(chosen)._replace(score=score)
+        normal = normal.take(np.pad(chosen, (0, len(normal.tail)), constant_values=True))
+        normal = normal._replace(score=score)
         ridge = np.maximum(ridge[columns], _NO_RIDGE * normal.squares)
         return cls(evidence, columns, ridge, believed[columns], normal)
 
@@ -81,14 +84,19 @@ class Background:
         """The joint posterior's own model, with nothing beside it."""
         posterior, layout = evidence.posterior, evidence.structure.layout
         columns = posterior.columns
-        normal = evidence.gram.normal(columns[columns < layout.body], columns[-1] >= layout.body)
+        normal = evidence.gram.normal(layout, columns)
         ridge = posterior.noise / posterior.variance[layout.owner[columns]]
         ridge = np.maximum(ridge, _NO_RIDGE * normal.squares)
         return cls(evidence, columns, ridge, ridge, normal)
 
+    def penalty(self, ridge: Floats) -> Penalty:
+        """`ridge` or `believed`, with the correlations of the random effects."""
+        ties = Ties(self.evidence.structure.layout, self.columns)
+        return ties.penalty(ridge, self.evidence.posterior.correlations)
+
     @cached_property
     def solution(self) -> Ridge:
-        return solve_ridge(self.normal, self.ridge)
+        return solve_ridge(self.normal, *self.penalty(self.ridge))
 
     @property
     def body(self) -> Integers:
@@ -140,9 +148,12 @@ class Background:
     @cached_property
     def _meat(self) -> tuple[Floats, Floats, sparse.spmatrix]:
         assert self.evidence.sandwich
-        meat, tail = self.evidence.sandwich.meat, slice(len(self.normal.tail_gram))
+        meat, tail = (
+            self.evidence.sandwich.meat,
+            self.columns[len(self.body) :] - self.evidence.structure.layout.body,
+        )
         square = meat.block(self.body, self.body)
-        return square, meat.tail_block(self.body)[tail], meat.tail_square[tail, tail]
+        return square, meat.tail_block(self.body)[tail], meat.tail_square[tail][:, tail]
 
     def meat_times(self, matrix: Floats) -> Floats:
         """The sandwich's meat among `columns`, times a matrix."""
@@ -156,6 +167,6 @@ class Background:
         if sandwich is None:
             return factor * math.sqrt(self.noise)
         middle = sandwich.correction * self.meat_times(factor)
-        middle += self.noise * self.ridge[:, None] * factor
+        middle += self.noise * self.penalty(self.ridge).times(factor)
         values, vectors = np.linalg.eigh(factor.T @ middle)
         return factor @ (vectors * np.sqrt(np.maximum(values, 0)))

@@ -118,7 +118,7 @@ class Group:
         found = probes.T @ image
         found[outside] += cross.T @ probes
         found[np.ix_(outside, outside)] += meat.block(new, new)
-        believed = probes.T * background.believed @ probes
+        believed = probes.T @ background.penalty(background.believed).times(probes)
         self.covariance = sandwich.correction * found + background.noise * believed
 
     def cavity(self, columns: Integers) -> Cavity:

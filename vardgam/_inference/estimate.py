@@ -79,7 +79,7 @@ class JointRefits:
         return self._found[key]
 
     def __call__(self, selection: Selection) -> tuple[Likelihood, Linearised, float]:
-        posterior, likelihood, linearised = self.of(selection)
+        posterior, likelihood, linearised, _ = self.of(selection)
         return likelihood, linearised, posterior.noise
 
 
@@ -97,6 +97,7 @@ def completed(
     confounders: dict[int, list[int]] = {}
     if settings.is_unconditional:
         selection, confounders = with_confounders(study, selection)
+    selection = selection.with_entailed()
     before = selection.selected
     if settings.spares_sure_effects:
         selection = with_sure_effects(study, selection, refits.of)
@@ -110,7 +111,7 @@ def estimate(solver: Solver, study: Study, weight_unit: float) -> Found:
     solver.workers.report("Forming posterior", 0.92)
     selection, confounders, sure = completed(study, selection, refits)
     refit = refits.of(selection) if settings.posterior == "joint" else mean_field(selection)
-    posterior, likelihood, _ = refit
+    posterior, likelihood, *_ = refit
 
     df_resid = max(solver.source.count - float(posterior.edf.sum()), 1e-3)
     raw = solver.layout.raw(posterior.coef)
@@ -121,7 +122,7 @@ def estimate(solver: Solver, study: Study, weight_unit: float) -> Found:
         posterior = replace(
             posterior,
             factor=posterior.factor * np.sqrt(ratio),
-            diagonal=posterior.diagonal * ratio,
+            local=posterior.local * np.sqrt(ratio),
             noise=posterior.noise * ratio,
         )
     refit = refit._replace(posterior=posterior)

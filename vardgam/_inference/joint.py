@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +11,16 @@ from .._engine.irls import MAX_STEPS
 from .._engine.selection import Selection
 from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.least_squares import LeastSquares
-from .._linalg.ridge import Normal, solve_ridge
+from .._linalg.ridge import Ridge, solve_ridge
 from .posterior import Posterior, Refit, dispersion
+from .ties import Correlations, Ties, independent_effects
 
 # MacKay's updates converge linearly, and slowly for a block that is barely worth its place.
 _MAX_EVIDENCE_STEPS = 1000
-# Far below the two decimals to which degrees of freedom are printed.
-_EDF_TOLERANCE = 1e-5
-# A selected block keeps at least this signal-to-noise ratio, so that its class stays true.
+# Far below the two decimals to which degrees of freedom are printed; and a share of thousands.
+_EDF_TOLERANCE, _EDF_SHARE = 1e-5, 1e-6
+# A selected block keeps at least this signal-to-noise ratio, so that its class stays true. For a
+# random effect, whose variance is reported, it is a hundredth of that over all groups together.
 _WEAKEST_SIGNAL = 0.1
 # The smallest ridge, beside a column's own square: it keeps duplicated predictors solvable.
 _LEAST_RIDGE = 1e-12
@@ -34,6 +37,7 @@ def joint(selection: Selection, spares_rows: bool = False) -> Refit:
     With `spares_rows`, the fit leaves a few degrees of freedom to estimate σ² from. In a tiny
     sample the evidence can be highest where the curves pass through every point.
     """
+    selection = selection.with_entailed()
     problem, likelihood, linearised = selection.problem, selection.likelihood, selection.linearised
     layout, selected = problem.layout, selection.selected
     broad = layout.lines_of(selected) & ~layout.unpenalised & selection.informed
@@ -44,13 +48,13 @@ def joint(selection: Selection, spares_rows: bool = False) -> Refit:
     if spares_rows and likelihood.family.has_dispersion:
         most_edf = rows - min(_SPARE_ROWS, (rows - layout.unpenalised.sum()) / 2)
 
-    variance = selection.variance
+    priors = selection.variance, independent_effects(layout)
     for _ in range(MAX_STEPS):
         working = linearised.working
-        posterior = _maximise_evidence(selection, working, columns, variance, broad, most_edf)
-        variance, family = posterior.variance, likelihood.family
+        posterior, cost = _maximise_evidence(selection, working, columns, priors, broad, most_edf)
+        priors, family = (posterior.variance, posterior.correlations), likelihood.family
         if family.is_linear:
-            return Refit(posterior, likelihood, linearised)
+            return Refit(posterior, likelihood, linearised, cost)
         settled = linearised.distance(layout, posterior.coef) <= tolerance * posterior.noise
         if not settled:
             linearised = problem.step(likelihood, linearised, posterior.coef)
@@ -67,42 +71,55 @@ def _maximise_evidence(
     selection: Selection,
     working: LeastSquares,
     columns: Integers,
-    variance: Floats,
+    priors: tuple[Floats, Correlations],
     broad: Flags,
     most_edf: float,
-) -> Posterior:
-    """MacKay's fixed-point updates of r² and σ² on one working problem."""
-    layout = selection.problem.layout
-    normal = working.normal(layout, columns)
+) -> tuple[Posterior, float]:
+    """MacKay's fixed-point updates of r² and σ² on one working problem. Also `Refit.cost`."""
+    layout, (variance, correlations) = selection.problem.layout, priors
+    normal, ties = working.normal(layout, columns), Ties(layout, columns)
     blocks, first, owner = np.unique(layout.owner[columns], return_index=True, return_inverse=True)
     square = normal.squares
-    largest = np.maximum(np.maximum.reduceat(square, first), np.finfo(float).tiny)
+    largest = np.where(
+        layout.indicator[blocks],
+        100 * ties.pooled(np.add.reduceat(square, first)),
+        np.maximum.reduceat(square, first),
+    ).clip(np.finfo(float).tiny)
     free = ~layout.unpenalised[blocks] & ~broad[blocks]
     least_ridge = _LEAST_RIDGE * square * np.where(layout.unpenalised[blocks], 1e-3, 1.0)[owner]
     # Under the broad prior, the line alone could account for all of the response's variance.
-    prior = np.where(broad[blocks], working.squares / largest, variance[blocks])
+    prior = ties.pooled(np.where(broad[blocks], working.squares / largest, variance[blocks]))
 
     least = np.maximum(_WEAKEST_SIGNAL / largest, selection.least[blocks])
     penalised = ~layout.unpenalised[blocks][owner]
 
+    def solve(ridge: Floats) -> Ridge:
+        return solve_ridge(normal, *ties.penalty(ridge, correlations))
+
     noise, edf, converged = selection.noise, np.full(len(blocks), np.inf), False
+    # From next to nothing a variance grows too slowly to be told from one that has settled.
+    prior = np.where(layout.indicator[blocks], np.maximum(prior, 1e3 * least * noise), prior)
     for _ in range(_MAX_EVIDENCE_STEPS):
         prior = np.maximum(prior, least * noise)
-        ridge = np.maximum((noise / prior)[owner], least_ridge)
-        solution = solve_ridge(normal, ridge)
+        solution = solve(ridge := np.maximum((noise / prior)[owner], least_ridge))
         if crowded := solution.edf.sum() > most_edf:
-            ridge = _widened(normal, ridge, np.where(free[owner], 1.0, 0.5) * penalised, most_edf)
-            solution, prior = solve_ridge(normal, ridge), noise / np.maximum.reduceat(ridge, first)
+            ridge = _widened(solve, ridge, np.where(free[owner], 1.0, 0.5) * penalised, most_edf)
+            solution, prior = solve(ridge), noise / np.maximum.reduceat(ridge, first)
             prior[layout.unpenalised[blocks]] = np.inf
         mean, before, edf = solution.mean, edf, np.add.reduceat(solution.edf, first)
-        rss = working.squares - mean @ normal.score - ridge @ mean**2
+        unexplained = float(working.squares - mean @ normal.score)
+        rss = unexplained - float(mean @ ties.penalty(ridge, correlations).times(mean))
         noise, used = dispersion(selection, rss, edf.sum()), noise
         if crowded:
             prior, converged = prior * noise / used, True
             break
-        if converged := bool(np.abs(edf - before).max() < _EDF_TOLERANCE or not free.any()):
+        tolerance = np.maximum(_EDF_TOLERANCE, _EDF_SHARE * edf)
+        if converged := bool((abs(edf - before) < tolerance).all() or not free.any()):
             break
-        prior = np.where(free, np.add.reduceat(mean**2, first) / np.maximum(edf, 1e-12), prior)
+        squares = ties.pooled(np.add.reduceat(mean**2, first))
+        prior = np.where(free, squares / np.maximum(ties.pooled(edf), 1e-12), prior)
+        tied, correlations = ties.update(solution, ridge, correlations, noise, least)
+        prior[list(tied)] = list(tied.values())
 
     coef, column_edf, variance = (
         np.zeros(layout.width),
@@ -111,15 +128,23 @@ def _maximise_evidence(
     )
     coef[columns], variance[blocks] = mean, prior
     column_edf[columns] = np.where(layout.unpenalised[blocks][owner], 1.0, solution.edf)
-    factor, diagonal = solution.factor * np.sqrt(noise), solution.diagonal * noise
-    return Posterior(coef, column_edf, variance, columns, factor, diagonal, noise, converged)
+    errors = solution.factor * np.sqrt(noise), solution.scaled_local(noise)
+    posterior = Posterior(
+        coef, column_edf, variance, correlations, columns, *errors, noise, converged
+    )
+    contrasts = working.count - int((~free[owner]).sum())
+    cost = contrasts * np.log(max(unexplained, selection.noise_floor)) + solution.log_det
+    cost += ties.log_det(correlations) - np.log(ridge[free[owner]]).sum()
+    return posterior, float(cost)
 
 
-def _widened(normal: Normal, ridge: Floats, power: Floats, most_edf: float) -> Floats:
+def _widened(
+    solve: Callable[[Floats], Ridge], ridge: Floats, power: Floats, most_edf: float
+) -> Floats:
     """`ridge` × t^`power`, at the least t that leaves no more than `most_edf`, by bisection."""
     low, high = 0.0, 100.0
     while high - low > 1e-3:
         middle = (low + high) / 2
-        crowded = solve_ridge(normal, ridge * np.exp(middle * power)).edf.sum() > most_edf
+        crowded = solve(ridge * np.exp(middle * power)).edf.sum() > most_edf
         low, high = (middle, high) if crowded else (low, middle)
     return ridge * np.exp(high * power)

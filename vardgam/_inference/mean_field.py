@@ -7,6 +7,7 @@ import numpy as np
 from .._engine.fit import shrinkage
 from .._engine.selection import Selection
 from .._linalg.ridge import solve_ridge
+from .._linalg.tail import diagonal_root
 from .posterior import Posterior, Refit, dispersion
 
 
@@ -34,6 +35,6 @@ def mean_field(selection: Selection) -> Refit:
     factor *= np.sqrt(phi[~indicator])
     plain = solve_ridge(working.normal(layout, columns[free]), np.zeros(free.sum()))
     factor[np.ix_(free, free[~indicator])] = plain.factor * np.sqrt(noise)
-    diagonal = np.where(indicator, phi, 0.0)
-    posterior = Posterior(selection.coef, edf, variance, columns, factor, diagonal, noise, True)
+    local = diagonal_root(np.where(indicator, phi, 0.0))
+    posterior = Posterior(selection.coef, edf, variance, (), columns, factor, local, noise, True)
     return Refit(posterior, selection.likelihood, selection.linearised)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from scipy import sparse
 
 from .._engine.irls import Linearised
 from .._engine.likelihood import Likelihood
 from .._engine.selection import Selection
 from .._linalg.compiled import Floats, Integers
+from .ties import Correlations
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +25,13 @@ class Posterior:
         The mean, and each column's effective degrees of freedom.
     variance : (blocks,)
         Prior variances r².
+    correlations
+        Those of the prior, for each of `Layout.correlated`.
     columns : (m,)
         Its support: the columns that are not exactly zero. It need not be the selection's.
-    factor : (m, any), diagonal : (m,)
-        Their covariance is factor @ factor.T + diag(diagonal), which spares a random effect
-        its square.
+    factor : (m, any), local : (m, any)
+        Their covariance is factor @ factor.T + local @ local.T. `local` is sparse, which spares
+        the random effects their square.
     noise
         The dispersion that the covariance was computed with.
     """
@@ -33,19 +39,25 @@ class Posterior:
     coef: Floats
     edf: Floats
     variance: Floats
+    correlations: Correlations
     columns: Integers
     factor: Floats
-    diagonal: Floats
+    local: sparse.csr_matrix
     noise: float
     converged: bool
 
 
 class Refit(NamedTuple):
-    """A posterior, with the likelihood and the working problem that it answers to."""
+    """A posterior, with the likelihood and the working problem that it answers to.
+
+    For a joint posterior by least squares, `cost` is -2 log of the restricted likelihood, apart
+    from a constant and the log weights.
+    """
 
     posterior: Posterior
     likelihood: Likelihood
     linearised: Linearised
+    cost: float = math.nan
 
 
 def dispersion(selection: Selection, rss: float, edf: float) -> float:

@@ -37,7 +37,7 @@ class Sandwich(NamedTuple):
 
 def sandwich(problem: Problem, refit: Refit, clusters: int) -> Sandwich:
     """With no `clusters`, each row is its own. The corrections are those of statsmodels."""
-    (posterior, likelihood, _), layout, rows = refit, problem.layout, problem.source.count
+    (posterior, likelihood, *_), layout, rows = refit, problem.layout, problem.source.count
     raw, df = layout.raw(posterior.coef), max(rows - float(posterior.edf.sum()), 1e-3)
     is_linear, bread = likelihood.family.is_linear, None
     if not is_linear:

@@ -24,6 +24,7 @@ from .posterior import Refit
 from .sandwich import sandwich
 from .study import Study
 from .term_tests import columns_needed, term_p_values
+from .ties import Ties
 
 # The share of `error_rate` that these tests get where α is capped, which spends the rest.
 _SHARE_OF_ERROR = 0.02
@@ -94,7 +95,7 @@ class _Search:
             return None
         columns = np.union1d(posterior.columns, lines)
         normal, owner = evidence.working.normal(layout, columns), layout.owner[columns]
-        body, plain = len(normal.gram), structure.plain[owner]
+        plain = structure.plain[owner]
         new = np.searchsorted(columns, lines)
         order = np.concatenate([np.flatnonzero(plain & evidence.supported[owner]), new])
         used = np.ones(len(columns), dtype=bool)
@@ -102,11 +103,14 @@ class _Search:
         ridge = np.divide(
             posterior.noise, posterior.variance[owner], out=np.zeros(len(plain)), where=~plain
         )[used]
-        normal = normal.take(used[:body])
-        mean, factor, _, edf = solve_ridge(normal, ridge)
+        normal, penalty = (
+            normal.take(used),
+            Ties(layout, columns[used]).penalty(ridge, posterior.correlations),
+        )
+        mean, factor, _, edf, _ = solve_ridge(normal, *penalty)
         new = np.searchsorted(columns[used], lines[used[new]])
         blocks, df = owner[used][new], evidence.rows - float(edf.sum())
-        pearson = float(evidence.working.squares - mean @ normal.score - ridge @ mean**2)
+        pearson = float(evidence.working.squares - mean @ normal.score - mean @ penalty.times(mean))
         noise = 1.0 if study.binary else overdispersion(pearson, df)
         if evidence.has_dispersion:
             noise = max(pearson / max(df, 1.0), self._selection.noise_floor)

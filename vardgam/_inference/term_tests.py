@@ -12,7 +12,7 @@ import numpy as np
 
 from .._linalg.compiled import Floats, Integers
 from .._linalg.rank import independent
-from .._linalg.ridge import inverse_root, solve_ridge
+from .._linalg.ridge import inverse_root
 from . import weighted_chi2
 from .background import Background
 from .cavity import Cavity, Group
@@ -22,8 +22,6 @@ from .evidence import Evidence
 # (k, c) gives half weight to a direction with c times the information of the curve's k-th.
 _PRIORS_OF_ANY = (0, 10.0), (0, 2.0), (1, 1.0), (4, 1.0)
 _PRIORS_OF_CURVES = (1, 1.0), (1, 0.5), (4, 1.0)
-# A tail with less than this share of its squares left is determined by the other terms.
-_NEGLIGIBLE = 1e-10
 
 
 def related_columns(evidence: Evidence, term: int) -> tuple[Integers, Integers]:
@@ -64,8 +62,6 @@ def term_p_values(background: Background, group: Group, term: int) -> tuple[floa
         squares[curves], 1 / block_squares[owner[curves] - owner[own[0]]]
     )
     df = background.test_df
-    if structure.is_random(term):
-        return _p_value(curve.along(curve_axes), strength, df), math.nan
     if not len(strength):
         return _p_value(line.along(line_axes), np.ones(line_axes.shape[1]), df), math.nan
 
@@ -93,22 +89,3 @@ def _p_value(cavity: Cavity, weights: Floats, df: float) -> float:
     root = np.sqrt(weights)
     spectrum = np.linalg.eigvalsh(cavity.variance * root * root[:, None]).astype(float)
     return weighted_chi2.tail(float(weights @ cavity.score**2), spectrum, df)
-
-
-def tail_p_value(background: Background) -> float:
-    """The score test of the tail's variance, from two traces: its square is never formed."""
-    evidence, normal, body = background.evidence, background.normal, len(background.body)
-    layout, coef = evidence.structure.layout, evidence.posterior.coef
-    own, cross, squares = coef[layout.body :], normal.tail_cross, normal.tail_gram
-    alone = normal.take(np.ones(body, dtype=bool), with_tail=False)
-    rest = solve_ridge(alone._replace(score=alone.score + own @ cross), background.ridge[:body])
-    score = normal.score[body:] + (squares + background.ridge[body:]) * own - cross @ rest.mean
-    # The scores' variance is diag(squares) - part @ part.T.
-    part = cross @ rest.factor
-    taken = np.einsum("ij,ij->i", part, part)
-    total = float(np.sum(squares - taken))
-    if not total > _NEGLIGIBLE * squares.sum():
-        return math.nan
-    second = float(squares @ (squares - 2 * taken) + np.sum((part.T @ part) ** 2))
-    df = background.df if evidence.has_dispersion else math.inf
-    return weighted_chi2.by_moments(float(score @ score) / background.noise, total, second, df)

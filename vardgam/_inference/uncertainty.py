@@ -8,14 +8,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._engine.workers import Workers
 from .._linalg.compiled import Floats, Integers
+from .._linalg.tail import Links
 from .background import Background
 from .cavity import Group
 from .evidence import Evidence
 from .opened import Opened, open_term
-from .term_tests import columns_needed, tail_p_value, term_p_values
+from .random_tests import random_p_values
+from .term_tests import columns_needed, term_p_values
 
 # Up to this width all terms are opened in one group, which gives the covariances between them.
 # A wider design has those for its selected terms, and opens the rest this many columns at a time.
@@ -27,7 +30,7 @@ class Spread(NamedTuple):
 
     Attributes
     ----------
-    columns, factor, diagonal
+    columns, factor, local
         As in `Posterior`, for a model that has the dropped blocks too.
     shift : (all columns,)
         That model's coefficients less the reported ones.
@@ -35,8 +38,13 @@ class Spread(NamedTuple):
 
     columns: Integers
     factor: Floats
-    diagonal: Floats
+    local: sparse.csr_matrix
     shift: Floats
+
+    def turned(self, turn: sparse.csr_matrix) -> Spread:
+        """For the coefficients `turn` @ the present ones, which have the same support."""
+        own = turn[self.columns][:, self.columns]
+        return Spread(self.columns, own @ self.factor, own @ self.local, turn @ self.shift)
 
 
 class Between(NamedTuple):
@@ -82,8 +90,8 @@ class PendingUncertainty:
     """An `Uncertainty` whose parts are worked out on first use. Until `settled`, it holds the
     cross-products or the rows."""
 
-    def __init__(self, evidence: Evidence, unconditional: bool) -> None:
-        self._evidence, self._unconditional = evidence, unconditional
+    def __init__(self, evidence: Evidence, unconditional: bool, turn: Links = None) -> None:
+        self._evidence, self._unconditional, self._turn = evidence, unconditional, turn
         self._found: dict[int, _Findings] = {}
 
     @cached_property
@@ -113,13 +121,13 @@ class PendingUncertainty:
 
     @cached_property
     def tests(self) -> Floats:
-        layout, found = self._evidence.structure.layout, np.full((len(self._group_of), 2), math.nan)
+        found = np.full((len(self._group_of), 2), math.nan)
         for term, number in enumerate(self._group_of.tolist()):
             if number >= 0:
                 found[term] = self._findings(number).tests[term]
-        if layout.groups.tail:
-            with Workers():
-                found[self._evidence.structure.term_of[-1], 0] = tail_p_value(self._background)
+            elif self._evidence.structure.is_random(term):
+                with Workers():
+                    found[term] = random_p_values(self._background, term)
         return found
 
     def term(self, term: int) -> Opened | None:
@@ -137,8 +145,13 @@ class PendingUncertainty:
     def spread(self) -> Spread:
         with Workers():
             model = Background.of(self._evidence, for_predictions=True)
-            diagonal = model.noise * model.solution.diagonal
-            return Spread(model.columns, model.covariance_factor(), diagonal, model.shift)
+            local = model.solution.scaled_local(model.noise)
+            found = Spread(model.columns, model.covariance_factor(), local, model.shift)
+        return found if self._turn is None else found.turned(self._turn)
+
+    def turned(self, turn: sparse.csr_matrix) -> PendingUncertainty:
+        """With the random effects in other coordinates: see `Spread.turned`."""
+        return PendingUncertainty(self._evidence, self._unconditional, turn)
 
     def settled(self) -> Uncertainty:
         if not self._unconditional:
@@ -161,8 +174,6 @@ def _examine(background: Background, terms: list[int], jointly: bool) -> _Findin
     listed, weights, blocks = [intercept], [constant], [own.variance / own.information**2]
     for term in terms:
         tests[term] = term_p_values(background, group, term)
-        if structure.is_random(term):
-            continue
         shift, covariance, combinations = open_term(background, group, term)
         opened[term] = Opened(shift, covariance, with_constant @ combinations)
         if jointly:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from .._linalg.tail import diagonal_root
+
 Fields = dict[str, Any]
 
 VERSION = 2
@@ -12,6 +14,12 @@ VERSION = 2
 
 def _adding(**added: Any) -> Callable[[Fields], Fields]:
     return lambda fields: {**fields, **added}
+
+
+def _with_local(fields: Fields) -> Fields:
+    """The sparse part of the covariance was diagonal, and effects were never correlated."""
+    others = {name: value for name, value in fields.items() if name != "diagonal"}
+    return {**others, "correlations": (), "local": diagonal_root(fields["diagonal"])}
 
 
 # STEPS[v][name] turns the fields of a record of version v into those of version v + 1.
@@ -27,6 +35,7 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
             use_t=None,
             random_folds=False,
         ),
+        "posterior": _with_local,
         "piece": _adding(required=False),
         "curves": _adding(per_level=None),
         "surface": _adding(by=None, levels=0, span=1.0),

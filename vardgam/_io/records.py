@@ -7,6 +7,9 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
 from .._data.expression import Expression
 from .._data.reading import EncodedRows
 from .._data.variable import Variable
@@ -22,7 +25,7 @@ from .._inference.goodness import Goodness
 from .._inference.opened import Opened
 from .._inference.posterior import Posterior
 from .._inference.uncertainty import Between, Spread, Uncertainty
-from .._record import Record
+from .._record import Record, is_array, require
 from ..errors import VardError
 from .design_records import DESIGN_RECORDS
 
@@ -44,6 +47,25 @@ class _FamilyRecord(Record):
         return FAMILIES[fields["name"]](link, fields["shape"], fields["free_shape"])
 
 
+class _SparseRecord(Record):
+    """A matrix by rows, no wider than it is high."""
+
+    def fields_of(self, value: Any) -> dict[str, Any]:
+        pointer, columns = value.indptr.astype(np.int64), value.indices.astype(np.int64)
+        fields = value.shape[1], pointer, columns, value.data
+        return dict(zip(self.attributes, fields, strict=True))
+
+    def build(self, fields: dict[str, Any]) -> sparse.csr_matrix:
+        width, pointer, columns, values = (fields[name] for name in self.attributes)
+        require(type(width) is int and 0 <= width < len(pointer), "a matrix")
+        require(pointer.dtype == columns.dtype == np.int64, "a matrix")
+        require(pointer.ndim == columns.ndim == 1 and is_array(values, len(columns)), "a matrix")
+        require(pointer[0] == 0 and pointer[-1] == len(values), "a matrix")
+        require((pointer[1:] >= pointer[:-1]).all(), "a matrix")
+        require(((columns >= 0) & (columns < width)).all(), "a matrix")
+        return sparse.csr_matrix((values, columns, pointer), (len(pointer) - 1, width))
+
+
 RECORDS: dict[str, Record] = {
     "model": Record(
         FittedModel,
@@ -59,11 +81,14 @@ RECORDS: dict[str, Record] = {
     "expression": Record(Expression, "text node"),
     **DESIGN_RECORDS,
     "estimate": Record(Estimate, "alpha selected posterior likelihood goodness curve converged"),
-    "posterior": Record(Posterior, "coef edf variance columns factor diagonal noise converged"),
+    "posterior": Record(
+        Posterior, "coef edf variance correlations columns factor local noise converged"
+    ),
     "uncertainty": Record(Uncertainty, "tests terms between spread"),
     "opened": Record(Opened, "shift covariance with_intercept"),
     "between": Record(Between, "shift columns covariance"),
-    "spread": Record(Spread, "columns factor diagonal shift"),
+    "spread": Record(Spread, "columns factor local shift"),
+    "sparse": _SparseRecord(sparse.csr_matrix, "width pointer columns values"),
     "likelihood": Record(Likelihood, "family typical origin"),
     "family": _FamilyRecord(Family, "name link shape free_shape link_power"),
     "goodness": Record(Goodness, "deviance null_deviance pearson scale llf"),

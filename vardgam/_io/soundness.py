@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._data.expression import Expression, walk
 from .._data.reading import EncodedRows
@@ -38,6 +39,8 @@ def check(fitted: FittedModel) -> None:
         terms[term.component].append(term)
     for component, own in zip(design.components, terms, strict=True):
         _check_component(design, component, own)
+    is_random = [each.size.indicators > 0 for each in design.components]
+    require(is_random == sorted(is_random), "the design")
     require(design.groups.width < 2**31, "the design")  # rows hold their columns as int32
 
     width, blocks, used = design.layout.width, len(design.layout.size), len(posterior.columns)
@@ -46,7 +49,8 @@ def check(fitted: FittedModel) -> None:
     require(posterior.columns[0] == 0 and posterior.columns[-1] < width, "the posterior")
     require((np.diff(posterior.columns) > 0).all(), "the posterior")
     require(is_array(posterior.factor, used, posterior.factor.shape[1]), "the covariance")
-    require(is_array(posterior.diagonal, used), "the covariance")
+    require(_is_local(posterior.local, used), "the covariance")
+    _check_correlations(design, posterior.correlations)
     selected = fitted.estimate.selected
     require(selected.shape == (blocks,) and selected.dtype == bool, "the selection")
     require(np.isin(design.layout.column[:-1][selected], posterior.columns).all(), "the selection")
@@ -65,6 +69,17 @@ def check(fitted: FittedModel) -> None:
         _check_uncertainty(design, fitted.uncertainty, fitted.settings.is_unconditional)
 
 
+def _is_local(matrix: Any, rows: int) -> bool:
+    return isinstance(matrix, sparse.csr_matrix) and matrix.shape[0] == rows
+
+
+def _check_correlations(design: Design, correlations: Any) -> None:
+    for terms, found in zip(design.bundles, correlations, strict=True):
+        require(is_array(found, len(terms), len(terms)), "the correlations")
+        require(np.isfinite(found).all(), "the correlations")
+        require(len({term.arguments for term in terms}) == 1, "the correlations")
+
+
 def _check_uncertainty(design: Design, found: Any, unconditional: bool) -> None:
     require(isinstance(found, Uncertainty), "the tests")
     require(is_array(found.tests, len(design.terms), 2), "the tests")
@@ -78,7 +93,7 @@ def _check_uncertainty(design: Design, found: Any, unconditional: bool) -> None:
     require(is_array(covariance, len(listed), len(listed)), "the errors")
     require((np.diff(spread.columns) > 0).all() and is_array(spread.shift, width), "the errors")
     require(is_array(spread.factor, used, spread.factor.shape[1]), "the errors")
-    require(is_array(spread.diagonal, used), "the errors")
+    require(_is_local(spread.local, used), "the errors")
     for term, opened in zip(design.terms, found.terms, strict=True):
         require((opened is None) == term.has_role("random"), "the errors")
         if opened is not None:
@@ -202,7 +217,7 @@ def _check_component(design: Design, component: TermKind, terms: list[Term]) -> 
         require(component.by_levels == len(by.levels) and by.kind != "group", "a by variable")
         require(by.has_levels == bool(component.by_levels), "a by variable")
     if component.size.indicators:
-        require([len(term.blocks) for term in terms] == [1], "a random effect")
+        require([len(term.blocks) for term in terms] == [component.size.slots], "a random effect")
     for term in terms:
         require(term.kind_name == component.name, "a term")
         require(0 <= term.part < (component.by_levels or component.terms_per_component), "a term")
@@ -227,7 +242,8 @@ def _check_block(component: TermKind, block: Block) -> None:
     first, transform, centre, *_ = block
     require(isinstance(first, int) and is_array(centre, len(centre)) and len(centre), "a block")
     if transform is None:
-        require(first == 0 and len(centre) == component.size.indicators, "a block")
+        require(len(centre) == component.size.indicators, "a block")
+        require(0 <= first <= component.width - len(centre), "a block")
     else:
         require(is_array(transform, len(transform), len(centre)) and len(transform), "a block")
         require(0 <= first <= component.width - len(transform), "a block")

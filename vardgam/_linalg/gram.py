@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,13 +32,16 @@ class Gram(ABC):
     @abstractmethod
     def tail_square(self) -> sparse.spmatrix: ...
 
-    def normal(self, columns: Integers, with_tail: bool = True) -> Normal:
-        """Normal equations of `columns` and the tail, with scores of 0."""
-        rows = slice(None if with_tail else 0)
-        tail_gram = self.tail_square.diagonal()[rows]
-        score = np.zeros(len(columns) + len(tail_gram))
+    def normal(self, layout: Layout, columns: Integers) -> Normal:
+        """Normal equations of ascending columns, the tail's too, with scores of 0."""
+        body, tail = np.split(columns, [np.searchsorted(columns, layout.body)])
+        own, gram = tail - layout.body, layout.tail_gram(tail, np.zeros(layout.groups.tail), None)
+        if len(tail):
+            square = self.tail_square[own][:, own]
+            links = (square - sparse.diags(square.diagonal())).tocsr()
+            gram = replace(gram, diagonal=square.diagonal(), links=links if links.nnz else None)
         return Normal(
-            self.block(columns, columns), self.tail_block(columns)[rows], tail_gram, score
+            self.block(body, body), self.tail_block(body)[own], gram, np.zeros(len(columns))
         )
 
 
@@ -46,7 +50,7 @@ def gram_of(layout: Layout, working: LeastSquares) -> Gram:
         rows = working.rows.matrix(np.ones(layout.groups.width, dtype=bool))
         return _Rows(layout, rows, working.weight)
     normal = working.normal(layout, layout.index)
-    return _Square(normal.gram, normal.tail_cross, sparse.diags(normal.tail_gram).tocsr())
+    return _Square(normal.gram, normal.tail_cross, normal.tail.matrix)
 
 
 def gram_of_rows(layout: Layout, rows: sparse.csr_matrix) -> Gram:
@@ -54,7 +58,7 @@ def gram_of_rows(layout: Layout, rows: sparse.csr_matrix) -> Gram:
     count, body = rows.shape[0], layout.index[: layout.body]
     if count <= layout.body:
         return _Rows(layout, rows, np.ones(count))
-    square, cross = np.zeros((layout.body,) * 2), np.zeros((layout.groups.tail, layout.body))
+    square, cross = np.zeros((layout.body,) * 2), np.zeros((len(layout.tail_raw), layout.body))
     step = max(_CELLS_AT_ONCE // layout.body, 1)
     for top in range(0, count, step):
         part = _Rows(layout, rows[top : top + step], np.ones(min(step, count - top)))

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .compiled import Flags, Floats, Integers, add_rows, kernel
 from .rows import Groups
+from .tail import NO_TAIL, Links, TailGram
 
 
 class Block(NamedTuple):
@@ -27,7 +28,8 @@ class Block(NamedTuple):
         Whether the block is exempt from shrinkage and selection.
     companion
         For a curve, how many blocks before it its straight lines begin; 0 for none. The joint
-        posterior brings those in whenever the curve is selected.
+        posterior brings those in whenever the curve is selected. A random curve is several blocks
+        of indicators, each with a companion, and they share one prior variance.
     """
 
     first: int
@@ -35,6 +37,16 @@ class Block(NamedTuple):
     centre: Floats
     unpenalised: bool = False
     companion: int = 0
+
+
+class Correlated(NamedTuple):
+    """Blocks of indicators over the same groups, whose effects in a group are correlated.
+
+    With `has_intercept` the first is the groups' intercept, which stays whenever another does.
+    """
+
+    blocks: Integers
+    has_intercept: bool
 
 
 class Map(NamedTuple):
@@ -74,7 +86,7 @@ def _pattern(first: Integers, height: Integers) -> tuple[Integers, Integers]:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """All blocks of a design. Block 0 is the intercept; a tail, if any, is the last block.
+    """All blocks of a design. Block 0 is the intercept; those of indicators come last.
 
     Attributes
     ----------
@@ -95,9 +107,12 @@ class Layout:
     companion: Integers
     basis: Map
     identity: Map
+    correlated: tuple[Correlated, ...]
 
     @classmethod
-    def of(cls, groups: Groups, blocks: Sequence[Block]) -> Layout:
+    def of(
+        cls, groups: Groups, blocks: Sequence[Block], correlated: Sequence[Correlated] = ()
+    ) -> Layout:
         size = np.array([len(block.centre) for block in blocks])
         first = np.array([block.first for block in blocks])
         indicator = np.array([block.transform is None for block in blocks])
@@ -128,16 +143,50 @@ class Layout:
             companion=np.array([block.companion for block in blocks]),
             basis=Map(pointer, row, data),
             identity=Map(turn_pointer, turn_row, turn_data),
+            correlated=tuple(correlated),
         )
 
     @cached_property
     def width(self) -> int:
         return int(self.column[-1])
 
-    @property
+    @cached_property
     def body(self) -> int:
         """The number of columns before the tail."""
-        return self.width - self.groups.tail
+        return int(self.size[~self.indicator].sum())
+
+    @cached_property
+    def tail_raw(self) -> Integers:
+        """The raw column of each of the tail's columns, counted from the tail's first."""
+        return self.basis.row[self.basis.pointer[self.body : -1] + 1] - self.groups.body_width
+
+    def tail_gram(self, columns: Integers, squares: Floats, links: Links) -> TailGram:
+        """For some of the tail's columns, from `Rows.tail_square`."""
+        if not len(columns):
+            return NO_TAIL
+        leader = np.searchsorted(self.group, self.group)
+        for blocks, _ in self.correlated:
+            leader[blocks] = blocks[0]
+        owner, raw = self.owner[columns], self.tail_raw[columns - self.body]
+        group = self.column[leader[owner]] + columns - self.column[owner] - self.body
+        links = None if links is None else links[raw][:, raw]
+        return TailGram(squares[raw], links, leader[owner], group)
+
+    @cached_property
+    def random_curves(self) -> list[Integers]:
+        """The sets of blocks that share a prior variance."""
+        curved = self.indicator & (self.companion > 0)
+        groups = np.unique(self.group[curved])
+        return [np.flatnonzero(curved & (self.group == each)) for each in groups]
+
+    def entailed(self, chosen: Flags) -> Integers:
+        """The blocks of indicators that cannot be left out beside the chosen ones."""
+        found = np.zeros(len(chosen), dtype=bool)
+        for curve in self.random_curves:
+            found[self.group == self.group[curve[0]]] = chosen[curve].any()
+        for blocks, has_intercept in self.correlated:
+            found[blocks[0]] = has_intercept and chosen[blocks].any()
+        return np.flatnonzero(found & ~chosen)
 
     @cached_property
     def size(self) -> Integers:
@@ -170,7 +219,7 @@ class Layout:
     def lines_of(self, chosen: Flags) -> Flags:
         """The blocks that are straight lines of the chosen curves."""
         found = np.zeros(len(chosen), dtype=bool)
-        for curve in np.flatnonzero(chosen & (self.companion > 0)):
+        for curve in np.flatnonzero(chosen & (self.companion > 0) & ~self.indicator):
             found[curve - self.companion[curve] : curve] = True
         return found & (self.companion == 0)
 

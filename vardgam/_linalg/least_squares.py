@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from .ridge import Normal
 from .rotation import Rotated, rotate
 from .rows import LANES, Groups, Rows
 from .storage import EMPTY, Storage
+from .tail import NO_TAIL, Links, TailGram, added
 
 
 class RotatedProblem(NamedTuple):
@@ -25,11 +27,12 @@ class RotatedProblem(NamedTuple):
     rotated: Rotated
     storage: Storage
     target: Floats
+    tail: TailGram = NO_TAIL
 
     def normal(self) -> Normal:
         """The normal equations of all columns. They exist in the cross-product form only."""
         cross, body = self.storage.cross, len(self.storage.cross)
-        return Normal(cross[:, :body], cross[:, body:].T, self.storage.gram[body:], self.target)
+        return Normal(cross[:, :body], cross[:, body:].T, self.tail, self.target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,8 @@ class CrossProducts:
         Sums of squares of all rows that were added or subtracted: the scale of rounding error.
     squares, count
         z'Wz, and the number of rows.
+    links
+        X'WX among the tail's raw columns, off its diagonal.
     """
 
     half: Floats
@@ -57,28 +62,28 @@ class CrossProducts:
     magnitude: Floats
     squares: float
     count: int
+    links: Links
 
     @classmethod
     def of(cls, rows: Rows, weight: Floats, response: Floats, chosen: Integers) -> CrossProducts:
         half, tail, score = rows.products(weight, response, chosen)
-        padding = np.zeros(rows.groups.width - len(half) - len(tail))
-        sums = np.concatenate([half[0] + half[:, 0], tail[:, 0], padding])
-        diagonal = np.concatenate([2 * half.diagonal(), rows.tail_squares(weight, chosen)])
+        tail_squares, links = rows.tail_square(weight, chosen)
+        sums = np.concatenate([half[0] + half[:, 0], tail[:, 0]])
+        diagonal = np.concatenate([2 * half.diagonal(), tail_squares])
         squares = float(weight[chosen] @ response[chosen] ** 2)
-        return cls(half, tail, score, sums, diagonal, diagonal, squares, len(chosen))
+        return cls(half, tail, score, sums, diagonal, diagonal, squares, len(chosen), links)
 
     def __add__(self, other: CrossProducts) -> CrossProducts:
-        return CrossProducts(
-            *(getattr(self, f.name) + getattr(other, f.name) for f in fields(self))
-        )
+        return CrossProducts.total([self, other])
 
     @classmethod
     def total(cls, parts: Sequence[CrossProducts]) -> CrossProducts:
         """The sum, with one new square however many parts there are."""
-        half = parts[0].half.copy()
-        for part in parts[1:]:
+        half = parts[0].half + (parts[1].half if len(parts) > 1 else 0.0)
+        for part in parts[2:]:
             half += part.half
-        rest: list[Any] = [sum(getattr(part, f.name) for part in parts) for f in fields(cls)[1:]]
+        rest: list[Any] = [sum(getattr(p, f.name) for p in parts) for f in fields(cls)[1:-1]]
+        rest.append(reduce(added, (part.links for part in parts)))
         return cls(half, *rest)
 
     def without(self, part: CrossProducts) -> CrossProducts:
@@ -92,6 +97,7 @@ class CrossProducts:
             self.magnitude,
             self.squares - part.squares,
             self.count - part.count,
+            added(self.links, part.links, -1.0),
         )
 
     @property
@@ -105,7 +111,11 @@ class CrossProducts:
         image = body @ self.half
         if count:
             image += tail @ self.tail
-        return 2 * (image * body).sum(axis=-1) + tail**2 @ self.diagonal[width : width + count]
+        found = 2 * (image * body).sum(axis=-1) + tail**2 @ self.diagonal[width:]
+        if self.links is not None:
+            flat = tail.reshape(-1, count)
+            found += ((self.links @ flat.T).T * flat).sum(axis=1).reshape(found.shape)
+        return found
 
     def rss(self, raw: Floats) -> Floats:
         return self.squares - 2 * raw @ self.score + self.norm(raw)
@@ -115,6 +125,8 @@ class CrossProducts:
         found, body = np.zeros(len(raw)), raw[:width]
         found[:width] = self.half @ body + body @ self.half + raw[tail] @ self.tail
         found[tail] = self.tail @ body + self.diagonal[tail] * raw[tail]
+        if self.links is not None:
+            found[tail] += self.links @ raw[tail]
         return found
 
     def residual_score(self, raw: Floats) -> Floats:
@@ -136,13 +148,17 @@ class CrossProducts:
         once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
         twice = basis.transposed_times(once, body)
         cross = twice + twice.T
-        if groups.tail:
-            tail = basis.transposed_times(np.ascontiguousarray(self.tail.T), body)
-            cross = np.hstack([cross, tail])
+        tail = layout.tail_gram(layout.index[body:], self.diagonal[width:], self.links)
+        if len(tail):
+            own = np.ascontiguousarray(self.tail[layout.tail_raw].T)
+            cross = np.hstack([cross, basis.transposed_times(own, body)])
         storage = EMPTY._replace(
             column=layout.column, number=layout.index, gram=rotated.gram, cross=cross
         )
-        return RotatedProblem(rotated, storage, basis.transposed_times(self.score))
+        if (links := tail.links) is not None:
+            pointer, row = links.indptr.astype(np.int64), links.indices.astype(np.int64)
+            storage = storage._replace(pointer=pointer, row=row, data=links.data)
+        return RotatedProblem(rotated, storage, basis.transposed_times(self.score), tail)
 
     def state(self, prepared: RotatedProblem, mean: Floats) -> Floats:
         cross, gram = prepared.storage.cross, prepared.storage.gram
@@ -152,18 +168,20 @@ class CrossProducts:
         state = prepared.target - used.transposed_times(cross)[0]
         state[:body] -= cross[:, body:] @ mean[body:]
         state[body:] -= gram[body:] * mean[body:]
+        if prepared.tail.links is not None:
+            state[body:] -= prepared.tail.links @ mean[body:]
         return state
 
     def normal(self, layout: Layout, columns: Integers) -> Normal:
         width = len(self.half)
         body = int(np.searchsorted(columns, layout.body))
-        count = len(columns) - body
         basis = layout.basis.select(columns)
         once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
         twice = basis.transposed_times(once, body)
-        tail = basis.transposed_times(np.ascontiguousarray(self.tail[:count].T), body).T
-        tail_gram = self.diagonal[width : width + count]
-        return Normal(twice + twice.T, tail, tail_gram, basis.transposed_times(self.score))
+        raw = layout.tail_raw[columns[body:] - layout.body]
+        cross = basis.transposed_times(np.ascontiguousarray(self.tail[raw].T), body).T
+        tail = layout.tail_gram(columns[body:], self.diagonal[width:], self.links)
+        return Normal(twice + twice.T, cross, tail, basis.transposed_times(self.score))
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,11 +217,11 @@ class Columns:
         return replace(self, response=self.rows.times(raw))
 
     def prepare(self, layout: Layout) -> RotatedProblem:
-        groups, rows = layout.groups, self.rows
+        groups, rows = self.rows.groups, self.rows
         local = rows.local_products(self.weight)
         score, sums = rows.project([self.weight * self.response, self.weight])
         stride = np.diff(groups.raw[: groups.body + 1])
-        diagonal = np.concatenate([2 * local[_diagonal(groups)], rows.tail_squares(self.weight)])
+        diagonal = np.concatenate([2 * local[_diagonal(groups)], rows.tail_square(self.weight)[0]])
         rotated = rotate(layout, local, groups.local[:-1], stride, sums, diagonal, diagonal)
         ends = layout.group[:, None] + np.arange(2)
         storage = Storage(
@@ -232,7 +250,8 @@ class Columns:
         dense, tail = design[:, :body].toarray(), design[:, body:].T
         weighted = dense * self.weight[:, None]
         score = design.T @ (self.weight * self.response)
-        return Normal(dense.T @ weighted, tail @ weighted, tail.power(2) @ self.weight, score)
+        own = layout.tail_gram(columns[body:], *self.rows.tail_square(self.weight))
+        return Normal(dense.T @ weighted, tail @ weighted, own, score)
 
 
 LeastSquares = CrossProducts | Columns

@@ -2,107 +2,187 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
-from .compiled import Flags, Floats
+from .compiled import Flags, Floats, Integers
+from .tail import NO_TAIL, Links, TailGram, placed, row_squares
+
+# As good as an infinite penalty, with room left to square it.
+_LARGEST_RIDGE = 1e200
 
 
 class Normal(NamedTuple):
-    """The normal equations of some columns: m before the tail, then t of it (all or none).
+    """The normal equations of some columns: m before the tail, then t of it.
 
     Attributes
     ----------
     gram : (m, m)
     tail_cross : (t, m)
-    tail_gram : (t,)
     score : (m + t,)
     """
 
     gram: Floats
     tail_cross: Floats
-    tail_gram: Floats
+    tail: TailGram
     score: Floats
 
     @property
     def squares(self) -> Floats:
         """The diagonal of all m + t columns."""
-        return np.concatenate([self.gram.diagonal(), self.tail_gram])
+        return np.concatenate([self.gram.diagonal(), self.tail.diagonal])
 
-    def take(self, chosen: Flags, with_tail: bool = True) -> Normal:
-        """The equations of some of the m columns, and of all of the tail or none."""
-        own, tail = np.split(self.score, [len(self.gram)])
-        rows = slice(None if with_tail else 0)
+    def take(self, chosen: Flags) -> Normal:
+        """The equations of some of the m + t columns."""
+        body, tail = np.split(chosen, [len(self.gram)])
         return Normal(
-            self.gram[np.ix_(chosen, chosen)],
-            self.tail_cross[rows, chosen],
-            self.tail_gram[rows],
-            np.concatenate([own[chosen], tail[rows]]),
+            self.gram[np.ix_(body, body)],
+            self.tail_cross[np.ix_(tail, body)],
+            self.tail if tail.all() else self.tail.take(tail),
+            self.score[chosen],
         )
 
 
-class Ridge(NamedTuple):
-    """The solution of (G + diag(ridge)) mean = score, with each column's degrees of freedom.
+class Penalty(NamedTuple):
+    """σ² times the prior's precision: its diagonal, and its other entries within the tail."""
 
-    That matrix's inverse is factor @ factor.T + diag(diagonal).
+    ridge: Floats
+    ties: Links = None
+
+    def times(self, matrix: Floats) -> Floats:
+        found = (self.ridge * matrix.T).T
+        if self.ties is not None:
+            found[-self.ties.shape[0] :] += self.ties @ matrix[-self.ties.shape[0] :]
+        return found
+
+
+class Ridge(NamedTuple):
+    """The solution of (G + penalty) mean = score, with each column's degrees of freedom.
+
+    That matrix's inverse is factor @ factor.T + local @ local.T. `local` is sparse, and None
+    without a tail.
     """
 
     mean: Floats
     factor: Floats
-    diagonal: Floats
+    local: Links
     edf: Floats
+    log_det: float
 
     def inverse_times(self, matrix: Floats) -> Floats:
-        return self.factor @ (self.factor.T @ matrix) + self.diagonal[:, None] * matrix
+        found = self.factor @ (self.factor.T @ matrix)
+        return found if self.local is None else found + self.local @ (self.local.T @ matrix)
+
+    def inverse_at(self, rows: Integers, columns: Integers) -> Floats:
+        """Entries of the inverse, for pairs of the tail's columns."""
+        assert self.local is not None
+        own = np.asarray(self.local[rows].multiply(self.local[columns]).sum(axis=1)).ravel()
+        return own + np.einsum("ij,ij->i", self.factor[rows], self.factor[columns])
+
+    def scaled_local(self, noise: float) -> sparse.csr_matrix:
+        """`local` for a covariance."""
+        if self.local is None:
+            return sparse.csr_matrix((len(self.mean), 0))
+        return self.local * np.sqrt(noise)
 
 
-def _eliminate_tail(normal: Normal, ridge: Floats) -> tuple[Floats, Floats, Floats]:
-    """The matrix that is left for the body, the tail's inverse, and its regression on the body."""
-    body = len(normal.gram)
-    matrix = normal.gram.copy()
-    matrix.flat[:: body + 1] += np.minimum(ridge[:body], 1e200)
-    inverse = 1 / (normal.tail_gram + ridge[body:])
-    regression = normal.tail_cross * inverse[:, None]
-    if len(inverse):
-        matrix -= normal.tail_cross.T @ regression
-    return matrix, inverse, regression
+class _Eliminated:
+    """The equations that are left for the body and the loose columns, once the cells are out.
+
+    Attributes
+    ----------
+    matrix, squares
+        Their matrix, and the diagonal of their Gram matrix.
+    """
+
+    def __init__(self, normal: Normal, ridge: Floats, ties: Links) -> None:
+        self._body = body = len(normal.gram)
+        ridge, self.log_det = np.minimum(ridge, _LARGEST_RIDGE), 0.0
+        self.matrix, self.squares = normal.gram.copy(), normal.gram.diagonal()
+        self.matrix.flat[:: body + 1] += ridge[:body]
+        self.local: Links = None
+        if not len(normal.tail):
+            return
+        cells = normal.tail.cells
+        root, self.log_det = cells.inverse_root(ridge[body:], ties)
+        self.local = placed(root, body + cells.inner, len(ridge))
+        self._dense = np.concatenate([np.arange(body), body + cells.loose])
+        self._half = half = root.T @ normal.tail_cross[cells.inner]
+        self._loose_half = sparse.csr_matrix((len(half), 0))
+        self.matrix -= half.T @ half
+        if len(loose := cells.loose):
+            self._loose_half = other = (root.T @ cells.cross).tocsr()
+            corner = cells.loose_square + np.diag(ridge[body + loose]) - (other.T @ other).toarray()
+            if ties is not None:
+                corner += ties[loose][:, loose].toarray()
+            side = normal.tail_cross[loose] - other.T @ half
+            self.matrix = np.block([[self.matrix, side.T], [side, corner]])
+            self.squares = normal.squares[self._dense]
+
+    def reduced(self, score: Floats) -> Floats:
+        """The scores of `matrix`."""
+        if self.local is None:
+            return score
+        inner = self.local.T @ score
+        return score[self._dense] - np.concatenate([inner @ self._half, self._loose_half.T @ inner])
+
+    def expanded(self, dense: Floats) -> Floats:
+        """Coefficients of `matrix`, with the cells' best answer to them."""
+        if self.local is None:
+            return dense
+        image = self._half @ dense[: self._body] + self._loose_half @ dense[self._body :]
+        found = self.local @ -image
+        found[self._dense] = dense
+        return found
+
+    def own(self, score: Floats) -> Floats | float:
+        """The solution of the cells alone."""
+        return 0.0 if self.local is None else self.local @ (self.local.T @ score)
 
 
 def ridge_mean(normal: Normal, ridge: Floats) -> Floats:
     """The solution alone: 0 where `ridge` is inf, and everywhere if the matrix is singular."""
-    matrix, inverse, regression = _eliminate_tail(normal, ridge)
-    own, tail = np.split(normal.score, [len(matrix)])
-    _, mean, failed = lapack.dposv(matrix.T, own - tail @ regression, lower=True, overwrite_a=True)
+    left = _Eliminated(normal, ridge, None)
+    score = left.reduced(normal.score)
+    _, mean, failed = lapack.dposv(left.matrix.T, score, lower=True, overwrite_a=True)
     if failed:
         return np.zeros(len(ridge))
-    return np.concatenate([mean, inverse * tail - regression @ mean]) * np.isfinite(ridge)
+    return (left.expanded(mean) + left.own(normal.score)) * np.isfinite(ridge)
 
 
-def solve_ridge(normal: Normal, ridge: Floats) -> Ridge:
-    matrix, inverse, regression = _eliminate_tail(normal, ridge)
-    lower, failed = lapack.dpotrf(matrix.T, lower=True)
+def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:
+    left = _Eliminated(normal, ridge, ties)
+    lower, failed = lapack.dpotrf(left.matrix.T, lower=True)
     jitter = 1e-12
     while failed and jitter < 1:
         # Weights that span many decades, as under separation, can leave it singular to rounding.
-        lift = jitter * normal.gram.diagonal() + np.finfo(float).tiny
-        lower, failed = lapack.dpotrf(matrix + np.diag(lift), lower=True)
+        lift = jitter * left.squares + np.finfo(float).tiny
+        lower, failed = lapack.dpotrf(left.matrix + np.diag(lift), lower=True)
         jitter *= 100
-    factor = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0].T
-    if len(inverse):
-        factor = np.vstack([factor, -regression @ factor])
-    diagonal = np.concatenate([np.zeros(len(matrix)), inverse])
-    mean = factor @ (normal.score @ factor) + diagonal * normal.score
-    edf = 1 - ridge * (np.einsum("ij,ij->i", factor, factor) + diagonal)
-    return Ridge(mean, factor, diagonal, np.maximum(edf, 0.0))
+    log_det = math.nan if failed else left.log_det + 2 * float(np.log(lower.diagonal()).sum())
+    factor = left.expanded(lapack.dtrtri(lower, lower=True, overwrite_c=True)[0].T)
+    mean = factor @ (normal.score @ factor) + left.own(normal.score)
+    variance = np.einsum("ij,ij->i", factor, factor)
+    if left.local is not None:
+        variance += row_squares(left.local)
+    found = Ridge(mean, factor, left.local, 1 - ridge * variance, log_det)
+    if ties is not None:
+        pairs, body = ties.tocoo(), len(normal.gram)
+        shared = pairs.data * found.inverse_at(body + pairs.row, body + pairs.col)
+        found.edf[body:] -= np.bincount(pairs.row, shared, len(normal.tail))
+        return found  # a correlated column's share can be below 0
+    return found._replace(edf=np.maximum(found.edf, 0.0))
 
 
 def inverse_root(gram: Floats, ridge: Floats) -> Floats:
     """A matrix that, times its transpose, is the inverse of gram + diag(ridge)."""
     if not (size := len(gram)):
         return gram
-    return solve_ridge(Normal(gram, gram[:0], np.empty(0), np.zeros(size)), ridge).factor
+    return solve_ridge(Normal(gram, gram[:0], NO_TAIL, np.zeros(size)), ridge).factor
 
 
 def ridge_inverse(gram: Floats, ridge: Floats) -> Floats:

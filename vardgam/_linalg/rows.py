@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from .compiled import Flags, Floats, Integers, add4, add_outer, dot4, kernel
+from .tail import Links
 
 LANES = 4
 BYTES_PER_SLOT = 8 * LANES + 4
@@ -30,19 +31,24 @@ class Groups:
     ----------
     slot, raw : (groups + 1,)
         Where each group's slots and raw columns begin.
-    tail
-        The number of columns in the last group, if it is a *tail*: each row has a value in at
-        most one of them, so their square is diagonal and is never formed. Otherwise 0.
+    random
+        How many groups at the end make the *tail*. Their slots use their first value only, and
+        their square is sparse: see `tail.py`.
     """
 
     slot: Integers
     raw: Integers
-    tail: int = 0
+    random: int = 0
 
     @property
     def body(self) -> int:
         """The number of groups before the tail."""
-        return len(self.slot) - 1 - (self.tail > 0)
+        return len(self.slot) - 1 - self.random
+
+    @property
+    def tail(self) -> int:
+        """The number of raw columns in the tail."""
+        return self.width - self.body_width
 
     @property
     def body_width(self) -> int:
@@ -117,21 +123,35 @@ class Rows:
         self._products(slot, raw, offset, weight, response, chosen, half.reshape(-1))
         score[:width] = half[1] + half[:, 1]
         score[1] = half[1] = half[:, 1] = 0.0
-        if groups.tail:
-            _tail_products(self.start, self.value, chosen, weight, tail)
-            weighted = (weight * response * self.value[-1, :, 0])[chosen]
-            level = self.start[-1, chosen] - width
-            score[width : width + groups.tail] = np.bincount(level, weighted, groups.tail)
+        if groups.random:
+            first = int(groups.slot[groups.body])
+            _tail_products(self.start, self.value, first, chosen, weight, tail)
+            level, value = self._tail(chosen)
+            weighted = value * (weight * response)[chosen]
+            score[width:] = np.bincount(level.ravel(), weighted.ravel(), groups.tail)
         return half, tail, score
 
-    def tail_squares(self, weight: Floats, chosen: Integers | slice = slice(None)) -> Floats:
-        """The diagonal of X'WX, from the tail's first raw column on."""
-        groups = self.groups
-        if not groups.tail:
-            return np.empty(0)
-        level = self.start[-1, chosen] - groups.body_width
-        squares = weight[chosen] * self.value[-1, chosen, 0] ** 2
-        return np.bincount(level, squares, groups.width - groups.body_width).astype(float)
+    def _tail(self, chosen: Integers | slice) -> tuple[Integers, Floats]:
+        """The tail's columns, counted from its first, and their values, as (slots, rows)."""
+        first = self.groups.slot[self.groups.body]
+        return self.start[first:, chosen] - self.groups.body_width, self.value[first:, chosen, 0]
+
+    def tail_square(
+        self, weight: Floats, chosen: Integers | slice = slice(None)
+    ) -> tuple[Floats, Links]:
+        """X'WX among the tail's raw columns: its diagonal, and the rest."""
+        if not (count := self.groups.tail):
+            return np.empty(0), None
+        (level, value), weight = self._tail(chosen), weight[chosen]
+        if len(level) == 1:
+            return np.bincount(level[0], weight * value[0] ** 2, count).astype(float), None
+        pattern = level.T.ravel(), np.arange(len(weight) + 1) * len(level)
+        plain, weighted = (
+            sparse.csr_matrix((each.T.ravel(), *pattern), (len(weight), count))
+            for each in (value, value * weight)
+        )
+        square = plain.T.tocsr() @ weighted
+        return square.diagonal(), (square - sparse.diags(square.diagonal())).tocsr()
 
     def _products(
         self,
@@ -236,10 +256,11 @@ def _products(
 
 @kernel
 def _tail_products(
-    start: Integers, value: Floats, chosen: Integers, weight: Floats, out: Floats
+    start: Integers, value: Floats, first: int, chosen: Integers, weight: Floats, out: Floats
 ) -> None:
-    last, rows, width = start.shape[0] - 1, start.shape[1], out.shape[1]
-    for a in range(last):
-        for i in chosen:
-            at = (start[last, i] - width) * width + start[a, i]
-            add4(out, at, value, (a * rows + i) * 4, weight[i] * value[last, i, 0])
+    rows, width = start.shape[1], out.shape[1]
+    for own in range(first, start.shape[0]):
+        for a in range(first):
+            for i in chosen:
+                at = (start[own, i] - width) * width + start[a, i]
+                add4(out, at, value, (a * rows + i) * 4, weight[i] * value[own, i, 0])

@@ -25,13 +25,14 @@ class Storage(NamedTuple):
     gram : (columns,)
         The diagonal of each block's Gram matrix.
     cross : (columns before the tail, columns)
-        Cross-product form: Z'WZ. Among the tail's own columns it is `gram`.
+        Cross-product form: Z'WZ, except among the tail's own columns.
     start, value, weight
         Column form: the raw rows, and their weights.
     slots, span : (blocks, 2)
         Column form: each block's range of slots, and of raw columns.
     pointer, row, data
-        Column form: the map from coefficients to raw coefficients.
+        Column form: the map from coefficients to raw coefficients. Cross-product form: the
+        tail's links, if it has any.
     bins : (4 × raw columns,)
         Column form: room to work, all zero between calls.
     """
@@ -89,7 +90,7 @@ def subtract(storage: Storage, block: int, step: Floats, state: Floats) -> None:
     elif len(storage.weight):
         _subtract_columns(storage, block, step, state)
     else:
-        _subtract_tail(storage.cross, storage.gram, first, last, step, state)
+        _subtract_tail(storage, first, last, step, state)
 
 
 @inner
@@ -135,13 +136,15 @@ def _subtract_columns(storage: Storage, block: int, step: Floats, state: Floats)
 
 
 @inner
-def _subtract_tail(
-    cross: Floats, gram: Floats, first: int, last: int, step: Floats, state: Floats
-) -> None:
-    for m in range(len(cross)):
+def _subtract_tail(storage: Storage, first: int, last: int, step: Floats, state: Floats) -> None:
+    cross, gram, body = storage.cross, storage.gram, len(storage.cross)
+    for m in range(body):
         total = 0.0
         for k in range(last - first):
             total += cross[m, first + k] * step[first + k]
         state[m] -= total
     for k in range(first, last):
         state[k] -= gram[k] * step[k]
+        if len(storage.pointer):
+            for entry in range(storage.pointer[k - body], storage.pointer[k - body + 1]):
+                state[body + storage.row[entry]] -= storage.data[entry] * step[k]

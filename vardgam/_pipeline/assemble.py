@@ -19,6 +19,7 @@ from .._terms.moments import Moments
 from .._terms.term import Term
 from .._version import __version__
 from ..errors import _count, _listing
+from .origin import at_origin
 from .prepare import PreparedData
 
 # Below this many, a clustered 95% interval covers less than about 92%.
@@ -80,7 +81,7 @@ def assemble(
         observed = Observed(np.array(part.y), linear, weight, store.index)
         if len(sample) == nobs and seed is None:
             sample = replace(sample, fold=part.fold, splits=part.splits)
-    fitted = replace(fitted, sample=sample, observed=observed)
+    fitted = at_origin(replace(fitted, sample=sample, observed=observed))
     warnings = [
         *prepared.warnings,
         *[_SEPARATED] * is_separated(fitted),
@@ -116,10 +117,8 @@ def _effect_sizes(design: Design, moments: Moments, coefs: Floats) -> Floats:
             raw = _raw(term, coefs[:, columns], component.width)
             if component.is_indicator:
                 square = raw**2 @ means
-            elif component.size.indicators:
-                square = raw**2 @ moments.mean_squares(term.component)
             else:
-                square = (raw @ moments.gram(term.component) * raw).sum(axis=1) / moments.sums[0]
+                square = moments.mean_squares(term.component, raw)
             sizes[:, position] = np.sqrt(np.maximum(square - (raw @ means) ** 2, 0.0))
     return sizes
 

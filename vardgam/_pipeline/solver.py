@@ -25,6 +25,8 @@ def make_solver(
     design = prepared.design
     if settings.posterior == "meanfield" and design.structure.required.any():
         raise VardError('To keep a random effect or a cycle, use posterior="joint".')
+    if settings.posterior == "meanfield" and (design.bundles or design.layout.random_curves):
+        raise VardError('For correlated random effects or random curves, use posterior="joint".')
     solver = Solver(
         design.layout,
         prepared.source,

@@ -31,7 +31,13 @@ _TOO_FAR = 0.1
 
 def draw_panel(ax: Axes, effect: Effect) -> list[str]:
     """Draw `effect` on `ax`. Returns sentences that say what the marks are."""
-    draw = {"curve": _curve, "levels": _levels, "random": _random, "surface": _surface}
+    draw = {
+        "curve": _curve,
+        "curves": _curves,
+        "levels": _levels,
+        "random": _random,
+        "surface": _surface,
+    }
     return draw[effect.kind](ax, effect)
 
 
@@ -52,6 +58,26 @@ def _curve(ax: Axes, effect: Effect) -> list[str]:
     scale.set_ticks(ax.xaxis)
     canvas.dress(ax, scale.label(effect.x_label), effect.effect_label, _title(effect))
     return key
+
+
+def _curves(ax: Axes, effect: Effect) -> list[str]:
+    """A line for each group. Their bands would hide each other."""
+    scale, groups = Scale(effect.table["x"]), effect.table.groupby("y", sort=False)
+    few = len(groups) <= len(canvas.PALETTE)
+    draw_baseline(ax, effect)
+    entries = []
+    for at, (name, own) in enumerate(groups):
+        colour, alpha = (canvas.PALETTE[at], 1.0) if few else (BLUE, 0.5)
+        (line,) = ax.plot(scale.positions(own["x"]), own["effect"], c=colour, alpha=alpha, lw=0.9)
+        entries.append((line, canvas.plain(str(name), 24)))
+    if effect.points is not None:
+        _rug(ax, scale.positions(effect.points["x"]))
+    ax.margins(x=0.02, y=0.08)
+    scale.set_ticks(ax.xaxis)
+    canvas.dress(ax, scale.label(effect.x_label), effect.effect_label, _title(effect))
+    if few:
+        canvas.legend(ax, list(entries))
+    return [f"Thin lines: the curves of {len(groups)} groups."]
 
 
 def _levels(ax: Axes, effect: Effect) -> list[str]:
@@ -170,7 +196,11 @@ def estimates(table: pd.DataFrame) -> Floats:
 
 
 def _title(effect: Effect) -> str:
-    verdict = "random" if effect.kind == "random" and effect.verdict != "zero" else effect.verdict
+    verdict = (
+        "random"
+        if effect.kind in ("random", "curves") and effect.verdict != "zero"
+        else effect.verdict
+    )
     edf = f", edf\N{NO-BREAK SPACE}{effect.edf:.1f}" if effect.edf > 0 else ""
     return f"{wording.shorten(effect.label, 56)}: {verdict}{edf}"
 

@@ -252,10 +252,13 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
 
 
 def _variance_table(overview: Overview) -> SummaryTable:
-    found = overview.variances["sd"].dropna()
-    rows = [[str(label), wording.number(sd)] for label, sd in found.items()]
-    records = _records("component", overview.variances)
-    return SummaryTable("Variance components", ["", "SD"], rows, "lr", records)
+    found = overview.variances.dropna(subset="sd").dropna(axis=1, how="all")
+    rows = [
+        [label, wording.number(sd), *map(wording.decimals, corr)]
+        for label, sd, *corr in found.itertuples(name=None)
+    ]
+    headers, records = ["", "SD", "corr"][: len(rows[0])], _records("component", overview.variances)
+    return SummaryTable("Variance components", headers, rows, "lrr"[: len(headers)], records)
 
 
 def _records(index_name: str, frame: pd.DataFrame) -> list[tuple[object, ...]]:

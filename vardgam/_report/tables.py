@@ -20,6 +20,7 @@ class Effect:
         "curve": `table.x` is a grid of numbers, dates or durations.
         "levels": `table.x` names levels. "random": the levels of a random effect, perhaps
         thousands. "surface": `table.x` and `table.y` are a full grid, x varying slowest.
+        "curves": a curve in `table.x` for each of some groups in `table.y`.
     table
         Columns x, effect, se, lower, upper; a surface has y too.
     points
@@ -42,7 +43,7 @@ class Effect:
     label: str
     verdict: str
     edf: float
-    kind: Literal["curve", "levels", "random", "surface"]
+    kind: Literal["curve", "curves", "levels", "random", "surface"]
     table: pd.DataFrame
     points: pd.DataFrame | None
     x_label: str

@@ -52,7 +52,7 @@ def make_terms(plan: TermPlan, components: Sequence[TermKind], moments: Moments)
         # A kept term with no slope or level, such as a cycle or a random effect, stays whole.
         if term.whole or (term.unpenalised and not any(b.block.unpenalised for b in blocks)):
             blocks = [each._replace(required=not each.block.unpenalised) for each in blocks]
-        arguments, index = term.factors or term.numbers, part.lane + place.level
+        arguments, index = component.arguments(term), part.lane + place.level
         terms.append(Term(label, component.name, place.component, index, arguments, tuple(blocks)))
     return terms
 
@@ -119,10 +119,9 @@ def _block(spec: BlockSpec, part: TermPart, label: str, first: int, means: Float
     """`first` is the part's first raw column, and `means` are those of its raw columns."""
     role, transform = spec.role, spec.transform
     if transform is None:
-        shares = means[: part.component.size.indicators]
-        return TermBlock(
-            Block(first, None, np.zeros(len(shares))), role, "", spec.unit, shares=shares
-        )
+        shares = means[spec.first : spec.first + part.component.size.indicators]
+        block = Block(spec.first, None, np.zeros(len(shares)), companion=spec.companion)
+        return TermBlock(block, role, "", spec.unit, shares=shares)
     if spec.mean_zero:
         centre = np.zeros(transform.shape[1])
     else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._data.reading import columns_of
 from .._data.variable import Variable
 from .._inference.study import Structure
 from .._linalg.compiled import Flags
-from .._linalg.layout import Block, Layout
+from .._linalg.layout import Block, Correlated, Layout
 from .._linalg.rows import Groups, Rows
 from .axes import Axes
 from .kind import TermKind
@@ -66,7 +66,25 @@ class Design:
         for term in (self.terms[at] for at in self._order):
             shift = raw[term.component + 1]
             blocks += [Block(each.block.first + shift, *each.block[1:]) for each in term.blocks]
-        return Layout.of(self.groups, blocks)
+        return Layout.of(self.groups, blocks, list(map(self._correlated, self.bundles)))
+
+    @cached_property
+    def bundles(self) -> list[list[Term]]:
+        """The sets of correlated terms."""
+        found = defaultdict(list)
+        for term in (self.terms[at] for at in self._order if self.groups.random):
+            found[self.components[term.component].bundle].append(term)
+        return [terms for bundle, terms in found.items() if bundle]
+
+    def _correlated(self, terms: list[Term]) -> Correlated:
+        has_intercept = not self.components[terms[0].component].multipliers
+        return Correlated(np.array([self.blocks(term).start for term in terms]), has_intercept)
+
+    def centred(self, on: bool) -> Design:
+        """With correlated slopes about their variables' means, as they are fitted, or about 0."""
+        if not self.bundles:
+            return self
+        return replace(self, components=tuple(each.centred(on) for each in self.components))
 
     @cached_property
     def _first_block(self) -> dict[Term, int]:

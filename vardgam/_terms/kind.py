@@ -27,7 +27,7 @@ class BlockSpec(NamedTuple):
     role
         A "slope" or a "level" is one column with a named coefficient, which `keep` can exempt.
     transform : (height, size) or None
-        None stands for the component's `size.indicators` columns, as they are.
+        None stands for `size.indicators` columns from `first`, as they are.
     name
         The coefficient's name, if it is not the term's label.
     unit, origin
@@ -99,7 +99,7 @@ class TermKind:
     name: ClassVar[str] = ""
     record: ClassVar[tuple[str, str, dict[str, str]]]
     # How the report draws it: see `_report.tables.Effect`.
-    style: ClassVar[Literal["curve", "levels", "random", "surface"]] = "curve"
+    style: ClassVar[Literal["curve", "curves", "levels", "random", "surface"]] = "curve"
     # Whether `fill` heeds `derivative`.
     has_derivative: ClassVar[bool] = False
     # Above 1, that many terms share a component, which `join` makes.
@@ -176,6 +176,10 @@ class TermKind:
         """The number of raw columns, over all levels of `by`."""
         return self.size.columns * max(self.by_levels, 1)
 
+    def arguments(self, term: ResolvedTerm) -> tuple[int, ...]:
+        """The variables along which the effect is shown."""
+        return term.factors or term.numbers
+
     # After the fit
 
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
@@ -213,14 +217,29 @@ class TermKind:
         """The variables whose far-out codes it has drawn in, each with the range that is left."""
         return {}
 
-    def new_groups(self, values: Values) -> Integers | None:
-        """Below 0 in the rows of a group that the fit has not seen, with a number for each such
-        group. None if there can be none."""
-        return None
+    # Random effects: kinds whose size has `indicators`
 
-    def group_size(self, values: Values) -> Floats | float:
-        """What a group's coefficient is multiplied by in each row."""
-        return 1.0
+    def group_codes(self, values: Values) -> Integers:
+        """Each row's group. Groups that the fit has not seen have numbers below 0."""
+        raise NotImplementedError
+
+    def group_columns(self, values: Values) -> Floats:
+        """What a group's coefficients are multiplied by, as (rows, blocks)."""
+        raise NotImplementedError
+
+    @property
+    def bundle(self) -> int:
+        """A number that it shares with the effects it is correlated with; 0 if there are none."""
+        return 0
+
+    @property
+    def intercept_shift(self) -> float:
+        """While it is fitted, a correlated slope has this multiple of its intercept taken off."""
+        return 0.0
+
+    def centred(self, on: bool) -> TermKind:
+        """The component with that shift, or without."""
+        return self
 
     # The model file
 

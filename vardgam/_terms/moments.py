@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._engine.source import Batch
 from .._linalg.compiled import Floats
 from .._linalg.least_squares import CrossProducts
 from .._linalg.rows import Groups
+from .._linalg.tail import Links, added
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +24,13 @@ class Moments:
     products: Floats
     sums: Floats
     tail_squares: Floats
+    tail_links: Links
 
     @classmethod
     def of(cls, batch: Batch) -> Moments:
         rows, ones = batch.rows, np.ones(len(batch.y))
-        return cls(
-            rows.groups, rows.local_products(ones), rows.project([ones])[0], rows.tail_squares(ones)
-        )
+        sums = rows.project([ones])[0]
+        return cls(rows.groups, rows.local_products(ones), sums, *rows.tail_square(ones))
 
     @classmethod
     def within(cls, groups: Groups, parts: Sequence[CrossProducts]) -> Moments:
@@ -36,18 +38,26 @@ class Moments:
         spans = [slice(*ends) for ends in pairwise(groups.raw[: groups.body + 1].tolist())]
         own = [np.concatenate([part.half[at, at] for at in spans], axis=None) for part in parts]
         sums, squares = np.sum([(part.sums, part.diagonal) for part in parts], axis=0)
-        return cls(groups, np.sum(own, axis=0), sums, squares[groups.body_width :])
+        links = reduce(added, (part.links for part in parts))
+        return cls(groups, np.sum(own, axis=0), sums, squares[groups.body_width :], links)
 
     def __add__(self, other: Moments) -> Moments:
         squares = self.tail_squares + other.tail_squares
-        return Moments(self.groups, self.products + other.products, self.sums + other.sums, squares)
+        sums, links = self.sums + other.sums, added(self.tail_links, other.tail_links)
+        return Moments(self.groups, self.products + other.products, sums, squares, links)
 
     def gram(self, component: int) -> Floats:
         return self.groups.local_gram(self.products, component + 1)
 
-    def mean_squares(self, component: int) -> Floats:
-        is_tail = component + 1 == self.groups.body
-        return (self.tail_squares if is_tail else self.gram(component).diagonal()) / self.sums[0]
+    def mean_squares(self, component: int, raw: Floats) -> Floats:
+        """Those of a component's effect, for each row of raw coefficients."""
+        if component + 1 < self.groups.body:
+            return (raw @ self.gram(component) * raw).sum(axis=1) / self.sums[0]
+        own = slice(*self.groups.raw[component + 1 : component + 3] - self.groups.body_width)
+        found = raw**2 @ self.tail_squares[own]
+        if self.tail_links is not None:
+            found += ((self.tail_links[own, own] @ raw.T).T * raw).sum(axis=1)
+        return found / self.sums[0]
 
     def means(self, component: int) -> Floats:
         low, high = self.groups.raw[component + 1 : component + 3]

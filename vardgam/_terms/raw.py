@@ -13,10 +13,10 @@ from .slots import RawSize, Slots
 
 
 def groups_of_sizes(sizes: Sequence[RawSize]) -> Groups:
-    """Group 0 is the constant; group i + 1 is component i. The last one's indicators are a tail."""
+    """Group 0 is the constant; group i + 1 is component i. Those with indicators are the tail."""
     slots = np.cumsum([0, 1, *(size.slots for size in sizes)])
     raw = np.cumsum([0, LANES, *(size.columns for size in sizes)])
-    return Groups(slots, raw, sizes[-1].indicators if sizes else 0)
+    return Groups(slots, raw, sum(size.indicators > 0 for size in sizes))
 
 
 def groups_of(components: Sequence[TermKind]) -> Groups:

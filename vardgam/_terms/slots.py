@@ -22,7 +22,8 @@ class RawSize(NamedTuple):
     columns
         How many raw columns it owns. Every slot's four lanes must fall among them.
     indicators
-        How many of those make one block of indicators, whose square need never be formed.
+        For a random effect, the number of its groups. Each of its slots then has a run of that
+        many raw columns, and a value in its first lane only.
     """
 
     slots: int

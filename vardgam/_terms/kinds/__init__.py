@@ -5,15 +5,26 @@ from __future__ import annotations
 from ..._formula.calls import Call
 from ..._formula.specs import TermSpec
 from ..kind import TermKind
+from .correlated import CorrelatedEffect
 from .levels import Levels
 from .line import Lines
 from .random import RandomEffect
+from .random_curves import RandomCurves
 from .smooth import Smooth
 from .surface import Surface
 from .thin_plate import IsotropicSurface
 
 # A call goes to the first that takes it. Smooth is last, and explains any s() that is left.
-KINDS: tuple[type[TermKind], ...] = (Lines, Levels, RandomEffect, Surface, IsotropicSurface, Smooth)
+KINDS: tuple[type[TermKind], ...] = (
+    Lines,
+    Levels,
+    CorrelatedEffect,
+    RandomEffect,
+    RandomCurves,
+    Surface,
+    IsotropicSurface,
+    Smooth,
+)
 
 
 def read_call(call: Call) -> list[TermSpec] | None:

@@ -16,6 +16,7 @@ from ..._data.chunks import Values
 from ..._data.columns import level_key
 from ..._data.variable import Variable
 from ..._formula.specs import TermSpec
+from ..._linalg.compiled import Floats
 from ..._linalg.rows import LANES
 from ..._record import are_numbers, require
 from ...errors import VardError, _listing
@@ -61,8 +62,10 @@ class Cells(TermKind):
             cell = cell * count + values[factor]
         out.start[0] = out.first + np.maximum(cell, 0)
         out.value[0] = 0.0
-        size = product(values, self.numbers) / self.span if self.numbers else 1.0
-        out.value[0, :, 0] = size * (cell >= 0)
+        out.value[0, :, 0] = self.multiplier(values) * (cell >= 0)
+
+    def multiplier(self, values: Values) -> Floats | float:
+        return product(values, self.numbers) / self.span if self.numbers else 1.0
 
     @property
     def is_indicator(self) -> bool:

@@ -8,17 +8,19 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..._data.chunks import Values
 from ..._data.expression import Expression, VariableSpec
 from ..._data.variable import Variable
-from ..._formula.bars import GROUPS
+from ..._formula.bars import BUNDLE, GROUPS
 from ..._formula.calls import Call
 from ..._formula.specs import TermSpec
 from ..._linalg.compiled import Floats, Integers
 from ..._record import require
 from ..kind import BlockSpec, TermPart
 from ..resolved import ResolvedTerm
-from ..slots import RawSize, product
+from ..slots import RawSize
 from ..term import Term
 from .cells import Cells, padded
 
@@ -31,7 +33,7 @@ class RandomEffect(Cells):
     def read(cls, call: Call) -> list[TermSpec] | None:
         if call.name != "s" or call.option("bs") != "re":
             return None
-        if others := [name for name in call.options if name not in ("bs", GROUPS)]:
+        if others := [name for name in call.options if name not in ("bs", GROUPS, BUNDLE)]:
             raise call.error(f"a random effect takes no {others[0]}=")
         if not (arguments := call.arguments):
             raise call.error("it names no groups")
@@ -61,11 +63,11 @@ class RandomEffect(Cells):
     def blocks(self, part: TermPart) -> list[BlockSpec]:
         return [BlockSpec("random", None, unit=1 / self.span)]
 
-    def new_groups(self, values: Values) -> Integers:
+    def group_codes(self, values: Values) -> Integers:
         return values[self.factors[0]]
 
-    def group_size(self, values: Values) -> Floats | float:
-        return product(values, self.numbers) / self.span if self.numbers else 1.0
+    def group_columns(self, values: Values) -> Floats:
+        return np.broadcast_to(self.multiplier(values), len(self.group_codes(values)))[:, None]
 
     def check(self, variables: Sequence[Variable], terms: Sequence[Term]) -> None:
         super().check(variables, terms)

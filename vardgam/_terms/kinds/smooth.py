@@ -72,7 +72,7 @@ class Smooth(TermKind):
         if (basis := call.option("bs", "cr")) not in ("cr", "cc"):
             raise call.error(
                 f'bs={basis!r} is not supported. Use "cr" (natural cubic, the default), '
-                '"cc" (cyclic) or "re" (random intercept)'
+                '"cc" (cyclic), "re" (random effect) or "fs" (random curves)'
             )
         variable, cyclic = call.number(only_argument(call)), basis == "cc"
         if "period" in call.options and not cyclic:
