@@ -25,6 +25,7 @@ from ._inference.study import Study
 from ._pipeline.assemble import assemble
 from ._pipeline.options import Options
 from ._pipeline.prepare import DataOptions, prepare
+from ._pipeline.serial import SerialFit, read_series
 from ._pipeline.solver import make_solver
 from ._results.results import GAMResults
 from ._terms.kinds import read_call
@@ -55,6 +56,7 @@ def gam(
     select: bool = True,
     cov_type: str = "nonrobust",
     cov_kwds: Mapping[str, Any] | None = None,
+    ar1: bool | float | None = None,
     **unknown: Any,
 ) -> GAMResults:
     """Fit a sparse additive model, and find each term to be zero, linear or nonlinear.
@@ -97,7 +99,7 @@ def gam(
     progress
         Whether to show a progress bar. By default, when a fit in a terminal or notebook is slow.
     groups
-        For a grouped splitter: a column's name, or an array.
+        For `ar1` or a grouped splitter: a column's name, or an array.
     max_iter
         The most sweeps of coordinate descent at one α.
     functions
@@ -111,6 +113,9 @@ def gam(
     cov_kwds
         ``{"groups": column or array}`` names the clusters, which the folds then keep together.
         ``{"use_t": True}`` gives robust intervals from Student's t, not the normal.
+    ar1
+        For Gaussian errors that each resemble the one before: True to estimate that correlation,
+        or its value. The rows must be in time order, within each of `groups` if that is given.
 
     Returns
     -------
@@ -199,11 +204,17 @@ class GAM:
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
             prepared = prepare(formula, self._table, family, data_options, workers)
-            prepared, solver = make_solver(prepared, settings, data_options.keep, workers)
-            study = Study(settings, prepared.design.structure, prepared.binary, prepared.clusters)
-            found = estimate(solver, study, prepared.weight_unit)
+            if data_options.ar1 is None:
+                prepared, solver = make_solver(prepared, settings, data_options.keep, workers)
+                structure, ar1 = prepared.design.structure, None
+                study = Study(settings, structure, prepared.binary, prepared.clusters)
+                found = estimate(solver, study, prepared.weight_unit)
+            else:
+                series = read_series(data_options.series, prepared, formula.functions)
+                serial = SerialFit(prepared, series, settings, data_options, workers)
+                (found, ar1), prepared = serial.run(), serial.prepared
             seed = data_options.seed if data_options.folds else None
-            fitted, warnings = assemble(self.formula, prepared, settings, seed, found)
+            fitted, warnings = assemble(self.formula, prepared, settings, seed, found, ar1)
         for message in warnings:
             _warn(message)
         # Which coefficients there are depends on the fit, so each fit needs a model of its own.

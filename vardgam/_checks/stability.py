@@ -30,6 +30,10 @@ def stability(
     design, rng = fitted.design.centred(True), np.random.default_rng(seed)
     study, settings = fitted.study, fitted.settings
     batcher = Batcher(design.rows, design.groups, fitted.weight_unit)
+    if fitted.ar1 is not None and fitted.ar1.series is not None:
+        part, batcher = fitted.ar1.series.whitening(fitted.ar1.rho, part.weights).part(
+            part, batcher
+        )
     size = min(max(round(fraction * len(part)), 3), len(part))
     counts = np.zeros((len(design.terms), len(CLASSES)))
     with workers, Workers(workers.threads) as quiet:

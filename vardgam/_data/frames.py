@@ -90,6 +90,16 @@ class Table:
             convert = partial(from_arrow, declares_order=bool(data.schema.pandas_metadata))
         return {name: convert(data[key]) for name, key in keys.items()}, pd.RangeIndex(len(data))
 
+    def head(self, count: int) -> Table:
+        """The leading rows of a frame in memory; or all of a dict's, which are not copied."""
+        if isinstance(self.data, Mapping):
+            return self
+        return Table(
+            self.data.slice(0, count)
+            if library(self.data) in ("polars", "pyarrow")
+            else self.data.iloc[:count]
+        )
+
     def kind(self, name: str) -> str:
         """What a column holds, as in `kind_of`. A Dask frame is judged by its types alone."""
         table = Table(self.data._meta) if is_dask(self.data) else self

@@ -120,6 +120,7 @@ class MemoryStore:
         complete, weightless = reader.usable(columns)
         self.reader = reader.frozen(complete.columns) if complete.count else reader
         self.mask, self.columns = complete.mask, complete.columns
+        self.all_labels = index
         self.index = index if self.mask is None else index[self.mask]
         self._evaluated = self.reader.evaluate(complete, weightless)
 

@@ -31,7 +31,9 @@ _LIGHT_WORK = 150_000
 
 def form_bytes(groups: Groups, rows: int, folds: int) -> tuple[float, float]:
     """Roughly the memory of the cross-product form, and of the column form."""
-    products = 8.0 * groups.body_width * groups.width * (3 * folds + 4)
+    lanes = int(groups.slot[-1] - groups.slot[groups.body])
+    links = 12.0 * max(lanes - 1, 0) * min(groups.tail, rows * lanes)
+    products = (8.0 * groups.body_width * groups.width + links) * (3 * folds + 4)
     per_fit = 8.0 * (10 * rows + 10 * groups.width + 2 * int(groups.local[-1]))
     columns = float(BYTES_PER_SLOT) * rows * int(groups.slot[-1]) + per_fit * (folds + 1)
     return products, columns + 16.0 * int(groups.local[-1])

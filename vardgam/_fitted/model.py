@@ -12,6 +12,7 @@ from scipy import special
 
 from .._data.chunks import Run, Values, chunks
 from .._data.reading import EncodedRows
+from .._data.series import Ar1
 from .._engine.selection import Settings
 from .._families.family import Family
 from .._inference.estimate import Estimate
@@ -62,6 +63,8 @@ class FittedModel:
         Computed from `sample` on demand, and stored only when that is removed.
     uncertainty
         None for a model from a file of format 1, which had no tests.
+    dependence
+        A sentence on residuals that depend on each other in a way that the model ignores, or "".
     """
 
     formula: str
@@ -84,6 +87,8 @@ class FittedModel:
     observed: Observed | None
     basis_checks: tuple[BasisCheck, ...] | None
     uncertainty: Uncertainty | PendingUncertainty | None
+    ar1: Ar1 | None
+    dependence: str
 
     @property
     def family(self) -> Family:
@@ -184,7 +189,8 @@ class FittedModel:
         return replace(self, uncertainty=self.uncertainty and self.uncertainty.settled())
 
     def without_rows(self) -> FittedModel:
-        return replace(self, sample=None, observed=None)
+        ar1 = self.ar1 and self.ar1._replace(series=None)
+        return replace(self, sample=None, observed=None, ar1=ar1)
 
 
 def classify(design: Design, selected: Flags) -> list[str]:

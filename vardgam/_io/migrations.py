@@ -27,7 +27,7 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
     # Inference was conditional on the selection, with no tests of terms and no clusters. Curves
     # ran over the whole range of their variable.
     1: {
-        "model": _adding(clusters=0, uncertainty=None),
+        "model": _adding(clusters=0, uncertainty=None, ar1=None, dependence=""),
         "settings": _adding(
             inference="conditional",
             select=True,

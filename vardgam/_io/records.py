@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .._data.expression import Expression
 from .._data.reading import EncodedRows
+from .._data.series import Ar1, Series
 from .._data.variable import Variable
 from .._engine.likelihood import Likelihood
 from .._engine.selection import Settings
@@ -71,8 +72,10 @@ RECORDS: dict[str, Record] = {
         FittedModel,
         "formula design estimate settings seed nobs missing_rows weighted weight_unit binary "
         "clusters effect_sd path_alpha path_sd notes version sample observed basis_checks "
-        "uncertainty",
+        "uncertainty ar1 dependence",
     ),
+    "ar1": Record(Ar1, "rho estimated groups series", estimated="is_estimated"),
+    "series": Record(Series, "previous steps"),
     "settings": Record(
         Settings,
         "alpha rule posterior error_rate max_sweeps inference select cov_type use_t random_folds",

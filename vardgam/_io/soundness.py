@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .._data.expression import Expression, walk
 from .._data.reading import EncodedRows
+from .._data.series import Ar1, Series
 from .._data.variable import Variable
 from .._data.vocabulary import OPERATIONS
 from .._engine.tuning import RULES
@@ -56,6 +57,8 @@ def check(fitted: FittedModel) -> None:
     require(np.isin(design.layout.column[:-1][selected], posterior.columns).all(), "the selection")
     require(not np.delete(posterior.coef, posterior.columns).any(), "the posterior")
     _check_figures(fitted)
+    if fitted.ar1 is not None:
+        _check_ar1(fitted, fitted.ar1)
     require(is_array(fitted.effect_sd, len(design.terms)), "the effect sizes")
     require(is_array(fitted.path_sd, len(fitted.path_alpha), len(design.terms)), "the path")
     if fitted.sample is not None:
@@ -67,6 +70,18 @@ def check(fitted: FittedModel) -> None:
             require(cluster.min() >= 0 and cluster.max() < fitted.clusters, "the clusters")
     if fitted.uncertainty is not None or fitted.settings.is_unconditional:
         _check_uncertainty(design, fitted.uncertainty, fitted.settings.is_unconditional)
+
+
+def _check_ar1(fitted: FittedModel, ar1: Ar1) -> None:
+    require(isinstance(ar1, Ar1) and type(ar1.rho) is float and abs(ar1.rho) < 1, "ar1")
+    require(type(ar1.groups) is int and isinstance(ar1.is_estimated, bool), "ar1")
+    require(fitted.basis_checks is not None or len(fitted.sample or ()) == fitted.nobs, "ar1")
+    if ar1.series is not None:
+        require(isinstance(ar1.series, Series), "the series")
+        require(
+            all(e.shape == (fitted.nobs,) and e.dtype == np.int64 for e in ar1.series), "the series"
+        )
+        require(ar1.series.previous.max() < fitted.nobs and np.min(ar1.series) >= 0, "the series")
 
 
 def _is_local(matrix: Any, rows: int) -> bool:
@@ -133,7 +148,10 @@ def _check_figures(fitted: FittedModel) -> None:
     require(are_numbers(*numbers, *counts), "a figure of the fit")
     require(all(type(each) is int and each >= 0 for each in counts), "a count")
     require(
-        all(isinstance(each, str) for each in (fitted.formula, fitted.version, *fitted.notes)),
+        all(
+            isinstance(each, str)
+            for each in (fitted.formula, fitted.version, fitted.dependence, *fitted.notes)
+        ),
         "a text",
     )
     require(

@@ -59,6 +59,11 @@ class Groups:
         return int(self.raw[-1])
 
     @cached_property
+    def doubled(self) -> Groups:
+        """With twice the slots."""
+        return Groups(2 * self.slot, self.raw, self.random)
+
+    @cached_property
     def local(self) -> Integers:
         """Where each group's own Gram matrix begins in `Rows.local_products`."""
         return np.concatenate([[0], np.cumsum(np.diff(self.raw[: self.body + 1]) ** 2)])
@@ -166,6 +171,17 @@ class Rows:
         room = _TILE * int((slot[1:] - slot[:-1]).max())
         tile = np.empty(room, dtype=np.int64), np.empty(room * LANES)
         _products(self.start, self.value, slot, raw, offset, chosen, weight, response, *tile, out)
+
+    def blend(self, share: Floats, other: Rows, other_share: Floats) -> Rows:
+        """Each row times its `share`, plus that of `other` times its own. It has twice the slots."""
+        own, theirs = self.value * share[:, None], other.value * other_share[:, None]
+        # A tail's column may be in only one slot of a row.
+        same = self.start == other.start
+        own[same] += theirs[same]
+        theirs[same] = 0.0
+        start = np.stack([self.start, other.start], axis=1).reshape(2 * len(own), -1)
+        value = np.stack([own, theirs], axis=1).reshape(2 * len(own), -1, LANES)
+        return Rows(self.groups.doubled, start, value)
 
     def matrix(self, needed: Flags) -> sparse.csr_matrix:
         """X as a scipy matrix, leaving out the groups that hold no `needed` raw column."""

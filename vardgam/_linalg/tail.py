@@ -14,9 +14,13 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
+from .. import _limits
+from ..errors import VardError
 from .compiled import Flags, Floats, Integers
 
 Links: TypeAlias = sparse.csr_matrix | None
+# How many dense factors of the covariance exist at once.
+_COPIES = 6
 
 
 def added(left: Links, right: Links, sign: float = 1.0) -> Links:
@@ -64,6 +68,12 @@ class TailGram:
             room = float(np.sum(np.bincount(found[tried]).astype(float) ** 2))
             if room <= len(self) * float(sizes[at]) / 2:
                 cell, inside = found, tried
+        if (needed := _COPIES * 8.0 * len(self) * np.sum(~inside)) > _limits.memory():
+            raise VardError(
+                f"Random effects that are crossed, with {np.sum(~inside):,} levels beside the "
+                f"largest, would need about {needed / 1e9:,.0f} GB of memory; the limit is "
+                f"{_limits.memory() / 1e9:.0f} GB. Leave one out, or merge its rare levels."
+            )
         return Cells(self, inside, cell[inside])
 
     def _connected(self, among: Flags) -> Integers:

@@ -6,9 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._checks.basis import check_basis
+from .._checks.dependence import dependence
 from .._checks.odd_rows import dominating_rows, total_row
 from .._checks.separation import is_separated
 from .._data.memory import MemorySource, MemoryStore
+from .._data.series import Ar1
 from .._engine.selection import Settings
 from .._fitted.model import FittedModel, Observed
 from .._inference.estimate import Found
@@ -24,6 +27,8 @@ from .prepare import PreparedData
 
 # Below this many, a clustered 95% interval covers less than about 92%.
 _FEW_CLUSTERS = 20
+# Errors this correlated take a hundred steps to forget a shock.
+_NEAR_UNIT_ROOT = 0.99
 _NOT_CONVERGED = (
     "The fit did not converge, so its estimates may be inaccurate. Raise max_iter, transform "
     "very skewed predictors, or look for some that nearly duplicate each other."
@@ -40,6 +45,7 @@ def assemble(
     settings: Settings,
     seed: int | None,
     found: Found,
+    ar1: Ar1 | None,
 ) -> tuple[FittedModel, list[str]]:
     """The fitted model, and the warnings to raise about it."""
     estimate, (_, path_alpha, path_coef, _) = found.estimate, found.search
@@ -72,6 +78,8 @@ def assemble(
         observed=None,
         basis_checks=None,
         uncertainty=found.uncertainty,
+        ar1=ar1,
+        dependence="",
     )
     if isinstance(store, MemoryStore) and isinstance(prepared.source, MemorySource):
         part = store.part
@@ -94,6 +102,11 @@ def assemble(
         *_notes(fitted, column_scan.weightless),
     )
     fitted = replace(fitted, notes=notes)
+    if isinstance(store, MemoryStore) and ar1 is None and not prepared.clusters:
+        fitted = replace(fitted, dependence=dependence(fitted, store, prepared.table))
+    elif isinstance(store, MemoryStore) and ar1 is not None and len(sample) < nobs:
+        # The sample lacks each row's neighbour, so this cannot wait.
+        fitted = replace(fitted, basis_checks=check_basis(fitted, store.part))
     return fitted, warnings + [_NOT_CONVERGED] * (not estimate.converged)
 
 
@@ -168,6 +181,11 @@ def _notes(fitted: FittedModel, weightless: int) -> list[str]:
     if family.has_dispersion and goodness.is_exact:
         notes.append(
             "The model fits the response exactly, so its intervals and p-values say little."
+        )
+    if fitted.ar1 and fitted.ar1.is_estimated and abs(fitted.ar1.rho) > _NEAR_UNIT_ROOT:
+        notes.append(
+            "The errors are close to a random walk, which no trend can be told from. "
+            "Consider a model of the differences between successive rows."
         )
     spread = goodness.pearson / fitted.df_resid
     if 0 < fitted.clusters < _FEW_CLUSTERS:

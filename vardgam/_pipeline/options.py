@@ -25,6 +25,7 @@ _ELSEWHERE = {
     "exposure": ' Write offset="log(exposure)".',
     "freq_weights": " Repeat each row that often: data.loc[data.index.repeat(counts)].",
     "random_state": " Did you mean 'seed'?",
+    "rho": " Did you mean 'ar1'?",
     "cv": " Did you mean 'folds'?",
 }
 
@@ -53,6 +54,7 @@ class Options:
     select: Any = True
     cov_type: Any = "nonrobust"
     cov_kwds: Any = None
+    ar1: Any = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:
@@ -120,12 +122,13 @@ class Options:
         if folds is None or isinstance(folds, numbers.Number):
             count = _whole("folds", folds, 2, _limits.FOLDS)
         elif _is_splitter(folds):
-            labels, splitter = groups, folds
+            labels, splitter = groups if hasattr(folds, "split") else None, folds
         else:
             labels = folds
-        if groups is not None and not hasattr(splitter, "split"):
+        ar1 = _ar1(self.ar1)
+        if groups is not None and ar1 is None and not hasattr(splitter, "split"):
             raise VardError(
-                "groups= is for a splitter, as in folds=GroupKFold(5), groups='site'. "
+                "groups= is for ar1, or for a splitter as in folds=GroupKFold(5), groups='site'. "
                 'For clustered errors, pass cov_type="cluster", cov_kwds={"groups": "site"}.'
             )
         if not cross_validates:
@@ -143,6 +146,8 @@ class Options:
             _keep(self.keep),
             bool(self.select),
             missing,
+            ar1,
+            groups,
         )
         return data_options, {column for each in named for column in each.columns}
 
@@ -158,6 +163,16 @@ def _flag(option: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise VardError(f"{option} must be True or False; got {_listing([value])}.")
     return bool(value)
+
+
+def _ar1(given: Any) -> float | None:
+    if given is None or isinstance(given, bool | np.bool_):
+        return True if given else None
+    if not (isinstance(given, numbers.Real) and -1 < float(given) < 1):
+        raise VardError(
+            f"ar1 must be True, or a correlation between -1 and 1; got {_listing([given])}."
+        )
+    return float(given)
 
 
 def _is_splitter(folds: Any) -> bool:

@@ -45,6 +45,8 @@ class DataOptions:
         Each row's fold, or its group for the `splitter`.
     folds
         How many folds to deal, if there are neither labels nor a splitter. 0 for none.
+    ar1, series
+        True, a correlation or None; and the groups that it holds within.
     """
 
     weights: Any
@@ -57,12 +59,15 @@ class DataOptions:
     keep: Sequence[str]
     select: bool
     missing: str
+    ar1: float | None
+    series: Any
 
 
 class PreparedData(NamedTuple):
     """`notes` are for the summary; `warnings` are for it too, and are raised as well."""
 
     design: Design
+    table: Table
     store: MemoryStore | DaskStore
     source: Source
     likelihood: Likelihood
@@ -81,6 +86,11 @@ class PreparedData(NamedTuple):
 def prepare(
     formula: Formula, table: Table, family: Family, data_options: DataOptions, workers: Workers
 ) -> PreparedData:
+    if data_options.ar1 is not None and not family.is_linear:
+        raise VardError(
+            "ar1 is for a Gaussian response with the identity link. For other families, "
+            'cov_type="cluster" allows for dependence within groups.'
+        )
     reader, position, raw_axes = _reader(formula, table, family, data_options)
     store = _store(reader, table, data_options)
     reader, column_scan = store.reader, store.scan_columns()
@@ -128,6 +138,7 @@ def prepare(
         family, source, response_scan.response / response_scan.weight, mean_offset
     )
     is_plain = family.is_linear and reader.weights is None and source.partitioned
+    is_plain &= data_options.ar1 is None
     opening = likelihood.opening(source) if is_plain and not by_columns else []
     parts = [part for part, _ in opening]
     moments = Moments.within(groups, parts) if parts else source.total(Moments.of)
@@ -150,6 +161,7 @@ def prepare(
             )
     return PreparedData(
         design,
+        table,
         store,
         source,
         likelihood,
@@ -236,6 +248,8 @@ def _store(reader: FrameReader, table: Table, data_options: DataOptions) -> Memo
         if given is not None and not isinstance(given, Expression)
     }
     if is_dask(table.data):
+        if data_options.ar1 is not None:
+            raise refuse("ar1", 'Fit in memory, or allow for the series with cov_type="cluster".')
         for what, _ in arrays.values():
             raise refuse(f"An array as {what}", "Put it in the frame, and give the column's name.")
         store = DaskStore(reader, table)

@@ -38,6 +38,10 @@ def make_solver(
         required=design.structure.required,
     )
     prepared.opening.clear()  # the solver can then free the folds' products
+    if design.groups.random > 1:
+        layout = design.layout
+        # Refuses effects that are too large to solve together, before the folds are fitted.
+        _ = solver.full.working.normal(layout, layout.index[layout.body :]).tail.cells
     if not (aliased := _aliased(design, solver)):
         return prepared, solver
     names, terms = [], list(design.terms)

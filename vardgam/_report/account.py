@@ -48,6 +48,13 @@ def _model(overview: Overview) -> list[str]:
         f"{_count(overview.nobs, 'observation')} by variational automatic relevance determination "
         f"(VARD; Liu, Saha and Liang) as implemented in vardgam {overview.version}."
     ]
+    if overview.ar1:
+        rho, is_estimated, count = overview.ar1
+        sentences.append(
+            f"The errors followed an AR(1) process{f' in each of {count:,} series' * (count > 1)}, "
+            f"whose correlation was {'estimated by REML as' if is_estimated else 'fixed at'} "
+            f"{wording.number(rho)}."
+        )
     if overview.missing_rows:
         sentences.append(f"We left out {_count(overview.missing_rows, 'row')} with missing values.")
     return sentences

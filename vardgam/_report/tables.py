@@ -139,6 +139,8 @@ class Overview:
         Whether the fit has weights, and an offset.
     notes
         Whole sentences for the reader.
+    ar1
+        The correlation of successive errors, whether it was estimated, and the number of series.
     """
 
     formula: str
@@ -167,6 +169,7 @@ class Overview:
     offset: bool
     notes: tuple[str, ...]
     version: str
+    ar1: tuple[float, bool, int] | None = None
 
 
 @dataclass(frozen=True)

@@ -121,6 +121,11 @@ class Estimates:
         return variance_components(self._fitted)
 
     @property
+    def ar1(self) -> float | None:
+        """The correlation of successive errors. None for a model without the option `ar1`."""
+        return None if self._fitted.ar1 is None else self._fitted.ar1.rho
+
+    @property
     def cov_type(self) -> str:
         """The kind of covariance: "nonrobust", "HC1" or "cluster"."""
         return self._fitted.settings.cov_type

@@ -17,7 +17,8 @@ from .._report.wording import brief_list
 
 
 def information_criterion(fitted: FittedModel, cost: float) -> float:
-    return -2 * fitted.estimate.goodness.llf + cost * (fitted.edf + fitted.family.free_shape)
+    shapes = fitted.family.free_shape + bool(fitted.ar1 and fitted.ar1.is_estimated)
+    return -2 * fitted.estimate.goodness.llf + cost * (fitted.edf + shapes)
 
 
 def explained(fitted: FittedModel) -> float:
@@ -61,13 +62,18 @@ def overview(
         figures["Scale"] = goodness.scale
     if family.shape_title:
         figures[family.shape_title] = family.shape
+    if fitted.ar1 is not None:
+        figures["AR(1) correlation"] = fitted.ar1.rho
     figures["Effective df"] = fitted.edf
     figures["AIC"] = information_criterion(fitted, 2)
     if fitted.estimate.curve is not None:
         curve = fitted.estimate.curve
         figures["CV error"] = float(curve.mean[np.argmin(abs(curve.alpha - fitted.estimate.alpha))])
     notes = fitted.notes
-    if flagged := [check.label for check in checks if check.flagged]:
+    if fitted.dependence:
+        # Dependent noise looks like a wiggly curve, which more knots would only chase.
+        notes += (fitted.dependence,)
+    elif flagged := [check.label for check in checks if check.flagged]:
         notes += (
             f"More knots (a larger k) would fit better, by check_basis(): {brief_list(flagged)}",
         )
@@ -95,6 +101,7 @@ def overview(
         unconditional=fitted.settings.is_unconditional,
         cov_type=fitted.settings.cov_type,
         clusters=fitted.clusters,
+        ar1=fitted.ar1 and (fitted.ar1.rho, fitted.ar1.is_estimated, fitted.ar1.groups),
         statistic="t" if fitted.use_t else "z",
         tuning=tuning(fitted),
         kept=tuple(term.label for term in design.terms if term.is_kept),

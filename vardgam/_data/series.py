@@ -1,0 +1,124 @@
+"""Rows in series with AR(1) errors, and the rows with independent errors that they amount to.
+
+A row less ρ times the one before has an independent error. It is then divided by what is left of
+the constant, and weighted to make up for that, so the engine sees ordinary weighted rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._linalg.compiled import Flags, Floats, Integers
+from .._linalg.rows import Rows
+from .chunks import Run, Values
+from .memory import Batcher
+from .reading import EncodedRows
+
+# With unequal weights the constant can cancel. This much of it is left, which moves nothing.
+_LEAST_CONSTANT = 1e-7
+# A fold holds out at least this many stretches, so that none leaves a curve a wide gap to bridge.
+_STRETCHES_PER_FOLD, _LONGEST_STRETCH = 4, 50
+
+
+class Series(NamedTuple):
+    """For each fitted row, the one before it and the steps between them. A first row has 0."""
+
+    previous: Integers
+    steps: Integers
+
+    @classmethod
+    def of(cls, group: Integers, used: Flags | None) -> Series:
+        """`group` covers all rows, since one that is left out is a step in time all the same."""
+        time = pd.Series(group).groupby(group).cumcount().to_numpy()
+        if used is not None:
+            group, time = group[used], time[used]
+        order = np.argsort(group, kind="stable")
+        follows = group[order[1:]] == group[order[:-1]]
+        previous = np.arange(len(group))
+        previous[order[1:][follows]] = order[:-1][follows]
+        return cls(previous, time - time[previous])
+
+    @property
+    def total(self) -> int:
+        """The number of series."""
+        return int(np.count_nonzero(self.steps == 0))
+
+    def stretches(self, folds: int) -> Integers:
+        """A number for each run of rows that a fold holds out together."""
+        first = self.previous
+        while not np.array_equal(first, first := first[first]):
+            pass
+        length = np.clip(len(first) // (_STRETCHES_PER_FOLD * folds), 1, _LONGEST_STRETCH)
+        return np.argsort(np.argsort(first, kind="stable")) // length
+
+    def whitening(self, rho: float, weight: Floats) -> Whitening:
+        kept = np.where(self.steps > 0, rho**self.steps, 0.0)
+        constant = 1 - kept * np.sqrt(weight[self.previous] / weight)
+        constant[abs(constant) < _LEAST_CONSTANT] = _LEAST_CONSTANT
+        own = np.arange(len(weight))
+        return Whitening(own, self.previous, 1 / constant, 1 - 1 / constant, 1 - kept**2)
+
+
+class Whitening(NamedTuple):
+    """New rows: `share` of the row `own`, and `previous_share` of the row `previous`.
+
+    `innovation` is the share of an error's variance that the error before does not explain.
+    """
+
+    own: Integers
+    previous: Integers
+    share: Floats
+    previous_share: Floats
+    innovation: Floats
+
+    def take(self, rows: Integers) -> Whitening:
+        return Whitening(*(each[rows] for each in self))
+
+    def within(self, chosen: Flags) -> Whitening:
+        """For columns that are 0 outside the `chosen` rows."""
+        shares = self.share * chosen[self.own], self.previous_share * chosen[self.previous]
+        return self._replace(share=shares[0], previous_share=shares[1])
+
+    def apply(self, vector: Floats) -> Floats:
+        return self.share * vector[self.own] + self.previous_share * vector[self.previous]
+
+    def weights(self, weight: Floats) -> Floats:
+        return weight[self.own] / self.share**2 / self.innovation
+
+    def rows(self, build: Callable[[Values, int], Rows], values: Values) -> Rows:
+        own, previous = (build(Run(values, at), len(at)) for at in (self.own, self.previous))
+        return own.blend(self.share, previous, self.previous_share)
+
+    def part(self, part: EncodedRows, batcher: Batcher) -> tuple[EncodedRows, Batcher]:
+        """All rows of `part` made independent, and the batcher that goes with them."""
+        found = replace(
+            part,
+            values=tuple(self),
+            y=self.apply(part.y),
+            weight=self.weights(part.weights),
+            offset=None if part.offset is None else self.apply(part.offset),
+        )
+        build = partial(_build, batcher.build, part.values)
+        return found, Batcher(build, batcher.groups.doubled, batcher.weight_unit)
+
+
+def _build(
+    build: Callable[..., Rows], values: Values, own: Values, count: int, only: Sequence[int] | None
+) -> Rows:
+    whitening = Whitening(*(own[at] for at in range(len(Whitening._fields))))
+    return whitening.rows(partial(build, only=only), values)
+
+
+class Ar1(NamedTuple):
+    """The correlation of successive errors, in `groups` series. `series` goes with the data."""
+
+    rho: float
+    is_estimated: bool
+    groups: int
+    series: Series | None
