@@ -4,7 +4,7 @@ import contextlib
 import sys
 
 from benchmarks import command, machine
-from benchmarks.accuracy import experiments, families, held_out, trust
+from benchmarks.accuracy import dependent, experiments, families, held_out, trust
 from benchmarks.accuracy.runner import Runner
 
 SECTIONS = {
@@ -22,6 +22,9 @@ SECTIONS = {
     "real_further": held_out.real_further,
     "families": families.families,
     "real_families": held_out.real_families,
+    "mixed_models": dependent.mixed_models,
+    "dependent_rows": dependent.dependent_rows,
+    "real_grouped": held_out.real_grouped,
 }
 
 

@@ -110,3 +110,9 @@ def real_families(runner: Runner) -> Findings:
     """Other families, an offset, a random effect and a cyclic smooth."""
     targets = {"default": Target(high=1.03)}
     return _compare(runner, "Held-out deviance per row", datasets.EXTENDED, targets, ["tp"])
+
+
+def real_grouped(runner: Runner) -> Findings:
+    """Random slopes, random curves and thin-plate surfaces."""
+    title, targets = "Held-out squared error in groups and in space", {"default": Target(high=1.05)}
+    return _compare(runner, title, datasets.GROUPED, targets, ["tp"])

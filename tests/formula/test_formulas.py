@@ -116,7 +116,7 @@ def test_a_function_that_looks_at_other_rows_is_refused():
         ("y ~ lgo(x)", "no function 'lgo'"),
         ("y ~ s(x) + s(x, k=5)", r"twice.*s\(x, k=5\)"),
         ("y ~ s(x):g", r"s\(x, by=g\)"),
-        ("y ~ x + (x | g)", r"Write \(x \|\| g\)"),
+        ("y ~ x + (0 | g)", "neither an intercept nor a slope"),
         ("y ~ x - 1", "always has an intercept"),
         ("y ~ 0 + x", "always has an intercept"),
         ("y ~ s(x, z, noise)", "or two for a surface"),

@@ -225,6 +225,15 @@ def test_format_2_still_opens():
     assert res.plot().axes
 
 
+def test_format_2_with_serial_errors_still_opens():
+    res, stored = vard.load(SAVED / "format-2-ar1.vard"), pd.read_csv(SAVED / "format-2-ar1.csv")
+    found = res.get_prediction(stored).summary_frame()
+    np.testing.assert_allclose(found, stored[found.columns], rtol=1e-9)
+    assert res.ar1 == pytest.approx(stored["ar1"][0])
+    assert res.variance_components()["corr"].max() == pytest.approx(stored["corr"][0])
+    assert res.plot().axes
+
+
 def test_the_records_are_those_of_the_current_format():
     """A change here needs a new format version, and a migration from this one."""
     expected = json.loads((SAVED / f"format-{archive.VERSION}.json").read_text())

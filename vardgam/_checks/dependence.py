@@ -46,7 +46,7 @@ def dependence(fitted: FittedModel, store: MemoryStore, table: Table) -> str:
     name = max(within, key=within.__getitem__, default="")
     clustered = within.get(name, 0.0)
     serial = _serial(fitted, rows, residual)
-    cost = "so the intervals and p-values are too small"
+    cost = "so the standard errors are likely too small"
     # Clusters that lie together also correlate successive rows, by about as much.
     if clustered > max(_LEAST_WITHIN, 0.75 * serial):
         return (

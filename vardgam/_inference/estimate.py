@@ -100,7 +100,7 @@ def completed(
     selection = selection.with_entailed()
     before = selection.selected
     if settings.spares_sure_effects:
-        selection = with_sure_effects(study, selection, refits.of)
+        selection = with_sure_effects(study, selection, refits.of).with_entailed()
     sure = np.unique(structure.term_of[selection.selected & ~before]).tolist()
     return selection, confounders, sure
 

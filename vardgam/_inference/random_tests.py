@@ -24,10 +24,16 @@ def random_p_values(background: Background, term: int) -> tuple[float, float]:
     structure = background.evidence.structure
     own = np.arange(len(structure.curved))[structure.blocks[term]]
     is_curve = structure.layout.companion[own] > 0
-    parts = [*own[~is_curve, None], *[own[is_curve]] * bool(is_curve.any())]
-    found = [p for p in _p_values(background, own, parts) if not math.isnan(p)]
-    p_curve = _p_values(background, parts[-1], parts[-1:])[0] if is_curve.any() else math.nan
-    return weighted_chi2.combine(found) if found else math.nan, p_curve
+    # A prior would weigh the gentlest bend above all others, so two get a test of their own.
+    bends = [each for each in np.split(own[is_curve], [1, 2]) if len(each)]
+    any_effect = _p_values(background, own, [*own[~is_curve, None], *bends])
+    curved = _p_values(background, own[is_curve], bends) if bends else []
+    return _joined(any_effect), _joined(curved)
+
+
+def _joined(p_values: list[float]) -> float:
+    known = [p for p in p_values if not math.isnan(p)]
+    return weighted_chi2.combine(known) if known else math.nan
 
 
 def _p_values(background: Background, absent: Integers, tested: list[Integers]) -> list[float]:

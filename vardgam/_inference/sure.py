@@ -21,6 +21,7 @@ from .cavity import Group
 from .dropped import LARGEST_DROPPED_CURVE
 from .evidence import Evidence
 from .posterior import Refit
+from .random_tests import random_p_values
 from .sandwich import sandwich
 from .study import Study
 from .term_tests import columns_needed, term_p_values
@@ -35,6 +36,10 @@ _MOST_LINES_SHARE, _MOST_LINES = 0.6, 2_500
 _TIED = 0.5
 # The quick look ignores the other terms, which hides part of an effect: it lets more through.
 _LENIENCE = 30.0
+# Beyond this many columns a background model is dear, and a random effect must first look likely.
+_MOST_UNSCREENED = 500
+# Up to this dispersion, the excess of counts may be the dropped random effect's own.
+_SLIGHT_OVERDISPERSION = 1.2
 # Each round costs a refit. So many sure effects that VARD missed do not occur.
 _MAX_ROUNDS = 50
 
@@ -48,7 +53,7 @@ def with_sure_effects(
     level *= 1.0 if settings.is_robust else _SHARE_OF_ERROR
     for _ in range(_MAX_ROUNDS):
         search = _Search(study, selection, refit_of(selection), level)
-        if (found := search.lines() or search.one_block()) is None:
+        if (found := search.lines() or search.one_block() or search.random_effect()) is None:
             break
         selection = selection.including(*found)
     return selection
@@ -149,6 +154,29 @@ class _Search:
                 squares = evidence.rotated.gram[layout.column[block] : layout.column[block + 1]]
                 return np.array([block]), np.array([LARGEST_DROPPED_CURVE / squares.sum()])
         return None
+
+    def random_effect(self) -> tuple[Integers, Floats] | None:
+        """The surest dropped random effect. Overdispersed counts would pass for any of them."""
+        evidence, structure = self._evidence, self._study.structure
+        layout = structure.layout
+        dropped = layout.indicator & ~evidence.supported & self._selection.informed
+        if dropped.any() and layout.body > _MOST_UNSCREENED:
+            dropped &= layout.total(evidence.z_squared) > layout.size
+        if not dropped.any():
+            return None
+        if not (evidence.has_dispersion or self._study.binary):
+            pearson = float(evidence.working.rss(layout.raw(evidence.posterior.coef)))
+            if overdispersion(pearson, evidence.df) > _SLIGHT_OVERDISPERSION:
+                return None
+        background, found = Background.of(evidence), []
+        for term in np.unique(structure.term_of[dropped]).tolist():
+            p_any, p_curve = random_p_values(background, term)
+            p = p_curve if evidence.supported[structure.blocks[term]].any() else p_any
+            found += [(p, term)] * bool(p < self._level)
+        if not found:
+            return None
+        blocks = np.flatnonzero(dropped & (structure.term_of == min(found)[1]))
+        return blocks, np.zeros(len(blocks))
 
     def _suspects(self) -> Iterator[int]:
         """Dropped blocks whose few largest columns would explain much, surest first."""

@@ -173,7 +173,7 @@ class Rows:
         _products(self.start, self.value, slot, raw, offset, chosen, weight, response, *tile, out)
 
     def blend(self, share: Floats, other: Rows, other_share: Floats) -> Rows:
-        """Each row times its `share`, plus that of `other` times its own. It has twice the slots."""
+        """Each row times its `share`, plus that of `other` times its own, in twice the slots."""
         own, theirs = self.value * share[:, None], other.value * other_share[:, None]
         # A tail's column may be in only one slot of a row.
         same = self.start == other.start

@@ -104,10 +104,13 @@ class SerialFit:
         result = found.estimate
         raw = solver.layout.raw(result.posterior.coef)
         llf = result.goodness.llf + float(np.log(abs(whitening.share)).sum())
-        goodness = assess(self.prepared.source, result.likelihood, raw, 1.0, unit)
+        weight, origin = whitening.weights(part.weights), result.likelihood.origin
+        mean = float(np.average(whitening.apply(part.y - origin - part.offsets), weights=weight))
+        null, raw[0] = replace(result.likelihood, origin=origin + mean), raw[0] - mean
+        goodness = assess(self.prepared.source, null, raw, 1.0, unit)
         result = replace(result, goodness=replace(goodness, scale=result.goodness.scale, llf=llf))
         if (curve := result.curve) is not None:
-            size = float(whitening.weights(part.weights).mean()) / unit
+            size = float(weight.mean()) / unit
             result = replace(
                 result, curve=curve._replace(mean=curve.mean * size, sd=curve.sd * size)
             )
