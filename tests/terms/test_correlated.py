@@ -153,7 +153,7 @@ def test_a_new_group_s_curve_is_as_large_as_the_variance_component_says():
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 @pytest.mark.parametrize("term", ["(x | g)", 's(x, g, bs="fs", k=4)'])
 def test_they_are_saved_reported_and_fitted_on_dask(term, family, tmp_path):
-    frame = growth(visits=20, bend=0.5)
+    frame = growth(visits=20, slope=0.6, bend=0.5)
     frame["y"] = respond(family, frame["mean"] / 2, np.random.default_rng(0))
     with quietly():
         res = vard.gam(f"y ~ s(x) + {term}", frame, family=family)

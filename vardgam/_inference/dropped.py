@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import special
 
 from .._linalg.compiled import Flags, Floats, Integers
 from .evidence import Evidence
@@ -29,6 +30,9 @@ _MOST_WITH_LINES, _MOST_WITH_CURVES = 3_000, 1_000
 _MANY_LEVELS = 10
 # A prediction's error holds the dropped effects whole, so too narrow a prior costs coverage.
 _PREDICTION_ALLOWANCE = 2.0
+# About how many dropped blocks stand out by chance, for each column that counts: one with this
+# share of the block's largest square, as a curve's first three have.
+_CHANCE_TO_STAND_OUT, _LEAST_SHARE = 0.3, 0.02
 
 
 def admit_dropped(evidence: Evidence, ridge: Floats, for_predictions: bool) -> Flags:
@@ -63,15 +67,32 @@ def admit_dropped(evidence: Evidence, ridge: Floats, for_predictions: bool) -> F
             ratio = ratio_of(like := lines & (pool == each), dropped, _LINES_SHARE)
             own = layout.column[:-1][like & ~held]
             ridge[own], flat[own] = squares[own] / ratio, ratio == FLAT
+        if for_predictions:
+            own = layout.column[:-1][lines & ~held]
+            ridge[own] = np.minimum(ridge[own], _own_ridge(evidence, dropped)[lines & ~held])
     curves = candidates & structure.curved
     if 0 < _CURVE_COLUMNS * (dropped := int((curves & ~held).sum())) <= _MOST_WITH_CURVES - count:
         ratio = ratio_of(curves, dropped, _CURVES_SHARE)
         ratio = min(ratio, allowance * LARGEST_DROPPED_CURVE)
+        widest = _own_ridge(evidence, dropped) if for_predictions else np.full(len(held), np.inf)
         for block in np.flatnonzero(curves & ~held):
             own = layout.index[layout.column[block] : layout.column[block + 1]]
             own = own[np.argsort(-squares[own], kind="stable")[:_CURVE_COLUMNS]]
-            ridge[own] = largest[block] / ratio
+            ridge[own] = min(largest[block] / ratio, widest[block])
     return flat
+
+
+def _own_ridge(evidence: Evidence, dropped: int) -> Floats:
+    """For a block that stands out among so many dropped ones, σ²/r² from its own scores; or inf.
+
+    A prior that it shared with blocks without an effect would be too narrow for it.
+    """
+    layout, gram = evidence.structure.layout, evidence.rotated.gram
+    largest = np.maximum.reduceat(gram, layout.column[:-1])[layout.owner]
+    excess = evidence.z_squared - special.chdtri(1, _CHANCE_TO_STAND_OUT / dropped)
+    counts = (excess > 0) & (gram > _LEAST_SHARE * largest)
+    ridge = np.divide(gram, _PREDICTION_ALLOWANCE * excess, out=gram + np.inf, where=counts)
+    return np.minimum.reduceat(ridge, layout.column[:-1])
 
 
 def _block_z_squared(evidence: Evidence, blocks: Integers) -> Floats:
