@@ -120,8 +120,11 @@ def _mgcv_tests(setting: str, size: float, shape: str, seeds: range) -> np.ndarr
         s: ordinary.SETTINGS[setting].draw(np.random.default_rng(s), size, shape) for s in seeds
     }
     frames = [s.frame.assign(set=at, truth=s.effects["s(x2)"].values) for at, s in samples.items()]
-    found = np.atleast_2d(mgcv.answer("mgcv_tests.R", [pd.concat(frames)], ["gaussian"]))
-    return np.column_stack([found[:, [1, 3, 0, 2]] < 0.05, found[:, 4]])
+    found, plain = (
+        np.atleast_2d(mgcv.answer(script, [pd.concat(frames)], ["gaussian"]))
+        for script in ("mgcv_tests.R", "mgcv_plain_tests.R")
+    )
+    return np.column_stack([found[:, [1, 3, 0, 2]] < 0.05, found[:, 4], plain[:, ::-1] < 0.05])
 
 
 def term_tests(runner: Runner) -> Findings:
@@ -151,11 +154,13 @@ def tests_beside_mgcv(runner: Runner) -> Findings:
     )
     tests = "any effect", "more than a line"
     names = [*(f"{what}: {test}" for what in ("size", "power") for test in tests), "coverage"]
+    names += [f"{what}: any effect, mgcv without selection" for what in ("size", "power")]
     seeds = runner.seeds(SETS)
     runs = [seeds[at : at + SETS_IN_A_CALL] for at in range(0, len(seeds), SETS_IN_A_CALL)]
     for design in BESIDE_MGCV:
         theirs = np.vstack(runner.map(functools.partial(_mgcv_tests, *design), runs, "mgcv"))
-        pairs = zip(theirs.mean(axis=0), _means(runner, _tests, SETS, *design), strict=True)
+        own = _means(runner, _tests, SETS, *design)
+        pairs = zip(theirs.mean(axis=0), [*own, own[0], own[2]], strict=True)
         for name, (peer, ours) in zip(names, pairs, strict=True):
             judged = Target(low=peer - 0.05, style=PERCENT).cells(ours)[
                 : 3 if "power" in name else 1

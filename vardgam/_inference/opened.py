@@ -14,7 +14,7 @@ from .cavity import Cavity, Group
 from .term_tests import columns_needed, related_columns
 
 # An opened curve's r² tr(Z'Z)/σ² is at least this, which leaves it about 1.5 degrees of freedom.
-_LEAST_RATIO = 7.0
+_LEAST_RATIO = 11.0
 # Multiples of its least prior variance among which a curve's evidence is compared.
 _MULTIPLES = np.geomspace(1, 1e16, 201)
 # The evidence takes a weak wave for noise. So where the curve's leading directions keep more
@@ -101,7 +101,7 @@ def _curve_prior(
     weight = left[best, :_LEADING] ** 2
     misfit = weight @ (z_squared[:_LEADING] - 1) / np.sqrt(2 * weight.sum())
     # A curve that keeps most of those directions has no such wave to hide.
-    slack = np.clip(_SLACK_PER_MISFIT * (misfit - 0.25), 0, _MOST_SLACK) * min(weight.sum(), 1)
+    slack = np.clip(_SLACK_PER_MISFIT * (misfit - 0.1), 0, _MOST_SLACK) * min(weight.sum(), 1)
     return prior * _MULTIPLES[np.flatnonzero(cost <= cost[best] + slack)[-1] if slack else best]
 
 
