@@ -1,8 +1,10 @@
-"""Score tests that a random effect's variance is 0, with the other terms in the background."""
+"""What a random effect's scores say of its variance, with the other terms in the background."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +19,8 @@ from .ties import Ties
 _NEGLIGIBLE = 1e-10
 # Up to this many columns get their exact law. That of more is close to a scaled χ².
 _MOST_EXACT = 300
+# After this many, a standard error has all but stopped moving.
+_ROUNDS = 3
 
 
 def random_p_values(background: Background, term: int) -> tuple[float, float]:
@@ -26,17 +30,75 @@ def random_p_values(background: Background, term: int) -> tuple[float, float]:
     is_curve = structure.layout.companion[own] > 0
     # A prior would weigh the gentlest bend above all others, so two get a test of their own.
     bends = [each for each in np.split(own[is_curve], [1, 2]) if len(each)]
-    any_effect = _p_values(background, own, [*own[~is_curve, None], *bends])
-    curved = _p_values(background, own[is_curve], bends) if bends else []
+    any_effect = _scores(background, own, [*own[~is_curve, None], *bends])
+    curved = _scores(background, own[is_curve], bends) if bends else []
     return _joined(any_effect), _joined(curved)
 
 
-def _joined(p_values: list[float]) -> float:
-    known = [p for p in p_values if not math.isnan(p)]
+def with_dropped_variances(background: Background) -> Background:
+    """With each dropped random effect as large as its scores suggest, plus half a standard error.
+
+    Residuals alone understate an effect that another has taken up, as intercepts do with slopes.
+    σ² then holds a part of it too, and falls from round to round.
+    """
+    for _ in range(_ROUNDS):
+        if background is (background := _widened(background)):
+            break
+    return background
+
+
+def _widened(background: Background) -> Background:
+    evidence = background.evidence
+    layout = evidence.structure.layout
+    owner, ridge = layout.owner[background.columns], background.ridge.copy()
+    for term in np.unique(evidence.structure.term_of[layout.indicator & ~evidence.supported]):
+        blocks = np.flatnonzero((evidence.structure.term_of == term) & ~evidence.supported)
+        for block, found in zip(
+            blocks, _scores(background, blocks, [*blocks[:, None]]), strict=True
+        ):
+            if found is not None and (excess := found.statistic - found.total) > 0:
+                variance = excess / found.second + 0.5 * math.sqrt(2 / found.second)
+                ridge[owner == block] = np.minimum(ridge[owner == block], 1 / variance)
+    if np.array_equal(ridge, background.ridge):
+        return background
+    believed = np.where(ridge < background.ridge, ridge, background.believed)
+    return replace(background, ridge=ridge, believed=believed)
+
+
+class _Scores(NamedTuple):
+    """A sum of squared scores over σ². With no effect it is a weighted sum of χ².
+
+    Attributes
+    ----------
+    total, second
+        The sums of those weights, and of their squares.
+    weights
+        None where they are many.
+    df
+        That of σ².
+    """
+
+    statistic: float
+    total: float
+    second: float
+    weights: Floats | None
+    df: float
+
+    @property
+    def p_value(self) -> float:
+        if self.weights is None:
+            return weighted_chi2.by_moments(self.statistic, self.total, self.second, self.df)
+        return weighted_chi2.tail(self.statistic, self.weights, self.df)
+
+
+def _joined(scores: list[_Scores | None]) -> float:
+    known = [each.p_value for each in scores if each is not None]
     return weighted_chi2.combine(known) if known else math.nan
 
 
-def _p_values(background: Background, absent: Integers, tested: list[Integers]) -> list[float]:
+def _scores(
+    background: Background, absent: Integers, tested: list[Integers]
+) -> list[_Scores | None]:
     """For each set of `tested` blocks, against the model without the `absent` ones."""
     evidence, normal, body = background.evidence, background.normal, len(background.body)
     layout, posterior, square = evidence.structure.layout, evidence.posterior, normal.tail.matrix
@@ -58,25 +120,24 @@ def _p_values(background: Background, absent: Integers, tested: list[Integers]) 
         shared = dense @ rest.factor[:body] + linked @ rest.factor[body:]
         statistic = float(left @ left) / background.noise
         df = background.df if evidence.has_dispersion else math.inf
-        found.append(_tail_area(statistic, square[at][:, at], shared, linked @ local, df))
+        found.append(_law(statistic, square[at][:, at], shared, linked @ local, df))
     return found
 
 
-def _tail_area(
+def _law(
     statistic: float, square: sparse.csr_matrix, shared: Floats, local: sparse.csr_matrix, df: float
-) -> float:
+) -> _Scores | None:
     """For scores of variance square - shared @ shared.T - local @ local.T, which may be huge."""
     whole = float(square.diagonal().sum())
     total = whole - float(np.sum(shared**2) + local.power(2).sum())
     if not total > _NEGLIGIBLE * whole:
-        return math.nan
+        return None
     if len(shared) <= _MOST_EXACT:
         variance = (square - local @ local.T).toarray() - shared @ shared.T
-        return weighted_chi2.tail(statistic, np.linalg.eigvalsh(variance).astype(float), df)
+        weights = np.linalg.eigvalsh(variance).astype(float)
+        return _Scores(statistic, total, float(weights @ weights), weights, df)
     narrow = local if local.shape[1] <= local.shape[0] else local.T
     second = square.power(2).sum() + (narrow.T @ narrow).power(2).sum()
     second += np.sum((shared.T @ shared) ** 2) + 2 * np.sum((local.T @ shared) ** 2)
     second -= 2 * (np.sum(square @ shared * shared) + (square @ local).multiply(local).sum())
-    return weighted_chi2.by_moments(
-        statistic, total, max(float(second), total**2 / len(shared)), df
-    )
+    return _Scores(statistic, total, max(float(second), total**2 / len(shared)), None, df)

@@ -168,11 +168,13 @@ class _Search:
             pearson = float(evidence.working.rss(layout.raw(evidence.posterior.coef)))
             if overdispersion(pearson, evidence.df) > _SLIGHT_OVERDISPERSION:
                 return None
+        # The sweep is so strict with a random effect that its share of the error is unspent.
+        level = self._study.settings.error_rate / layout.candidates
         background, found = Background.of(evidence), []
         for term in np.unique(structure.term_of[dropped]).tolist():
             p_any, p_curve = random_p_values(background, term)
             p = p_curve if evidence.supported[structure.blocks[term]].any() else p_any
-            found += [(p, term)] * bool(p < self._level)
+            found += [(p, term)] * bool(p < level)
         if not found:
             return None
         blocks = np.flatnonzero(dropped & (structure.term_of == min(found)[1]))

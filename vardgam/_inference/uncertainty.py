@@ -17,7 +17,7 @@ from .background import Background
 from .cavity import Group
 from .evidence import Evidence
 from .opened import Opened, open_term
-from .random_tests import random_p_values
+from .random_tests import random_p_values, with_dropped_variances
 from .term_tests import columns_needed, term_p_values
 
 # Up to this width all terms are opened in one group, which gives the covariances between them.
@@ -96,7 +96,7 @@ class PendingUncertainty:
 
     @cached_property
     def _background(self) -> Background:
-        return Background.of(self._evidence)
+        return with_dropped_variances(Background.of(self._evidence))
 
     @cached_property
     def _group_of(self) -> Integers:
@@ -144,7 +144,7 @@ class PendingUncertainty:
     @cached_property
     def spread(self) -> Spread:
         with Workers():
-            model = Background.of(self._evidence, for_predictions=True)
+            model = with_dropped_variances(Background.of(self._evidence, for_predictions=True))
             local = model.solution.scaled_local(model.noise)
             found = Spread(model.columns, model.covariance_factor(), local, model.shift)
         return found if self._turn is None else found.turned(self._turn)
