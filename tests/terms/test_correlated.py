@@ -12,6 +12,7 @@ import statsmodels.formula.api as smf
 
 import vardgam as vard
 from tests.samples import quietly, respond
+from vardgam._inference.random_tests import random_p_values
 
 REFERENCE = Path(__file__).parents[1] / "data" / "reference"
 # From lme4 1.1: the estimates, their standard errors, the SDs, and any correlation.
@@ -197,3 +198,17 @@ def test_slopes_that_the_intercepts_hide_stay_or_at_least_widen_the_error():
     )
     assert without.classification["s(Time, tree)"] == "zero"
     assert without.bse["Time"] == pytest.approx(whole.bse["Time"], rel=0.2)
+
+
+def test_dropped_random_curves_do_not_shrink_the_noise_that_tests_use(monkeypatch):
+    used = []
+
+    def spy(background, term):
+        used.append(background.noise)
+        return random_p_values(background, term)
+
+    monkeypatch.setattr("vardgam._inference.uncertainty.random_p_values", spy)
+    frames = [growth(20, 15, seed=seed).eval("y = y - mean") for seed in range(10)]
+    for frame in frames:
+        vard.gam('y ~ s(x, g, bs="fs")', frame, alpha="calibrated").term_tests()
+    assert np.mean(used) == pytest.approx(np.mean([frame.y.var() for frame in frames]), rel=0.02)

@@ -119,9 +119,16 @@ class Background:
     @cached_property
     def df(self) -> float:
         """The expected residual sum of squares over σ², if the dropped blocks are truly 0."""
-        factor = self.solution.factor
-        guarded = factor.T * (self.ridge - self.believed) @ factor
+        owner = self.evidence.structure.layout.owner[self.columns]
+        dropped = ~self.evidence.supported[owner]
+        root = np.sqrt(np.where(dropped, self.ridge, self.ridge - self.believed))
+        factor = self.solution.factor * root[:, None]
+        guarded = factor.T @ factor
         spent = self.solution.edf.sum() + np.trace(guarded) - np.sum(guarded**2)
+        if self.solution.local is not None:
+            local = sparse.diags(root) @ self.solution.local
+            spent += local.power(2).sum() - (local.T @ local).power(2).sum()
+            spent -= 2 * np.sum((local.T @ factor) ** 2)
         return max(self.evidence.rows - float(spent), 1e-3)
 
     @cached_property
