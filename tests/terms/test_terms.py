@@ -49,7 +49,10 @@ def test_a_random_intercept_matches_reml(f):
     res = vard.gam('y ~ a + s(site, bs="re") + s(other, bs="re")', f, keep="a")
     assert res.classification.tolist() == ["linear", "factor", "zero"]
     np.testing.assert_allclose(res.fittedvalues, expected.fittedvalues, atol=1e-4)
-    np.testing.assert_allclose(res.bse, expected.bse_fe, rtol=1e-3)
+    alone = vard.gam('y ~ a + s(site, bs="re")', f, keep="a")
+    np.testing.assert_allclose(alone.bse, expected.bse_fe, rtol=1e-3)
+    # The dropped effect's 40 levels may cost up to that many of the 2,000 degrees of freedom.
+    np.testing.assert_allclose(res.bse, expected.bse_fe, rtol=0.01)
     variance = res.term_table().loc["s(site)", "r2_linear"]
     assert variance == pytest.approx(expected.cov_re.iloc[0, 0], rel=1e-3)
 

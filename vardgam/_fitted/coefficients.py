@@ -75,6 +75,19 @@ class Coefficients:
         return np.isin(self.columns, self.fitted.estimate.posterior.columns)
 
     @cached_property
+    def df(self) -> Floats:
+        """The degrees of freedom of Student's t for each."""
+        design = self.fitted.design
+        of_column = np.full(design.layout.width, -1)
+        for at, term in enumerate(design.terms):
+            of_column[design.columns(term)] = at
+        return self.fitted.term_df[of_column[self.columns]]
+
+    def df_of(self, combinations: Floats) -> Floats:
+        """The least among the coefficients in each combination."""
+        return np.where(combinations != 0, self.df, self.fitted.df_inference).min(axis=1)
+
+    @cached_property
     def _errors(self) -> CoefficientErrors:
         return CoefficientErrors(self.fitted, self.columns)
 
@@ -91,13 +104,13 @@ class Coefficients:
         """Columns coef, se, statistic, p, lower and upper."""
         se, value = np.sqrt(self._errors.variances()) * abs(self.unit), self.value
         se[0] = np.sqrt(max(self.covariance_of(np.eye(1, len(se)))[0, 0], 0.0))
-        figures = self.figures(value, se, self.estimated & (se > 0), level)
+        figures = self.figures(value, se, self.df, self.estimated & (se > 0), level)
         return pd.DataFrame(figures, self.names, ["coef", "se", "statistic", "p", "lower", "upper"])
 
-    def figures(self, value: Floats, se: Floats, tested: Flags, level: float) -> Floats:
+    def figures(self, value: Floats, se: Floats, df: Floats, tested: Flags, level: float) -> Floats:
         """The columns of `table`, for any estimates."""
         statistic = np.divide(value, se, out=np.full(len(se), np.nan), where=tested)
-        p, reach = self.fitted.p_value(statistic), self.fitted.quantile(level) * se
+        p, reach = self.fitted.p_value(statistic, df), self.fitted.quantile(level, df) * se
         return np.column_stack([value, se, statistic, p, value - reach, value + reach])
 
 

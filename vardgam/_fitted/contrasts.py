@@ -12,14 +12,20 @@ from ..errors import VardError
 from .errors import term_errors
 from .model import FittedModel
 from .newdata import NewRows
-from .row_errors import Loadings, RowErrors
+from .row_errors import Loadings, RowErrors, without_terms
 
 
 def contrast(
-    fitted: FittedModel, a: NewRows, b: NewRows, on_mean: bool, average: bool, level: float
+    whole: FittedModel,
+    excluded: list[Term],
+    a: NewRows,
+    b: NewRows,
+    on_mean: bool,
+    average: bool,
+    level: float,
 ) -> pd.DataFrame:
     """Errors on the scale of the mean are by the delta method."""
-    a, b = _paired(a, b)
+    fitted, (a, b) = without_terms(whole, excluded, True), _paired(a, b)
     family, count = fitted.family, len(a.part)
     if average and not count:
         raise VardError("No row is complete in both frames, so there is nothing to average.")
@@ -27,18 +33,21 @@ def contrast(
     is_curved = on_mean and not family.link.is_identity
     first, second = map(family.mean, linear) if is_curved else linear
     slopes = [family.slope(each) if is_curved else np.ones(count) for each in linear]
-    if not is_curved and (term := _only_difference(fitted, a, b)) is not None:
-        variance = _variance_of_term(fitted, term, a, b, average)
+    terms, is_known = _differing(fitted, a, b, excluded)
+    if not is_curved and is_known and len(terms) == 1 and not terms[0].has_role("random"):
+        variance = _variance_of_term(whole, terms[0], a, b, average)
     else:
         variance = _variance(fitted, a, b, slopes, average)
     estimate, se = (
         np.atleast_1d((first - second).mean() if average else first - second),
         np.sqrt(variance),
     )
-    statistic = np.divide(estimate, se, out=np.full(len(se), np.nan), where=se > 0)
-    reach = fitted.quantile(level) * se
+    # An exact 0 comes from dropped terms, and is no evidence against them.
+    tested, df = (se > 0) & (estimate != 0), fitted.df_of(terms)
+    statistic = np.divide(estimate, se, out=np.full(len(se), np.nan), where=tested)
+    reach = fitted.quantile(level, df) * se
     found = np.column_stack(
-        [estimate, se, estimate - reach, estimate + reach, fitted.p_value(statistic)]
+        [estimate, se, estimate - reach, estimate + reach, fitted.p_value(statistic, df)]
     )
     columns = ["estimate", "se", "lower", "upper", "p_value"]
     if average:
@@ -69,19 +78,23 @@ def _paired(a: NewRows, b: NewRows) -> tuple[NewRows, NewRows]:
     return shared(a, masks[0]), shared(b, masks[1])
 
 
-def _only_difference(fitted: FittedModel, a: NewRows, b: NewRows) -> Term | None:
-    """The one term in which the frames differ. Its own errors then agree with its band's."""
+def _differing(
+    fitted: FittedModel, a: NewRows, b: NewRows, excluded: list[Term]
+) -> tuple[list[Term], bool]:
+    """The terms in which the frames differ, and whether those have all their values."""
     design, pairs = fitted.design, enumerate(zip(a.part.values, b.part.values, strict=True))
     differing = {at for at, (left, right) in pairs if not np.array_equal(left, right)}
-    if differing & {*a.unknown, *b.unknown}:
-        return None
     terms = [term for term in design.terms if differing.intersection(design.variables_of([term]))]
-    return terms[0] if len(terms) == 1 and not terms[0].has_role("random") else None
+    return [term for term in terms if term not in excluded], not differing & {
+        *a.unknown,
+        *b.unknown,
+    }
 
 
 def _variance_of_term(
     fitted: FittedModel, term: Term, a: NewRows, b: NewRows, average: bool
 ) -> Floats:
+    """From the term's own errors, so that it agrees with the term's band."""
     left, right = (fitted.design.term_columns(term, f.part.values, len(f.part)) for f in (a, b))
     gap = np.asarray((left - right).mean(axis=0)) if average else left - right
     image = gap @ term_errors(fitted, term)[0][:-1]

@@ -122,7 +122,7 @@ class TermEffect:
         effect = columns @ self._coef - centre @ self._coef
         factor, local = self._spread(centre, on_response)
         se = _standard_errors(columns, centre, factor, local)
-        reach = fitted.quantile(level)
+        reach = float(fitted.quantile(level, fitted.df_of([self.term])))
         if simultaneous:
             reach = max(reach, self._simultaneous(points, level, derivative, on_response))
         lower, upper = effect - reach * se, effect + reach * se
@@ -146,8 +146,9 @@ class TermEffect:
     ) -> float:
         """The quantile of the largest standardised error over the whole term, by simulation."""
         fitted, grid = self.fitted, self.axes.band_grid(points)
+        df = fitted.df_of([self.term])
         if self.axes.discrete and len(grid[0]) > _MOST_SIMULATED_LEVELS:
-            return fitted.quantile(level ** (1 / len(grid[0])))  # Šidák's bound
+            return float(fitted.quantile(level ** (1 / len(grid[0])), df))  # Šidák's bound
         columns, centre = self._columns(grid, derivative)
         factor, local = self._spread(centre, with_intercept)
         errors = columns @ factor[:-1] + factor[-1]
@@ -163,7 +164,7 @@ class TermEffect:
         signs = np.where(np.cos(np.arange(len(vectors))) @ vectors < 0, -1.0, 1.0)
         errors = (vectors * values * signs).astype(np.float32)
         rng = np.random.default_rng(0)
-        noise = np.sqrt(rng.chisquare(fitted.df_inference, _DRAWS) / fitted.df_inference)
+        noise = np.sqrt(rng.chisquare(df, _DRAWS) / df)
         draws = rng.standard_normal((errors.shape[1], _DRAWS), dtype=np.float32)
         worst = np.concatenate([abs(errors @ d).max(axis=0) for d in np.hsplit(draws, 10)])
         return float(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -118,6 +120,16 @@ class FittedModel:
         """The degrees of freedom of Student's t."""
         return self.clusters - 1 if self.clusters else self.df_resid
 
+    @cached_property
+    def term_df(self) -> Floats:
+        """The same for each term and then the intercept, which few groups can lower."""
+        own = math.inf if self.unconditional is None else self.unconditional.df
+        return np.minimum(np.full(len(self.design.terms) + 1, float(self.df_inference)), own)
+
+    def df_of(self, terms: Iterable[Term]) -> float:
+        place = self.design.terms.index
+        return min((float(self.term_df[place(each)]) for each in terms), default=self.df_inference)
+
     @property
     def study(self) -> Study:
         return Study(self.settings, self.design.structure, self.binary, self.clusters)
@@ -169,15 +181,14 @@ class FittedModel:
         """A run of the raw design, without the components that play no part."""
         return self.design.rows(Run(values, run), run.stop - run.start, self.selected_components)
 
-    def quantile(self, level: float) -> float:
+    def quantile(self, level: float, df: float | Floats) -> Floats:
         """How many standard errors a pointwise interval reaches on either side."""
         tail = (1 + level) / 2
-        df = self.df_inference
-        return float(special.stdtrit(df, tail) if self.use_t else special.ndtri(tail))
+        return special.stdtrit(df, tail) if self.use_t else special.ndtri(tail)
 
-    def p_value(self, statistic: Floats) -> Floats:
+    def p_value(self, statistic: Floats, df: float | Floats) -> Floats:
         low = -abs(statistic)
-        return 2 * (special.stdtr(self.df_inference, low) if self.use_t else special.ndtr(low))
+        return 2 * (special.stdtr(df, low) if self.use_t else special.ndtr(low))
 
     def require_sample(self, purpose: str) -> EncodedRows:
         if self.sample is None:

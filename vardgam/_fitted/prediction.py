@@ -76,7 +76,9 @@ class Prediction:
             Columns mean, mean_se, mean_ci_lower and mean_ci_upper. A Gaussian model adds
             obs_ci_lower and obs_ci_upper, the interval for a new response.
         """
-        quantile = self._fitted.quantile(1 - _share("alpha", alpha))
+        quantile = float(
+            self._fitted.quantile(1 - _share("alpha", alpha), self._fitted.df_inference)
+        )
         family = self._fitted.family
         with_noise = family.has_additive_noise and (family.is_linear or self._which == "mean")
         make = partial(

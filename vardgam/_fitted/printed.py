@@ -32,7 +32,7 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
         )
         se = np.sqrt(np.maximum(coefficients.covariance_of(rows).diagonal(), 0))
         table.iloc[[0, *seconds]] = coefficients.figures(
-            rows @ coefficients.value, se, se > 0, level
+            rows @ coefficients.value, se, coefficients.df_of(rows), se > 0, level
         )
         shown[firsts], shown[seconds] = False, True
     return table[shown]

@@ -128,5 +128,6 @@ def without_terms(fitted: FittedModel, terms: Sequence[Term], with_errors: bool)
     left = live[columns]
     spread = Spread(columns[left], factor[left], local[left], shift * live)
     posterior = replace(posterior, columns=spread.columns, factor=spread.factor, local=spread.local)
-    uncertainty = Uncertainty(np.empty((0, 2)), None, None, spread)
+    df = np.empty(0) if fitted.unconditional is None else fitted.unconditional.df
+    uncertainty = Uncertainty(np.empty((0, 2)), df, None, None, spread)
     return replace(fitted, estimate=replace(estimate, posterior=posterior), uncertainty=uncertainty)

@@ -25,6 +25,10 @@ def as_calls(tokens: Sequence[str]) -> list[str]:
             has_intercept = (part == ["1"]) == (sign != "-")
         elif part and sign == "-":
             raise VardError(f"Cannot take {spell(part)} out of ({spell(tokens)}).")
+        elif list(part[:2]) == ["s", "("]:
+            raise VardError(
+                f'Cannot use ({spell(tokens)}). For a curve in each group, write s(x, g, bs="fs").'
+            )
         elif part:
             slopes.append([factor for _, factor in split(part, (":",))])
     columns = [[], *slopes] if has_intercept else slopes
@@ -43,3 +47,8 @@ def as_calls(tokens: Sequence[str]) -> list[str]:
             arguments = [token for each in (*factors, *groups) for token in (*each, ",")]
             found += ["+", "s", "(", *arguments, *options, ")"]
     return found[1:]
+
+
+def without_marks(tokens: Sequence[str]) -> Sequence[str]:
+    """A call from `as_calls`, without the options that the user did not write."""
+    return [*tokens[: tokens.index(GROUPS) - 1], ")"] if GROUPS in tokens else tokens

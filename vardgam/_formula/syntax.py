@@ -18,6 +18,7 @@ from .._data.frames import Table
 from .._data.vocabulary import ACCESSORS, NUMERIC, SUMMARIES
 from ..errors import VardError, _suggest
 from . import dialects, operations
+from .bars import without_marks
 from .tokens import is_name, quote, spell
 
 _OPERATORS: dict[Any, str] = {
@@ -122,9 +123,8 @@ class Atom:
         return _PLACEHOLDER.sub(lambda match: self.names[int(match[1])][1], source)
 
     def error(self, cause: str) -> VardError:
-        return VardError(
-            f"Cannot use {spell(self.tokens)}: {cause.rstrip('.')}{'.' * (cause[-1] != '?')}"
-        )
+        written = spell(without_marks(self.tokens))
+        return VardError(f"Cannot use {written}: {cause.rstrip('.')}{'.' * (cause[-1] != '?')}")
 
     def expression(self, tree: ast.AST) -> Expression:
         """A part that gives a value per row."""

@@ -78,6 +78,8 @@ class Group:
     ----------
     covariance
         That of the probes' products with the response.
+    tail_probes
+        The probes' weights on the random effects.
     """
 
     def __init__(self, background: Background, columns: Integers) -> None:
@@ -91,6 +93,7 @@ class Group:
         probes = np.empty((len(background.columns), len(columns)))
         probes[:, inside] = solution.factor @ solution.factor[place[inside]].T
         probes[:, outside] = -solution.inverse_times(cross)
+        self.tail_probes = probes[len(body) :]
         self._own_rows = np.zeros((len(columns),) * 2)
         self._own_rows[inside] = probes[place[inside]]
 

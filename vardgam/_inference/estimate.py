@@ -55,6 +55,8 @@ class Found(NamedTuple):
         For a kept term, the terms that stayed only because they predict it.
     sure
         The terms that a test brought back.
+    confined
+        The terms with a fitted level that lies within one cluster.
     """
 
     estimate: Estimate
@@ -62,6 +64,7 @@ class Found(NamedTuple):
     uncertainty: PendingUncertainty
     confounders: dict[int, list[int]]
     sure: list[int]
+    confined: list[int]
 
 
 class JointRefits:
@@ -128,7 +131,11 @@ def estimate(solver: Solver, study: Study, weight_unit: float) -> Found:
     refit = refit._replace(posterior=posterior)
     robust = sandwich(solver.problem, refit, study.clusters) if settings.is_robust else None
     evidence = Evidence.of(study.structure, selection, refit, robust)
+    confined: list[int] = []
     if robust is not None:
+        owner = study.structure.layout.owner[robust.confined]
+        owner = owner[(evidence.supported & study.structure.plain)[owner]]
+        confined = np.unique(study.structure.term_of[owner]).tolist()
         posterior = replace(posterior, factor=Background.of_selected(evidence).covariance_factor())
     converged = posterior.converged and search.converged
     result = Estimate(
@@ -141,4 +148,4 @@ def estimate(solver: Solver, study: Study, weight_unit: float) -> Found:
         converged,
     )
     uncertainty = PendingUncertainty(evidence, settings.is_unconditional)
-    return Found(result, search, uncertainty, confounders, sure)
+    return Found(result, search, uncertainty, confounders, sure, confined)

@@ -19,6 +19,9 @@ from .ties import Correlations, Ties, independent_effects
 _MAX_EVIDENCE_STEPS = 1000
 # Far below the two decimals to which degrees of freedom are printed; and a share of thousands.
 _EDF_TOLERANCE, _EDF_SHARE = 1e-5, 1e-6
+# A step in edf is about the slope of the log evidence. A variance that creeps towards 0 for all
+# those steps is as good as settled on a slope this flat.
+_FLAT = 1e-3
 # A selected block keeps at least this signal-to-noise ratio, so that its class stays true. For a
 # random effect, whose variance is reported, it is a hundredth of that over all groups together.
 _WEAKEST_SIGNAL = 0.1
@@ -120,6 +123,8 @@ def _maximise_evidence(
         prior = np.where(free, squares / np.maximum(ties.pooled(edf), 1e-12), prior)
         tied, correlations = ties.update(solution, ridge, correlations, noise, least)
         prior[list(tied)] = list(tied.values())
+    else:
+        converged = bool((abs(edf - before) < _FLAT).all())
 
     coef, column_edf, variance = (
         np.zeros(layout.width),

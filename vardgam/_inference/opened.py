@@ -110,12 +110,15 @@ def _baseline(
 ) -> Floats:
     """A map that settles what the rows cannot: by how much all levels could move together.
 
-    The dropped levels go on being the baseline, so their weighted mean stays 0.
+    The dropped levels go on being the baseline, so their weighted mean stays 0. Of only two
+    levels, both dropped, the first is the baseline, so that the second shows the whole difference.
     """
     ties = np.zeros((len(squares), len(aliased)))
     ties[aliased, np.arange(len(aliased))] = 1.0
     inverse = ridge_inverse(information[np.ix_(lines, lines)], np.zeros(len(lines)))
     ties[lines] = -inverse @ information[np.ix_(lines, aliased)]
+    if len(held) == 2 and not held.any():
+        held = np.array([False, True])
     say = np.sqrt(np.where(squares > 0, squares, 1.0) * np.where(held, _SELECTED_SAY, 1.0))
     settle = np.eye(len(squares)) - ties @ np.linalg.pinv(ties * say[:, None]) * say
     # A level that is the whole baseline has no error, not one the size of rounding.

@@ -11,7 +11,7 @@ from scipy import sparse
 from .._engine.irls import Problem
 from .._engine.likelihood import Likelihood
 from .._engine.source import Batch
-from .._linalg.compiled import Floats
+from .._linalg.compiled import Flags, Floats
 from .._linalg.gram import Gram, gram_of, gram_of_rows
 from .._linalg.layout import Layout
 from .._linalg.least_squares import Columns, CrossProducts, LeastSquares
@@ -27,12 +27,14 @@ class Sandwich(NamedTuple):
     """The variance of the scores is `correction` × `meat`. `bread` is the observed information.
 
     `bread` is None where the working problem has it already. `df` is for tests.
+    `confined` marks the layout's columns that stand for rows of a single cluster.
     """
 
     meat: Gram
     correction: float
     bread: Gram | None
     df: float
+    confined: Flags
 
 
 def sandwich(problem: Problem, refit: Refit, clusters: int) -> Sandwich:
@@ -48,9 +50,10 @@ def sandwich(problem: Problem, refit: Refit, clusters: int) -> Sandwich:
         scores, sums = problem.source.total(partial(_cluster_sums, likelihood, raw, clusters))
         correction = clusters / (clusters - 1) * (rows - 1) / df
         correction /= 1 - _leverage(layout, posterior, sums)
-        return Sandwich(gram_of_rows(layout, scores), correction, bread, clusters - 1)
+        confined = (abs(sums[:, 1:]) @ abs(layout.matrix[1:])).getnnz(axis=0) == 1
+        return Sandwich(gram_of_rows(layout, scores), correction, bread, clusters - 1, confined)
     meat = gram_of(layout, _weighted(problem, partial(_squared_scores, likelihood, raw)))
-    return Sandwich(meat, rows / df if is_linear else 1.0, bread, df)
+    return Sandwich(meat, rows / df if is_linear else 1.0, bread, df, np.zeros(layout.width, bool))
 
 
 def _squared_scores(likelihood: Likelihood, raw: Floats, batch: Batch) -> Floats:

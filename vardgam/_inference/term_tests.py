@@ -38,7 +38,9 @@ def columns_needed(evidence: Evidence, term: int) -> Integers:
     return np.concatenate([below, evidence.structure.columns(term), above])
 
 
-def term_p_values(background: Background, group: Group, term: int) -> tuple[float, float]:
+def term_p_values(
+    background: Background, group: Group, term: int, most_df: float = math.inf
+) -> tuple[float, float]:
     """The two p-values; NaN where there is nothing to test.
 
     Slopes and levels are tested after those of their margins, and before those of their
@@ -54,6 +56,10 @@ def term_p_values(background: Background, group: Group, term: int) -> tuple[floa
     margins, lines = plain[plain < first], plain[plain >= first]
     curves = own[~structure.plain[owner[own]] & (squares[own] > 0)]
 
+    # A cluster's residuals say nothing of the error of an effect that is fitted to it alone.
+    if evidence.sandwich and len(lines) and evidence.sandwich.confined[columns[own]].mean() >= 0.5:
+        return math.nan, math.nan
+
     line = cavity.of(lines, margins)
     line_axes = inverse_root(line.information, np.zeros(len(lines)))
     curve = cavity.of(curves, plain)
@@ -61,7 +67,7 @@ def term_p_values(background: Background, group: Group, term: int) -> tuple[floa
     strength, curve_axes = curve.axes(
         squares[curves], 1 / block_squares[owner[curves] - owner[own[0]]]
     )
-    df = background.test_df
+    df = min(background.test_df, most_df)
     if not len(strength):
         return _p_value(line.along(line_axes), np.ones(line_axes.shape[1]), df), math.nan
 

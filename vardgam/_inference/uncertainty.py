@@ -16,6 +16,7 @@ from .._linalg.tail import Links
 from .background import Background
 from .cavity import Group
 from .evidence import Evidence
+from .few_groups import GroupVariances
 from .opened import Opened, open_term
 from .random_tests import random_p_values, with_dropped_variances
 from .term_tests import columns_needed, term_p_values
@@ -63,11 +64,14 @@ class Uncertainty:
     ----------
     tests : (terms, 2)
         The p-values of any effect, and of more than a line.
+    df : (terms + 1,)
+        The degrees of freedom that random effects leave each term, and then the intercept.
     terms
         None for a random effect, whose errors are in `spread`.
     """
 
     tests: Floats
+    df: Floats
     terms: tuple[Opened | None, ...] | None
     between: Between | None
     spread: Spread | None
@@ -82,6 +86,7 @@ class Uncertainty:
 
 class _Findings(NamedTuple):
     tests: dict[int, tuple[float, float]]
+    df: dict[int, float]
     terms: dict[int, Opened]
     between: Between
 
@@ -130,6 +135,15 @@ class PendingUncertainty:
                     found[term] = random_p_values(self._background, term)
         return found
 
+    @cached_property
+    def df(self) -> Floats:
+        found, layout = np.full(len(self._group_of) + 1, math.inf), self._evidence.structure.layout
+        if layout.body < layout.width:
+            for number in np.unique(np.maximum(self._group_of, 0)).tolist():
+                known = self._findings(number).df
+                found[list(known)] = list(known.values())
+        return found
+
     def term(self, term: int) -> Opened | None:
         if self._evidence.structure.is_random(term):
             return None
@@ -155,9 +169,9 @@ class PendingUncertainty:
 
     def settled(self) -> Uncertainty:
         if not self._unconditional:
-            return Uncertainty(self.tests, None, None, None)
+            return Uncertainty(self.tests, self.df, None, None, None)
         terms = tuple(map(self.term, range(len(self._group_of))))
-        return Uncertainty(self.tests, terms, self.between, self.spread)
+        return Uncertainty(self.tests, self.df, terms, self.between, self.spread)
 
 
 def _examine(background: Background, terms: list[int], jointly: bool) -> _Findings:
@@ -170,11 +184,13 @@ def _examine(background: Background, terms: list[int], jointly: bool) -> _Findin
     constant = own.weights / own.information
     with_constant = (group.covariance @ constant)[:, 0]
 
-    tests, opened = {}, {}
+    variances = GroupVariances(background)
+    tests, opened, df = {}, {}, {-1: variances.df(group, constant)} if jointly else {}
     listed, weights, blocks = [intercept], [constant], [own.variance / own.information**2]
     for term in terms:
-        tests[term] = term_p_values(background, group, term)
         shift, covariance, combinations = open_term(background, group, term)
+        df[term] = variances.df(group, combinations)
+        tests[term] = term_p_values(background, group, term, df[term])
         opened[term] = Opened(shift, covariance, with_constant @ combinations)
         if jointly:
             columns = structure.columns(term)
@@ -191,4 +207,4 @@ def _examine(background: Background, terms: list[int], jointly: bool) -> _Findin
         span = slice(top, top := top + len(block))
         covariance[span, span] = block
     between = Between(float(background.shift[0]), np.concatenate(listed), covariance)
-    return _Findings(tests, opened, between)
+    return _Findings(tests, df, opened, between)

@@ -87,7 +87,7 @@ RECORDS: dict[str, Record] = {
     "posterior": Record(
         Posterior, "coef edf variance correlations columns factor local noise converged"
     ),
-    "uncertainty": Record(Uncertainty, "tests terms between spread"),
+    "uncertainty": Record(Uncertainty, "tests df terms between spread"),
     "opened": Record(Opened, "shift covariance with_intercept"),
     "between": Record(Between, "shift columns covariance"),
     "spread": Record(Spread, "columns factor local shift"),

@@ -98,6 +98,7 @@ def _check_correlations(design: Design, correlations: Any) -> None:
 def _check_uncertainty(design: Design, found: Any, unconditional: bool) -> None:
     require(isinstance(found, Uncertainty), "the tests")
     require(is_array(found.tests, len(design.terms), 2), "the tests")
+    require(is_array(found.df, len(design.terms) + 1) and (found.df > 0).all(), "the tests")
     if not unconditional:
         return
     width, (_, listed, covariance), spread = design.layout.width, found.between, found.spread

@@ -10,6 +10,7 @@ from .._checks.basis import check_basis
 from .._checks.dependence import dependence
 from .._checks.odd_rows import dominating_rows, total_row
 from .._checks.separation import is_separated
+from .._checks.unknowable import unknowable_variances
 from .._data.memory import MemorySource, MemoryStore
 from .._data.series import Ar1
 from .._engine.selection import Settings
@@ -94,6 +95,7 @@ def assemble(
         *prepared.warnings,
         *[_SEPARATED] * is_separated(fitted),
         *_odd_rows(fitted, prepared),
+        *unknowable_variances(fitted, found.confined),
     ]
     notes = (
         *warnings,

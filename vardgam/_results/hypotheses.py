@@ -19,8 +19,11 @@ def t_test(coefficients: Coefficients, hypotheses: Any, use_t: bool | None) -> A
     matrix, constants = _matrix(hypotheses, list(coefficients.names))
     effect = matrix @ coefficients.value
     sd = np.sqrt(np.maximum(coefficients.covariance_of(matrix).diagonal(), 0))
-    statistic = np.divide(effect - constants, sd, out=np.full(len(sd), np.nan), where=sd > 0)
-    known = {"effect": effect, "sd": sd, "df_denom": fitted.df_inference}
+    # That a dropped coefficient is 0 is no evidence for its being so.
+    tested = (sd > 0) & ((constants != 0) | matrix[:, coefficients.estimated].any(axis=1))
+    statistic = np.divide(effect - constants, sd, out=np.full(len(sd), np.nan), where=tested)
+    df = coefficients.df_of(matrix)
+    known = {"effect": effect, "sd": sd, "df_denom": df if np.ptp(df) else float(df[0])}
     if fitted.use_t if use_t is None else use_t:
         return ContrastResults(t=statistic, **known)
     return ContrastResults(statistic=statistic, distribution="norm", **known)

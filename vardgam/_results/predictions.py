@@ -19,6 +19,7 @@ from .._fitted.model import FittedModel
 from .._fitted.newdata import NewRows, lazily, read_new
 from .._fitted.prediction import Prediction
 from .._fitted.row_errors import without_terms
+from .._terms.term import Term
 from ..errors import VardError, _choice, _share, _whole
 from .drawing import Drawing
 
@@ -140,6 +141,7 @@ class Predictions(Drawing):
         alpha: float = 0.05,
         *,
         offset: Any = None,
+        exclude: Labels = None,
     ) -> pd.DataFrame:
         """The predictions on the frame `a` less those on `b`, with intervals.
 
@@ -153,8 +155,9 @@ class Predictions(Drawing):
             lack a value in either frame are left out.
         alpha
             Intervals have the level 1 - `alpha`.
-        offset
-            As in `predict`, for both frames.
+        offset, exclude
+            As in `predict`, for both frames. Exclude the random effects for a difference in the
+            population; with them it is that in the frames' own groups.
 
         Returns
         -------
@@ -165,9 +168,12 @@ class Predictions(Drawing):
             _choice("which", which, ("mean", "linear")) == "mean",
             1 - _share("alpha", alpha),
         )
-        fitted = self._fitted
+        excluded = self._named(exclude)
+        fitted = without_terms(self._fitted, excluded, True)
         first, second = (self._read(fitted, "contrast()", each, offset=offset) for each in (a, b))
-        return contrasts.contrast(fitted, first, second, on_mean, bool(average), level)
+        return contrasts.contrast(
+            self._fitted, excluded, first, second, on_mean, bool(average), level
+        )
 
     def sample(
         self,
@@ -202,10 +208,13 @@ class Predictions(Drawing):
         return read_new(fitted, self._functions, new, with_dropped=dropped, **options)
 
     def _without(self, exclude: Labels, *, with_errors: bool) -> FittedModel:
-        if exclude is None:
-            return self._fitted
-        labels = [exclude] if isinstance(exclude, str) or not np.iterable(exclude) else exclude
-        return without_terms(self._fitted, list(map(self._fitted.design.term, labels)), with_errors)
+        return without_terms(self._fitted, self._named(exclude), with_errors)
+
+    def _named(self, labels: Labels) -> list[Term]:
+        if labels is None:
+            return []
+        given = [labels] if isinstance(labels, str) or not np.iterable(labels) else labels
+        return list(map(self._fitted.design.term, given))
 
 
 def _on_frame(

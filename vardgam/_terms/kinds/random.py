@@ -45,6 +45,13 @@ class RandomEffect(Cells):
         elif not any(is_group := list(map(call.holds_levels, arguments))):
             is_group[-1] = True
         pairs = list(zip(arguments, is_group, strict=True))
+        for each, grouping in pairs:
+            if not grouping and call.holds_levels(each):
+                raise call.error(
+                    f"a random slope must be a number, but {call.atom.text(each)} holds levels. "
+                    'Write (I(f == "b") | g) for the slope of one level, or (1 | g/f) for an '
+                    "intercept for each level in each group"
+                )
         slopes = [call.number(each) for each, grouping in pairs if not grouping]
         groups = [call.group(each).expression for each, grouping in pairs if grouping]
         cells = Expression(":".join(g.text for g in groups), ("cells", *(g.node for g in groups)))
