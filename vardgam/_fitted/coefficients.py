@@ -104,14 +104,8 @@ class Coefficients:
         """Columns coef, se, statistic, p, lower and upper."""
         se, value = np.sqrt(self._errors.variances()) * abs(self.unit), self.value
         se[0] = np.sqrt(max(self.covariance_of(np.eye(1, len(se)))[0, 0], 0.0))
-        figures = self.figures(value, se, self.df, self.estimated & (se > 0), level)
+        figures = self.fitted.figures(value, se, self.df, self.estimated & (se > 0), level)
         return pd.DataFrame(figures, self.names, ["coef", "se", "statistic", "p", "lower", "upper"])
-
-    def figures(self, value: Floats, se: Floats, df: Floats, tested: Flags, level: float) -> Floats:
-        """The columns of `table`, for any estimates."""
-        statistic = np.divide(value, se, out=np.full(len(se), np.nan), where=tested)
-        p, reach = self.fitted.p_value(statistic, df), self.fitted.quantile(level, df) * se
-        return np.column_stack([value, se, statistic, p, value - reach, value + reach])
 
 
 def term_labels(fitted: FittedModel) -> pd.Index:

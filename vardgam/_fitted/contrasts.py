@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -18,14 +20,14 @@ from .row_errors import Loadings, RowErrors, without_terms
 def contrast(
     whole: FittedModel,
     excluded: list[Term],
-    a: NewRows,
-    b: NewRows,
+    read: Callable[[FittedModel], list[NewRows]],
     on_mean: bool,
     average: bool,
     level: float,
 ) -> pd.DataFrame:
-    """Errors on the scale of the mean are by the delta method."""
-    fitted, (a, b) = without_terms(whole, excluded, True), _paired(a, b)
+    """`read` gives both frames. Errors on the scale of the mean are by the delta method."""
+    fitted = without_terms(whole, excluded, with_errors=True)
+    a, b = _paired(*read(fitted))
     family, count = fitted.family, len(a.part)
     if average and not count:
         raise VardError("No row is complete in both frames, so there is nothing to average.")
@@ -43,12 +45,8 @@ def contrast(
         np.sqrt(variance),
     )
     # An exact 0 comes from dropped terms, and is no evidence against them.
-    tested, df = (se > 0) & (estimate != 0), fitted.df_of(terms)
-    statistic = np.divide(estimate, se, out=np.full(len(se), np.nan), where=tested)
-    reach = fitted.quantile(level, df) * se
-    found = np.column_stack(
-        [estimate, se, estimate - reach, estimate + reach, fitted.p_value(statistic, df)]
-    )
+    tested = (se > 0) & (estimate != 0)
+    found = fitted.figures(estimate, se, fitted.df_of(terms), tested, level)[:, [0, 1, 4, 5, 3]]
     columns = ["estimate", "se", "lower", "upper", "p_value"]
     if average:
         return pd.DataFrame(found, ["average"], columns)
@@ -85,10 +83,8 @@ def _differing(
     design, pairs = fitted.design, enumerate(zip(a.part.values, b.part.values, strict=True))
     differing = {at for at, (left, right) in pairs if not np.array_equal(left, right)}
     terms = [term for term in design.terms if differing.intersection(design.variables_of([term]))]
-    return [term for term in terms if term not in excluded], not differing & {
-        *a.unknown,
-        *b.unknown,
-    }
+    is_known = differing.isdisjoint([*a.unknown, *b.unknown])
+    return [term for term in terms if term not in excluded], is_known
 
 
 def _variance_of_term(

@@ -186,9 +186,14 @@ class FittedModel:
         tail = (1 + level) / 2
         return special.stdtrit(df, tail) if self.use_t else special.ndtri(tail)
 
-    def p_value(self, statistic: Floats, df: float | Floats) -> Floats:
-        low = -abs(statistic)
-        return 2 * (special.stdtr(df, low) if self.use_t else special.ndtr(low))
+    def figures(
+        self, value: Floats, se: Floats, df: float | Floats, tested: Flags, level: float
+    ) -> Floats:
+        """For any estimates, the columns value, se, statistic, p, lower and upper."""
+        statistic = np.divide(value, se, out=np.full(len(se), np.nan), where=tested)
+        low, reach = -abs(statistic), self.quantile(level, df) * se
+        p = 2 * (special.stdtr(df, low) if self.use_t else special.ndtr(low))
+        return np.column_stack([value, se, statistic, p, value - reach, value + reach])
 
     def require_sample(self, purpose: str) -> EncodedRows:
         if self.sample is None:

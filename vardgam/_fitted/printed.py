@@ -31,7 +31,7 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
             1.0,
         )
         se = np.sqrt(np.maximum(coefficients.covariance_of(rows).diagonal(), 0))
-        table.iloc[[0, *seconds]] = coefficients.figures(
+        table.iloc[[0, *seconds]] = fitted.figures(
             rows @ coefficients.value, se, coefficients.df_of(rows), se > 0, level
         )
         shown[firsts], shown[seconds] = False, True

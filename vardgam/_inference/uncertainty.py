@@ -104,6 +104,10 @@ class PendingUncertainty:
         return with_dropped_variances(Background.of(self._evidence))
 
     @cached_property
+    def _variances(self) -> GroupVariances:
+        return GroupVariances(self._background)
+
+    @cached_property
     def _group_of(self) -> Integers:
         """Each term's group; -1 for one without columns before the tail."""
         structure, supported = self._evidence.structure, self._evidence.supported
@@ -121,7 +125,9 @@ class PendingUncertainty:
         if number not in self._found:
             with Workers():
                 terms = np.flatnonzero(self._group_of == number).tolist()
-                self._found[number] = _examine(self._background, terms, number == 0)
+                self._found[number] = _examine(
+                    self._background, self._variances, terms, number == 0
+                )
         return self._found[number]
 
     @cached_property
@@ -174,7 +180,9 @@ class PendingUncertainty:
         return Uncertainty(self.tests, self.df, terms, self.between, self.spread)
 
 
-def _examine(background: Background, terms: list[int], jointly: bool) -> _Findings:
+def _examine(
+    background: Background, variances: GroupVariances, terms: list[int], jointly: bool
+) -> _Findings:
     """Test and open some terms. `jointly` adds the covariances of their reported coefficients."""
     evidence = background.evidence
     structure, intercept = evidence.structure, np.zeros(1, dtype=int)
@@ -184,8 +192,8 @@ def _examine(background: Background, terms: list[int], jointly: bool) -> _Findin
     constant = own.weights / own.information
     with_constant = (group.covariance @ constant)[:, 0]
 
-    variances = GroupVariances(background)
-    tests, opened, df = {}, {}, {-1: variances.df(group, constant)} if jointly else {}
+    tests, opened = {}, {}
+    df = {-1: variances.df(group, constant)} if jointly else {}  # -1 is the intercept's place
     listed, weights, blocks = [intercept], [constant], [own.variance / own.information**2]
     for term in terms:
         shift, covariance, combinations = open_term(background, group, term)

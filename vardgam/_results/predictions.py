@@ -169,11 +169,11 @@ class Predictions(Drawing):
             1 - _share("alpha", alpha),
         )
         excluded = self._named(exclude)
-        fitted = without_terms(self._fitted, excluded, True)
-        first, second = (self._read(fitted, "contrast()", each, offset=offset) for each in (a, b))
-        return contrasts.contrast(
-            self._fitted, excluded, first, second, on_mean, bool(average), level
-        )
+
+        def read(fitted: FittedModel) -> list[NewRows]:
+            return [self._read(fitted, "contrast()", each, offset=offset) for each in (a, b)]
+
+        return contrasts.contrast(self._fitted, excluded, read, on_mean, bool(average), level)
 
     def sample(
         self,
