@@ -14,6 +14,8 @@ REQUIREMENTS = {
     "mgcv-rust": ["mgcv-rust==0.23.2"],
     "pygam": ["pygam==0.12.0"],
     "adelie": ["adelie==1.1.52", "numpy<2"],
+    "lightgbm": ["lightgbm==4.7.0", "pandas", "scikit-learn"],
+    "interpret-core": ["interpret-core==0.7.8", "pandas", "scikit-learn"],
 }
 
 

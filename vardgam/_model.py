@@ -20,13 +20,9 @@ from ._fitted.residuals import LazyRows
 from ._formula.caller import caller_names
 from ._formula.parse import Formula, parse
 from ._formula.syntax import Scope
-from ._inference.estimate import estimate
-from ._inference.study import Study
-from ._pipeline.assemble import assemble
+from ._pipeline.fitting import Fitting
 from ._pipeline.options import Options
-from ._pipeline.prepare import DataOptions, prepare
-from ._pipeline.serial import SerialFit, read_series
-from ._pipeline.solver import make_solver
+from ._pipeline.read import DataOptions, read
 from ._results.results import GAMResults
 from ._terms.kinds import read_call
 from .errors import VardError, _warn
@@ -57,6 +53,7 @@ def gam(
     cov_type: str = "nonrobust",
     cov_kwds: Mapping[str, Any] | None = None,
     ar1: bool | float | None = None,
+    interactions: str | int | None = None,
     **unknown: Any,
 ) -> GAMResults:
     """Fit a sparse additive model, and find each term to be zero, linear or nonlinear.
@@ -79,8 +76,9 @@ def gam(
         pairs of training and test positions.
     seed
         Seeds the folds. The same call gives the same result, at any number of threads.
-    posterior : {"joint", "meanfield"}
-        "joint" refits the selected blocks together. "meanfield" is the paper's μ and Φ.
+    posterior : {"joint", "averaged", "meanfield"}
+        "joint" refits the selected blocks together. "averaged" averages over which terms are in
+        and how smooth they are, which predicts best. "meanfield" is the paper's μ and Φ.
     error_rate
         For ``alpha="calibrated"``, the tolerated chance of any false selection. For
         ``rule="auto"``, that of taking noise for an effect beyond doubt.
@@ -116,6 +114,9 @@ def gam(
     ar1
         For Gaussian errors that each resemble the one before: True to estimate that correlation,
         or its value. The rows must be in time order, within each of `groups` if that is given.
+    interactions
+        "auto" searches for pairs of predictors that interact, and adds up to 20 as terms. A number
+        is the most to add.
 
     Returns
     -------
@@ -203,23 +204,13 @@ class GAM:
         formula, family, settings, data_options = self._interpret(given) if options else self._read
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
-            prepared = prepare(formula, self._table, family, data_options, workers)
-            if data_options.ar1 is None:
-                prepared, solver = make_solver(prepared, settings, data_options.keep, workers)
-                structure, ar1 = prepared.design.structure, None
-                study = Study(settings, structure, prepared.binary, prepared.clusters)
-                found = estimate(solver, study, prepared.weight_unit)
-            else:
-                series = read_series(data_options.series, prepared, formula.functions)
-                serial = SerialFit(prepared, series, settings, data_options, workers)
-                (found, ar1), prepared = serial.run(), serial.prepared
-            seed = data_options.seed if data_options.folds else None
-            fitted, warnings = assemble(self.formula, prepared, settings, seed, found, ar1)
+            data = read(formula, self._table, family, data_options)
+            fitted, warnings = Fitting(formula, data, settings, data_options, workers).run()
         for message in warnings:
             _warn(message)
         # Which coefficients there are depends on the fit, so each fit needs a model of its own.
         model = self if self._fitted is None else copy.copy(self)
-        model._fitted, store = fitted, prepared.store
+        model._fitted, store = fitted, data.store
         if isinstance(store, DaskStore):
             lazy = LazyRows(store.frame, store.reader, store.variables)
             return GAMResults(fitted, formula.functions, lazy, model)

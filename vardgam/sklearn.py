@@ -22,6 +22,7 @@ from ._data.frames import Table, one_dimensional
 from ._families.choice import family_of
 from ._formula.tokens import is_name, quote, spell, split, tokenise
 from ._model import gam
+from ._terms.kinds import DEFAULT_KNOTS
 from .errors import VardError, _count, _listing, _suggest
 
 __all__ = ["VARDClassifier", "VARDRegressor"]
@@ -33,6 +34,7 @@ _BEFORE_THEY_WERE_OPTIONS = {
     "select": True,
     "cov_type": "nonrobust",
     "cov_kwds": None,
+    "interactions": None,
 }
 
 
@@ -44,7 +46,7 @@ class _Estimator(BaseEstimator):
         self,
         formula: str | None = None,
         *,
-        k: int = 10,
+        k: int = DEFAULT_KNOTS,
         alpha: str | float | Sequence[float] = "cv",
         rule: str = "auto",
         folds: Any = 10,
@@ -60,6 +62,7 @@ class _Estimator(BaseEstimator):
         select: bool = True,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
+        interactions: str | int | None = None,
     ) -> None:
         self.formula = formula
         self.k = k
@@ -78,6 +81,7 @@ class _Estimator(BaseEstimator):
         self.select = select
         self.cov_type = cov_type
         self.cov_kwds = cov_kwds
+        self.interactions = interactions
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({**_BEFORE_THEY_WERE_OPTIONS, **state})
@@ -159,7 +163,8 @@ class _Estimator(BaseEstimator):
 
 def _sides(formula: object, k: int, taken: pd.Index) -> tuple[str, str]:
     """The name to give y, and the right of the formula."""
-    formula = f"s(., k={k})" if formula is None else formula
+    if formula is None:
+        formula = "s(.)" if type(k) is int and k == DEFAULT_KNOTS else f"s(., k={k})"
     if not isinstance(formula, str):
         raise VardError(f'formula must be text such as "s(x0) + x1"; got {_listing([formula])}.')
     left, *right = (side for _, side in split(tokenise(formula), ("~",)))
@@ -186,14 +191,14 @@ class VARDRegressor(RegressorMixin, _Estimator):
         The terms, such as ``"s(a) + C(g)"``; a response before a ``~`` only names y. The columns
         of an array are x0, x1 and so on. By default every numeric column is a smooth.
     k
-        Knots of each smooth when there is no formula.
+        Knots of each smooth when there is no formula. An averaged posterior may add to 10.
     family
         As in `vardgam.gam`. Gaussian by default.
     missing : {"raise", "drop"}
         With "drop", incomplete rows are left out of the fit and are predicted as NaN.
     alpha, rule, folds, seed, posterior, error_rate, keep, n_jobs, functions
         As in `vardgam.gam`.
-    inference, select, cov_type, cov_kwds
+    inference, select, cov_type, cov_kwds, interactions
         Likewise. Clusters are named by a column of X.
 
     Attributes

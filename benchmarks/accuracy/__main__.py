@@ -4,7 +4,7 @@ import contextlib
 import sys
 
 from benchmarks import command, machine
-from benchmarks.accuracy import dependent, experiments, families, held_out, trust
+from benchmarks.accuracy import dependent, experiments, families, held_out, prediction, trust
 from benchmarks.accuracy.runner import Runner
 
 SECTIONS = {
@@ -20,6 +20,10 @@ SECTIONS = {
     "intervals": trust.intervals,
     "real": held_out.real,
     "real_further": held_out.real_further,
+    "prediction": prediction.regression,
+    "prediction_binary": prediction.binary,
+    "prediction_tuning": prediction.tuning,
+    "prediction_seconds": prediction.seconds,
     "families": families.families,
     "real_families": held_out.real_families,
     "mixed_models": dependent.mixed_models,

@@ -1,17 +1,11 @@
-"""mgcv's answers, kept on disk because some take minutes."""
-
-import hashlib
-import subprocess
-import tempfile
-from pathlib import Path
+"""mgcv's answers."""
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import RESULTS, peers
+from benchmarks import peers
+from benchmarks.accuracy import scripts
 from benchmarks.data.real import Problem
-
-CACHE = RESULTS / "mgcv-cache"
 
 
 def predict(problem: Problem, training: pd.DataFrame, test: pd.DataFrame, basis: str) -> np.ndarray:
@@ -22,28 +16,5 @@ def predict(problem: Problem, training: pd.DataFrame, test: pd.DataFrame, basis:
 
 
 def answer(script: str, frames: list[pd.DataFrame], arguments: list[str]) -> np.ndarray:
-    """The numbers that a script of this folder prints, given the frames' files and `arguments`.
-
-    A stored answer is used only for the same rows, arguments, script and version of mgcv.
-    """
-    path, tables = Path(__file__).with_name(script), [each.to_csv(index=False) for each in frames]
-    inputs = "\0".join([peers.mgcv().version, path.read_text(), *arguments, *tables])
-    stored = CACHE / f"{hashlib.sha256(inputs.encode()).hexdigest()[:24]}.txt"
-    if not stored.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
-        unfinished = stored.with_suffix(".part")
-        unfinished.write_text(_run(path, tables, arguments))
-        unfinished.replace(stored)
-    return np.loadtxt(stored)
-
-
-def _run(script: Path, tables: list[str], arguments: list[str]) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, f"{number}.csv") for number in range(len(tables))]
-        for path, table in zip(paths, tables, strict=True):
-            path.write_text(table, encoding="utf-8")
-        command = [peers.mgcv().interpreter, script, *paths, *arguments]
-        done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode != 0:
-        raise RuntimeError(f"mgcv failed on {arguments[0]}:\n{done.stderr}")
-    return done.stdout
+    """The numbers that an R script of this folder prints."""
+    return scripts.answer(peers.mgcv(), script, frames, arguments)

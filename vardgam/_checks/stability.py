@@ -49,6 +49,7 @@ def stability(
                 by_columns=prefers_columns(design.groups, size, source.folds),
                 max_sweeps=settings.max_sweeps,
                 required=design.structure.required,
+                barred=[study.barred] * (source.folds + 1) if fitted.pairs else (),
             )
             refits = JointRefits(settings)
             selection, _ = select(solver, settings, refits, binary=study.binary, verdicts_only=True)

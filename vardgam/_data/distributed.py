@@ -6,7 +6,7 @@ import contextlib
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import accumulate
 from typing import Any, TypeVar
@@ -65,14 +65,15 @@ class DaskStore:
 
     def scan_response(self, variables: Sequence[Variable], asked: ScanRequest) -> ResponseScan:
         self.variables = variables
-        positions = sample_positions(sum(place[0] for place in self._places))
-        response_scan: ResponseScan = self._total(
-            partial(_scan_response, self._decoder(), asked, positions)
-        )
+        response_scan = self.scan(asked)
         ones = accumulate(response_scan.ones, initial=0)
         self._places = [(*p[:2], before) for p, before in zip(self._places, ones, strict=False)]
         self._sample = response_scan.sample
         return response_scan
+
+    def scan(self, asked: ScanRequest) -> ResponseScan:
+        positions = sample_positions(sum(place[0] for place in self._places), asked.rows)
+        return self._total(partial(_scan_response, self._decoder(), asked, positions))
 
     def assign_folds(self, assigner: FoldAssigner) -> int:
         self._assigner = assigner
@@ -90,7 +91,7 @@ class DaskStore:
         count, at_hand = sum(place[0] for place in self._places), None
         if len(self._sample) == count:
             part = self._assigner.assign_folds(self._sample) if self._assigner else self._sample
-            at_hand = MemorySource(part, batcher, workers)
+            at_hand = MemorySource(part if folds else replace(part, fold=None), batcher, workers)
         return DaskSource(total, count, folds, at_hand)
 
     def _decoder(self) -> _Decoder:

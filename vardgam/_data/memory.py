@@ -130,7 +130,11 @@ class MemoryStore:
     def scan_response(self, variables: Sequence[Variable], asked: ScanRequest) -> ResponseScan:
         self.part = self.reader.encode(self._evaluated, variables)
         del self._evaluated
-        return ResponseScan.of(self.part, asked, sample_positions(len(self.part)))
+        return self.scan(asked)
+
+    def scan(self, asked: ScanRequest) -> ResponseScan:
+        """A further pass like that of `scan_response`. Its sample has the rows' folds."""
+        return ResponseScan.of(self.part, asked, sample_positions(len(self.part), asked.rows))
 
     def assign_folds(self, assigner: FoldAssigner) -> int:
         self.part = assigner.assign_folds(self.part)
@@ -141,4 +145,5 @@ class MemoryStore:
         return fold_count(self.part)
 
     def source(self, batcher: Batcher, folds: int, workers: Workers) -> MemorySource:
-        return MemorySource(self.part, batcher, workers)
+        part = self.part if folds else replace(self.part, fold=None, splits=None)
+        return MemorySource(part, batcher, workers)

@@ -17,20 +17,21 @@ from .reading import EncodedRows
 SAMPLE_ROWS = 20_000
 
 
-def sample_positions(count: int) -> Integers:
-    """All rows, or one from each of `SAMPLE_ROWS` equal runs. Partitions make no difference."""
-    if count <= SAMPLE_ROWS:
+def sample_positions(count: int, most: int = SAMPLE_ROWS) -> Integers:
+    """All rows, or one from each of `most` equal runs. Partitions make no difference."""
+    if count <= most:
         return np.arange(count)
-    edges = np.arange(SAMPLE_ROWS + 1) * count // SAMPLE_ROWS
-    shares = np.random.default_rng(0).random(SAMPLE_ROWS)
+    edges = np.arange(most + 1) * count // most
+    shares = np.random.default_rng(0).random(most)
     return edges[:-1] + (shares * np.diff(edges)).astype(np.int64)
 
 
 class ScanRequest(NamedTuple):
-    """`pairs` are of a variable, a factor and its number of levels."""
+    """`pairs` are of a variable, a factor and its number of levels. `rows` is the sample's size."""
 
     family: Family
     pairs: Collection[tuple[int, int, int]]
+    rows: int = SAMPLE_ROWS
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._linalg.compiled import Floats
+from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Layout
 from .._linalg.least_squares import LeastSquares, RotatedProblem
 from .._linalg.ridge import ridge_mean
@@ -25,6 +25,8 @@ class Fit:
     ----------
     fold
         None for the fit of all rows.
+    barred : (blocks,)
+        Blocks that this fit may not use, or None.
     variance : (blocks,)
         Prior variances r²: 0 for a dropped block and inf for an unpenalised one.
     active : (blocks,)
@@ -39,8 +41,8 @@ class Fit:
     linearised: Linearised
     state: Floats
 
-    def __init__(self, layout: Layout, fold: int | None) -> None:
-        self.layout, self.fold = layout, fold
+    def __init__(self, layout: Layout, fold: int | None, barred: Flags | None = None) -> None:
+        self.layout, self.fold, self.barred = layout, fold, barred
         self.variance = np.zeros(len(layout.size))
         self.active = np.zeros(len(layout.size), dtype=bool)
         self.fixed = np.zeros(len(layout.size), dtype=bool)
@@ -71,6 +73,10 @@ class Fit:
     def prepared(self) -> RotatedProblem:
         if self._prepared is None:
             self._prepared = self.working.prepare(self.layout)
+            if self.barred is not None:
+                storage = self._prepared.storage
+                storage = storage._replace(gram=storage.gram * ~self.barred[self.layout.owner])
+                self._prepared = self._prepared._replace(storage=storage)
             self._first = self._first or self._prepared.rotated
             size = max(self.layout.width, len(self._prepared.storage.weight))
             self._room = np.empty((8, size)), self.layout.index.copy()

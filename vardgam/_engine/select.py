@@ -35,6 +35,27 @@ class Search(NamedTuple):
     converged: bool
 
 
+class Choice(NamedTuple):
+    """A cross-validated α, its curve, and whether the folds converged there."""
+
+    alpha: float
+    curve: Curve
+    converged: bool
+
+
+def choose(path: Path, settings: Settings, binary: bool) -> Choice:
+    """By cross-validation. A `binary` response cannot be overdispersed."""
+    grid = settings.alpha if isinstance(settings.alpha, tuple) else None
+    curve, weight = cross_validate(path, grid)
+    alpha = float(curve.alpha[curve.choose(settings.rule)])
+    if settings.spares_sure_effects and not settings.is_robust:
+        cap = _cap(path, settings.error_rate, binary)
+        if binary:
+            alpha = max(alpha, _binary_choice(curve, path.solver.source.count, weight, cap))
+        alpha = float(curve.alpha[curve.alpha >= cap].min(initial=alpha))
+    return Choice(alpha, curve, alpha not in path.unconverged)
+
+
 def select(
     solver: Solver,
     settings: Settings,
@@ -42,12 +63,13 @@ def select(
     *,
     binary: bool = False,
     verdicts_only: bool = False,
+    choice: Choice | None = None,
 ) -> tuple[Selection, Search]:
     """`refit` gives a calibrated α its dispersion. `verdicts_only` spares the rest of the path.
 
-    A `binary` response cannot be overdispersed.
+    A `choice` from another solver takes the place of this one's folds.
     """
-    path, curve = Path(solver), None
+    path, has_folds = Path(solver), bool(solver.folds)
     if not settings.select:
         path.visit(alpha := solver.noise)
     elif settings.alpha == "calibrated":
@@ -55,25 +77,21 @@ def select(
     else:
         if isinstance(settings.alpha, float):
             climb(path, alpha := settings.alpha)
+        elif choice is not None:
+            climb(path, alpha := choice.alpha)
         else:
-            grid = settings.alpha if isinstance(settings.alpha, tuple) else None
-            curve, weight = cross_validate(path, grid)
-            alpha = float(curve.alpha[curve.choose(settings.rule)])
-            if settings.spares_sure_effects and not settings.is_robust:
-                cap = _cap(path, settings.error_rate, binary)
-                if binary:
-                    alpha = max(alpha, _binary_choice(curve, solver.source.count, weight, cap))
-                alpha = float(curve.alpha[curve.alpha >= cap].min(initial=alpha))
+            alpha = (choice := choose(path, settings, binary)).alpha
         path.return_to(alpha)
         path.visit(alpha, exact=True)
-    if curve is None and not verdicts_only:
+    if not (has_folds or verdicts_only):
         path.finish(alpha)
         path.return_to(alpha)
     if settings.posterior == "meanfield" and not verdicts_only:
         _settle_weights(path, alpha)
     alphas = sorted(path.solutions)
     coefs = np.array([path.solutions[each][0] for each in alphas])
-    search = Search(curve, np.array(alphas), coefs, alpha not in path.unconverged)
+    converged = alpha not in path.unconverged and (choice is None or choice.converged)
+    search = Search(choice and choice.curve, np.array(alphas), coefs, converged)
     return Selection.of(solver, alpha), search
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -49,7 +50,8 @@ class Solver:
     """Minimises the paper's objective at one α after another, with warm starts.
 
     `opening` is `Likelihood.opening`, if the caller has made that pass already. `required` blocks
-    will be in the model whatever α says, so they are fitted at no more than σ².
+    will be in the model whatever α says, so they are fitted at no more than σ². `barred` has the
+    blocks that each fit may not use: the fit of all rows, then those of the folds.
 
     Attributes
     ----------
@@ -70,14 +72,16 @@ class Solver:
         max_sweeps: int,
         opening: Sequence[tuple[CrossProducts, float]] = (),
         required: Flags | None = None,
+        barred: Sequence[Flags] = (),
     ) -> None:
         self.required = np.zeros(len(layout.size), dtype=bool) if required is None else required
         self.layout, self.source, self.likelihood = layout, source, likelihood
         self.workers, self.max_sweeps = workers, max_sweeps
         self._opening = list(opening)
-        self.full = Fit(layout, None)
-        self.folds = [Fit(layout, fold) for fold in range(source.folds)]
-        self.fits = [self.full, *self.folds]
+        self.fits = [
+            Fit(layout, *each) for each in zip_longest([None, *range(source.folds)], barred)
+        ]
+        self.full, *self.folds = self.fits
         self.problem = Problem(layout, source, source.whole() if by_columns else None)
         self._light = layout.width * (source.count if by_columns else layout.width) < _LIGHT_WORK
         self._form(self.fits, [None] * len(self.fits), self.fits)

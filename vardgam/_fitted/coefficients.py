@@ -11,7 +11,7 @@ import pandas as pd
 from .._linalg.compiled import Flags, Floats, Integers
 from .._terms.term import Term
 from .errors import CoefficientErrors
-from .model import FittedModel
+from .model import CLASSES, FittedModel
 
 # A coefficient's name, column, unit and centring, and whether it is a tilt.
 _Entry = tuple[str, int, float, float, bool]
@@ -47,12 +47,13 @@ class Coefficients:
         by_role: dict[str, list[_Entry]] = {"slope": [], "level": [], "curve": []}
         for term, verdict in zip(design.terms, fitted.classes, strict=True):
             column, splines = design.columns(term).start, 0
+            is_curved = verdict == "nonlinear" or fitted.estimate.inclusion is not None
             for at, each in enumerate(term.blocks):
                 size = len(each.block.centre)
                 if each.role in ("slope", "level"):
                     is_tilt = verdict == "nonlinear" and at in term.tilts
                     by_role[each.role].append((each.name, column, each.unit, each.mean, is_tilt))
-                elif verdict == "nonlinear":
+                elif is_curved and each.role == "curve":
                     names = enumerate(f"{term.label}.{splines + k + 1}" for k in range(size))
                     by_role["curve"] += [(name, column + k, 1.0, 0.0, False) for k, name in names]
                     splines += size
@@ -74,14 +75,23 @@ class Coefficients:
         """Which are not exactly zero."""
         return np.isin(self.columns, self.fitted.estimate.posterior.columns)
 
+    @property
+    def stayed(self) -> Flags:
+        """Which belong to the selection: under averaging, fewer than are estimated."""
+        estimate, layout = self.fitted.estimate, self.fitted.design.layout
+        stayed = estimate.selected | layout.lines_of(estimate.selected)
+        return self.estimated & stayed[layout.owner[self.columns]]
+
+    @cached_property
+    def _terms(self) -> Integers:
+        """The term of each; -1 for the intercept."""
+        design = self.fitted.design
+        return design.structure.term_of[design.layout.owner[self.columns]]
+
     @cached_property
     def df(self) -> Floats:
         """The degrees of freedom of Student's t for each."""
-        design = self.fitted.design
-        of_column = np.full(design.layout.width, -1)
-        for at, term in enumerate(design.terms):
-            of_column[design.columns(term)] = at
-        return self.fitted.term_df[of_column[self.columns]]
+        return self.fitted.term_df[self._terms]
 
     def df_of(self, combinations: Floats) -> Floats:
         """The least among the coefficients in each combination."""
@@ -105,6 +115,9 @@ class Coefficients:
         se, value = np.sqrt(self._errors.variances()) * abs(self.unit), self.value
         se[0] = np.sqrt(max(self.covariance_of(np.eye(1, len(se)))[0, 0], 0.0))
         figures = self.fitted.figures(value, se, self.df, self.estimated & (se > 0), level)
+        figures[:, 3] = np.minimum(
+            figures[:, 3] * np.append(self.fitted.searched(), 1)[self._terms], 1
+        )
         return pd.DataFrame(figures, self.names, ["coef", "se", "statistic", "p", "lower", "upper"])
 
 
@@ -136,8 +149,14 @@ def term_table(fitted: FittedModel) -> pd.DataFrame:
 def p_value_table(fitted: FittedModel) -> pd.DataFrame | None:
     if fitted.uncertainty is None:
         return None
-    tests = fitted.uncertainty.tests.copy()
+    tests = np.minimum(fitted.uncertainty.tests * fitted.searched()[:, None], 1.0)
     return pd.DataFrame(tests, term_labels(fitted), ["p_value", "p_nonlinear"])
+
+
+def inclusion_table(fitted: FittedModel) -> pd.DataFrame | None:
+    if (found := fitted.estimate.inclusion) is None:
+        return None
+    return pd.DataFrame(found, term_labels(fitted), list(CLASSES[:3]), copy=True)
 
 
 def knot_count(fitted: FittedModel, term: Term) -> float:

@@ -72,7 +72,7 @@ class TermEffect:
                 f"at must give {self.term.label} a value at every point, with none missing."
             )
         points = self.axes.encode(series)
-        if self.term in self.fitted.selected_terms:
+        if self.term in self.fitted.used_terms:
             warn_of_extrapolation(self.fitted, [self.term], self._values(points))
         return points
 

@@ -18,7 +18,7 @@ from .._data.series import Ar1
 from .._engine.selection import Settings
 from .._families.family import Family
 from .._inference.estimate import Estimate
-from .._inference.study import Study
+from .._inference.study import FoundPairs, Study
 from .._inference.uncertainty import PendingUncertainty, Spread, Uncertainty
 from .._linalg.compiled import Flags, Floats
 from .._terms.design import Design
@@ -67,6 +67,8 @@ class FittedModel:
         None for a model from a file of format 1, which had no tests.
     dependence
         A sentence on residuals that depend on each other in a way that the model ignores, or "".
+    pairs
+        None without a search for interactions.
     """
 
     formula: str
@@ -91,6 +93,7 @@ class FittedModel:
     uncertainty: Uncertainty | PendingUncertainty | None
     ar1: Ar1 | None
     dependence: str
+    pairs: FoundPairs | None
 
     @property
     def family(self) -> Family:
@@ -132,7 +135,7 @@ class FittedModel:
 
     @property
     def study(self) -> Study:
-        return Study(self.settings, self.design.structure, self.binary, self.clusters)
+        return Study(self.settings, self.design.structure, self.binary, self.clusters, self.pairs)
 
     @property
     def unconditional(self) -> Uncertainty | PendingUncertainty | None:
@@ -159,9 +162,16 @@ class FittedModel:
         return [term for term, verdict in pairs if verdict != "zero"]
 
     @cached_property
-    def selected_components(self) -> list[int]:
-        """The components that the selected terms are made from."""
-        return sorted({term.component for term in self.selected_terms})
+    def used_terms(self) -> list[Term]:
+        """The terms that predictions are made from: under averaging, dropped ones too."""
+        pairs, used = zip(self.design.terms, self.classes, strict=True), self.coef != 0
+        return [
+            t for t, verdict in pairs if verdict != "zero" or used[self.design.columns(t)].any()
+        ]
+
+    @cached_property
+    def used_components(self) -> list[int]:
+        return sorted({term.component for term in self.used_terms})
 
     @property
     def constant(self) -> float:
@@ -172,14 +182,14 @@ class FittedModel:
         """The linear predictor of some rows: the fit's own, or that of `coef`."""
         design, effect = self.design, np.empty(len(rows))
         raw = design.layout.raw(self.coef if coef is None else coef)
-        only = self.selected_components if coef is None else None
+        only = self.used_components if coef is None else None
         for run in chunks(design.groups, len(rows)):
             effect[run] = design.rows(Run(rows.values, run), run.stop - run.start, only).times(raw)
         return self.estimate.likelihood.linear(rows.offsets, effect)
 
     def rows(self, values: Values, run: slice) -> Any:
         """A run of the raw design, without the components that play no part."""
-        return self.design.rows(Run(values, run), run.stop - run.start, self.selected_components)
+        return self.design.rows(Run(values, run), run.stop - run.start, self.used_components)
 
     def quantile(self, level: float, df: float | Floats) -> Floats:
         """How many standard errors a pointwise interval reaches on either side."""
@@ -194,6 +204,15 @@ class FittedModel:
         low, reach = -abs(statistic), self.quantile(level, df) * se
         p = 2 * (special.stdtr(df, low) if self.use_t else special.ndtr(low))
         return np.column_stack([value, se, statistic, p, value - reach, value + reach])
+
+    def searched(self) -> Floats:
+        """For each term, how many like it were looked at: what its p-values are multiplied by."""
+        found, design = np.ones(len(self.design.terms)), self.design
+        for at in self.pairs.terms if self.pairs else ():
+            assert self.pairs is not None
+            levels = design.components[design.terms[at].component].by_levels
+            found[at] = self.pairs.candidates * max(levels, 1)
+        return found
 
     def require_sample(self, purpose: str) -> EncodedRows:
         if self.sample is None:

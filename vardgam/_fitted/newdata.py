@@ -20,6 +20,7 @@ from ..errors import VardError, _count, _warn
 from .model import FittedModel
 
 _Frame = TypeVar("_Frame", pd.Series, pd.DataFrame)
+_WAYS = "extrapolated as straight lines", "held at their last values"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def read_new(
             "The model was fitted with an array as offset. Pass offset= for these rows."
         )
     extra = [] if weights is None else [given("weights", weights, WEIGHTS)]
-    needed = design.variables_of(fitted.selected_terms)
+    needed = design.variables_of(fitted.used_terms)
     variables = [*(design.variables[each] for each in needed), *offsets, *extra]
     names = columns_of(variable.expression for variable in variables)
     columns, index = table.select(name for name in names if name not in arrays)
@@ -105,7 +106,7 @@ def read_new(
         known[at] if at in known else np.broadcast_to(_stand_in(variable), count)
         for at, variable in enumerate(design.variables)
     )
-    warn_of_extrapolation(fitted, fitted.selected_terms, values)
+    warn_of_extrapolation(fitted, fitted.used_terms, values)
     part = EncodedRows(values, np.empty(count), weight, np.sum(added, axis=0) if added else None)
     return NewRows(part, index, complete.mask, unknown)
 
@@ -135,7 +136,7 @@ def _if_given(
 
 def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: Any) -> None:
     """One warning for all splines that are used beyond their knots."""
-    design, beyond = fitted.design, {}
+    design, beyond, held = fitted.design, {}, set()
     for term in terms:
         if (component := design.components[term.component]).continues_straight:
             own = design.rows_of(term, values)
@@ -149,11 +150,13 @@ def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: An
                 ):
                     name = variable.expression.text
                     beyond[name if own is None else f"{name} in {term.label}"] = count
+                    held.add(component.is_held)
     if beyond:
         named = ", ".join(f"{name} ({_count(n, 'row')})" for name, n in list(beyond.items())[:5])
+        ways = " or ".join(_WAYS[each] for each in sorted(held))
         _warn(
             f"New values lie outside the fitted range of {named}{', ...' * (len(beyond) > 5)}. "
-            "The curves are extrapolated as straight lines."
+            f"The curves are {ways}."
         )
 
 

@@ -34,9 +34,8 @@ def predict(fitted: FittedModel, rows: NewRows, which: str) -> Any:
 
 def _terms(fitted: FittedModel, part: EncodedRows) -> Floats:
     design, found = fitted.design, np.zeros((len(part), len(fitted.design.terms)), order="F")
-    for position, (term, verdict) in enumerate(zip(design.terms, fitted.classes, strict=True)):
-        if verdict != "zero":
-            coef = fitted.coef[design.columns(term)]
+    for position, term in enumerate(design.terms):
+        if (coef := fitted.coef[design.columns(term)]).any():
             for run in chunks(design.groups, len(part)):
                 columns = design.term_columns(term, Run(part.values, run), run.stop - run.start)
                 found[run, position] = columns @ coef - term.centre @ coef

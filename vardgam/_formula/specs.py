@@ -29,6 +29,10 @@ class TermSpec:
         out, if one is named.
     implied
         Whether `.`, `s(.)` or `te` brought it in, so that an explicit term outranks it.
+    may_grow
+        Whether `knots` is a default, which more may replace.
+    is_held
+        Whether its curves stay level beyond the fitted range.
     """
 
     kind: type[Any] | None
@@ -41,6 +45,8 @@ class TermSpec:
     references: tuple[str | None, ...] = ()
     implied: bool = False
     is_offset: bool = False
+    may_grow: bool = False
+    is_held: bool = False
 
     @property
     def is_product(self) -> bool:

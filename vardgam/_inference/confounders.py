@@ -40,7 +40,7 @@ def with_confounders(study: Study, selection: Selection) -> tuple[Selection, dic
         if len(columns) > _MOST_COLUMNS or not candidates.any():
             continue
         # The term predicts itself, and so do its interactions.
-        barred = np.isin(structure.term_of, [term, *structure.interactions[term]])
+        barred = np.isin(structure.term_of, [term, *structure.interactions[term]]) | study.barred
         least = np.max([_predictors(study, selection, barred, each) for each in columns], axis=0)
         blocks = np.flatnonzero((least > 0) & ~layout.unpenalised)
         # A random effect is not a fixed confounder: its variance is left to the evidence.

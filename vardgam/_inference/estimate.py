@@ -9,11 +9,12 @@ import numpy as np
 
 from .._engine.irls import Linearised
 from .._engine.likelihood import Likelihood
-from .._engine.select import Search, select
+from .._engine.select import Choice, Search, select
 from .._engine.selection import Selection, Settings
 from .._engine.solver import Solver
 from .._engine.tuning import Curve
-from .._linalg.compiled import Flags
+from .._linalg.compiled import Flags, Floats
+from .averaged import averaged
 from .background import Background
 from .confounders import with_confounders
 from .evidence import Evidence
@@ -35,6 +36,8 @@ class Estimate:
     ----------
     selected : (blocks,)
         The blocks that stayed.
+    inclusion : (terms, 3)
+        For an averaged posterior, the probabilities of zero, linear and nonlinear.
     """
 
     alpha: float
@@ -44,6 +47,7 @@ class Estimate:
     goodness: Goodness
     curve: Curve | None
     converged: bool
+    inclusion: Floats | None
 
 
 class Found(NamedTuple):
@@ -82,7 +86,7 @@ class JointRefits:
         return self._found[key]
 
     def __call__(self, selection: Selection) -> tuple[Likelihood, Linearised, float]:
-        posterior, likelihood, linearised, _ = self.of(selection)
+        posterior, likelihood, linearised, *_ = self.of(selection)
         return likelihood, linearised, posterior.noise
 
 
@@ -108,19 +112,55 @@ def completed(
     return selection, confounders, sure
 
 
-def estimate(solver: Solver, study: Study, weight_unit: float) -> Found:
+def estimate(
+    solver: Solver, study: Study, weight_unit: float, choice: Choice | None = None
+) -> Found:
+    """`choice` is that of α, if it was made beforehand."""
     settings, refits = study.settings, JointRefits(study.settings)
-    selection, search = select(solver, settings, refits, binary=study.binary)
+    selection, search = select(solver, settings, refits, binary=study.binary, choice=choice)
     solver.workers.report("Forming posterior", 0.92)
     selection, confounders, sure = completed(study, selection, refits)
-    refit = refits.of(selection) if settings.posterior == "joint" else mean_field(selection)
-    posterior, likelihood, *_ = refit
+    is_joint = settings.posterior != "meanfield"
+    refit = refits.of(selection) if is_joint else mean_field(selection)
+    refit, goodness = _assessed(solver, refit, weight_unit, is_joint)
+    robust = sandwich(solver.problem, refit, study.clusters) if settings.is_robust else None
+    evidence = Evidence.of(study.structure, selection, refit, robust)
+    if settings.posterior == "averaged":
+        solver.workers.report("Averaging", 0.95)
+        refit = averaged(study, selection, evidence, refit)
+        refit, goodness = _assessed(solver, refit, weight_unit, True)
+    posterior = refit.posterior
+    confined: list[int] = []
+    if robust is not None:
+        owner = study.structure.layout.owner[robust.confined]
+        owner = owner[(evidence.supported & study.structure.plain)[owner]]
+        confined = np.unique(study.structure.term_of[owner]).tolist()
+        if settings.posterior == "joint":
+            factor = Background.of_selected(evidence).covariance_factor()
+            posterior = replace(posterior, factor=factor)
+    result = Estimate(
+        selection.alpha,
+        selection.selected,
+        posterior,
+        refit.likelihood,
+        goodness,
+        search.curve,
+        posterior.converged and search.converged,
+        refit.inclusion,
+    )
+    uncertainty = PendingUncertainty(evidence, settings.is_unconditional, posterior.coef)
+    return Found(result, search, uncertainty, confounders, sure, confined)
 
+
+def _assessed(
+    solver: Solver, refit: Refit, weight_unit: float, rescales: bool
+) -> tuple[Refit, Goodness]:
+    """The residuals themselves give the dispersion more exactly than cross-products do."""
+    posterior, likelihood = refit.posterior, refit.likelihood
     df_resid = max(solver.source.count - float(posterior.edf.sum()), 1e-3)
     raw = solver.layout.raw(posterior.coef)
     goodness = assess(solver.source, likelihood, raw, df_resid, weight_unit)
-    if settings.posterior == "joint" and likelihood.family.has_dispersion:
-        # The residuals themselves give the dispersion more exactly than cross-products do.
+    if rescales and likelihood.family.has_dispersion:
         ratio = max(goodness.scale / weight_unit / posterior.noise, 1e-20)
         posterior = replace(
             posterior,
@@ -128,24 +168,4 @@ def estimate(solver: Solver, study: Study, weight_unit: float) -> Found:
             local=posterior.local * np.sqrt(ratio),
             noise=posterior.noise * ratio,
         )
-    refit = refit._replace(posterior=posterior)
-    robust = sandwich(solver.problem, refit, study.clusters) if settings.is_robust else None
-    evidence = Evidence.of(study.structure, selection, refit, robust)
-    confined: list[int] = []
-    if robust is not None:
-        owner = study.structure.layout.owner[robust.confined]
-        owner = owner[(evidence.supported & study.structure.plain)[owner]]
-        confined = np.unique(study.structure.term_of[owner]).tolist()
-        posterior = replace(posterior, factor=Background.of_selected(evidence).covariance_factor())
-    converged = posterior.converged and search.converged
-    result = Estimate(
-        selection.alpha,
-        selection.selected,
-        posterior,
-        likelihood,
-        goodness,
-        search.curve,
-        converged,
-    )
-    uncertainty = PendingUncertainty(evidence, settings.is_unconditional)
-    return Found(result, search, uncertainty, confounders, sure, confined)
+    return refit._replace(posterior=posterior), goodness

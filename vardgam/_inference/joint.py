@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from .._engine.irls import MAX_STEPS
 from .._engine.selection import Selection
 from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.least_squares import LeastSquares
 from .._linalg.ridge import Ridge, solve_ridge
-from .posterior import Posterior, Refit, dispersion
+from .posterior import Posterior, Refit, dispersion, reweighted
 from .ties import Correlations, Ties, independent_effects
 
 # MacKay's updates converge linearly, and slowly for a block that is barely worth its place.
@@ -51,23 +50,15 @@ def joint(selection: Selection, spares_rows: bool = False) -> Refit:
     if spares_rows and likelihood.family.has_dispersion:
         most_edf = rows - min(_SPARE_ROWS, (rows - layout.unpenalised.sum()) / 2)
 
-    priors = selection.variance, independent_effects(layout)
-    for _ in range(MAX_STEPS):
-        working = linearised.working
+    priors, cost = (selection.variance, independent_effects(layout)), math.nan
+
+    def solve(working: LeastSquares) -> Posterior:
+        nonlocal priors, cost
         posterior, cost = _maximise_evidence(selection, working, columns, priors, broad, most_edf)
-        priors, family = (posterior.variance, posterior.correlations), likelihood.family
-        if family.is_linear:
-            return Refit(posterior, likelihood, linearised, cost)
-        settled = linearised.distance(layout, posterior.coef) <= tolerance * posterior.noise
-        if not settled:
-            linearised = problem.step(likelihood, linearised, posterior.coef)
-        if family.free_shape:
-            likelihood = likelihood.with_best_shape(problem.source, layout.raw(posterior.coef))
-            linearised = problem.linearise(likelihood, linearised.point)
-            settled &= family.shape_effect(likelihood.family, likelihood.typical) < 1e-4
-        if settled:
-            return Refit(posterior, likelihood, linearised)
-    return Refit(replace(posterior, converged=False), likelihood, linearised)
+        priors = posterior.variance, posterior.correlations
+        return posterior
+
+    return reweighted(problem, likelihood, linearised, solve, tolerance)._replace(cost=cost)
 
 
 def _maximise_evidence(

@@ -73,7 +73,7 @@ def open_term(background: Background, group: Group, term: int) -> tuple[Floats, 
     solve[np.ix_(free, free)] = ridge_inverse(cavity.information[np.ix_(free, free)], ridge[free])
     shift = solve @ cavity.score - evidence.posterior.coef[columns[own]]
     if len(lines) < len(plain):
-        settle = _baseline(cavity.information, lines, np.setdiff1d(plain, lines), squares, held)
+        settle = baseline(cavity.information, lines, np.setdiff1d(plain, lines), squares, held)
         shift, solve = settle @ shift, settle @ solve
     variance = cavity.variance + np.diag(background.noise * ridge)
     return shift, solve @ variance @ solve.T, cavity.weights @ solve.T
@@ -105,7 +105,7 @@ def _curve_prior(
     return prior * _MULTIPLES[np.flatnonzero(cost <= cost[best] + slack)[-1] if slack else best]
 
 
-def _baseline(
+def baseline(
     information: Floats, lines: Integers, aliased: Integers, squares: Floats, held: Flags
 ) -> Floats:
     """A map that settles what the rows cannot: by how much all levels could move together.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.selection import Settings
-from .._linalg.compiled import Flags, Integers
+from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.layout import Layout
 
 
@@ -25,6 +26,8 @@ class Structure:
         For each term, those made from a part of its variables: x and g, for x:g.
     curved, required : (blocks,)
         The curves; and the penalised blocks that the caller wants in the model in any case.
+    steps
+        Gives a term's `TermKind.steps`, for its own columns.
     """
 
     layout: Layout
@@ -32,6 +35,7 @@ class Structure:
     margins: tuple[tuple[int, ...], ...]
     curved: Flags
     required: Flags
+    steps: Callable[[int], Floats | None]
 
     @cached_property
     def plain(self) -> Flags:
@@ -72,6 +76,25 @@ class Structure:
         return bool(self.layout.indicator[self.blocks[term]].any())
 
 
+class FoundPairs(NamedTuple):
+    """What a search for interactions added.
+
+    Attributes
+    ----------
+    candidates
+        How many pairs of predictors it looked at.
+    terms, doubtful
+        The terms that it added; and those of them that VARD may not select.
+    chance
+        The share of the candidates that seem to be real.
+    """
+
+    candidates: int
+    terms: tuple[int, ...]
+    doubtful: tuple[int, ...]
+    chance: float
+
+
 class Study(NamedTuple):
     """The caller's choices, the terms, whether responses are 0 or 1, and the clusters (or 0)."""
 
@@ -79,3 +102,9 @@ class Study(NamedTuple):
     structure: Structure
     binary: bool
     clusters: int
+    pairs: FoundPairs | None = None
+
+    @property
+    def barred(self) -> Flags:
+        """The blocks that VARD may not select."""
+        return np.isin(self.structure.term_of, self.pairs.doubtful if self.pairs else ())

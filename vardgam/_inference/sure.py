@@ -80,7 +80,7 @@ class _Search:
         """Dropped slopes and levels, with margins before their interactions."""
         evidence, structure = self._evidence, self._study.structure
         layout = structure.layout
-        dropped = structure.plain & ~evidence.supported
+        dropped = structure.plain & ~evidence.supported & ~self._study.barred
         dropped &= evidence.rotated.gram[layout.column[:-1]] > 0
         if dropped.sum() > min(_MOST_LINES_SHARE * evidence.rows, _MOST_LINES):
             several = np.bincount(structure.term_of[dropped], minlength=len(structure.blocks)) > 1
@@ -187,6 +187,7 @@ class _Search:
         # A term's test says nothing of one block where a like one is in already.
         like = 2 * structure.term_of + structure.curved
         open_ = ~np.isin(like, like[evidence.supported | selected]) & ~layout.indicator
+        open_ &= ~self._study.barred
         if not self._study.settings.is_robust:
             open_ &= structure.curved  # the cap on α has let in the lines that count alone
         columns = np.flatnonzero(open_[layout.owner])

@@ -93,9 +93,12 @@ class _Findings(NamedTuple):
 
 class PendingUncertainty:
     """An `Uncertainty` whose parts are worked out on first use. Until `settled`, it holds the
-    cross-products or the rows."""
+    cross-products or the rows. `reported` are the coefficients whose errors it gives."""
 
-    def __init__(self, evidence: Evidence, unconditional: bool, turn: Links = None) -> None:
+    def __init__(
+        self, evidence: Evidence, unconditional: bool, reported: Floats, turn: Links = None
+    ) -> None:
+        self._reported, self._moved = reported, evidence.posterior.coef - reported
         self._evidence, self._unconditional, self._turn = evidence, unconditional, turn
         self._found: dict[int, _Findings] = {}
 
@@ -155,23 +158,26 @@ class PendingUncertainty:
             return None
         if (number := int(self._group_of[term])) < 0:
             return Opened(np.empty(0), np.empty((0, 0)), np.empty(0))
-        return self._findings(number).terms[term]
+        found, columns = self._findings(number).terms[term], self._evidence.structure.columns(term)
+        return found._replace(shift=found.shift + self._moved[columns])
 
     @property
     def between(self) -> Between:
-        return self._findings(0).between
+        found = self._findings(0).between
+        return found._replace(shift=found.shift + float(self._moved[0]))
 
     @cached_property
     def spread(self) -> Spread:
         with Workers():
             model = with_dropped_variances(Background.of(self._evidence, for_predictions=True))
             local = model.solution.scaled_local(model.noise)
-            found = Spread(model.columns, model.covariance_factor(), local, model.shift)
+            shift = model.shift + self._moved
+            found = Spread(model.columns, model.covariance_factor(), local, shift)
         return found if self._turn is None else found.turned(self._turn)
 
     def turned(self, turn: sparse.csr_matrix) -> PendingUncertainty:
         """With the random effects in other coordinates: see `Spread.turned`."""
-        return PendingUncertainty(self._evidence, self._unconditional, turn)
+        return PendingUncertainty(self._evidence, self._unconditional, self._reported, turn)
 
     def settled(self) -> Uncertainty:
         if not self._unconditional:

@@ -48,7 +48,7 @@ DESIGN_RECORDS: dict[str, Record] = {
         Design, "variables components terms response offsets given_offset raw_axes"
     ),
     **{COMPONENT_RECORD_NAMES[record.kind]: record for record in _KIND_RECORDS.values()},
-    "splines": Record(BSplines, "knots low span cyclic clipped"),
+    "splines": Record(BSplines, "knots low span cyclic clipped held"),
     "thin_plate": Record(ThinPlate, "centre span knots transform"),
     "level_splines": Record(LevelSplines, "low high own"),
     "term": Record(

@@ -9,7 +9,7 @@ from .._linalg.tail import diagonal_root
 
 Fields = dict[str, Any]
 
-VERSION = 2
+VERSION = 3
 
 
 def _adding(**added: Any) -> Callable[[Fields], Fields]:
@@ -41,6 +41,12 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
         "surface": _adding(by=None, levels=0, span=1.0),
         "splines": _adding(clipped=False),
         "sample": _adding(cluster=None),
+    },
+    # There was no averaging, and no search for interactions.
+    2: {
+        "model": _adding(pairs=None),
+        "estimate": _adding(inclusion=None),
+        "splines": _adding(held=False),
     },
 }
 

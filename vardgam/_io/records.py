@@ -25,6 +25,7 @@ from .._inference.estimate import Estimate
 from .._inference.goodness import Goodness
 from .._inference.opened import Opened
 from .._inference.posterior import Posterior
+from .._inference.study import FoundPairs
 from .._inference.uncertainty import Between, Spread, Uncertainty
 from .._record import Record, is_array, require
 from ..errors import VardError
@@ -72,8 +73,9 @@ RECORDS: dict[str, Record] = {
         FittedModel,
         "formula design estimate settings seed nobs missing_rows weighted weight_unit binary "
         "clusters effect_sd path_alpha path_sd notes version sample observed basis_checks "
-        "uncertainty ar1 dependence",
+        "uncertainty ar1 dependence pairs",
     ),
+    "pairs": Record(FoundPairs, "candidates terms doubtful chance"),
     "ar1": Record(Ar1, "rho estimated groups series", estimated="is_estimated"),
     "series": Record(Series, "previous steps"),
     "settings": Record(
@@ -83,7 +85,9 @@ RECORDS: dict[str, Record] = {
     "variable": Record(Variable, "expression name kind source low high levels origin zone"),
     "expression": Record(Expression, "text node"),
     **DESIGN_RECORDS,
-    "estimate": Record(Estimate, "alpha selected posterior likelihood goodness curve converged"),
+    "estimate": Record(
+        Estimate, "alpha selected posterior likelihood goodness curve converged inclusion"
+    ),
     "posterior": Record(
         Posterior, "coef edf variance correlations columns factor local noise converged"
     ),

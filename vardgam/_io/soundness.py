@@ -19,6 +19,7 @@ from .._engine.tuning import RULES
 from .._families.family import Family
 from .._fitted.model import FittedModel
 from .._inference.goodness import Goodness
+from .._inference.study import FoundPairs
 from .._inference.uncertainty import Uncertainty
 from .._linalg.layout import Block
 from .._record import are_numbers, is_array, require
@@ -59,6 +60,12 @@ def check(fitted: FittedModel) -> None:
     _check_figures(fitted)
     if fitted.ar1 is not None:
         _check_ar1(fitted, fitted.ar1)
+    if (inclusion := fitted.estimate.inclusion) is not None:
+        require(is_array(inclusion, len(design.terms), 3), "the inclusion probabilities")
+    if (pairs := fitted.pairs) is not None:
+        require(isinstance(pairs, FoundPairs) and are_numbers(*pairs[::3]), "the search")
+        added = (*pairs.terms, *pairs.doubtful)
+        require(all(type(at) is int and 0 <= at < len(design.terms) for at in added), "the search")
     require(is_array(fitted.effect_sd, len(design.terms)), "the effect sizes")
     require(is_array(fitted.path_sd, len(fitted.path_alpha), len(design.terms)), "the path")
     if fitted.sample is not None:

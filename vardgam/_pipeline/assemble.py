@@ -12,10 +12,11 @@ from .._checks.odd_rows import dominating_rows, total_row
 from .._checks.separation import is_separated
 from .._checks.unknowable import unknowable_variances
 from .._data.memory import MemorySource, MemoryStore
+from .._data.response_scan import SAMPLE_ROWS
 from .._data.series import Ar1
-from .._engine.selection import Settings
 from .._fitted.model import FittedModel, Observed
 from .._inference.estimate import Found
+from .._inference.study import Study
 from .._linalg.compiled import Floats
 from .._report.wording import brief_list
 from .._terms.design import Design
@@ -25,6 +26,7 @@ from .._version import __version__
 from ..errors import _count, _listing
 from .origin import at_origin
 from .prepare import PreparedData
+from .read import Data
 
 # Below this many, a clustered 95% interval covers less than about 92%.
 _FEW_CLUSTERS = 20
@@ -40,36 +42,32 @@ _SEPARATED = (
 )
 
 
-def assemble(
+def bare_model(
     formula: str,
     prepared: PreparedData,
-    settings: Settings,
+    study: Study,
     seed: int | None,
     found: Found,
     ar1: Ar1 | None,
-) -> tuple[FittedModel, list[str]]:
-    """The fitted model, and the warnings to raise about it."""
+) -> FittedModel:
+    """The fitted model, without its notes."""
     estimate, (_, path_alpha, path_coef, _) = found.estimate, found.search
-    design, store, column_scan, response_scan = (
-        prepared.design,
-        prepared.store,
-        prepared.column_scan,
-        prepared.response_scan,
-    )
+    design, data = prepared.design, prepared.data
+    store, column_scan, response_scan = data.store, data.column_scan, data.response_scan
     nobs, sample, observed = sum(column_scan.sizes), replace(response_scan.sample, fold=None), None
     sizes = _effect_sizes(design, prepared.moments, np.vstack([path_coef, estimate.posterior.coef]))
     fitted = FittedModel(
         formula=formula,
         design=design,
         estimate=estimate,
-        settings=settings,
+        settings=study.settings,
         seed=seed,
         nobs=nobs,
         missing_rows=column_scan.rows - nobs - column_scan.weightless,
         weighted=response_scan.sample.weight is not None,
         weight_unit=prepared.weight_unit,
-        binary=prepared.binary,
-        clusters=prepared.clusters,
+        binary=data.binary,
+        clusters=data.clusters,
         effect_sd=sizes[-1],
         path_alpha=path_alpha,
         path_sd=sizes[:-1],
@@ -81,6 +79,7 @@ def assemble(
         uncertainty=found.uncertainty,
         ar1=ar1,
         dependence="",
+        pairs=study.pairs,
     )
     if isinstance(store, MemoryStore) and isinstance(prepared.source, MemorySource):
         part = store.part
@@ -90,36 +89,44 @@ def assemble(
         observed = Observed(np.array(part.y), linear, weight, store.index)
         if len(sample) == nobs and seed is None:
             sample = replace(sample, fold=part.fold, splits=part.splits)
-    fitted = at_origin(replace(fitted, sample=sample, observed=observed))
+    return at_origin(replace(fitted, sample=sample, observed=observed))
+
+
+def annotated(
+    fitted: FittedModel, prepared: PreparedData, found: Found
+) -> tuple[FittedModel, list[str]]:
+    """The model with its notes, and the warnings to raise about it."""
+    data, ar1 = prepared.data, fitted.ar1
+    store = data.store
     warnings = [
-        *prepared.warnings,
+        *data.warnings,
         *[_SEPARATED] * is_separated(fitted),
-        *_odd_rows(fitted, prepared),
+        *_odd_rows(fitted, data),
         *unknowable_variances(fitted, found.confined),
     ]
     notes = (
         *warnings,
         *prepared.notes,
-        *_reasons(design, found),
-        *_notes(fitted, column_scan.weightless),
+        *_reasons(fitted.design, found),
+        *_notes(fitted, data.column_scan.weightless),
     )
     fitted = replace(fitted, notes=notes)
-    if isinstance(store, MemoryStore) and ar1 is None and not prepared.clusters:
-        fitted = replace(fitted, dependence=dependence(fitted, store, prepared.table))
-    elif isinstance(store, MemoryStore) and ar1 is not None and len(sample) < nobs:
+    if isinstance(store, MemoryStore) and ar1 is None and not data.clusters:
+        fitted = replace(fitted, dependence=dependence(fitted, store, data.table))
+    elif isinstance(store, MemoryStore) and ar1 is not None and fitted.nobs > SAMPLE_ROWS:
         # The sample lacks each row's neighbour, so this cannot wait.
         fitted = replace(fitted, basis_checks=check_basis(fitted, store.part))
-    return fitted, warnings + [_NOT_CONVERGED] * (not estimate.converged)
+    return fitted, warnings + [_NOT_CONVERGED] * (not fitted.estimate.converged)
 
 
-def _odd_rows(fitted: FittedModel, prepared: PreparedData) -> list[str]:
+def _odd_rows(fitted: FittedModel, data: Data) -> list[str]:
     """Of a Dask frame, only the sample and the partitions' extreme rows are looked at."""
-    store, first = prepared.store, fitted.design.response.expression.columns[0]
+    store, first = data.store, fitted.design.response.expression.columns[0]
     if isinstance(store, MemoryStore):
         total = total_row(store.columns, store.index, first)
         return total or dominating_rows(fitted, store.part, store.index)
-    assert prepared.response_scan.suspects is not None
-    return dominating_rows(fitted, *prepared.response_scan.suspects)
+    assert data.response_scan.suspects is not None
+    return dominating_rows(fitted, *data.response_scan.suspects)
 
 
 def _effect_sizes(design: Design, moments: Moments, coefs: Floats) -> Floats:

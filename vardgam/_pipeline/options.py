@@ -16,10 +16,11 @@ from .._engine.tuning import RULES
 from .._formula.parse import expression_of
 from .._formula.syntax import Scope
 from ..errors import VardError, _choice, _listing, _share, _suggest, _whole
-from .prepare import DataOptions
+from .read import DataOptions
 
 COV_TYPES = ("nonrobust", "HC1", "cluster")
 _MOST_ALPHAS = 1_000
+_AUTOMATIC_PAIRS, _MOST_PAIRS = 20, 200
 # Options of other packages.
 _ELSEWHERE = {
     "exposure": ' Write offset="log(exposure)".',
@@ -55,6 +56,7 @@ class Options:
     cov_type: Any = "nonrobust"
     cov_kwds: Any = None
     ar1: Any = None
+    interactions: Any = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:
@@ -69,7 +71,7 @@ class Options:
 
     def settings(self) -> Settings:
         alpha = _alpha(self.alpha)
-        posterior = _choice("posterior", self.posterior, ("joint", "meanfield"))
+        posterior = _choice("posterior", self.posterior, ("joint", "meanfield", "averaged"))
         inference = _choice("inference", self.inference, ("unconditional", "conditional"))
         cov_type, select = (
             _choice("cov_type", self.cov_type, COV_TYPES),
@@ -82,6 +84,10 @@ class Options:
             option = f"cov_type={cov_type!r}" if select else "select=False"
             raise VardError(
                 f'{option} needs posterior="joint": the mean field is the paper\'s own.'
+            )
+        if posterior == "averaged" and inference == "conditional" and cov_type != "nonrobust":
+            raise VardError(
+                f'With posterior="averaged", cov_type={cov_type!r} needs inference="unconditional".'
             )
         shuffles = getattr(self.folds, "shuffle", False) or "Shuffle" in type(self.folds).__name__
         return Settings(
@@ -131,6 +137,11 @@ class Options:
                 "groups= is for ar1, or for a splitter as in folds=GroupKFold(5), groups='site'. "
                 'For clustered errors, pass cov_type="cluster", cov_kwds={"groups": "site"}.'
             )
+        if (pairs := _interactions(self.interactions)) and ar1 is not None:
+            raise VardError(
+                "The search for interactions cannot allow for ar1. Write the pairs in the formula, "
+                'or allow for the series with cov_type="cluster".'
+            )
         if not cross_validates:
             count, labels, splitter = 0, None, None
         missing = _choice("missing", self.missing, ("drop", "raise"))
@@ -148,6 +159,7 @@ class Options:
             missing,
             ar1,
             groups,
+            pairs,
         )
         return data_options, {column for each in named for column in each.columns}
 
@@ -173,6 +185,18 @@ def _ar1(given: Any) -> float | None:
             f"ar1 must be True, or a correlation between -1 and 1; got {_listing([given])}."
         )
     return float(given)
+
+
+def _interactions(given: Any) -> int:
+    if given is None or (isinstance(given, str) and given == "auto"):
+        return _AUTOMATIC_PAIRS if given else 0
+    is_count = isinstance(given, numbers.Integral) and not isinstance(given, bool)
+    if not (is_count and 0 <= given <= _MOST_PAIRS):
+        raise VardError(
+            f'interactions must be "auto", or the most pairs to add, up to {_MOST_PAIRS}; got '
+            f"{_listing([given])}. A pair of your own goes in the formula, as in ti(a, b)."
+        )
+    return int(given)
 
 
 def _is_splitter(folds: Any) -> bool:

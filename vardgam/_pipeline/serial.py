@@ -24,7 +24,8 @@ from .._inference.goodness import assess
 from .._inference.joint import joint
 from .._inference.study import Study
 from ..errors import VardError, _count
-from .prepare import DataOptions, PreparedData
+from .prepare import PreparedData
+from .read import Data, DataOptions
 from .solver import make_solver
 
 # Nearer to 1 the errors are a random walk, and the intercept is lost.
@@ -35,9 +36,9 @@ _MAX_ROUNDS = 4
 _TOLERANCE = 2e-4
 
 
-def read_series(groups: Any, prepared: PreparedData, functions: Functions) -> Series:
+def read_series(groups: Any, data: Data, functions: Functions) -> Series:
     """`groups` is an expression, an array or None."""
-    store, table = prepared.store, prepared.table
+    store, table = data.store, data.table
     assert isinstance(store, MemoryStore)
     count = len(store.part) if store.mask is None else len(store.mask)
     codes = np.zeros(count, dtype=int)
@@ -70,8 +71,10 @@ class SerialFit:
         options: DataOptions,
         workers: Workers,
     ) -> None:
-        assert isinstance(prepared.store, MemoryStore)
-        self.prepared, self._series, self._part = prepared, series, prepared.store.part
+        assert isinstance(prepared.data.store, MemoryStore)
+        self.prepared, self._series, self._part = prepared, series, prepared.data.store.part
+        if not prepared.source.folds:
+            self._part = replace(self._part, fold=None, splits=None)
         self._settings, self._options, self._workers = settings, options, workers
 
     def _source(self, rho: float, part: EncodedRows) -> tuple[MemorySource, Whitening]:
@@ -85,12 +88,12 @@ class SerialFit:
             prepared._replace(source=source), settings, self._options.keep, self._workers
         )
         self.prepared = found._replace(source=prepared.source)
-        return solver, Study(settings, found.design.structure, False, found.clusters)
+        return solver, Study(settings, found.design.structure, False, found.data.clusters)
 
     def run(self) -> tuple[Found, Ar1]:
         part, options, unit = self._part, self._options, self.prepared.weight_unit
         rho = self._correlation() if options.ar1 is True else float(options.ar1 or 0.0)
-        if options.folds and part.cluster is None:
+        if options.folds and part.fold is not None and part.cluster is None:
             runs = replace(
                 part, cluster=self._series.stretches(folds := self.prepared.source.folds)
             )

@@ -19,9 +19,16 @@ from .prepare import PreparedData
 
 
 def make_solver(
-    prepared: PreparedData, settings: Settings, keep: Sequence[str], workers: Workers
+    prepared: PreparedData,
+    settings: Settings,
+    keep: Sequence[str],
+    workers: Workers,
+    barred: Sequence[Sequence[int]] = (),
 ) -> tuple[PreparedData, Solver]:
-    """As in R, a kept column that earlier ones determine is left out, and the summary says so."""
+    """As in R, a kept column that earlier ones determine is left out, and the summary says so.
+
+    `barred` has the terms that each of the solver's fits may not use.
+    """
     design = prepared.design
     if settings.posterior == "meanfield" and design.structure.required.any():
         raise VardError('To keep a random effect or a cycle, use posterior="joint".')
@@ -36,6 +43,7 @@ def make_solver(
         max_sweeps=settings.max_sweeps,
         opening=prepared.opening,
         required=design.structure.required,
+        barred=[np.isin(design.structure.term_of, terms) for terms in barred],
     )
     prepared.opening.clear()  # the solver can then free the folds' products
     if design.groups.random > 1:
@@ -59,7 +67,7 @@ def make_solver(
     note = f"Left out, since the other kept columns determine them: {brief_list(names)}"
     design = replace(design, terms=tuple(terms))
     prepared = prepared._replace(design=design, notes=[*prepared.notes, note])
-    return make_solver(prepared, settings, keep, workers)
+    return make_solver(prepared, settings, keep, workers, barred)
 
 
 def _aliased(design: Design, solver: Solver) -> set[int]:

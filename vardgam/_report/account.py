@@ -31,12 +31,18 @@ def account(overview: Overview) -> list[str]:
 
 def validity(overview: Overview) -> list[str]:
     """What the intervals and p-values take as given."""
+    searched = overview.searched is not None and bool(overview.searched[1])
+    pairs = [
+        "The p-values of added interactions allow for the search; their intervals do not."
+    ] * searched
     if overview.tuning.method == "none":
-        return []
+        return pairs
     if overview.unconditional:
-        return ["Intervals and p-values allow for the selection of terms."]
+        return ["Intervals and p-values allow for the selection of terms.", *pairs]
+    if overview.inclusion is not None:
+        return ["Intervals are those of the averaged posterior.", *pairs]
     but = " The tests of whole terms are not." * ("p_value" in overview.terms)
-    return [f"Intervals and p-values are conditional on the selected terms.{but}"]
+    return [f"Intervals and p-values are conditional on the selected terms.{but}", *pairs]
 
 
 def _model(overview: Overview) -> list[str]:
@@ -74,6 +80,13 @@ def _blocks(overview: Overview) -> list[str]:
             f"Smooth terms were splines with {span} knots. A smooth's linear and nonlinear "
             "parts are separate blocks, so that its effect is found to be zero, linear or "
             "nonlinear."
+        )
+    if overview.searched is not None:
+        count, added = overview.searched
+        folds = ", repeated within each fold," * (overview.tuning.method == "cv")
+        sentences.append(
+            f"A search of {_count(count, 'pair')} of predictors for interactions{folds} added "
+            f"{_count(len(added), 'candidate term')}."
         )
     if overview.kept and overview.tuning.method != "none":
         sentences.append(
@@ -129,6 +142,12 @@ def _estimates(overview: Overview) -> list[str]:
         source = (
             "Estimates come from a refit of the selected blocks, with one joint Gaussian "
             "posterior and re-estimated variances. This step is vardgam's addition to the "
+            "published method, and does not change the selection."
+        )
+    elif overview.posterior == "averaged":
+        source = (
+            "Estimates and predictions are averaged over which terms are in the model and how "
+            "smooth they are, by expectation propagation. This step is vardgam's addition to the "
             "published method, and does not change the selection."
         )
     else:

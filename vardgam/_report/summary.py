@@ -9,6 +9,7 @@ import pandas as pd
 from statsmodels.iolib import summary as statsmodels_summary
 from statsmodels.iolib.table import SimpleTable
 
+from ..errors import _count
 from . import wording
 from .account import validity
 from .escaping import NO_MATHJAX, csv_rows, html_text, latex_text
@@ -17,6 +18,7 @@ from .tables import Overview, Tuning
 
 TITLE = "Sparse additive model (VARD)"
 _TEST_HEADERS = {"p_value": "p: any effect", "p_nonlinear": "p: nonlinear"}
+_MOST_INCLUSIONS = 40
 _NOT_CONVERGED = "WARNING: the fit did not converge. Its estimates may be inaccurate."
 
 
@@ -27,7 +29,7 @@ class Summary(statsmodels_summary.Summary):
     ----------
     tables : list of SimpleTable
         The fit's figures, the terms that stayed, and the slopes and levels. A model with random
-        effects has their standard deviations too.
+        effects has their standard deviations too, and an averaged one its inclusion probabilities.
     """
 
     def __init__(self, overview: Overview) -> None:
@@ -36,6 +38,8 @@ class Summary(statsmodels_summary.Summary):
         self.tables = [_fit_table(overview), _term_table(overview), _coefficient_table(overview)]
         if len(overview.variances) > 1:
             self.tables.append(_variance_table(overview))
+        if overview.inclusion is not None:
+            self.tables.append(_inclusion_table(overview, overview.inclusion))
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -80,12 +84,18 @@ class Summary(statsmodels_summary.Summary):
         return csv_rows([*rows, *(["note", note] for note in [*self._warnings(), *self._notes()])])
 
     def as_frames(self) -> dict[str, pd.DataFrame]:
-        """The unrounded numbers, under "fit", "terms" (dropped ones too) and "coefficients"."""
-        return {
+        """The unrounded numbers, under "fit", "terms" (dropped ones too) and "coefficients".
+
+        An averaged posterior adds "inclusion".
+        """
+        found = {
             "fit": pd.DataFrame({"value": pd.Series(_fit_numbers(self._overview), dtype=float)}),
             "terms": self._overview.terms.copy(),
             "coefficients": self._overview.coefficients.copy(),
         }
+        if (inclusion := self._overview.inclusion) is not None:
+            found["inclusion"] = inclusion.copy()
+        return found
 
     def _render(
         self, paragraph: Callable[[str], str], table: Callable[[SimpleTable], str]
@@ -142,6 +152,14 @@ def _selection(overview: Overview) -> list[str]:
     if dropped:
         names = wording.brief_list(dropped)
         sentences.append(f"Dropped terms ({len(dropped):,} of {len(terms):,}): {names}")
+    if dropped and overview.inclusion is not None:
+        sentences.append("Dropped terms still count in the averaged estimates and predictions.")
+    if overview.searched is not None:
+        count, added = overview.searched
+        sentences.append(
+            f"Interactions added by a search of {_count(count, 'pair')}: "
+            f"{wording.brief_list(added) if added else 'none'}"
+        )
     if "p_value" in terms:
         sentences += _dropped_tests(terms.loc[dropped, "p_value"], 1 - overview.level)
     if overview.kept and overview.tuning.method != "none":
@@ -259,6 +277,15 @@ def _variance_table(overview: Overview) -> SummaryTable:
     ]
     headers, records = ["", "SD", "corr"][: len(rows[0])], _records("component", overview.variances)
     return SummaryTable("Variance components", headers, rows, "lrr"[: len(headers)], records)
+
+
+def _inclusion_table(overview: Overview, inclusion: pd.DataFrame) -> SummaryTable:
+    """Of many terms, only those that stayed or are more likely than not."""
+    likely = (overview.terms["class"] != "zero") | (inclusion["zero"] < 0.5)
+    shown = inclusion[likely] if len(inclusion) > _MOST_INCLUSIONS else inclusion
+    rows = [[label, *map(wording.decimals, each)] for label, *each in shown.itertuples(name=None)]
+    title = "Inclusion probabilities" + " of the likely terms" * (len(shown) < len(inclusion))
+    return SummaryTable(title, ["", *inclusion.columns], rows, "lrrr", _records("term", inclusion))
 
 
 def _records(index_name: str, frame: pd.DataFrame) -> list[tuple[object, ...]]:

@@ -109,7 +109,7 @@ class Overview:
     is_linear
         Whether least squares is the whole fit, with no reweighting.
     posterior
-        "joint" or "meanfield".
+        "joint", "meanfield" or "averaged".
     missing_rows
         Rows dropped for missing values.
     figures
@@ -141,6 +141,10 @@ class Overview:
         Whole sentences for the reader.
     ar1
         The correlation of successive errors, whether it was estimated, and the number of series.
+    inclusion
+        For an averaged posterior. Index: every term's label. Columns zero, linear and nonlinear.
+    searched
+        After a search for interactions: how many pairs it looked at, and the terms that it added.
     """
 
     formula: str
@@ -170,6 +174,8 @@ class Overview:
     notes: tuple[str, ...]
     version: str
     ar1: tuple[float, bool, int] | None = None
+    inclusion: pd.DataFrame | None = None
+    searched: tuple[int, tuple[str, ...]] | None = None
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from .._fitted.coefficients import Coefficients, p_value_table, term_labels, term_table
+from .._fitted.coefficients import (
+    Coefficients,
+    inclusion_table,
+    p_value_table,
+    term_labels,
+    term_table,
+)
 from .._fitted.model import FittedModel
 from .._fitted.printed import variance_components
 from .._fitted.residuals import LazyRows, per_row
@@ -51,7 +57,7 @@ class Estimates:
     def params(self) -> pd.Series:
         """The intercept, slopes and levels in the data's units, then spline coefficients.
 
-        A dropped coefficient is exactly 0.
+        A dropped coefficient is exactly 0, except with ``posterior="averaged"``.
         """
         return pd.Series(self._coefficients.value, self._coefficients.names, copy=True)
 
@@ -110,6 +116,19 @@ class Estimates:
         """
         if (table := p_value_table(self._fitted)) is None:
             raise VardError("This model was saved before vardgam had term tests. Fit it again.")
+        return table
+
+    def inclusion(self) -> pd.DataFrame:
+        """With ``posterior="averaged"``, how probable each class is for each term.
+
+        Returns
+        -------
+        DataFrame
+            `zero`, `linear` and `nonlinear`, which sum to 1. For a factor or a random effect,
+            `linear` is the probability that its levels differ.
+        """
+        if (table := inclusion_table(self._fitted)) is None:
+            raise VardError('inclusion() needs a model that was fitted with posterior="averaged".')
         return table
 
     def variance_components(self) -> pd.DataFrame:

@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .._fitted import printed
-from .._fitted.coefficients import Coefficients, p_value_table, term_labels, term_table
+from .._fitted.coefficients import (
+    Coefficients,
+    inclusion_table,
+    p_value_table,
+    term_labels,
+    term_table,
+)
 from .._fitted.model import BasisCheck, FittedModel
 from .._report import tables
 from .._report.wording import brief_list
@@ -80,7 +86,7 @@ def overview(
     plain, terms = slice(0, coefficients.plain), term_table(fitted)
     if (tests := p_value_table(fitted)) is not None:
         terms = terms.join(tests)
-    shown = coefficients.estimated[plain]
+    shown = coefficients.stayed[plain]
     return tables.Overview(
         formula=fitted.formula,
         response=design.response.expression.text,
@@ -109,4 +115,7 @@ def overview(
         offset=bool(design.all_offsets),
         notes=notes,
         version=fitted.version,
+        inclusion=inclusion_table(fitted),
+        searched=fitted.pairs
+        and (fitted.pairs.candidates, tuple(design.terms[at].label for at in fitted.pairs.terms)),
     )

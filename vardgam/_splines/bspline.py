@@ -18,7 +18,8 @@ class BSplines:
     """The `len(knots) + 2` cubic B-splines on `knots`, which run from 0 to 1.
 
     They are evaluated at (x - low) / span, wrapped into [0, 1) if `cyclic`. If `clipped`, far-out
-    codes have been drawn in to an end, and every value beyond the ends counts as that end.
+    codes have been drawn in to an end, and every value beyond the ends counts as that end. If
+    `held`, such values count as that end too.
     """
 
     knots: Floats
@@ -26,6 +27,7 @@ class BSplines:
     span: float
     cyclic: bool = False
     clipped: bool = False
+    held: bool = False
 
     @property
     def size(self) -> int:
@@ -45,7 +47,7 @@ class BSplines:
 
     def scaled(self, x: Floats) -> Floats:
         scaled = (x - self.low) / self.span
-        if self.clipped:
+        if self.clipped or self.held:
             return np.clip(scaled, 0.0, 1.0)
         return scaled - np.floor(scaled) if self.cyclic else scaled
 
@@ -58,7 +60,7 @@ class BSplines:
             powers = np.array([1.0, 2.0, 3.0, 0.0])[:, None]
             pieces = np.roll(pieces, -1, axis=1) * powers / self.span
         _evaluate(self.scaled(x), self.knots, self._below, pieces, first, start, value)
-        if derivative and self.clipped:
+        if derivative and (self.clipped or self.held):
             value[abs((x - self.low) / self.span - 0.5) > 0.5 + 1e-9] = 0.0
 
 

@@ -14,7 +14,7 @@ from .._data.chunks import Values
 from .._data.reading import columns_of
 from .._data.variable import Variable
 from .._inference.study import Structure
-from .._linalg.compiled import Flags
+from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Block, Correlated, Layout
 from .._linalg.rows import Groups, Rows
 from .axes import Axes
@@ -110,6 +110,22 @@ class Design:
             self._margins(),
             np.array([False, *(each.role == "curve" for each in blocks)]),
             np.array([False, *(each.required for each in blocks)]),
+            self._steps,
+        )
+
+    def _steps(self, position: int) -> Floats | None:
+        term = self.terms[position]
+        component = self.components[term.component]
+        if (steps := component.steps) is None:
+            return None
+        start = term.part * steps.shape[1] if component.by_levels else 0
+        blocks = (each.block for each in term.blocks)
+        return np.hstack(
+            [
+                steps[:, b.first - start :][:, : len(b.transform)] @ b.transform
+                for b in blocks
+                if b.transform is not None
+            ]
         )
 
     def _margins(self) -> tuple[tuple[int, ...], ...]:

@@ -162,6 +162,14 @@ class TermKind:
         raise NotImplementedError
 
     @property
+    def steps(self) -> Floats | None:
+        """The moves (any, height) that raw coefficients make from knot to knot, if there are knots.
+
+        The averaged posterior has priors on them, which suit a skewed variable.
+        """
+        return None
+
+    @property
     def is_indicator(self) -> bool:
         """Whether each row has a single 1 among zeros."""
         return False
@@ -205,6 +213,11 @@ class TermKind:
     @property
     def continues_straight(self) -> bool:
         """Whether a curve goes on as a line beyond the fitted range, which earns a warning."""
+        return False
+
+    @property
+    def is_held(self) -> bool:
+        """Whether it stays level there instead: see `TermSpec.is_held`."""
         return False
 
     @property

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -43,10 +44,19 @@ class TermPlan:
         select: bool = True,
     ) -> None:
         self.notes: list[str] = []
+        self._position = position
         self.terms = self._distinct([_resolve(spec, variables, position) for spec in specs])
         self._exempt(keep)
         if not select:
             self.terms = [replace(term, unpenalised=True, whole=True) for term in self.terms]
+
+    def revised(self, specs: Sequence[TermSpec], found: Sequence[TermSpec]) -> TermPlan:
+        """With `specs` in the place of its terms' own, and then `found`, which nothing keeps."""
+        variables = self.terms[0].variables
+        plan = TermPlan((), variables, self._position, ())
+        plan.terms = [replace(t, spec=spec) for t, spec in zip(self.terms, specs, strict=True)]
+        plan.terms += [_resolve(spec, variables, self._position) for spec in found]
+        return plan
 
     def _distinct(self, terms: Sequence[ResolvedTerm]) -> list[ResolvedTerm]:
         """Each term once, and without a line that another term includes."""
@@ -93,6 +103,12 @@ class TermPlan:
             for kind, terms in sharing.items()
             for at in range(0, len(terms), kind.terms_per_component)
         ] + [[term] for term in alone]
+
+    @property
+    def spans(self) -> list[slice]:
+        """Where each of its terms stands among the design's, of which a `by` makes several."""
+        ends = np.cumsum([0, *(max(term.by_levels, 1) for term in self.terms)]).tolist()
+        return [slice(*each) for each in pairwise(ends)]
 
     def largest_groups(self) -> Groups:
         """The size that the raw design can have at most, known before any of it is made."""

@@ -5,11 +5,13 @@ from __future__ import annotations
 from ..._formula.calls import Call
 from ..._formula.specs import TermSpec
 from ..kind import TermKind
+from ..resolved import ResolvedTerm
 from .correlated import CorrelatedEffect
 from .levels import Levels
 from .line import Lines
 from .random import RandomEffect
 from .random_curves import RandomCurves
+from .smooth import DEFAULT_KNOTS as DEFAULT_KNOTS
 from .smooth import Smooth
 from .surface import Surface
 from .thin_plate import IsotropicSurface
@@ -34,6 +36,22 @@ def read_call(call: Call) -> list[TermSpec] | None:
             return specs
     found = call.atom.scope.find(call.name)
     return found.read(call) if isinstance(found, type) and issubclass(found, TermKind) else None
+
+
+def interaction(left: ResolvedTerm, right: ResolvedTerm, knots: int) -> TermSpec:
+    """The term in which the variables of two terms interact, as a formula would write it."""
+    left, right = sorted((left, right), key=lambda term: bool(term.factors))
+    variables = left.spec.variables + right.spec.variables
+    cyclic, periods = (
+        tuple(term.spec.options.get(name, (default,))[0] for term in (left, right))
+        for name, default in (("cyclic", False), ("period", None))
+    )
+    if not right.factors:
+        return Surface.spec(variables, (knots, knots), cyclic, periods)
+    if not left.factors:
+        return Smooth.spec(variables[0], knots, cyclic[0], periods[0]).with_by(variables[1])
+    names, references = (left.label, right.label), (None, None)
+    return TermSpec(None, ":".join(names), variables, names=names, references=references)
 
 
 def kind_of_product(has_factors: bool) -> type[TermKind]:

@@ -34,6 +34,7 @@ from .splines import (
     FEWEST_CYCLIC_KNOTS,
     FEWEST_KNOTS,
     check_splines,
+    differences,
     drawn_in,
     learn_splines,
     over,
@@ -80,7 +81,8 @@ class Smooth(TermKind):
         given, by = call.option("k", DEFAULT_KNOTS), call.by()
         knots = call.knots(given, FEWEST_CYCLIC_KNOTS if cyclic else FEWEST_KNOTS, _limits.KNOTS)
         period = read_period(call, call.option("period")) if "period" in call.options else None
-        return [cls.spec(variable, knots, cyclic, period).with_by(by)]
+        spec = replace(cls.spec(variable, knots, cyclic, period), may_grow="k" not in call.options)
+        return [spec.with_by(by)]
 
     @classmethod
     def spec(
@@ -162,6 +164,10 @@ class Smooth(TermKind):
     def constant(self) -> Floats:
         return np.ones((self.splines.size, 1))
 
+    @property
+    def steps(self) -> Floats:
+        return differences(self.splines)
+
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
         variable, own = over(variables[0], self.splines), self.per_level
         if own is not None and own.low[term.part] < own.high[term.part]:
@@ -185,6 +191,10 @@ class Smooth(TermKind):
     @property
     def continues_straight(self) -> bool:
         return not self.splines.cyclic
+
+    @property
+    def is_held(self) -> bool:
+        return self.splines.held
 
     @property
     def drawn_in(self) -> dict[int, tuple[float, float]]:

@@ -43,14 +43,14 @@ class LevelSplines:
     def fill(
         self, shared: BSplines, x: Floats, codes: Integers, out: Slots, derivative: int
     ) -> None:
-        """Beyond its level's range a curve goes on straight, since no rows there shape it."""
+        """Beyond its level's range no rows shape a curve, so it goes on straight, or level."""
         if shared.clipped:
             x = np.clip(x, shared.low, shared.low + shared.span)
         inside = np.clip(x, self.low[codes], self.high[codes])
         out.start[0], out.value[0] = self._at(shared, inside, codes, out.first, derivative)
-        if len(beyond := np.flatnonzero(x != inside)) and derivative == 2:
+        if len(beyond := np.flatnonzero(x != inside)) and derivative > (not shared.held):
             out.value[0, beyond] = 0.0
-        elif len(beyond) and not derivative:
+        elif len(beyond) and not (derivative or shared.held):
             slope = self._at(shared, inside[beyond], codes[beyond], out.first, 1)[1]
             out.value[0, beyond] += (x - inside)[beyond, None] * slope
 

@@ -11,6 +11,7 @@ import numpy as np
 from ... import _limits
 from ..._data.chunks import Values
 from ..._data.variable import Variable
+from ..._linalg.compiled import Floats
 from ..._record import are_numbers, is_array, require
 from ..._splines.bspline import BSplines
 from ..._splines.knots import quantile_knots
@@ -35,6 +36,7 @@ def learn_splines(term: ResolvedTerm, argument: int, sample: Values, notes: list
         low = max(variable.low, ordinary[0] - margin)
         span = min(variable.high, ordinary[1] + margin) - low
     splines = BSplines(np.empty(0), low, span, cyclic, bool(ordinary) and not cyclic)
+    splines = replace(splines, held=term.spec.is_held and not cyclic)
     knots = quantile_knots(splines.scaled(sample[position]), count)
     if splines.cyclic and len(knots) < FEWEST_CYCLIC_KNOTS:
         knots = np.linspace(0, 1, FEWEST_CYCLIC_KNOTS)
@@ -63,6 +65,11 @@ def over(variable: Variable, splines: BSplines) -> Variable:
     if not splines.clipped:
         return variable
     return replace(variable, low=splines.low, high=splines.low + splines.span)
+
+
+def differences(splines: BSplines) -> Floats:
+    """From each coefficient to the next."""
+    return np.diff(np.eye(splines.size), axis=0)
 
 
 def subdivided(splines: BSplines, factor: int) -> BSplines:

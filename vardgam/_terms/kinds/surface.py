@@ -11,6 +11,7 @@ import numpy as np
 
 from ... import _limits
 from ..._data.chunks import Values
+from ..._data.expression import VariableSpec
 from ..._data.variable import Variable
 from ..._formula.calls import Call
 from ..._formula.specs import TermSpec
@@ -29,6 +30,7 @@ from .splines import (
     FEWEST_CYCLIC_KNOTS,
     FEWEST_KNOTS,
     check_splines,
+    differences,
     drawn_in,
     learn_splines,
     over,
@@ -69,16 +71,24 @@ class Surface(TermKind):
             call.knots(count, FEWEST_CYCLIC_KNOTS if joins else FEWEST_KNOTS, _limits.TENSOR_KNOTS)
             for count, joins in zip(given, cyclic, strict=True)
         )
-        label = f"ti({margins[0].expression.text}, {margins[1].expression.text})"
-        options = {"cyclic": cyclic, "period": periods}
-        interaction = TermSpec(cls, label, margins, knots, options).with_by(by)
-        mains = [
-            replace(Smooth.spec(margin, max(count, DEFAULT_KNOTS), *cycle), implied=True).with_by(
-                by
+        specs = [cls.spec(margins, knots, cyclic, periods)]
+        if call.name == "te":
+            specs[:0] = (
+                replace(Smooth.spec(margin, max(count, DEFAULT_KNOTS), *cycle), implied=True)
+                for margin, count, *cycle in zip(margins, knots, cyclic, periods, strict=True)
             )
-            for margin, count, *cycle in zip(margins, knots, cyclic, periods, strict=True)
-        ]
-        return [*mains, interaction] if call.name == "te" else [interaction]
+        return [replace(each, may_grow="k" not in call.options).with_by(by) for each in specs]
+
+    @classmethod
+    def spec(
+        cls,
+        margins: tuple[VariableSpec, ...],
+        knots: tuple[int, ...],
+        cyclic: tuple[bool, ...],
+        periods: tuple[Any, ...],
+    ) -> TermSpec:
+        label = f"ti({margins[0].expression.text}, {margins[1].expression.text})"
+        return TermSpec(cls, label, margins, knots, {"cyclic": cyclic, "period": periods})
 
     @classmethod
     def largest_size(cls, term: ResolvedTerm) -> RawSize:
@@ -122,6 +132,10 @@ class Surface(TermKind):
     def constant(self) -> Floats:
         return np.ones((self.size.columns, 1))
 
+    @property
+    def steps(self) -> Floats:
+        return np.kron(*map(differences, self.splines)).astype(float)
+
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
         return PlaneAxes(term, list(map(over, variables, self.splines)))
 
@@ -137,6 +151,10 @@ class Surface(TermKind):
     @property
     def continues_straight(self) -> bool:
         return True
+
+    @property
+    def is_held(self) -> bool:
+        return any(each.held for each in self.splines)
 
     @property
     def cycles(self) -> tuple[int, ...]:

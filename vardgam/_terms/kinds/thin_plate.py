@@ -51,7 +51,10 @@ class IsotropicSurface(TermKind):
         across, up = call.two_numbers()
         columns = call.knots(call.option("k", _DEFAULT_COLUMNS), PLANE + 1, _limits.KNOTS)
         label = f"s({across.expression.text}, {up.expression.text})"
-        return [TermSpec(cls, label, (across, up), (columns, columns)).with_by(call.by())]
+        spec = TermSpec(
+            cls, label, (across, up), (columns, columns), may_grow="k" not in call.options
+        )
+        return [spec.with_by(call.by())]
 
     @classmethod
     def largest_size(cls, term: ResolvedTerm) -> RawSize:

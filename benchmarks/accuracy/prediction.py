@@ -1,0 +1,135 @@
+"""Held-out error and time on real tables, beside mgcv, LightGBM and EBM on the same folds."""
+
+import functools
+import time
+from dataclasses import dataclass
+from statistics import geometric_mean, median
+
+import numpy as np
+
+import vardgam as vard
+from benchmarks import peers
+from benchmarks.accuracy import scripts
+from benchmarks.accuracy.measures import extrapolating
+from benchmarks.accuracy.runner import Runner
+from benchmarks.data import tables
+from benchmarks.data.tables import Dataset
+from benchmarks.report import Findings, Table, Target
+
+OURS = {
+    "default": {},
+    "averaged": {"posterior": "averaged"},
+    "averaged, pairs": {"posterior": "averaged", "interactions": "auto"},
+}
+BOOSTED = {"LightGBM": ("lightgbm", "lightgbm"), "EBM": ("interpret-core", "ebm")}
+# mgcv extrapolates wildly on a few tables, which would otherwise decide the mean.
+CLIP = 0.8, 1.25
+
+
+@dataclass(frozen=True)
+class Score:
+    """The held-out loss on a table, and the time for all its folds."""
+
+    loss: float
+    seconds: float
+
+
+def score(method: str, table: Dataset, afresh: bool = False) -> Score:
+    """A peer's score is read from disk if it is there, unless `afresh`."""
+    if method in OURS:
+        found = _ours(table, OURS[method])
+    elif method in BOOSTED:
+        package, name = BOOSTED[method]
+        peer, arguments = peers.python_peer(package), [name, table.family]
+        found = scripts.answer(peer, "boosted.py", [table.frame], arguments, afresh)
+    else:
+        arguments = [table.formula, table.family]
+        found = scripts.answer(peers.mgcv(), "mgcv_folds.R", [table.frame], arguments, afresh)
+    return Score(table.loss(found[1:]), float(found[0]))
+
+
+def _ours(table: Dataset, options: dict[str, str]) -> np.ndarray:
+    """The seconds, then each row's held-out prediction."""
+    frame, formula, predicted = table.frame, table.formula, np.empty(len(table.frame))
+    start = time.perf_counter()
+    for test in (frame["fold"] == each for each in range(tables.FOLDS)):
+        with extrapolating():
+            result = vard.gam(
+                formula, frame[~test], family=table.family, n_jobs=1, progress=False, **options
+            )
+            predicted[test] = result.predict(frame[test])
+    return np.append(time.perf_counter() - start, predicted)
+
+
+def _compare(
+    runner: Runner, group: str, title: str, targets: dict[tuple[str, str], float | None]
+) -> Findings:
+    loaded = tables.load(group)[:: 7 if runner.quick else 1]
+    rivals = list(dict.fromkeys(peer for _, peer in targets))
+    for peer in set(rivals) & BOOSTED.keys():
+        peers.python_peer(BOOSTED[peer][0])  # installed once, before the processes need it
+    scores = {
+        method: runner.map(functools.partial(score, method), loaded, method)
+        for method in [*rivals, *OURS]
+    }
+    each = Table(title, ["table", "rows", *scores], f"Over {tables.FOLDS} folds, the same for all.")
+    for table, *found in zip(loaded, *scores.values(), strict=True):
+        losses = (f"{one.loss:#.4g}".rstrip(".") for one in found)
+        each.add(table.name, f"{len(table.frame):,}", *losses)
+    overall = Table(
+        "Ratios over the tables",
+        ["vardgam", "to", "median", "worst", "mean", "target", "verdict"],
+        f"The mean is geometric, of ratios clipped to {list(CLIP)}.",
+    )
+    for (ours, peer), most in targets.items():
+        ratios = [a.loss / b.loss for a, b in zip(scores[ours], scores[peer], strict=True)]
+        mean = geometric_mean(np.clip(ratios, *CLIP))
+        judged = [f"{mean:.3f}"] if most is None else Target(high=most).cells(mean)
+        overall.add(ours, peer, f"{median(ratios):.3f}", f"{max(ratios):.3f}", *judged)
+    return Findings([each, overall], scores)
+
+
+def regression(runner: Runner) -> Findings:
+    """Squared error on 21 tables."""
+    targets = {
+        ("default", "mgcv"): 0.98,
+        ("averaged", "mgcv"): 0.95,
+        ("averaged, pairs", "mgcv"): 0.89,
+        ("averaged, pairs", "LightGBM"): 0.98,
+        ("averaged, pairs", "EBM"): 0.98,
+    }
+    return _compare(runner, "regression", "Held-out squared error", targets)
+
+
+def binary(runner: Runner) -> Findings:
+    """Log loss on 8 tables."""
+    targets = {("averaged, pairs", peer): 1.0 for peer in BOOSTED}
+    return _compare(runner, "binary", "Held-out log loss", targets)
+
+
+def tuning(runner: Runner) -> Findings:
+    """The other tables, on which the method's constants were chosen."""
+    targets = dict.fromkeys((ours, "LightGBM") for ours in OURS)
+    found = [_compare(runner, group, group, targets) for group in ("tuning", "binary tuning")]
+    return Findings([table for each in found for table in each.tables], found[0].raw)
+
+
+def seconds(runner: Runner) -> Findings:
+    """The time for the 21 tables. The methods take turns at each, on one thread."""
+    loaded = tables.load("regression")[:: 7 if runner.quick else 1]
+    ours, methods = "averaged, pairs", [*OURS, *BOOSTED]
+    found = runner.map(functools.partial(_take_turns, methods), [loaded], "seconds")[0]
+    table = Table("Seconds for all folds", ["method", "seconds", "over ours", "target", "verdict"])
+    least = {"LightGBM": 1.0, "EBM": 10.0}
+    for method, total in found.items():
+        ratio = total / found[ours]
+        judged = Target(least[method], style="{:.2f}").cells(ratio) if method in least else []
+        table.add(method, f"{total:.1f}", *judged)
+    return Findings([table], found)
+
+
+def _take_turns(methods: list[str], loaded: list[Dataset]) -> dict[str, float]:
+    for method in OURS:
+        score(method, loaded[0])  # loads the compiled code
+    times = [[score(method, table, afresh=True).seconds for method in methods] for table in loaded]
+    return dict(zip(methods, np.sum(times, axis=0).tolist(), strict=True))

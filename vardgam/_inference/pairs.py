@@ -1,0 +1,228 @@
+"""The search for pairs of predictors that interact, in the residuals of an additive fit.
+
+Each predictor has a few columns, its *margin*. One product of matrices screens all pairs of
+margins. Only the best few are built, and those are taken one by one, each after allowing for the
+main effects and for the pairs before it.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from .._linalg.compiled import Flags, Floats, Integers
+from .._linalg.ridge import inverse_root
+from . import weighted_chi2
+
+# A line, a bend and an S in the ranks.
+DEGREES = 3
+# How many more pairs are built than can be taken.
+_SPARE = 15
+# The signal-to-noise ratios that a pair's evidence is averaged over, and their prior chances.
+_RATIOS, _CHANCES = 3.0 * 3.0 ** np.arange(12), 0.4 * 0.6 ** np.arange(12)
+# Its test has the most power against this one.
+_TESTED_RATIO = 30.0
+# A pair that is less probable than this adds next to nothing to an average.
+_LEAST_CHANCE = 0.2
+
+
+def number_margin(x: Floats, degrees: int) -> Floats:
+    """Orthonormal polynomials in the ranks, the k-th divided by k. No far-out value stands out."""
+    _, level, count = np.unique(x, return_inverse=True, return_counts=True)
+    rank, share = (np.cumsum(count) - count / 2) / len(x) - 0.5, np.sqrt(count / len(x))[:, None]
+    size = min(degrees + 1, len(count))
+    columns = np.linalg.qr(np.vander(rank, size, increasing=True) * share)[0] / share
+    return (columns[:, 1:] / np.arange(1, size))[level]
+
+
+def level_margin(codes: Integers) -> Floats:
+    """The centred indicators of the levels, on their principal axes."""
+    _, level, count = np.unique(codes, return_inverse=True, return_counts=True)
+    share = count / len(codes)
+    values, vectors = np.linalg.eigh(np.diag(share) - np.outer(share, share))
+    axes = vectors[:, 1:] / np.sqrt(values[1:].mean() if len(count) > 1 else 1.0)
+    return (axes - share @ axes)[level]
+
+
+class Residuals(NamedTuple):
+    """An additive fit's working residuals and weights.
+
+    Attributes
+    ----------
+    cluster
+        Each row's, if rows depend on each other within clusters.
+    edf
+        The degrees of freedom that the fit took from these rows.
+    least_noise
+        The least dispersion to believe.
+    """
+
+    values: Floats
+    weight: Floats
+    cluster: Integers | None
+    edf: float
+    least_noise: float
+
+
+class Pair(NamedTuple):
+    """Two margins, the log of the Bayes factor for their product, and its p-value alone."""
+
+    margins: tuple[int, int]
+    evidence: float
+    p: float
+
+
+class PairSearch:
+    """`allowed` (margins, margins) marks the candidates. `subsets` are the rows of each search."""
+
+    def __init__(
+        self,
+        margins: Sequence[Floats],
+        allowed: Flags,
+        residuals: Residuals,
+        subsets: Sequence[Flags],
+        most: int,
+    ) -> None:
+        self._residuals, self._subsets = residuals, subsets
+        self._candidates, self._most = int(np.triu(allowed, 1).sum()), most
+        self._shortlists = _screen(margins, allowed, residuals, subsets, most + _SPARE)
+        listed = sorted({pair for each in self._shortlists for pair in each})
+        self._columns, self._edf = _built(margins, listed, residuals)
+        self._total = self._columns.T @ self._columns
+        ends = np.cumsum([0, *(margins[a].shape[1] * margins[b].shape[1] for a, b in listed)])
+        self._span = {pair: slice(*ends[at : at + 2]) for at, pair in enumerate(listed)}
+        self._inflation = dict(zip(listed, self._inflations(ends[:-1]), strict=True))
+
+    def _inflations(self, starts: Integers) -> Floats:
+        """How much unequal noise, or clusters, add to the variance of each pair's scores."""
+        products, left = self._columns[:, :-1], self._columns[:, -1]
+        count, cluster = len(left), self._residuals.cluster
+        if cluster is None:
+            meat = np.einsum("ij,ij,i->j", products, products, left**2)
+        else:
+            sums = sparse.csr_matrix((left, (cluster, np.arange(count)))) @ products
+            meat = (sums**2).sum(axis=0)
+        plain = np.add.reduceat(self._total.diagonal()[:-1], starts) * self._total[-1, -1] / count
+        return np.maximum(np.add.reduceat(meat, starts) / (plain + np.finfo(float).tiny), 1.0)
+
+    def sure(self, subset: int, error_rate: float) -> list[Pair]:
+        """The leading pairs, up to the first that Benjamini and Hochberg's bound would refuse.
+
+        Where no pair is real, the chance of any is at most `error_rate`.
+        """
+        found: list[Pair] = []
+        for pair in itertools.islice(self._ranked(subset), self._most):
+            if not pair.p * self._candidates < error_rate * (len(found) + 1):
+                break
+            found.append(pair)
+        return found
+
+    def likely(self) -> tuple[list[Pair], float]:
+        """The leading pairs of the first subset that are worth averaging over, and the share of
+        all candidates that seem to be real."""
+        found = list(itertools.islice(self._ranked(0), self._most))
+        evidence = np.array([pair.evidence for pair in found])
+        # The pairs that were not reached have no more evidence than the last, and none in favour.
+        others = math.exp(evidence.min(initial=0.0))
+        share = np.geomspace(0.01 / self._candidates, 0.999, 400)
+        fit = np.logaddexp(np.log1p(-share)[:, None], np.log(share)[:, None] + evidence).sum(axis=1)
+        fit += (self._candidates - len(found)) * np.log1p(share * (others - 1))
+        chance = float(np.average(share, weights=share * np.exp(fit - fit.max())))
+        worthy = np.flatnonzero(evidence + special.logit(chance) > special.logit(_LEAST_CHANCE))
+        return found[: worthy.max(initial=-1) + 1], chance
+
+    def _ranked(self, subset: int) -> Iterator[Pair]:
+        """The pairs of one subset, best first."""
+        rows = self._subsets[subset]
+        others = self._columns[~rows]
+        gram, df = self._total - others.T @ others, float(rows.sum()) - self._edf
+        taken = np.empty((0, len(gram)))
+
+        def weigh(pair: tuple[int, int]) -> tuple[float, Floats, Floats, Floats, float]:
+            own, known = self._span[pair], taken[:, self._span[pair]]
+            values, vectors = np.linalg.eigh(gram[own, own] - known.T @ known)
+            values = np.maximum(values, 0.0)
+            noise = (gram[-1, -1] - taken[:, -1] @ taken[:, -1]) / max(df, 1.0)
+            noise = max(noise, self._residuals.least_noise) * self._inflation[pair]
+            squares = ((gram[own, -1] - taken[:, -1] @ known) @ vectors) ** 2 / noise
+            spread = _RATIOS[:, None] * values
+            gain = (_RATIOS[:, None] * squares / (1 + spread) - np.log1p(spread)).sum(axis=1) / 2
+            evidence = gain.max() + math.log(np.exp(gain - gain.max()) @ _CHANCES)
+            return evidence, values, vectors, squares, _RATIOS[np.argmax(gain)]
+
+        # A pair seldom gains from those before it, so only the leader is weighed again.
+        waiting = [(-weigh(pair)[0], pair) for pair in self._shortlists[subset]]
+        heapq.heapify(waiting)
+        while waiting and df >= 1:
+            pair = heapq.heappop(waiting)[1]
+            evidence, values, vectors, squares, ratio = weigh(pair)
+            if waiting and evidence < -waiting[0][0]:
+                heapq.heappush(waiting, (-evidence, pair))
+                continue
+            kept = 1 / (1 + _TESTED_RATIO * values)
+            p = weighted_chi2.tail(float(kept @ squares), kept * values, df)
+            yield Pair(pair, evidence, p if p >= 0 else 1.0)
+            own = self._span[pair]
+            new = (vectors / np.sqrt(values + 1 / ratio)).T @ (gram[own] - taken[:, own].T @ taken)
+            taken, df = np.vstack([taken, new]), df - float(np.sum(values / (values + 1 / ratio)))
+
+
+def _screen(
+    margins: Sequence[Floats],
+    allowed: Flags,
+    residuals: Residuals,
+    subsets: Sequence[Flags],
+    count: int,
+) -> list[list[tuple[int, int]]]:
+    """For each subset, the pairs whose squared scores are furthest above their expectation."""
+    left, right = np.nonzero(np.triu(allowed, 1))
+    if len(left) <= count:
+        return [list(zip(left.tolist(), right.tolist(), strict=True))] * len(subsets)
+    columns, score = np.hstack(margins), residuals.weight * residuals.values
+    starts = np.cumsum([0, *(each.shape[1] for each in margins[:-1])])
+    sizes = np.add.reduceat(columns**2, starts, axis=1)
+    squares = (columns**2).mean(axis=0)
+    df = np.add.reduceat(squares, starts) ** 2 / np.add.reduceat(squares**2, starts)
+    skew = 2 / (9 * df[left] * df[right])
+
+    def sums(rows: Flags | slice) -> tuple[Floats, Floats]:
+        scaled = sizes[rows] * score[rows, None]
+        return (columns[rows].T * score[rows]) @ columns[rows], scaled.T * score[rows] @ sizes[rows]
+
+    found, whole = [], sums(slice(None))
+    for rows in subsets:
+        scores, expected = (a - b for a, b in zip(whole, sums(~rows), strict=True))
+        observed = np.add.reduceat(np.add.reduceat(scores**2, starts), starts, axis=1)
+        ratio = observed[left, right] / (expected[left, right] + 1e-12 * expected.max() + 1e-300)
+        # Wilson and Hilferty's normal score of a χ².
+        normal = (np.cbrt(ratio) - 1 + skew) / np.sqrt(skew)
+        best = np.argpartition(-normal, count)[:count]
+        found.append(list(zip(left[best].tolist(), right[best].tolist(), strict=True)))
+    return found
+
+
+def _built(
+    margins: Sequence[Floats], pairs: Sequence[tuple[int, int]], residuals: Residuals
+) -> tuple[Floats, float]:
+    """The pairs' columns and then the residuals, weighted and rid of the main effects. Also the
+    degrees of freedom that those have cost."""
+    root = np.sqrt(residuals.weight)
+    rows, count = [], len(root)
+    for a, b in pairs:
+        product = ((margins[a].T * root)[:, None] * margins[b].T).reshape(-1, count)
+        product -= np.outer(product @ root / (root @ root), root)
+        rows.append(product / (np.linalg.norm(product) or 1.0))
+    columns = np.vstack([*rows, residuals.values * root]).T
+    used = np.unique(pairs).tolist()
+    mains = np.column_stack([np.ones(count), *(margins[each] for each in used)]) * root[:, None]
+    mains = mains @ inverse_root(
+        mains.T @ mains, np.full(mains.shape[1], len(used) * root @ root / count / 10)
+    )
+    columns -= mains @ (mains.T @ columns)
+    return columns, max(float(np.sum(mains**2)), residuals.edf)

@@ -1,0 +1,275 @@
+"""From a formula and a table to checked rows, their folds, and a plan of the terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from .._data.columns import level_key
+from .._data.distributed import DaskStore, refuse
+from .._data.expression import Expression, Role, VariableSpec
+from .._data.folds import FoldAssigner, require_fold_count
+from .._data.frames import Table, is_dask
+from .._data.memory import MemoryStore
+from .._data.reading import CLUSTERS, FOLDS, OFFSET, WEIGHTS, ColumnScan, FrameReader
+from .._data.response_scan import ResponseScan, ScanRequest
+from .._data.variable import Variable, learn
+from .._families.family import Family
+from .._formula.parse import Formula, column
+from .._terms.design import Design
+from .._terms.plan import TermPlan, variable_key, with_flags_as_factors
+from ..errors import VardError, _count, _listing
+from .form import uses_columns
+
+
+@dataclass(frozen=True, eq=False)
+class DataOptions:
+    """The options that bear on the data. The first four are expressions, arrays or None.
+
+    Attributes
+    ----------
+    labels
+        Each row's fold, or its group for the `splitter`.
+    folds
+        How many folds to deal, if there are neither labels nor a splitter. 0 for none.
+    ar1, series
+        True, a correlation or None; and the groups that it holds within.
+    pairs
+        The most interactions that a search may add.
+    """
+
+    weights: Any
+    offset: Any
+    labels: Any
+    clusters: Any
+    splitter: Any
+    folds: int
+    seed: int
+    keep: Sequence[str]
+    select: bool
+    missing: str
+    ar1: float | None
+    series: Any
+    pairs: int
+
+
+class Data(NamedTuple):
+    """The rows as they were read, and the terms that the formula asks for.
+
+    `warnings` are for the summary, and are raised as well. `blank` is the design without terms.
+    """
+
+    table: Table
+    store: MemoryStore | DaskStore
+    family: Family
+    plan: TermPlan
+    blank: Design
+    column_scan: ColumnScan
+    response_scan: ResponseScan
+    folds: int
+    binary: bool
+    clusters: int
+    warnings: list[str]
+
+
+def read(formula: Formula, table: Table, family: Family, data_options: DataOptions) -> Data:
+    if data_options.ar1 is not None and not family.is_linear:
+        raise VardError(
+            "ar1 is for a Gaussian response with the identity link. For other families, "
+            'cov_type="cluster" allows for dependence within groups.'
+        )
+    reader, position, raw_axes = _reader(formula, table, family, data_options)
+    store = _store(reader, table, data_options)
+    reader, column_scan = store.reader, store.scan_columns()
+    count = _require_rows(column_scan, data_options.missing)
+    variables, warnings = _variables(reader, column_scan, family)
+    predictors, response = tuple(variables[: reader.response]), variables[reader.response]
+    plan = TermPlan(formula.terms, predictors, position, data_options.keep, data_options.select)
+    if (specs := with_flags_as_factors(plan.terms)) is not None:
+        return read(replace(formula, terms=tuple(specs)), table, family, data_options)
+    warnings += formula.warnings
+
+    folds = data_options.folds
+    clusters = 0 if reader.clusters is None else len(variables[reader.clusters].levels)
+    if clusters == 1:
+        raise VardError("A clustered covariance needs at least 2 clusters; all rows are in one.")
+    if reader.folds is not None and data_options.splitter is None:
+        require_fold_count(folds := len(variables[reader.folds].levels))
+    elif clusters:
+        folds = min(folds, clusters)
+    elif folds > count:
+        warnings.append(f"With only {count} rows, cross-validation has {count} folds, not {folds}.")
+        folds = count
+    uses_columns(plan.largest_groups(), count, folds, store)
+    response_scan = store.scan_response(variables, ScanRequest(family, plan.pairs_with_levels))
+    _require_response(response, response_scan, family, bool(reader.offsets))
+    binary = family.is_probability and not response_scan.fractions
+    if data_options.splitter is not None:
+        folds = store.split(data_options.splitter)
+    elif folds and reader.folds is None:
+        store.assign_folds(
+            FoldAssigner(folds, data_options.seed, sum(response_scan.ones) if binary else None)
+        )
+
+    offsets = variables[reader.response + 1 : reader.response + 1 + reader.offsets]
+    given = offsets.pop() if data_options.offset is not None else None
+    blank = Design(predictors, (), (), response, tuple(offsets), given, raw_axes)
+    for spec in formula.terms:
+        if spec.implied and spec.variables[0].expression.columns[0].startswith("Unnamed: "):
+            warnings.append(
+                f"The dot takes in {spec.variables[0].expression.text}, which looks like a saved "
+                "index. Read the file with index_col=0, or take the column out of the formula."
+            )
+    scans = column_scan, response_scan
+    return Data(table, store, family, plan, blank, *scans, folds, binary, clusters, warnings)
+
+
+def _reader(
+    formula: Formula, table: Table, family: Family, data_options: DataOptions
+) -> tuple[FrameReader, dict[Any, int], tuple[tuple[int, int], ...]]:
+    """The reader, each predictor's place in it, and `Design.raw_axes`."""
+    uses: list[VariableSpec] = []
+    names: list[str] = []
+    position: dict[Any, int] = {}
+
+    def include(use: VariableSpec, label: str) -> int:
+        if (key := variable_key(use)) not in position:
+            position[key], text = len(uses), use.expression.text
+            uses.append(use)
+            names.append(text if text == label else f"{text} in {label}")
+        return position[key]
+
+    raw_axes = []
+    for spec in formula.terms:
+        found = [include(use, spec.label) for use in spec.variables]
+        if spec.by:
+            include(spec.by, spec.label)
+        expression, role = spec.variables[0]
+        if len(found) == 1 and not expression.is_column and len(expression.columns) == 1:
+            name = expression.columns[0]
+            # The raw column would cost the rows that the expression fills in.
+            if (
+                role in ("number", "either")
+                and table.kind(name) == "number"
+                and not expression.fills
+            ):
+                raw_axes.append(
+                    (found[0], include(VariableSpec(column(name), "number"), spec.label))
+                )
+
+    def append(what: str, given: Any, stand_in: str, role: Role) -> int | None:
+        if given is None:
+            return None
+        named = isinstance(given, Expression)
+        uses.append(VariableSpec(given if named else Expression(what, ("column", stand_in)), role))
+        names.append(f"{what} ({given.text})" if named else what)
+        return len(uses) - 1
+
+    response = len(uses)
+    append("The response", formula.response, "", "either" if family.is_probability else "number")
+    for offset in [*formula.offsets, data_options.offset]:
+        append("offset", offset, OFFSET, "number")
+    offsets = len(uses) - response - 1
+    weights = append("weights", data_options.weights, WEIGHTS, "number")
+    folds = append(
+        "groups" if data_options.splitter else "folds", data_options.labels, FOLDS, "group"
+    )
+    clusters = append("cov_kwds['groups']", data_options.clusters, CLUSTERS, "group")
+    reader = FrameReader(
+        tuple(uses), tuple(names), response, offsets, weights, folds, clusters, formula.functions
+    )
+    return reader, position, tuple(raw_axes)
+
+
+def _store(reader: FrameReader, table: Table, data_options: DataOptions) -> MemoryStore | DaskStore:
+    options = {
+        WEIGHTS: ("weights", data_options.weights),
+        OFFSET: ("offset", data_options.offset),
+        FOLDS: ("groups" if data_options.splitter else "folds", data_options.labels),
+        CLUSTERS: ("cov_kwds['groups']", data_options.clusters),
+    }
+    arrays = {
+        name: (what, given)
+        for name, (what, given) in options.items()
+        if given is not None and not isinstance(given, Expression)
+    }
+    if is_dask(table.data):
+        if data_options.ar1 is not None:
+            raise refuse("ar1", 'Fit in memory, or allow for the series with cov_type="cluster".')
+        for what, _ in arrays.values():
+            raise refuse(f"An array as {what}", "Put it in the frame, and give the column's name.")
+        store = DaskStore(reader, table)
+        if data_options.splitter is not None:
+            store.split(data_options.splitter)
+        return store
+    columns, index = table.select(name for name in reader.columns if name not in arrays)
+    for name, (what, given) in arrays.items():
+        columns[name] = table.beside(what, given, index)
+    return MemoryStore(reader, columns, index)
+
+
+def _require_rows(column_scan: ColumnScan, missing: str) -> int:
+    count = sum(column_scan.sizes)
+    absent = ", ".join(
+        f"{name.strip('<>') if name in (WEIGHTS, OFFSET, FOLDS, CLUSTERS) else name!r} ({rows:,})"
+        for name, rows in column_scan.absent.most_common(6)
+    )
+    if column_scan.absent and missing == "raise":
+        incomplete = column_scan.rows - count - column_scan.weightless
+        raise VardError(
+            f"Values are missing in {_count(incomplete, 'row')}, "
+            f'in {absent}. Fill them in, or pass missing="drop".'
+        )
+    if not column_scan.rows:
+        raise VardError("The data have no rows.")
+    if count < 3:
+        causes = [f"Values are missing in {absent}."] if absent else []
+        causes += [f"The weight is 0 in {_count(column_scan.weightless, 'row')}."] * bool(
+            column_scan.weightless
+        )
+        usable = f"only {_count(count, 'usable row')}" if count else "no rows that are usable"
+        raise VardError(" ".join([f"The data have {usable}; a fit needs at least 3.", *causes]))
+    return count
+
+
+def _variables(
+    reader: FrameReader, column_scan: ColumnScan, family: Family
+) -> tuple[list[Variable], list[str]]:
+    summary, name = column_scan.summaries[reader.response], reader.names[reader.response]
+    if summary.text["word"] > summary.rows / 2 and not family.is_probability:
+        raise VardError(
+            f"{name} must be numbers, but holds text such as {_listing(summary.offenders)}. "
+            'For an outcome with two levels, pass family="binomial".'
+        )
+    variables, warnings = [], []
+    for at, each in enumerate(zip(reader.uses, reader.names, column_scan.summaries, strict=True)):
+        variable, found = learn(*each)
+        if at >= reader.response and variable.kind == "date":
+            raise VardError(f"{variable.name} must be numbers, not dates.")
+        variables.append(variable)
+        warnings += found if at < reader.response else []
+    if reader.weights is not None and (weights := variables[reader.weights]).low < 0:
+        raise VardError(f"{weights.name} must not be negative; the smallest is {weights.low:g}.")
+    return variables, warnings
+
+
+def _require_response(
+    response: Variable, response_scan: ResponseScan, family: Family, offset: bool
+) -> None:
+    name = response.name
+    if len(response.levels) > 2:
+        raise VardError(
+            f"{name} has {len(response.levels):,} levels, but the binomial family needs two: "
+            f'{_listing(response.levels, 8)}. Compare with one, as in I(y == "a") ~ ...'
+        )
+    if response_scan.outside:
+        raise VardError(
+            f"For the {family.name} family the response must be {family.support}. "
+            f"{name} is not, in {_count(response_scan.outside, 'row')}, with values such as "
+            f"{', '.join(map(level_key, response_scan.examples))}."
+        )
+    constant = len(response.levels) == 1 if response.has_levels else response.low == response.high
+    if constant and not (offset and response.low != 0 and not family.is_probability):
+        value = response.levels[0] if response.has_levels else level_key(response.low)
+        raise VardError(f"{name} is constant: it is {value} in every row. There is nothing to fit.")
