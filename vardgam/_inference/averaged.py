@@ -35,6 +35,8 @@ _MAX_STEPS, _FIRST_STEP, _HALVING_STEPS = 200, 0.6, 15
 _LARGEST_SHARE = 30.0
 # No term is known better than this, in sizes. It keeps a site from drowning the rows in rounding.
 _LEAST_SIZE = 1e-5
+# A site whose precision would be below 0 gets this share of that, with the sign turned.
+_REFLECTION = 0.3
 # Beside a column's own square: no prior at all, but solvable.
 _NO_RIDGE = 1e-13
 
@@ -74,11 +76,15 @@ class _Site:
         inverse: np.ndarray = np.linalg.inv(covariance)
         information, score = inverse - self.precision, _times(inverse, mean) - self.shift
         weighed = Weighed.of(self.stack.shapes, sizes, information, score, noise)
-        mean, covariance = weighed.moments(shares_of(weighed.evidence, chances), noise)
+        mean, covariance = weighed.moments(shares := shares_of(weighed.evidence, chances), noise)
         inverse = np.linalg.inv(covariance + _LEAST_SIZE * np.eye(mean.shape[1]))
-        # A mixture can be wider than the likelihood alone. A site is still a proper prior.
+        # A mixture can be wider than the likelihood alone, yet a site must stay a firm prior. One
+        # that only tilted would let two terms that can cancel each other drift apart for ever.
         values, vectors = np.linalg.eigh(inverse - information)
-        precision = vectors * np.maximum(values, 1 / sizes[-1])[:, None] @ vectors.swapaxes(1, 2)
+        by_size = shares.sum(axis=1) + np.finfo(float).tiny
+        widest = shares.shape[1] * np.exp(by_size @ np.log(sizes) / by_size.sum(axis=1))
+        values = np.maximum(values, 1 / widest[:, None] - _REFLECTION * np.minimum(values, 0))
+        precision = vectors * values[:, None] @ vectors.swapaxes(1, 2)
         self.shift += step * (_times(precision + information, mean) - score - self.shift)
         self.precision += step * (precision - self.precision)
         self.evidence = weighed.evidence

@@ -28,7 +28,7 @@ _MOST_COLUMNS = 2_500
 # A factor adds a term for each level, and two factors a coefficient for each cell.
 _MOST_LEVELS, _MOST_CELLS_OF_FACTORS = 20, 100
 # A pair has the knots of ti(), or more where its evidence shows that there is detail to find.
-_KNOTS, _MORE_KNOTS, _STRONG = 5, 7, 15.0
+_KNOTS, _MORE_KNOTS, _STRONG = 5, 7, 3.0
 
 
 class Interactions(NamedTuple):

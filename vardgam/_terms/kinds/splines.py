@@ -14,7 +14,7 @@ from ..._data.variable import Variable
 from ..._linalg.compiled import Floats
 from ..._record import are_numbers, is_array, require
 from ..._splines.bspline import BSplines
-from ..._splines.knots import quantile_knots
+from ..._splines.knots import knots_beside_gaps, quantile_knots
 from ..resolved import ResolvedTerm
 
 # A line and a bend need three knots. A cycle's last knot is its first, so it needs one more.
@@ -37,7 +37,8 @@ def learn_splines(term: ResolvedTerm, argument: int, sample: Values, notes: list
         span = min(variable.high, ordinary[1] + margin) - low
     splines = BSplines(np.empty(0), low, span, cyclic, bool(ordinary) and not cyclic)
     splines = replace(splines, held=term.spec.is_held and not cyclic)
-    knots = quantile_knots(splines.scaled(sample[position]), count)
+    place = knots_beside_gaps if splines.held else quantile_knots
+    knots = place(splines.scaled(sample[position]), count)
     if splines.cyclic and len(knots) < FEWEST_CYCLIC_KNOTS:
         knots = np.linspace(0, 1, FEWEST_CYCLIC_KNOTS)
     name = variable.expression.text
