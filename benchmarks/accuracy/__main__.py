@@ -4,7 +4,15 @@ import contextlib
 import sys
 
 from benchmarks import command, machine
-from benchmarks.accuracy import dependent, experiments, families, held_out, prediction, trust
+from benchmarks.accuracy import (
+    averaging,
+    dependent,
+    experiments,
+    families,
+    held_out,
+    prediction,
+    trust,
+)
 from benchmarks.accuracy.runner import Runner
 
 SECTIONS = {
@@ -20,6 +28,8 @@ SECTIONS = {
     "intervals": trust.intervals,
     "real": held_out.real,
     "real_further": held_out.real_further,
+    "averaged": averaging.averaged,
+    "pairs": averaging.pairs,
     "prediction": prediction.regression,
     "prediction_binary": prediction.binary,
     "prediction_tuning": prediction.tuning,

@@ -150,3 +150,36 @@ def clustered(rng: Generator) -> Sample:
     frame = predictor_frame(x).assign(g=g, y=curve + rng.normal(size=50)[g] + rng.normal(size=1000))
     formula = "y ~ " + " + ".join(f"s(x{j})" for j in range(1, 7))
     return Sample(frame, {"s(x1)": Effect("nonlinear", x[:, 0], centred(curve))}, formula)
+
+
+def mixed_sizes(rng: Generator, setting: Setting) -> Sample:
+    """Half of the smooths, but at most 15, have effects of any shape with z from 1 to 10."""
+    x, effects = predictors(rng, setting.rows, setting.smooths, setting.correlation), {}
+    information = {"gaussian": 1.0, "binomial": 0.25, "poisson": COUNT_MEAN}[setting.family]
+    for j in range(min(setting.smooths // 2, 15)):
+        shape = str(rng.choice(list(SHAPES)))
+        values, z = centred(SHAPES[shape](x[:, j])), rng.choice([-1, 1]) * 10 ** rng.random()
+        values *= z / np.sqrt(information * values @ values)
+        effects[f"s(x{j + 1})"] = Effect(
+            "linear" if shape == "line" else "nonlinear", x[:, j], values
+        )
+    y = respond(rng, sum(each.values for each in effects.values()), setting.family)
+    return Sample(predictor_frame(x).assign(y=y), effects, family=setting.family)
+
+
+def planted_pair(rng: Generator, shape: str, correlation: float) -> Sample:
+    """1,000 rows and 100 smooths. x7 and x8 have no effect but a product, whose z is 7 once each
+    alone is allowed for: that of a shape in x7 and a line in x8."""
+    x = predictors(rng, 1000, 100, correlation)
+    product = centred(SHAPES[shape](x[:, 6])) * x[:, 7]
+    alone = np.column_stack([np.vander(x[:, 6], 5), np.vander(x[:, 7], 5)])
+    left = product - alone @ np.linalg.lstsq(alone, product, rcond=None)[0]
+    mean = np.sin(3 * x[:, 0]) + x[:, 1] + 7 * product / np.linalg.norm(left)
+    return Sample(predictor_frame(x).assign(y=mean + rng.normal(size=1000)), {})
+
+
+WITHOUT_PAIRS: dict[str, Callable[[Generator], Sample]] = {
+    "log-normal noise": lambda rng: sure_line(rng, 300, "log-normal"),
+    "unequal noise": growing_noise,
+    **{name: SETTINGS[name].draw for name in SETTINGS if name.startswith(("8", "b", "P"))},
+}

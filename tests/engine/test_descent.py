@@ -9,14 +9,14 @@ from tests import reference
 from tests.samples import FORMULA, assert_same_fit, every_term, plain
 from vardgam import _model
 from vardgam._engine.sweep import descend
-from vardgam._pipeline import prepare
+from vardgam._pipeline import form as forms
 
 SMOOTHS = ["x", "z", "noise"]
 
 
 @pytest.fixture(params=["products", "columns"])
 def form(request, monkeypatch):
-    monkeypatch.setattr(prepare, "prefers_columns", lambda *_: request.param == "columns")
+    monkeypatch.setattr(forms, "prefers_columns", lambda *_: request.param == "columns")
 
 
 def blocks_of(frame, knots=10):
@@ -123,7 +123,7 @@ def test_the_two_forms_agree(monkeypatch, family, options):
     formula, frame = every_term(family=family)
     fits = []
     for by_columns in (False, True):
-        monkeypatch.setattr(prepare, "prefers_columns", lambda *_, answer=by_columns: answer)
+        monkeypatch.setattr(forms, "prefers_columns", lambda *_, answer=by_columns: answer)
         fits.append(vard.gam(formula, frame, family=family, weights="v", **options))
     # IRLS stops at a hundredth of a standard error.
     close = 1e-6 if family == "gaussian" else 1e-2

@@ -99,7 +99,7 @@ def test_storage_and_grouping_change_nothing(family, cov, monkeypatch):
         return np.concatenate([res.bse[1:], *bands, res.get_prediction().se_mean, *tests.values])
 
     expected = numbers()
-    monkeypatch.setattr("vardgam._pipeline.prepare.prefers_columns", lambda *_: True)
+    monkeypatch.setattr("vardgam._pipeline.form.prefers_columns", lambda *_: True)
     monkeypatch.setattr("vardgam._inference.uncertainty._MOST_JOINT_COLUMNS", 0)
     monkeypatch.setattr("vardgam._inference.uncertainty._GROUP_COLUMNS", 5)
     np.testing.assert_allclose(numbers(), expected, rtol=5e-3, atol=1e-6)

@@ -172,7 +172,7 @@ def test_they_are_saved_reported_and_fitted_on_dask(term, family, tmp_path):
 def test_the_column_form_gives_the_same_fit(monkeypatch):
     frame, formula = growth(bend=0.5), 'y ~ s(x) + (z | g) + s(x, g, bs="fs", k=4)'
     expected = vard.gam(formula, frame, select=False)
-    monkeypatch.setattr("vardgam._pipeline.prepare.prefers_columns", lambda *_: True)
+    monkeypatch.setattr("vardgam._pipeline.form.prefers_columns", lambda *_: True)
     found = vard.gam(formula, frame, select=False)
     np.testing.assert_allclose(found.fittedvalues, expected.fittedvalues, atol=2e-3)
 

@@ -18,6 +18,8 @@ from .._linalg.ridge import inverse_root
 _LEAST_SIZE, _SIZE_RATIO = 5.0, 3.0
 # The variance of a line beside that of its curve: a real bend, and a slight one.
 _LINE_WEIGHTS = 3.0, 100.0
+# Gentler curves have a variance that falls faster along their columns, by these further powers.
+_GENTLER_POWERS = 0.5, 1.5
 # How fast the variance falls along the waves in the ranks: as in a random walk, and far faster.
 _RANK_POWERS = 1.0, 3.0
 # The chances are learned from the terms, after so many imagined ones that take each alike.
@@ -34,13 +36,16 @@ def shapes_of(
 ) -> tuple[Floats, bool]:
     """Roots of the prior covariances of a term's `free` columns, each of size 1; and whether the
     first has no curve. `owner` is each column's block, and `steps` is `TermKind.steps`."""
-    squares, within = gram.diagonal(), owner - owner[0]
+    squares, within = np.maximum(gram.diagonal(), 0.0), owner - owner[0]
     curve = np.where(curved, 1 / np.sqrt(np.bincount(within, squares)[within]), 0.0)
     line = ~curved / np.sqrt(squares[~curved].sum() or 1.0)
     has_line = bool(line[free].any())
     roots = [np.diag(line)] * has_line
     if curved[free].any():
         roots += [np.diag(curve + np.sqrt(w) * line) for w in _LINE_WEIGHTS[: 1 + has_line]]
+        for power in _GENTLER_POWERS:
+            gentle = curve * (squares * curve**2) ** (power / 2)
+            roots.append(np.diag(gentle / np.sqrt(squares @ gentle**2) + line))
         if steps is not None:
             variance, waves = _rank_waves(gram, steps)
             roots += [waves * variance ** ((power - 1) / 2) for power in _RANK_POWERS]

@@ -26,8 +26,12 @@ DEGREES = 3
 _SPARE = 15
 # The signal-to-noise ratios that a pair's evidence is averaged over, and their prior chances.
 _RATIOS, _CHANCES = 3.0 * 3.0 ** np.arange(12), 0.4 * 0.6 ** np.arange(12)
-# Its test has the most power against this one.
-_TESTED_RATIO = 30.0
+# Its test joins three: of its leading direction alone (0), and against a weak and a strong pair.
+_TESTED_RATIOS = 0.0, 10.0, 300.0
+# Main effects are taken out under a ridge of this many rows for each, which a small sample needs.
+_RIDGE = 0.1
+# A pair of which no more than this share is left is a main effect, or another pair, over again.
+_NEGLIGIBLE, _TINY = 1e-4, np.finfo(float).tiny
 # A pair that is less probable than this adds next to nothing to an average.
 _LEAST_CHANCE = 0.2
 
@@ -57,8 +61,8 @@ class Residuals(NamedTuple):
     ----------
     cluster
         Each row's, if rows depend on each other within clusters.
-    edf
-        The degrees of freedom that the fit took from these rows.
+    fitted, edf
+        The margins whose predictors are in the fit, and the degrees of freedom that it took.
     least_noise
         The least dispersion to believe.
     """
@@ -66,16 +70,26 @@ class Residuals(NamedTuple):
     values: Floats
     weight: Floats
     cluster: Integers | None
+    fitted: list[int]
     edf: float
     least_noise: float
 
 
 class Pair(NamedTuple):
-    """Two margins, the log of the Bayes factor for their product, and its p-value alone."""
+    """Two margins, and the log of the Bayes factor for their product."""
 
     margins: tuple[int, int]
     evidence: float
-    p: float
+
+
+class _Weighed(NamedTuple):
+    """A pair on the principal axes of what is left of it: each one's information and z² × that."""
+
+    evidence: float
+    information: Floats
+    axes: Floats
+    squares: Floats
+    ratio: float
 
 
 class PairSearch:
@@ -97,19 +111,37 @@ class PairSearch:
         self._total = self._columns.T @ self._columns
         ends = np.cumsum([0, *(margins[a].shape[1] * margins[b].shape[1] for a, b in listed)])
         self._span = {pair: slice(*ends[at : at + 2]) for at, pair in enumerate(listed)}
-        self._inflation = dict(zip(listed, self._inflations(ends[:-1]), strict=True))
+        self._meat = {pair: self._score_variance(own) for pair, own in self._span.items()}
+        self._inflation = {
+            pair: max(np.trace(self._meat[pair]) / (np.trace(self._total[own, own]) + _TINY), 1.0)
+            for pair, own in self._span.items()
+        }
 
-    def _inflations(self, starts: Integers) -> Floats:
-        """How much unequal noise, or clusters, add to the variance of each pair's scores."""
-        products, left = self._columns[:, :-1], self._columns[:, -1]
-        count, cluster = len(left), self._residuals.cluster
-        if cluster is None:
-            meat = np.einsum("ij,ij,i->j", products, products, left**2)
-        else:
-            sums = sparse.csr_matrix((left, (cluster, np.arange(count)))) @ products
-            meat = (sums**2).sum(axis=0)
-        plain = np.add.reduceat(self._total.diagonal()[:-1], starts) * self._total[-1, -1] / count
-        return np.maximum(np.add.reduceat(meat, starts) / (plain + np.finfo(float).tiny), 1.0)
+    def _score_variance(self, columns: slice) -> Floats:
+        """The sandwich's meat, over the residuals' mean square."""
+        scores, cluster = self._columns[:, columns] * self._columns[:, -1:], self._residuals.cluster
+        count = len(scores)
+        if cluster is not None:
+            scores = sparse.csr_matrix((np.ones(count), (cluster, np.arange(count)))) @ scores
+        return scores.T @ scores * count / (self._total[-1, -1] + _TINY)
+
+    def _p_value(self, pair: tuple[int, int], found: _Weighed) -> float:
+        """The larger of the usual one and that which allows for unequal noise or clusters.
+
+        The noise is measured with the pair's effect still in it, so the tails are lighter than χ².
+        """
+        own, (_, information, axes, squares, _) = self._span[pair], found
+        share = information / np.sum(self._total[own, own] @ axes * axes, axis=0).clip(_NEGLIGIBLE)
+        robust = (axes * np.sqrt(share)).T @ self._meat[pair] @ (axes * np.sqrt(share))
+        p_values = []
+        for ratio in _TESTED_RATIOS:
+            weight = 1 / (1 + ratio * information) if ratio else information == information[-1]
+            spectrum = np.linalg.eigvalsh(robust * np.sqrt(np.outer(weight, weight * 1.0)))
+            laws = weight * information, spectrum.astype(float)
+            p_values.append(
+                max(weighted_chi2.tail(weight @ squares, law, math.inf) for law in laws)
+            )
+        return weighted_chi2.combine(p_values)
 
     def sure(self, subset: int, error_rate: float) -> list[Pair]:
         """The leading pairs, up to the first that Benjamini and Hochberg's bound would refuse.
@@ -117,16 +149,17 @@ class PairSearch:
         Where no pair is real, the chance of any is at most `error_rate`.
         """
         found: list[Pair] = []
-        for pair in itertools.islice(self._ranked(subset), self._most):
-            if not pair.p * self._candidates < error_rate * (len(found) + 1):
+        for pair, weighed in itertools.islice(self._ranked(subset), self._most):
+            if not self._p_value(pair, weighed) * self._candidates < error_rate * (len(found) + 1):
                 break
-            found.append(pair)
+            found.append(Pair(pair, weighed.evidence))
         return found
 
     def likely(self) -> tuple[list[Pair], float]:
         """The leading pairs of the first subset that are worth averaging over, and the share of
         all candidates that seem to be real."""
-        found = list(itertools.islice(self._ranked(0), self._most))
+        ranked = itertools.islice(self._ranked(0), self._most)
+        found = [Pair(pair, weighed.evidence) for pair, weighed in ranked]
         evidence = np.array([pair.evidence for pair in found])
         # The pairs that were not reached have no more evidence than the last, and none in favour.
         others = math.exp(evidence.min(initial=0.0))
@@ -137,40 +170,39 @@ class PairSearch:
         worthy = np.flatnonzero(evidence + special.logit(chance) > special.logit(_LEAST_CHANCE))
         return found[: worthy.max(initial=-1) + 1], chance
 
-    def _ranked(self, subset: int) -> Iterator[Pair]:
+    def _ranked(self, subset: int) -> Iterator[tuple[tuple[int, int], _Weighed]]:
         """The pairs of one subset, best first."""
         rows = self._subsets[subset]
         others = self._columns[~rows]
         gram, df = self._total - others.T @ others, float(rows.sum()) - self._edf
         taken = np.empty((0, len(gram)))
 
-        def weigh(pair: tuple[int, int]) -> tuple[float, Floats, Floats, Floats, float]:
+        def weigh(pair: tuple[int, int]) -> _Weighed:
             own, known = self._span[pair], taken[:, self._span[pair]]
-            values, vectors = np.linalg.eigh(gram[own, own] - known.T @ known)
-            values = np.maximum(values, 0.0)
+            information, axes = np.linalg.eigh(gram[own, own] - known.T @ known)
+            information = np.maximum(information, 0.0)
             noise = (gram[-1, -1] - taken[:, -1] @ taken[:, -1]) / max(df, 1.0)
-            noise = max(noise, self._residuals.least_noise) * self._inflation[pair]
-            squares = ((gram[own, -1] - taken[:, -1] @ known) @ vectors) ** 2 / noise
-            spread = _RATIOS[:, None] * values
-            gain = (_RATIOS[:, None] * squares / (1 + spread) - np.log1p(spread)).sum(axis=1) / 2
-            evidence = gain.max() + math.log(np.exp(gain - gain.max()) @ _CHANCES)
-            return evidence, values, vectors, squares, _RATIOS[np.argmax(gain)]
+            squares = ((gram[own, -1] - taken[:, -1] @ known) @ axes) ** 2
+            squares /= max(noise, self._residuals.least_noise)
+            spread = _RATIOS[:, None] * information
+            gain = _RATIOS[:, None] * squares / (self._inflation[pair] * (1 + spread))
+            gain = (gain - np.log1p(spread)).sum(axis=1) / 2
+            evidence = gain[best := gain.argmax()] + math.log(np.exp(gain - gain[best]) @ _CHANCES)
+            return _Weighed(evidence, information, axes, squares, _RATIOS[best])
 
         # A pair seldom gains from those before it, so only the leader is weighed again.
-        waiting = [(-weigh(pair)[0], pair) for pair in self._shortlists[subset]]
+        waiting = [(-weigh(pair).evidence, pair) for pair in self._shortlists[subset]]
         heapq.heapify(waiting)
         while waiting and df >= 1:
-            pair = heapq.heappop(waiting)[1]
-            evidence, values, vectors, squares, ratio = weigh(pair)
-            if waiting and evidence < -waiting[0][0]:
-                heapq.heappush(waiting, (-evidence, pair))
+            found = weigh(pair := heapq.heappop(waiting)[1])
+            if waiting and found.evidence < -waiting[0][0]:
+                heapq.heappush(waiting, (-found.evidence, pair))
                 continue
-            kept = 1 / (1 + _TESTED_RATIO * values)
-            p = weighted_chi2.tail(float(kept @ squares), kept * values, df)
-            yield Pair(pair, evidence, p if p >= 0 else 1.0)
-            own = self._span[pair]
-            new = (vectors / np.sqrt(values + 1 / ratio)).T @ (gram[own] - taken[:, own].T @ taken)
-            taken, df = np.vstack([taken, new]), df - float(np.sum(values / (values + 1 / ratio)))
+            if found.information[-1] > _NEGLIGIBLE:
+                yield pair, found
+            own, precision = self._span[pair], found.information + 1 / found.ratio
+            new = (found.axes / np.sqrt(precision)).T @ (gram[own] - taken[:, own].T @ taken)
+            taken, df = np.vstack([taken, new]), df - float(np.sum(found.information / precision))
 
 
 def _screen(
@@ -212,17 +244,18 @@ def _built(
 ) -> tuple[Floats, float]:
     """The pairs' columns and then the residuals, weighted and rid of the main effects. Also the
     degrees of freedom that those have cost."""
-    root = np.sqrt(residuals.weight)
-    rows, count = [], len(root)
+    root = np.sqrt(residuals.weight / residuals.weight.mean())[:, None]
+
+    def basis(which: Sequence[int]) -> Floats:
+        mains = np.hstack([root, *(margins[each] * root for each in which)])
+        return mains @ inverse_root(mains.T @ mains, np.full(mains.shape[1], _RIDGE * len(which)))
+
+    products = []
     for a, b in pairs:
-        product = ((margins[a].T * root)[:, None] * margins[b].T).reshape(-1, count)
-        product -= np.outer(product @ root / (root @ root), root)
-        rows.append(product / (np.linalg.norm(product) or 1.0))
-    columns = np.vstack([*rows, residuals.values * root]).T
-    used = np.unique(pairs).tolist()
-    mains = np.column_stack([np.ones(count), *(margins[each] for each in used)]) * root[:, None]
-    mains = mains @ inverse_root(
-        mains.T @ mains, np.full(mains.shape[1], len(used) * root @ root / count / 10)
-    )
+        product = ((margins[a] * root)[:, :, None] * margins[b][:, None]).reshape(len(root), -1)
+        size, own = np.linalg.norm(product) or 1.0, basis([a, b])
+        products.append((product - own @ (own.T @ product)) / size)
+    left = residuals.values * np.sqrt(residuals.weight)
+    columns, mains = np.column_stack([*products, left]), basis(residuals.fitted)
     columns -= mains @ (mains.T @ columns)
     return columns, max(float(np.sum(mains**2)), residuals.edf)

@@ -60,17 +60,21 @@ def search(data: Data, pilot: FittedModel, settings: Settings, most: int) -> Int
     if not allowed.any():
         return Interactions([], [[]], 0, 0.0)
     _, weight, residual = working(pilot, rows)
+    stayed = {term.label for term in pilot.selected_terms}
     least = 1e-9 * pilot.estimate.goodness.null_deviance / pilot.nobs
     residuals = Residuals(
         residual,
         weight,
         rows.cluster,
+        [at for at, term in enumerate(terms) if term.label in stayed],
         pilot.edf * len(rows) / pilot.nobs,
         least if data.family.has_dispersion else 1.0,
     )
     subsets: list[Flags] = [np.ones(len(rows), dtype=bool)]
     for fold in range(data.folds):
-        subsets.append(np.asarray(rows.fold != fold) if rows.splits is None else rows.splits[fold, 0])
+        subsets.append(
+            np.asarray(rows.fold != fold) if rows.splits is None else rows.splits[fold, 0]
+        )
     found = PairSearch(margins, allowed, residuals, subsets, most)
     sure = [found.sure(at, settings.error_rate) for at in range(len(subsets))]
     averages = settings.posterior == "averaged"
