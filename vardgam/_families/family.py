@@ -40,6 +40,8 @@ class Family(ABC):
     ----------
     shape, free_shape
         A parameter besides the mean and the dispersion, and whether it is estimated.
+    scale
+        A second such parameter, for a family whose weights depend on it.
     name, title
         What the option `family` and the summary call it.
     bounds
@@ -62,6 +64,7 @@ class Family(ABC):
     link: Link = Link("Log")  # noqa: RUF009
     shape: float = 0.0
     free_shape: bool = False
+    scale: float = 1.0
 
     name: ClassVar[str]
     title: ClassVar[str]

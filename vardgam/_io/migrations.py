@@ -47,6 +47,7 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
         "model": _adding(pairs=None),
         "estimate": _adding(inclusion=None),
         "splines": _adding(held=False),
+        "family": _adding(scale=1.0),
     },
 }
 

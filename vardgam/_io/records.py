@@ -41,12 +41,21 @@ class _FamilyRecord(Record):
                 f"A model of the family {value.name!r} cannot be saved: the family is not one of "
                 "vardgam's own, and a file holds no code."
             )
-        fields = value.name, value.link.name, value.shape, value.free_shape, value.link.power
+        fields = (
+            value.name,
+            value.link.name,
+            value.shape,
+            value.free_shape,
+            value.link.power,
+            value.scale,
+        )
         return dict(zip(self.attributes, fields, strict=True))
 
     def build(self, fields: dict[str, Any]) -> Family:
         link = Link(fields["link"], fields["link_power"])
-        return FAMILIES[fields["name"]](link, fields["shape"], fields["free_shape"])
+        return FAMILIES[fields["name"]](
+            link, fields["shape"], fields["free_shape"], fields["scale"]
+        )
 
 
 class _SparseRecord(Record):
@@ -97,7 +106,7 @@ RECORDS: dict[str, Record] = {
     "spread": Record(Spread, "columns factor local shift"),
     "sparse": _SparseRecord(sparse.csr_matrix, "width pointer columns values"),
     "likelihood": Record(Likelihood, "family typical origin"),
-    "family": _FamilyRecord(Family, "name link shape free_shape link_power"),
+    "family": _FamilyRecord(Family, "name link shape free_shape link_power scale"),
     "goodness": Record(Goodness, "deviance null_deviance pearson scale llf"),
     "cv": Record(Curve, "alpha mean sd folds"),
     "sample": Record(EncodedRows, "values y weight offset fold splits cluster"),
