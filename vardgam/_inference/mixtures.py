@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg.compiled import Flags, Floats
+from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.ridge import inverse_root
+from .study import Steps
 
 # A size is r² tr(Z'Z)/σ². Below the least, an effect cannot be told from none.
 _LEAST_SIZE, _SIZE_RATIO = 5.0, 3.0
@@ -32,23 +33,23 @@ def sizes_up_to(largest: float) -> Floats:
 
 
 def shapes_of(
-    gram: Floats, owner: np.ndarray, curved: Flags, free: Flags, steps: Floats | None
+    gram: Floats, owner: Integers, curved: Flags, free: Flags, steps: Steps | None
 ) -> tuple[Floats, bool]:
     """Roots of the prior covariances of a term's `free` columns, each of size 1; and whether the
-    first has no curve. `owner` is each column's block, and `steps` is `TermKind.steps`."""
+    first has no curve. `owner` is each column's block."""
     squares, within = np.maximum(gram.diagonal(), 0.0), owner - owner[0]
     curve = np.where(curved, 1 / np.sqrt(np.bincount(within, squares)[within]), 0.0)
     line = ~curved / np.sqrt(squares[~curved].sum() or 1.0)
     has_line = bool(line[free].any())
     roots = [np.diag(line)] * has_line
-    if curved[free].any():
+    if curved[free].any() and not (steps and steps.is_lopsided):
         roots += [np.diag(curve + np.sqrt(w) * line) for w in _LINE_WEIGHTS[: 1 + has_line]]
         for power in _GENTLER_POWERS:
             gentle = curve * (squares * curve**2) ** (power / 2)
             roots.append(np.diag(gentle / np.sqrt(squares @ gentle**2) + line))
-        if steps is not None:
-            variance, waves = _rank_waves(gram, steps)
-            roots += [waves * variance ** ((power - 1) / 2) for power in _RANK_POWERS]
+    if curved[free].any() and steps:
+        variance, waves = _rank_waves(gram, steps.matrix)
+        roots += [waves * variance ** ((power - 1) / 2) for power in _RANK_POWERS]
     found = np.array(roots)
     if not free.all():
         found = np.transpose(np.linalg.qr(found[:, free].swapaxes(1, 2), "r"), (0, 2, 1))

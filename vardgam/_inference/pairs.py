@@ -32,6 +32,8 @@ _TESTED_RATIOS = 0.0, 10.0, 300.0
 _RIDGE = 0.1
 # A pair of which no more than this share is left is a main effect, or another pair, over again.
 _NEGLIGIBLE, _TINY = 1e-4, np.finfo(float).tiny
+# About half of the real pairs would not stand out: that is the Bayes factor of one that does not.
+_UNREMARKABLE = 0.5
 # A pair that is less probable than this adds next to nothing to an average.
 _LEAST_CHANCE = 0.2
 
@@ -139,7 +141,7 @@ class PairSearch:
             spectrum = np.linalg.eigvalsh(robust * np.sqrt(np.outer(weight, weight * 1.0)))
             laws = weight * information, spectrum.astype(float)
             p_values.append(
-                max(weighted_chi2.tail(weight @ squares, law, math.inf) for law in laws)
+                max(weighted_chi2.tail(float(weight @ squares), law, math.inf) for law in laws)
             )
         return weighted_chi2.combine(p_values)
 
@@ -161,8 +163,8 @@ class PairSearch:
         ranked = itertools.islice(self._ranked(0), self._most)
         found = [Pair(pair, weighed.evidence) for pair, weighed in ranked]
         evidence = np.array([pair.evidence for pair in found])
-        # The pairs that were not reached have no more evidence than the last, and none in favour.
-        others = math.exp(evidence.min(initial=0.0))
+        # The pairs that were not reached have no more evidence than the last.
+        others = math.exp(evidence.min(initial=math.log(_UNREMARKABLE)))
         share = np.geomspace(0.01 / self._candidates, 0.999, 400)
         fit = np.logaddexp(np.log1p(-share)[:, None], np.log(share)[:, None] + evidence).sum(axis=1)
         fit += (self._candidates - len(found)) * np.log1p(share * (others - 1))

@@ -70,7 +70,7 @@ def make_stacks(
         columns, both = columns[used], np.append(0, columns[used])
         gram, owner = evidence.gram.block(both, both), layout.owner[columns]
         gram = gram[1:, 1:] - np.outer(gram[0, 1:], gram[0, 1:] / gram[0, 0])
-        free, steps = averaged[owner], None if steps is None else steps[:, used]
+        free, steps = averaged[owner], steps and steps._replace(matrix=steps.matrix[:, used])
         shapes, has_line = shapes_of(gram, owner, structure.curved[owner], free, steps)
         zero = 0.0 if structure.required[owner].any() else None
         if pairs is not None and term in pairs.terms:

@@ -14,6 +14,13 @@ from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.layout import Layout
 
 
+class Steps(NamedTuple):
+    """A term's `TermKind.steps`, for its own columns, and `TermKind.is_lopsided`."""
+
+    matrix: Floats
+    is_lopsided: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Structure:
     """How the blocks make up the terms.
@@ -27,7 +34,7 @@ class Structure:
     curved, required : (blocks,)
         The curves; and the penalised blocks that the caller wants in the model in any case.
     steps
-        Gives a term's `TermKind.steps`, for its own columns.
+        Gives those of a term that has knots.
     """
 
     layout: Layout
@@ -35,7 +42,7 @@ class Structure:
     margins: tuple[tuple[int, ...], ...]
     curved: Flags
     required: Flags
-    steps: Callable[[int], Floats | None]
+    steps: Callable[[int], Steps | None]
 
     @cached_property
     def plain(self) -> Flags:

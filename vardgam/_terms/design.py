@@ -13,8 +13,8 @@ from scipy import sparse
 from .._data.chunks import Values
 from .._data.reading import columns_of
 from .._data.variable import Variable
-from .._inference.study import Structure
-from .._linalg.compiled import Flags, Floats
+from .._inference.study import Steps, Structure
+from .._linalg.compiled import Flags
 from .._linalg.layout import Block, Correlated, Layout
 from .._linalg.rows import Groups, Rows
 from .axes import Axes
@@ -113,20 +113,21 @@ class Design:
             self._steps,
         )
 
-    def _steps(self, position: int) -> Floats | None:
+    def _steps(self, position: int) -> Steps | None:
         term = self.terms[position]
         component = self.components[term.component]
         if (steps := component.steps) is None:
             return None
         start = term.part * steps.shape[1] if component.by_levels else 0
         blocks = (each.block for each in term.blocks)
-        return np.hstack(
+        matrix = np.hstack(
             [
                 steps[:, b.first - start :][:, : len(b.transform)] @ b.transform
                 for b in blocks
                 if b.transform is not None
             ]
         )
+        return Steps(matrix, component.is_lopsided)
 
     def _margins(self) -> tuple[tuple[int, ...], ...]:
         """Variables that are made from the same columns count as one: s(log(x)) and x:g."""

@@ -170,6 +170,11 @@ class TermKind:
         return None
 
     @property
+    def is_lopsided(self) -> bool:
+        """Whether an end interval is so long that a curve which is smooth in x could soar in it."""
+        return False
+
+    @property
     def is_indicator(self) -> bool:
         """Whether each row has a single 1 among zeros."""
         return False

@@ -36,6 +36,7 @@ from .splines import (
     check_splines,
     differences,
     drawn_in,
+    is_lopsided,
     learn_splines,
     over,
     subdivided,
@@ -167,6 +168,10 @@ class Smooth(TermKind):
     @property
     def steps(self) -> Floats:
         return differences(self.splines)
+
+    @property
+    def is_lopsided(self) -> bool:
+        return is_lopsided(self.splines)
 
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
         variable, own = over(variables[0], self.splines), self.per_level

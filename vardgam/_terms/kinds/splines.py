@@ -21,6 +21,8 @@ from ..resolved import ResolvedTerm
 FEWEST_KNOTS, FEWEST_CYCLIC_KNOTS = 3, 4
 # A far-out code counts as this share of the span beyond the other values: apart, yet in reach.
 _CODE_MARGIN = 0.5
+# An interval with this share of the span is eight times as long as all others together.
+_LOPSIDED = 8 / 9
 
 
 def learn_splines(term: ResolvedTerm, argument: int, sample: Values, notes: list[str]) -> BSplines:
@@ -71,6 +73,10 @@ def over(variable: Variable, splines: BSplines) -> Variable:
 def differences(splines: BSplines) -> Floats:
     """From each coefficient to the next."""
     return np.diff(np.eye(splines.size), axis=0)
+
+
+def is_lopsided(splines: BSplines) -> bool:
+    return bool(np.diff(splines.knots).max() > _LOPSIDED) and len(splines.knots) > FEWEST_KNOTS
 
 
 def subdivided(splines: BSplines, factor: int) -> BSplines:

@@ -32,6 +32,7 @@ from .splines import (
     check_splines,
     differences,
     drawn_in,
+    is_lopsided,
     learn_splines,
     over,
     subdivided,
@@ -135,6 +136,10 @@ class Surface(TermKind):
     @property
     def steps(self) -> Floats:
         return np.kron(*map(differences, self.splines)).astype(float)
+
+    @property
+    def is_lopsided(self) -> bool:
+        return any(map(is_lopsided, self.splines))
 
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
         return PlaneAxes(term, list(map(over, variables, self.splines)))
