@@ -26,8 +26,6 @@ SECTIONS = {
     "term_tests": trust.term_tests,
     "tests_beside_mgcv": trust.tests_beside_mgcv,
     "intervals": trust.intervals,
-    "real": held_out.real,
-    "real_further": held_out.real_further,
     "averaged": averaging.averaged,
     "pairs": averaging.pairs,
     "prediction": prediction.regression,

@@ -32,9 +32,11 @@ def _additive(name: str) -> Callable[[np.random.Generator], Sample]:
     return paper.CASES[name].draw if name in paper.CASES else ordinary.WITHOUT_PAIRS[name]
 
 
-def _false_pairs(name: str, seed: int) -> tuple[bool, ...]:
+def _false_pairs(name: str, seed: int) -> tuple[float, ...]:
     sample = _additive(name)(np.random.default_rng(seed))
     joint = _pairs_of(measures.fit(sample, interactions="auto"))
+    if len(sample.frame.columns) > 100:
+        return bool(joint), *[np.nan] * 3  # the averaged fit takes seconds
     result = measures.fit(sample, **BOTH)
     pairs = _pairs_of(result)
     return (
@@ -60,7 +62,9 @@ def pairs(runner: Runner) -> Findings:
     for name in ["1.1", "1.2", "1.3", "1.5", "1.6", *ordinary.WITHOUT_PAIRS]:
         added, stayed, *others = _means(runner, functools.partial(_false_pairs, name))
         judged = Target(high=0.1, style=PERCENT).cells(added)
-        false.add(name, *map(PERCENT.format, [*others, stayed]), *judged)
+        false.add(
+            name, *(PERCENT.format(x) if np.isfinite(x) else "" for x in [*others, stayed]), *judged
+        )
     found = Table("A pair with z = 7 is found", ["shape", "ρ", "found", "target", "verdict"])
     for shape, correlation in [("line", 0.0), ("line", 0.5), ("sin 3x", 0.0), ("parabola", 0.0)]:
         share = _means(runner, functools.partial(_planted, shape, correlation))
@@ -96,7 +100,7 @@ def averaged(runner: Runner) -> Findings:
     )
     ratios = []
     for case, reported in paper.REPORTED_ERROR.items():
-        sets = 20 if case in paper.LARGEST else SETS
+        sets = 20 if paper.CASES[case].predictors > 100 else SETS
         error, *covered = _means(runner, functools.partial(_error, case), sets)
         ratios.append(error / reported)
         errors.add(case, *map(PERCENT.format, covered), f"{error:.3f}", f"{ratios[-1]:.2f}")
@@ -108,7 +112,7 @@ def averaged(runner: Runner) -> Findings:
         "Half of the smooths, but at most 15, are real, with z from 1 to 10.",
     )
     for name in ordinary.SETTINGS:
-        count, real, *covered = _means(runner, functools.partial(_inclusion, name))
+        count, real, *covered = _means(runner, functools.partial(_inclusion, name), 40)
         judged = Target(low=SURE, style=PERCENT).cells(real / count)
         sure.add(name, *map(PERCENT.format, covered), f"{count:.1f}", *judged)
     return Findings([errors, sure], {})

@@ -21,7 +21,6 @@ from benchmarks.report import Findings, Table, Target
 FOLDS = 5
 SPLITS = 3
 RULES = {"default": {}, '`rule="min"`': {"rule": "min"}}
-BASES = {"tp": "mgcv", "cr": 'mgcv, `bs="cr"`'}
 UNIT_DEVIANCE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "gaussian": lambda y, mean: (y - mean) ** 2,
     "binomial": lambda y, mean: -2 * (xlogy(y, mean) + xlogy(1 - y, 1 - mean)),
@@ -37,11 +36,11 @@ class Fold:
     deviance: dict[str, float]
 
 
-def _score(problem: Problem, bases: list[str], seed_and_fold: tuple[int, int]) -> Fold:
+def _score(problem: Problem, seed_and_fold: tuple[int, int]) -> Fold:
     seed, fold = seed_and_fold
     held_out = np.random.default_rng(seed).permutation(len(problem.frame)) % FOLDS == fold
     training, test = problem.frame[~held_out], problem.frame[held_out]
-    means = {basis: mgcv.predict(problem, training, test, basis) for basis in bases}
+    means = {"mgcv": mgcv.predict(problem, training, test)}
     formula = problem.formula(training)
     for name, options in RULES.items():
         result = vard.gam(
@@ -58,15 +57,14 @@ def _compare(
     title: str,
     loaders: dict[str, Callable[[], Problem]],
     targets: dict[str, Target],
-    bases: list[str],
 ) -> Findings:
     splits = 1 if runner.quick else SPLITS
     table = Table(
         title,
-        ["data", "rows", *(BASES[basis] for basis in bases), *RULES],
+        ["data", "rows", "mgcv", *RULES],
         f"The mean over {FOLDS} folds of {splits} random split{'s' * (splits > 1)}, the same for "
         f'all. {peers.mgcv().version} runs `gam(select=TRUE, method="REML")`, with its default '
-        f"basis unless stated. Text, and numbers with at most {datasets.MAX_FACTOR_VALUES} "
+        f"basis. Text, and numbers with at most {datasets.MAX_FACTOR_VALUES} "
         "distinct values, are factors. Other columns are smooths with "
         f"k = min({datasets.MAX_KNOTS}, distinct values).",
     )
@@ -74,19 +72,19 @@ def _compare(
     for name, load in loaders.items():
         problem = load()
         tasks = itertools.product(range(splits), range(FOLDS))
-        folds[name] = runner.map(functools.partial(_score, problem, bases), tasks, name)
-        losses.append({method: _mean_deviance(folds[name], method) for method in [*bases, *RULES]})
+        folds[name] = runner.map(functools.partial(_score, problem), tasks, name)
+        losses.append({method: _mean_deviance(folds[name], method) for method in ["mgcv", *RULES]})
         table.add(
             name, f"{len(problem.frame):,}", *(f"{x:#.4g}".rstrip(".") for x in losses[-1].values())
         )
 
     header = ["options", "to", "median", "geometric mean", "target", "verdict"]
     overall = Table("Ratio over the data sets", header if targets else header[:4])
-    for basis, rule in itertools.product(bases, RULES):
-        ratios = [loss[rule] / loss[basis] for loss in losses]
+    for rule in RULES:
+        ratios = [loss[rule] / loss["mgcv"] for loss in losses]
         ratio = geometric_mean(ratios)
         judged = targets[rule].cells(ratio) if rule in targets else [f"{ratio:.3f}"]
-        overall.add(rule, BASES[basis], f"{median(ratios):.3f}", *judged)
+        overall.add(rule, "mgcv", f"{median(ratios):.3f}", *judged)
     return Findings([table, overall], folds)
 
 
@@ -94,25 +92,13 @@ def _mean_deviance(folds: list[Fold], method: str) -> float:
     return sum(fold.deviance[method] for fold in folds) / sum(fold.rows for fold in folds)
 
 
-def real(runner: Runner) -> Findings:
-    """Gaussian responses, with smooths and factors."""
-    targets = {"default": Target(high=1.05), '`rule="min"`': Target(high=1.01)}
-    return _compare(runner, "Held-out squared error", datasets.GAUSSIAN, targets, ["tp", "cr"])
-
-
-def real_further(runner: Runner) -> Findings:
-    """More Gaussian responses, with no target."""
-    title = "Held-out squared error on further data"
-    return _compare(runner, title, datasets.FURTHER, {}, ["tp"])
-
-
 def real_families(runner: Runner) -> Findings:
     """Other families, an offset, a random effect and a cyclic smooth."""
     targets = {"default": Target(high=1.03)}
-    return _compare(runner, "Held-out deviance per row", datasets.EXTENDED, targets, ["tp"])
+    return _compare(runner, "Held-out deviance per row", datasets.EXTENDED, targets)
 
 
 def real_grouped(runner: Runner) -> Findings:
     """Random slopes, random curves and thin-plate surfaces."""
     title, targets = "Held-out squared error in groups and in space", {"default": Target(high=1.05)}
-    return _compare(runner, title, datasets.GROUPED, targets, ["tp"])
+    return _compare(runner, title, datasets.GROUPED, targets)

@@ -8,10 +8,10 @@ from benchmarks.accuracy import scripts
 from benchmarks.data.real import Problem
 
 
-def predict(problem: Problem, training: pd.DataFrame, test: pd.DataFrame, basis: str) -> np.ndarray:
+def predict(problem: Problem, training: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
     """Predicted means from `gam(select=TRUE, method="REML")`."""
     knots = ", ".join(f"{name} = c{period}" for name, period in problem.periods.items())
-    model = [problem.formula(training, basis), problem.family, f"list({knots})"]
+    model = [problem.formula(training, for_mgcv=True), problem.family, f"list({knots})"]
     return answer("mgcv.R", [training, test], model)
 
 

@@ -115,21 +115,21 @@ def tuning(runner: Runner) -> Findings:
 
 
 def seconds(runner: Runner) -> Findings:
-    """The time for the 21 tables. The methods take turns at each, on one thread."""
-    loaded = tables.load("regression")[:: 7 if runner.quick else 1]
-    ours, methods = "averaged, pairs", [*OURS, *BOOSTED]
-    found = runner.map(functools.partial(_take_turns, methods), [loaded], "seconds")[0]
-    table = Table("Seconds for all folds", ["method", "seconds", "over ours", "target", "verdict"])
-    least = {"LightGBM": 1.0, "EBM": 10.0}
-    for method, total in found.items():
-        ratio = total / found[ours]
-        judged = Target(least[method], style="{:.2f}").cells(ratio) if method in least else []
-        table.add(method, f"{total:.1f}", *judged)
-    return Findings([table], found)
+    """The methods take turns at each table, on one thread. EBM, which is slow, has every third."""
+    ours, loaded = "averaged, pairs", tables.load("regression")[:: 7 if runner.quick else 1]
+    header = ["peer", "tables", "its seconds", "our seconds", "ratio", "target", "verdict"]
+    table, raw = Table("Time for all folds, with averaging and pairs", header), {}
+    for peer, step, least in [("LightGBM", 1, 1.0), ("EBM", 3, 10.0)]:
+        some = loaded[::step]
+        found = raw[peer] = runner.map(functools.partial(_take_turns, [peer, ours]), [some], peer)[
+            0
+        ]
+        judged = Target(least, style="{:.1f}").cells(found[peer] / found[ours])
+        table.add(peer, len(some), f"{found[peer]:.1f}", f"{found[ours]:.1f}", *judged)
+    return Findings([table], raw)
 
 
 def _take_turns(methods: list[str], loaded: list[Dataset]) -> dict[str, float]:
-    for method in OURS:
-        score(method, loaded[0])  # loads the compiled code
+    score(methods[-1], loaded[0])  # loads the compiled code
     times = [[score(method, table, afresh=True).seconds for method in methods] for table in loaded]
     return dict(zip(methods, np.sum(times, axis=0).tolist(), strict=True))
