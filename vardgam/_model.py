@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ._data.distributed import DaskStore
 from ._data.expression import given_functions
@@ -23,6 +23,12 @@ from ._formula.syntax import Scope
 from ._pipeline.fitting import Fitting
 from ._pipeline.options import Options
 from ._pipeline.read import DataOptions, read
+from ._pipeline.variance import (
+    expressions_of,
+    require_variance_model,
+    variance_formula,
+    with_variance,
+)
 from ._results.results import GAMResults
 from ._terms.kinds import read_call
 from .errors import VardError, _warn
@@ -54,6 +60,7 @@ def gam(
     cov_kwds: Mapping[str, Any] | None = None,
     ar1: bool | float | None = None,
     interactions: str | int | None = None,
+    dispersion: str | None = None,
     **unknown: Any,
 ) -> GAMResults:
     """Fit a sparse additive model, and find each term to be zero, linear or nonlinear.
@@ -90,8 +97,9 @@ def gam(
     weights, offset
         A column's name, an expression such as ``"log(n)"``, or an array. Weights are
         statsmodels' `var_weights`. The offset is added on the link scale.
-    missing : {"drop", "raise"}
-        What to do about rows with missing values.
+    missing : {"drop", "raise", "indicator"}
+        What to do about rows with missing values. With "indicator" a row stays that lacks a
+        predictor, and being missing has an effect of its own.
     n_jobs
         Threads. By default one per core, up to 8.
     progress
@@ -117,6 +125,9 @@ def gam(
     interactions
         "auto" searches for pairs of predictors that interact, and adds up to 20 as terms. A number
         is the most to add.
+    dispersion
+        For a Gaussian response whose noise is unequal: a model of its log variance, such as
+        ``"~ s(x) + g"``.
 
     Returns
     -------
@@ -131,6 +142,16 @@ def gam(
     """
     options = {name: value for name, value in locals().items() if name != "unknown"}
     return GAM(**options, **unknown).fit()
+
+
+class _Request(NamedTuple):
+    """A call, read and checked. `spread` is the formula of a variance model."""
+
+    formula: Formula
+    family: Family
+    settings: Settings
+    data_options: DataOptions
+    spread: Formula | None
 
 
 class GAM:
@@ -157,7 +178,9 @@ class GAM:
         if isinstance(data, str) and not isinstance(formula, str):
             raise VardError('The formula comes first: vard.gam("y ~ s(x)", data).')
         self.formula, self._table, self._options = formula, Table(data), options
-        self._caller = caller_names([formula, options.get("weights"), options.get("offset")])
+        self._caller = caller_names(
+            [formula, *map(options.get, ("weights", "offset", "dispersion"))]
+        )
         self._read = self._interpret(options)
         self._fitted: FittedModel | None = None
 
@@ -168,7 +191,7 @@ class GAM:
 
     @property
     def endog_names(self) -> str:
-        return self._read[0].response.text
+        return self._read.formula.response.text
 
     @property
     def exog_names(self) -> list[str] | None:
@@ -177,9 +200,9 @@ class GAM:
     @property
     def family(self) -> Any:
         """The statsmodels family."""
-        return (self._read[1] if self._fitted is None else self._fitted.family).public
+        return (self._read.family if self._fitted is None else self._fitted.family).public
 
-    def _interpret(self, given: Mapping[str, Any]) -> tuple[Formula, Family, Settings, DataOptions]:
+    def _interpret(self, given: Mapping[str, Any]) -> _Request:
         options = Options.of(given)
         functions = given_functions(options.functions)
         Workers.of(options.n_jobs, options.progress)
@@ -196,22 +219,30 @@ class GAM:
                 family.with_trials(),
                 replace(data_options, weights=formula.trials),
             )
-        return formula, family, settings, data_options
+        spread = None
+        if options.dispersion is not None:
+            spread = variance_formula(options.dispersion, formula, scope, reserved)
+            require_variance_model(family, data_options, self._table)
+            data_options = replace(data_options, also=expressions_of(spread))
+        return _Request(formula, family, settings, data_options, spread)
 
     def fit(self, **options: Any) -> GAMResults:
         """Choose α, select the terms and form the posterior. The options are those of `gam`."""
         given = {**self._options, **options}
-        formula, family, settings, data_options = self._interpret(given) if options else self._read
+        request = self._interpret(given) if options else self._read
+        formula, family, settings, data_options, spread = request
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
             data = read(formula, self._table, family, data_options)
-            fitted, warnings = Fitting(formula, data, settings, data_options, workers).run()
+            fitting = Fitting(formula, data, settings, data_options, workers)
+            fitted, warnings = with_variance(fitting, spread) if spread else fitting.run()
         for message in warnings:
             _warn(message)
         # Which coefficients there are depends on the fit, so each fit needs a model of its own.
         model = self if self._fitted is None else copy.copy(self)
         model._fitted, store = fitted, data.store
+        functions = {**formula.functions, **(spread.functions if spread else {})}
         if isinstance(store, DaskStore):
             lazy = LazyRows(store.frame, store.reader, store.variables)
-            return GAMResults(fitted, formula.functions, lazy, model)
-        return GAMResults(fitted, formula.functions, store.part, model)
+            return GAMResults(fitted, functions, lazy, model)
+        return GAMResults(fitted, functions, store.part, model)

@@ -88,7 +88,7 @@ class _Estimator(BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.missing == "drop"
+        tags.input_tags.allow_nan = self.missing != "raise"
         return tags
 
     def _columns(self, X: Any, *, reset: bool) -> pd.DataFrame:
@@ -98,7 +98,7 @@ class _Estimator(BaseEstimator):
             table = Table(X)
             columns = [each.array for each in table.select(table.keys)[0].values()]
         else:
-            finite = "allow-nan" if self.missing == "drop" else True
+            finite = "allow-nan" if self.missing != "raise" else True
             columns = list(validate_data(self, X, reset=reset, ensure_all_finite=finite).T)
         return pd.DataFrame(dict(zip(self._names(), columns, strict=True)))
 
@@ -194,8 +194,9 @@ class VARDRegressor(RegressorMixin, _Estimator):
         Knots of each smooth when there is no formula. An averaged posterior may add to 10.
     family
         As in `vardgam.gam`. Gaussian by default.
-    missing : {"raise", "drop"}
+    missing : {"raise", "drop", "indicator"}
         With "drop", incomplete rows are left out of the fit and are predicted as NaN.
+        With "indicator" they stay.
     alpha, rule, folds, seed, posterior, error_rate, keep, n_jobs, functions
         As in `vardgam.gam`.
     inference, select, cov_type, cov_kwds, interactions

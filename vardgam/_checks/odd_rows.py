@@ -84,7 +84,10 @@ def _findings(fitted: FittedModel, rows: EncodedRows) -> Iterator[tuple[int, str
         variable = design.variables[at]
         if variable.has_levels or at in drawn_in:
             continue
-        if (row := _far_out(rows.values[at], fitted.nobs, variable)) is not None:
+        values = rows.values[at]
+        if (gaps := np.isnan(values)).any():
+            values = np.where(gaps, 0.0 if gaps.all() else np.nanmedian(values), values)
+        if (row := _far_out(values, fitted.nobs, variable)) is not None:
             yield row, f"has a far-out {variable.expression.text}, and so decides its effect alone."
     name = design.response.expression.text
     if family.is_linear and (row := _far_out(rows.y, fitted.nobs, design.response)) is not None:

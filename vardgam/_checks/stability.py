@@ -16,6 +16,7 @@ from .._engine.workers import Workers
 from .._fitted.coefficients import term_labels
 from .._fitted.model import CLASSES, FittedModel, classify
 from .._inference.estimate import JointRefits, completed
+from .._inference.shapes import obeying
 
 
 def stability(
@@ -53,7 +54,10 @@ def stability(
             )
             refits = JointRefits(settings)
             selection, _ = select(solver, settings, refits, binary=study.binary, verdicts_only=True)
-            verdicts = classify(design, completed(study, selection, refits)[0].selected)
+            selection = completed(study, selection, refits)[0]
+            verdicts = classify(
+                design, obeying(study.structure, selection, refits.free)[0].selected
+            )
             counts[np.arange(len(counts)), [CLASSES.index(each) for each in verdicts]] += 1
     return pd.DataFrame(counts / resamples, term_labels(fitted), list(CLASSES))
 

@@ -29,8 +29,8 @@ class LevelRanges(NamedTuple):
     @classmethod
     def of(cls, values: Floats, codes: Integers, levels: int) -> LevelRanges:
         low, high = np.full(levels, np.inf), np.full(levels, -np.inf)
-        np.minimum.at(low, codes, values)
-        np.maximum.at(high, codes, values)
+        np.fmin.at(low, codes, values)
+        np.fmax.at(high, codes, values)
         return cls(low, high)
 
     def joined(self, other: LevelRanges) -> LevelRanges:

@@ -92,12 +92,32 @@ class ColumnScan:
         )
 
 
+def _own_rows(expression: Expression, columns: Columns, functions: Functions) -> Complete:
+    """The rows in which an expression has a value. `columns` may have had gaps filled already."""
+    own = {name: columns[name] for name in expression.columns}
+    for name in own:
+        if (gaps := columns.get(gaps_of(name))) is not None:
+            own[name] = own[name].where(~gaps.to_numpy())
+    return Complete.of(own, [expression], functions)
+
+
+def encode_with_gaps(variable: Variable, columns: Columns, functions: Functions) -> np.ndarray:
+    """New values of a variable, of which some may be missing."""
+    own = _own_rows(variable.expression, columns, functions)
+    values = variable.expression.evaluate(own.columns, functions) if own.count else np.empty(0)
+    return variable.spread(variable.encode_new(values), own.mask)
+
+
 class Evaluated(NamedTuple):
-    """The values of a reader's expressions on the usable rows of a frame."""
+    """The values of a reader's expressions on the usable rows of a frame.
+
+    `known` has, for each predictor that may have gaps, the rows that its values are for.
+    """
 
     complete: Complete
     weightless: int
     values: list[pd.Series | np.ndarray]
+    known: dict[int, Complete]
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +170,10 @@ class FrameReader:
         What messages call each.
     weights, folds, clusters
         Their positions among `uses`, after the offsets.
+    takes_gaps
+        Whether a row stays that lacks a predictor.
+    also
+        Further expressions that a row must have.
     """
 
     uses: tuple[VariableSpec, ...]
@@ -160,14 +184,24 @@ class FrameReader:
     folds: int | None
     clusters: int | None
     functions: Functions
+    takes_gaps: bool
+    also: tuple[Expression, ...]
 
     @property
     def columns(self) -> list[str]:
-        return columns_of(use.expression for use in self.uses)
+        return columns_of([*(use.expression for use in self.uses), *self.also])
+
+    @property
+    def _lenient(self) -> int:
+        """How many of `uses` may be missing."""
+        return self.response * self.takes_gaps
 
     def usable(self, columns: Columns) -> tuple[Complete, int]:
         """The complete rows whose weight is not 0, and how many had that weight."""
-        complete = Complete.of(columns, [use.expression for use in self.uses], self.functions)
+        needs = [use.expression for use in self.uses[self._lenient :]]
+        complete = Complete.of(
+            columns, needs + list(self.also) * (not self.takes_gaps), self.functions
+        )
         if self.weights is None or not complete.count:
             return complete, 0
         expression = self.uses[self.weights].expression
@@ -176,32 +210,42 @@ class FrameReader:
         return complete if counted.all() else complete.only(counted), int((~counted).sum())
 
     def frozen(self, columns: Columns) -> FrameReader:
-        uses = (VariableSpec(e.frozen(columns, self.functions), role) for e, role in self.uses)
+        uses = []
+        for at, (expression, role) in enumerate(self.uses):
+            own = columns
+            if at < self._lenient and not expression.is_column:
+                own = _own_rows(expression, columns, self.functions).columns
+            uses.append(VariableSpec(expression.frozen(own, self.functions), role))
         return replace(self, uses=tuple(uses))
 
     def evaluate(self, complete: Complete, weightless: int) -> Evaluated:
-        values = [
-            use.expression.evaluate(complete.columns, self.functions)
-            if complete.count
-            else np.empty(0)
-            for use in self.uses
-        ]
-        return Evaluated(complete, weightless, values)
+        values, known = [], {}
+        for at, (expression, _) in enumerate(self.uses):
+            own = complete
+            if at < self._lenient:
+                own = known[at] = _own_rows(expression, complete.columns, self.functions)
+            values.append(
+                expression.evaluate(own.columns, self.functions) if own.count else np.empty(0)
+            )
+        return Evaluated(complete, weightless, values, known)
 
     def scan_columns(self, evaluated: Evaluated) -> ColumnScan:
         complete, summaries = evaluated.complete, []
-        for (expression, role), name, values in zip(
-            self.uses, self.names, evaluated.values, strict=True
+        for at, ((expression, role), values) in enumerate(
+            zip(self.uses, evaluated.values, strict=True)
         ):
-            if not expression.is_column and expression.functions and complete.count:
-                expression.require_row_wise(complete.columns, self.functions, values)
-            summaries.append(ColumnSummary.of(values, role, name))
+            own = evaluated.known.get(at, complete)
+            if not expression.is_column and expression.functions and own.count:
+                expression.require_row_wise(own.columns, self.functions, values)
+            summaries.append(ColumnSummary.of(values, role, self.names[at]))
         rows = complete.count if complete.mask is None else len(complete.mask)
         sizes = (complete.count,)
         return ColumnScan(rows, evaluated.weightless, complete.absent, sizes, tuple(summaries))
 
     def encode(self, evaluated: Evaluated, variables: Sequence[Variable]) -> EncodedRows:
         found = [v.encode(each) for v, each in zip(variables, evaluated.values, strict=True)]
+        for at, own in evaluated.known.items():
+            found[at] = variables[at].spread(found[at], own.mask)
         offsets = found[self.response + 1 : self.response + 1 + self.offsets]
         return EncodedRows(
             values=tuple(found[: self.response]),

@@ -15,13 +15,15 @@ import numpy as np
 import pandas as pd
 
 from .. import _limits
-from .._linalg.compiled import Floats
+from .._linalg.compiled import Flags, Floats
 from ..errors import VardError, _count, _listing, _suggest
 from . import columns
 from .column_summary import ColumnSummary
 from .expression import Expression, VariableSpec
 from .times import SECONDS_PER_DAY, in_zone, require_like_zone, times
 
+# The level of the rows in which a factor is missing.
+MISSING = "(missing)"
 _MOST_BANDS = 30
 # Punctuation that changes no meaning. Before a digit it may: 1.5 is not 15.
 _STOPS = re.compile(r"""[.,;:!?'’"](?![0-9])""")
@@ -82,6 +84,15 @@ class Variable:
             raise not_finite(self.name, int((~np.isfinite(encoded)).sum()))
         return encoded
 
+    def spread(self, encoded: np.ndarray, known: Flags | None) -> np.ndarray:
+        """The values of the `known` rows, with NaN or the level for missing in the others."""
+        if known is None:
+            return encoded
+        gap = self._position.get(MISSING, -1) if self.has_levels else np.nan
+        found = np.full(len(known), gap, dtype=encoded.dtype)
+        found[known] = encoded
+        return found
+
     def _codes(self, values: pd.Series | np.ndarray) -> np.ndarray:
         codes, keys = columns.labels(values, self.name)
         if (codes < 0).any():
@@ -102,6 +113,8 @@ class Variable:
         """Values as the caller would write them: dates as dates, and levels by name."""
         if self.has_levels:
             names = pd.Series(self.levels, dtype=object)
+            if MISSING in self._position:
+                return names.to_numpy()[encoded]
             if self.source == "number":
                 names = pd.to_numeric(names)
             elif self.source == "flag":

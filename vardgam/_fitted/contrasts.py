@@ -81,7 +81,9 @@ def _differing(
 ) -> tuple[list[Term], bool]:
     """The terms in which the frames differ, and whether those have all their values."""
     design, pairs = fitted.design, enumerate(zip(a.part.values, b.part.values, strict=True))
-    differing = {at for at, (left, right) in pairs if not np.array_equal(left, right)}
+    differing = {
+        at for at, (left, right) in pairs if not np.array_equal(left, right, equal_nan=True)
+    }
     terms = [term for term in design.terms if differing.intersection(design.variables_of([term]))]
     is_known = differing.isdisjoint([*a.unknown, *b.unknown])
     return [term for term in terms if term not in excluded], is_known

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -45,6 +45,13 @@ class BasisCheck(NamedTuple):
     gain: float
     p: float
     flagged: bool
+
+
+class Dispersion(NamedTuple):
+    """A model of the variance, which the mean's weights were divided by; and their mean before."""
+
+    model: FittedModel
+    weight: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +101,7 @@ class FittedModel:
     ar1: Ar1 | None
     dependence: str
     pairs: FoundPairs | None
+    dispersion: Dispersion | None
 
     @property
     def family(self) -> Family:
@@ -221,11 +229,21 @@ class FittedModel:
 
     def settled(self) -> FittedModel:
         """With all that waits for first use worked out, so that no cross-products are held."""
-        return replace(self, uncertainty=self.uncertainty and self.uncertainty.settled())
+        found = self.with_variance_model(FittedModel.settled)
+        return replace(found, uncertainty=self.uncertainty and self.uncertainty.settled())
+
+    def with_variance_model(self, change: Callable[[FittedModel], FittedModel]) -> FittedModel:
+        """With `change` made to its variance model, if it has one."""
+        if self.dispersion is None:
+            return self
+        return replace(
+            self, dispersion=self.dispersion._replace(model=change(self.dispersion.model))
+        )
 
     def without_rows(self) -> FittedModel:
         ar1 = self.ar1 and self.ar1._replace(series=None)
-        return replace(self, sample=None, observed=None, ar1=ar1)
+        found = self.with_variance_model(FittedModel.without_rows)
+        return replace(found, sample=None, observed=None, ar1=ar1)
 
 
 def classify(design: Design, selected: Flags) -> list[str]:

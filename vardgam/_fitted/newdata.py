@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._data.expression import Expression, Functions
 from .._data.frames import Table
-from .._data.reading import OFFSET, WEIGHTS, Complete, EncodedRows, columns_of
+from .._data.reading import OFFSET, WEIGHTS, Complete, EncodedRows, columns_of, encode_with_gaps
 from .._data.variable import Variable
 from .._linalg.compiled import Flags, Floats
 from .._terms.term import Term
@@ -53,9 +53,11 @@ def read_new(
     with_dropped: bool = False,
     offset: Any = None,
     weights: Any = None,
+    with_noise: bool = False,
 ) -> NewRows:
     """`offset` takes the place of the fit's option of that name. It is a column's name or an
-    array, as is `weights`. `with_dropped` also reads the dropped terms' variables, if given."""
+    array, as is `weights`. `with_dropped` also reads the dropped terms' variables, if given.
+    `with_noise` lets a variance model set the weights."""
     design, table = fitted.design, Table(data)
     offsets, arrays = list(design.all_offsets if with_offset else ()), dict[str, Any]()
 
@@ -84,15 +86,22 @@ def read_new(
         every = np.full(len(index), value) if pd.api.types.is_scalar(value) else value
         columns[name] = table.beside(name.strip("<>"), every, index)
 
-    complete = Complete.of(columns, [each.expression for each in variables], functions)
+    lenient = len(needed) * design.takes_gaps
+    complete = Complete.of(columns, [each.expression for each in variables[lenient:]], functions)
     count = complete.count if columns else len(index)
-    found = [
+    found = [encode_with_gaps(v, complete.columns, functions) for v in variables[:lenient]]
+    found += [
         v.encode_new(v.expression.evaluate(complete.columns, functions) if count else np.empty(0))
-        for v in variables
+        for v in variables[lenient:]
     ]
     weight = found.pop() if extra else None
     if weight is not None and (weight <= 0).any():
         raise VardError("The weights of new rows must be above 0.")
+    if with_noise and (spread := fitted.dispersion) is not None:
+        rows = read_new(spread.model, functions, data)
+        precision = rows.spread(np.exp(-spread.model.linear(rows.part)))
+        precision = precision if complete.mask is None else precision[complete.mask]
+        weight = precision * (spread.weight if weight is None else weight)
     known, added = dict(zip(needed, found, strict=False)), found[len(needed) :]
     unknown = {}
     for at in design.variables_of(design.terms) if with_dropped else ():
@@ -142,14 +151,14 @@ def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: An
             own = design.rows_of(term, values)
             for at, drawn in zip(term.arguments, design.axes(term).variables, strict=True):
                 variable, found = design.variables[at], values[at]
-                if own is not None:
+                if own is not None and component.by_levels:
                     ends = component.drawn_in.get(at, (-np.inf, np.inf))
                     variable, found = drawn, np.clip(found[own], *ends)
                 if not (variable.has_levels or at in component.cycles) and (
                     count := variable.outside(found)
                 ):
                     name = variable.expression.text
-                    beyond[name if own is None else f"{name} in {term.label}"] = count
+                    beyond[f"{name} in {term.label}" if component.by_levels else name] = count
                     held.add(component.is_held)
     if beyond:
         named = ", ".join(f"{name} ({_count(n, 'row')})" for name, n in list(beyond.items())[:5])

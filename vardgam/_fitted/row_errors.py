@@ -15,6 +15,7 @@ from .._inference.ties import prior_covariance
 from .._inference.uncertainty import Spread, Uncertainty
 from .._linalg.compiled import Flags, Floats
 from .._linalg.tail import row_squares
+from .._terms.raw import filled
 from .._terms.term import Term
 from .errors import covariance_root, spread_errors
 from .model import FittedModel
@@ -49,7 +50,9 @@ class _NewGroups:
     def loadings(self, values: Run) -> sparse.csr_matrix:
         codes, size = self._components[0].group_codes(values), len(self._root)
         at = np.flatnonzero(codes < 0)
-        lanes = np.hstack([each.group_columns(values)[at] for each in self._components])
+        lanes = np.hstack(
+            [each.group_columns(filled(each, values)[0])[at] for each in self._components]
+        )
         columns = size * self._codes.searchsorted(codes[at])[:, None] + np.arange(size)
         entries = (lanes @ self._root).ravel(), (np.repeat(at, size), columns.ravel())
         return sparse.csr_matrix(entries, (len(codes), self.sources))

@@ -23,6 +23,7 @@ from .evidence import Evidence
 from .mixtures import Chances, Weighed, shares_of, sizes_up_to
 from .opened import baseline
 from .posterior import Posterior, Refit, dispersion, reweighted
+from .shapes import constrained
 from .stacks import Stack, fixed_blocks, make_stacks, split_off_weakest
 from .study import Study
 from .ties import Ties
@@ -155,7 +156,8 @@ class _Sites:
         factor = self._root @ solution.factor * np.sqrt(noise)
         errors = self._columns, factor, solution.scaled_local(noise)
         converged = settled and start.converged
-        return Posterior(coef, edf, start.variance, start.correlations, *errors, noise, converged)
+        found = Posterior(coef, edf, start.variance, start.correlations, *errors, noise, converged)
+        return constrained(self._evidence.structure, working, found)
 
     def _update(self, mean: Floats, covariances: list[Floats]) -> None:
         step = _FIRST_STEP / (1 + (self._steps / _HALVING_STEPS) ** 2) if self._steps else 1.0

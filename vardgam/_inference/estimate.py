@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._engine.selection import Selection, Settings
 from .._engine.solver import Solver
 from .._engine.tuning import Curve
 from .._linalg.compiled import Flags, Floats
+from . import shapes
 from .averaged import averaged
 from .background import Background
 from .confounders import with_confounders
@@ -21,7 +23,7 @@ from .evidence import Evidence
 from .goodness import Goodness, assess
 from .joint import joint
 from .mean_field import mean_field
-from .posterior import Posterior, Refit
+from .posterior import Adjustment, Posterior, Refit
 from .sandwich import sandwich
 from .study import Study
 from .sure import with_sure_effects
@@ -61,6 +63,8 @@ class Found(NamedTuple):
         The terms that a test brought back.
     confined
         The terms with a fitted level that lies within one cluster.
+    contradicted
+        The terms whose shape the data speak against.
     """
 
     estimate: Estimate
@@ -69,6 +73,7 @@ class Found(NamedTuple):
     confounders: dict[int, list[int]]
     sure: list[int]
     confined: list[int]
+    contradicted: list[int]
 
 
 class JointRefits:
@@ -76,6 +81,7 @@ class JointRefits:
 
     def __init__(self, settings: Settings) -> None:
         self._found: dict[bytes, Refit] = {}
+        self._is_mean_field = settings.posterior == "meanfield"
         paper = settings.rule != "auto" or (settings.select and not settings.cross_validates)
         self._spares_rows = settings.is_unconditional or not paper
 
@@ -84,6 +90,13 @@ class JointRefits:
         if key not in self._found:
             self._found[key] = joint(selection, self._spares_rows)
         return self._found[key]
+
+    def free(self, selection: Selection) -> Refit:
+        """The posterior before any shape or average: the joint one, or else the mean field."""
+        return mean_field(selection) if self._is_mean_field else self.of(selection)
+
+    def constrained(self, selection: Selection, constrain: Adjustment) -> Refit:
+        return joint(selection, self._spares_rows, constrain)
 
     def __call__(self, selection: Selection) -> tuple[Likelihood, Linearised, float]:
         posterior, likelihood, linearised, *_ = self.of(selection)
@@ -120,15 +133,23 @@ def estimate(
     selection, search = select(solver, settings, refits, binary=study.binary, choice=choice)
     solver.workers.report("Forming posterior", 0.92)
     selection, confounders, sure = completed(study, selection, refits)
+    selection, contradicted = shapes.obeying(study.structure, selection, refits.free)
     is_joint = settings.posterior != "meanfield"
-    refit = refits.of(selection) if is_joint else mean_field(selection)
+    refit = refits.free(selection)
     refit, goodness = _assessed(solver, refit, weight_unit, is_joint)
     robust = sandwich(solver.problem, refit, study.clusters) if settings.is_robust else None
     evidence = Evidence.of(study.structure, selection, refit, robust)
     if settings.posterior == "averaged":
         solver.workers.report("Averaging", 0.95)
         refit = averaged(study, selection, evidence, refit)
-        refit, goodness = _assessed(solver, refit, weight_unit, True)
+    elif study.structure.constraints:
+        constrain = partial(shapes.constrained, study.structure)
+        if is_joint:
+            refit = refits.constrained(selection, constrain)
+        else:
+            refit = refit._replace(posterior=constrain(refit.linearised.working, refit.posterior))
+    if refit.posterior is not evidence.posterior:
+        refit, goodness = _assessed(solver, refit, weight_unit, is_joint)
     posterior = refit.posterior
     confined: list[int] = []
     if robust is not None:
@@ -149,7 +170,7 @@ def estimate(
         refit.inclusion,
     )
     uncertainty = PendingUncertainty(evidence, settings.is_unconditional, posterior.coef)
-    return Found(result, search, uncertainty, confounders, sure, confined)
+    return Found(result, search, uncertainty, confounders, sure, confined, contradicted)
 
 
 def _assessed(

@@ -11,7 +11,7 @@ from .._engine.selection import Selection
 from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.least_squares import LeastSquares
 from .._linalg.ridge import Ridge, solve_ridge
-from .posterior import Posterior, Refit, dispersion, reweighted
+from .posterior import Adjustment, Posterior, Refit, dispersion, reweighted
 from .ties import Correlations, Ties, independent_effects
 
 # MacKay's updates converge linearly, and slowly for a block that is barely worth its place.
@@ -30,7 +30,9 @@ _LEAST_RIDGE = 1e-12
 _SPARE_ROWS = 3
 
 
-def joint(selection: Selection, spares_rows: bool = False) -> Refit:
+def joint(
+    selection: Selection, spares_rows: bool = False, adjust: Adjustment | None = None
+) -> Refit:
     """Maximise the evidence over the selected blocks, with one full-covariance Gaussian.
 
     A selected curve has its straight line under a broad prior, even where selection dropped that
@@ -56,7 +58,7 @@ def joint(selection: Selection, spares_rows: bool = False) -> Refit:
         nonlocal priors, cost
         posterior, cost = _maximise_evidence(selection, working, columns, priors, broad, most_edf)
         priors = posterior.variance, posterior.correlations
-        return posterior
+        return adjust(working, posterior) if adjust else posterior
 
     return reweighted(problem, likelihood, linearised, solve, tolerance)._replace(cost=cost)
 

@@ -33,16 +33,21 @@ def sizes_up_to(largest: float) -> Floats:
 
 
 def shapes_of(
-    gram: Floats, owner: Integers, curved: Flags, free: Flags, steps: Steps | None
+    gram: Floats, owner: Integers, curved: Flags, free: Flags, steps: Steps | None, is_pair: bool
 ) -> tuple[Floats, bool]:
     """Roots of the prior covariances of a term's `free` columns, each of size 1; and whether the
-    first has no curve. `owner` is each column's block."""
+    first has no curve. `owner` is each column's block.
+
+    A shape that is smooth in x, and not in its ranks, is widest at far-out rows. Several terms
+    of pairs could cancel each other there, and be wild just beside them.
+    """
     squares, within = np.maximum(gram.diagonal(), 0.0), owner - owner[0]
     curve = np.where(curved, 1 / np.sqrt(np.bincount(within, squares)[within]), 0.0)
     line = ~curved / np.sqrt(squares[~curved].sum() or 1.0)
-    has_line = bool(line[free].any())
+    in_ranks = bool(steps and curved[free].any() and (is_pair or steps.is_lopsided))
+    has_line = bool(line[free].any()) and not (in_ranks and is_pair and steps and steps.is_lopsided)
     roots = [np.diag(line)] * has_line
-    if curved[free].any() and not (steps and steps.is_lopsided):
+    if curved[free].any() and not in_ranks:
         roots += [np.diag(curve + np.sqrt(w) * line) for w in _LINE_WEIGHTS[: 1 + has_line]]
         for power in _GENTLER_POWERS:
             gentle = curve * (squares * curve**2) ** (power / 2)

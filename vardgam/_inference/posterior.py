@@ -49,6 +49,10 @@ class Posterior:
     converged: bool
 
 
+# What a shape makes of the posterior of a working problem.
+Adjustment = Callable[[LeastSquares, Posterior], Posterior]
+
+
 class Refit(NamedTuple):
     """A posterior, with the likelihood and the working problem that it answers to.
 

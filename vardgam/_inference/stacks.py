@@ -71,7 +71,8 @@ def make_stacks(
         gram, owner = evidence.gram.block(both, both), layout.owner[columns]
         gram = gram[1:, 1:] - np.outer(gram[0, 1:], gram[0, 1:] / gram[0, 0])
         free, steps = averaged[owner], steps and steps._replace(matrix=steps.matrix[:, used])
-        shapes, has_line = shapes_of(gram, owner, structure.curved[owner], free, steps)
+        is_pair = bool(structure.margins[term])
+        shapes, has_line = shapes_of(gram, owner, structure.curved[owner], free, steps, is_pair)
         zero = 0.0 if structure.required[owner].any() else None
         if pairs is not None and term in pairs.terms:
             zero = 1 - pairs.chance

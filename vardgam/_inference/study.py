@@ -21,6 +21,13 @@ class Steps(NamedTuple):
     is_lopsided: bool
 
 
+class Constraints(NamedTuple):
+    """A shape's name, and the combinations of coefficients that it keeps at 0 or above."""
+
+    shape: str
+    matrix: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Structure:
     """How the blocks make up the terms.
@@ -35,6 +42,8 @@ class Structure:
         The curves; and the penalised blocks that the caller wants in the model in any case.
     steps
         Gives those of a term that has knots.
+    constraints
+        Those of the terms that have a shape.
     """
 
     layout: Layout
@@ -43,6 +52,7 @@ class Structure:
     curved: Flags
     required: Flags
     steps: Callable[[int], Steps | None]
+    constraints: dict[int, Constraints]
 
     @cached_property
     def plain(self) -> Flags:

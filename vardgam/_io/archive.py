@@ -19,7 +19,6 @@ import numpy as np
 from .._data.expression import given_functions
 from .._fitted.model import FittedModel
 from .._record import require
-from .._terms.design import Design
 from .._version import __version__
 from ..errors import VardError, _listing
 from . import soundness
@@ -150,10 +149,13 @@ def _array(archive: zipfile.ZipFile, name: str, kind: type, size: int) -> np.nda
     )
 
 
-def functions_for(design: Design, given: Mapping[str, Any] | None) -> dict[str, Callable[..., Any]]:
+def functions_for(
+    fitted: FittedModel, given: Mapping[str, Any] | None
+) -> dict[str, Callable[..., Any]]:
     """The caller's functions that predictions need, which a file names but never holds."""
     given = given_functions(given)
-    variables = (*design.variables, *design.all_offsets)
+    models = [fitted, fitted.dispersion.model] if fitted.dispersion else [fitted]
+    variables = [v for each in models for v in (*each.design.variables, *each.design.all_offsets)]
     needed = sorted({name for variable in variables for name in variable.expression.functions})
     if absent := [name for name in needed if not callable(given.get(name))]:
         raise VardError(

@@ -16,7 +16,9 @@ from .._terms.term import Term, TermBlock
 from ..errors import VardError
 
 COMPONENT_RECORD_NAMES: dict[type, str] = {kind: kind.record[0] for kind in KINDS}
-_KIND_RECORDS = {kind.name: Record(kind, kind.record[1], **kind.record[2]) for kind in KINDS}
+_KIND_RECORDS = {
+    kind.name: Record(kind, f"{kind.record[1]} usual", **kind.record[2]) for kind in KINDS
+}
 
 
 class _DesignRecord(Record):

@@ -22,6 +22,8 @@ def _with_local(fields: Fields) -> Fields:
     return {**others, "correlations": (), "local": diagonal_root(fields["diagonal"])}
 
 
+_COMPONENTS = "lines", "cells", "surface", "isotropic", "correlated", "random_curves"
+
 # STEPS[v][name] turns the fields of a record of version v into those of version v + 1.
 STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
     # Inference was conditional on the selection, with no tests of terms and no clusters. Curves
@@ -42,12 +44,14 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
         "splines": _adding(clipped=False),
         "sample": _adding(cluster=None),
     },
-    # There was no averaging, and no search for interactions.
+    # There was no averaging, search for interactions, shape, variance model or gap in a row.
     2: {
-        "model": _adding(pairs=None),
+        "model": _adding(pairs=None, dispersion=None),
         "estimate": _adding(inclusion=None),
         "splines": _adding(held=False),
         "family": _adding(scale=1.0),
+        **dict.fromkeys(_COMPONENTS, _adding(usual=())),
+        "curves": _adding(usual=(), shape=""),
     },
 }
 

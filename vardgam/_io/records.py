@@ -20,7 +20,7 @@ from .._engine.tuning import Curve
 from .._families.choice import FAMILIES
 from .._families.family import Family
 from .._families.link import Link
-from .._fitted.model import BasisCheck, FittedModel, Observed
+from .._fitted.model import BasisCheck, Dispersion, FittedModel, Observed
 from .._inference.estimate import Estimate
 from .._inference.goodness import Goodness
 from .._inference.opened import Opened
@@ -82,8 +82,9 @@ RECORDS: dict[str, Record] = {
         FittedModel,
         "formula design estimate settings seed nobs missing_rows weighted weight_unit binary "
         "clusters effect_sd path_alpha path_sd notes version sample observed basis_checks "
-        "uncertainty ar1 dependence pairs",
+        "uncertainty ar1 dependence pairs dispersion",
     ),
+    "dispersion": Record(Dispersion, "model weight"),
     "pairs": Record(FoundPairs, "candidates terms doubtful chance"),
     "ar1": Record(Ar1, "rho estimated groups series", estimated="is_estimated"),
     "series": Record(Series, "previous steps"),

@@ -17,7 +17,7 @@ from .._data.variable import Variable
 from .._data.vocabulary import OPERATIONS
 from .._engine.tuning import RULES
 from .._families.family import Family
-from .._fitted.model import FittedModel
+from .._fitted.model import Dispersion, FittedModel
 from .._inference.goodness import Goodness
 from .._inference.study import FoundPairs
 from .._inference.uncertainty import Uncertainty
@@ -62,6 +62,10 @@ def check(fitted: FittedModel) -> None:
         _check_ar1(fitted, fitted.ar1)
     if (inclusion := fitted.estimate.inclusion) is not None:
         require(is_array(inclusion, len(design.terms), 3), "the inclusion probabilities")
+    if (spread := fitted.dispersion) is not None:
+        require(isinstance(spread, Dispersion) and are_numbers(spread.weight), "the variance model")
+        require(spread.model.dispersion is None, "the variance model")
+        check(spread.model)
     if (pairs := fitted.pairs) is not None:
         require(isinstance(pairs, FoundPairs) and are_numbers(*pairs[::3]), "the search")
         added = (*pairs.terms, *pairs.doubtful)
@@ -236,6 +240,13 @@ def _check_expression(expression: Expression) -> None:
 def _check_component(design: Design, component: TermKind, terms: list[Term]) -> None:
     component.check(design.variables, terms)
     require(terms and are_numbers(component.by_span) and component.by_span, "a component")
+    for at, usual in component.usual:
+        require(type(at) is int and 0 <= at < len(design.variables), "a usual value")
+        levels = len(design.variables[at].levels)
+        require(math.isfinite(usual) and (not levels or 0 <= usual < levels), "a usual value")
+    if design.takes_gaps:
+        factors = {at for at in design.variables_of(terms) if design.variables[at].kind == "level"}
+        require(factors <= dict(component.usual).keys(), "a usual value")
     if component.by is None:
         require(component.by_levels == 0, "a by variable")
     else:

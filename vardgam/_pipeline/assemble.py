@@ -80,6 +80,7 @@ def bare_model(
         ar1=ar1,
         dependence="",
         pairs=study.pairs,
+        dispersion=None,
     )
     if isinstance(store, MemoryStore) and isinstance(prepared.source, MemorySource):
         part = store.part
@@ -155,7 +156,7 @@ def _raw(term: Term, coefs: Floats, width: int) -> Floats:
 
 
 def _reasons(design: Design, found: Found) -> list[str]:
-    """Why blocks are in the model that VARD left out."""
+    """Why the model is not as VARD alone would have it."""
 
     def labels(terms: list[int]) -> str:
         return brief_list([design.terms[each].label for each in terms])
@@ -165,6 +166,11 @@ def _reasons(design: Design, found: Found) -> list[str]:
         f"{labels(others)}"
         for term, others in found.confounders.items()
     ]
+    for term in found.contradicted:
+        notes.append(
+            f"The data contradict the shape of {labels([term])}: a free curve fits clearly better "
+            f"than one that is {design.structure.constraints[term].shape}."
+        )
     if found.sure:
         notes.append(f"Stayed because a test puts the effect beyond doubt: {labels(found.sure)}")
     return notes

@@ -47,12 +47,12 @@ class Fitting:
         if not (averages or self.options.pairs):
             return annotated(*self._fit(self._prepare(data.plan, data.folds), self.settings))
         specs = [replace(term.spec, is_held=averages) for term in data.plan.terms]
-        pilot, notes = self._pilot(specs)
+        pilot, notes = self.pilot(specs)
         grown = specs
         for _ in range(_MOST_DOUBLINGS if averages else 0):
             if (finer := self._with_more_knots(pilot, grown)) == grown:
                 break
-            pilot, grown = self._pilot(finer)[0], finer
+            pilot, grown = self.pilot(finer)[0], finer
         if labels := [new.label for new, old in zip(grown, specs, strict=True) if new is not old]:
             notes = [*notes, f"Given more knots, as check_basis() advised: {brief_list(labels)}"]
 
@@ -96,7 +96,7 @@ class Fitting:
         seed = options.seed if options.folds else None
         return bare_model(self.formula.text, prepared, study, seed, found, ar1), prepared, found
 
-    def _pilot(self, specs: Sequence[TermSpec]) -> tuple[FittedModel, list[str]]:
+    def pilot(self, specs: Sequence[TermSpec]) -> tuple[FittedModel, list[str]]:
         """A quick additive fit, and the notes on its terms."""
         settings = replace(
             self.settings,

@@ -97,7 +97,8 @@ def _predictors(plan: TermPlan, pilot: FittedModel) -> list[ResolvedTerm]:
     for term in plan.terms:
         variable = term.variables[term.positions[0]]
         is_plain = len(term.positions) == 1 and term.by is None and variable.kind != "group"
-        if is_plain and len(variable.levels) <= _MOST_LEVELS:
+        # A pair would break the promise of a shape.
+        if is_plain and "shape" not in term.spec.options and len(variable.levels) <= _MOST_LEVELS:
             found.setdefault(variable.expression.columns, term)
     size = dict(zip((term.label for term in pilot.design.terms), pilot.effect_sd, strict=True))
     terms = list(found.values())
@@ -114,10 +115,13 @@ def _margins(
     found = {}
     for term in terms:
         values = rows.values[term.positions[0]]
-        if np.ptp(values):
-            found[term] = (
+        known = ~np.isnan(values)
+        if known.any() and np.ptp(values := values[known]):
+            own = (
                 pairs.level_margin(values) if term.factors else pairs.number_margin(values, degrees)
             )
+            found[term] = np.zeros((len(known), own.shape[1]))
+            found[term][known] = own
     return list(found), list(found.values())
 
 

@@ -57,6 +57,7 @@ class Options:
     cov_kwds: Any = None
     ar1: Any = None
     interactions: Any = None
+    dispersion: Any = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:
@@ -144,7 +145,7 @@ class Options:
             )
         if not cross_validates:
             count, labels, splitter = 0, None, None
-        missing = _choice("missing", self.missing, ("drop", "raise"))
+        missing = _choice("missing", self.missing, ("drop", "raise", "indicator"))
         seed = _whole("seed", self.seed, 0)
         data_options = DataOptions(
             weights,

@@ -46,7 +46,7 @@ def prepare(data: Data, plan: TermPlan, folds: int, serial: bool, workers: Worke
         scan = replace(
             scan, ranges={**scan.ranges, **store.scan(ScanRequest(family, lacking, 1)).ranges}
         )
-    components = plan.components(scan)
+    components = plan.components(scan, store.reader.takes_gaps)
     groups = groups_of(components)
     weight_unit = scan.weight / count if family.has_dispersion else 1.0
     batcher = Batcher(partial(build_rows, components, groups), groups, weight_unit)
@@ -56,7 +56,7 @@ def prepare(data: Data, plan: TermPlan, folds: int, serial: bool, workers: Worke
         source.whole()
     mean_offset = scan.offset / scan.weight if store.reader.offsets else math.nan
     likelihood = Likelihood.of(family, source, scan.response / scan.weight, mean_offset)
-    is_plain = family.is_linear and store.reader.weights is None and source.partitioned
+    is_plain = family.is_linear and scan.sample.weight is None and source.partitioned
     opening = likelihood.opening(source) if is_plain and not (serial or by_columns) else []
     parts = [part for part, _ in opening]
     moments = Moments.within(groups, parts) if parts else source.total(Moments.of)

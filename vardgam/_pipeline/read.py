@@ -14,9 +14,10 @@ from .._data.frames import Table, is_dask
 from .._data.memory import MemoryStore
 from .._data.reading import CLUSTERS, FOLDS, OFFSET, WEIGHTS, ColumnScan, FrameReader
 from .._data.response_scan import ResponseScan, ScanRequest
-from .._data.variable import Variable, learn
+from .._data.variable import MISSING, Variable, learn
 from .._families.family import Family
 from .._formula.parse import Formula, column
+from .._formula.specs import TermSpec, plain
 from .._terms.design import Design
 from .._terms.plan import TermPlan, variable_key, with_flags_as_factors
 from ..errors import VardError, _count, _listing
@@ -37,6 +38,8 @@ class DataOptions:
         True, a correlation or None; and the groups that it holds within.
     pairs
         The most interactions that a search may add.
+    also
+        Further expressions that a row must have.
     """
 
     weights: Any
@@ -52,6 +55,7 @@ class DataOptions:
     ar1: float | None
     series: Any
     pairs: int
+    also: tuple[Expression, ...] = ()
 
 
 class Data(NamedTuple):
@@ -86,6 +90,8 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
     variables, warnings = _variables(reader, column_scan, family)
     predictors, response = tuple(variables[: reader.response]), variables[reader.response]
     plan = TermPlan(formula.terms, predictors, position, data_options.keep, data_options.select)
+    if flags := _gap_flags(plan, column_scan):
+        return read(replace(formula, terms=(*formula.terms, *flags)), table, family, data_options)
     if (specs := with_flags_as_factors(plan.terms)) is not None:
         return read(replace(formula, terms=tuple(specs)), table, family, data_options)
     warnings += formula.warnings
@@ -123,6 +129,25 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
             )
     scans = column_scan, response_scan
     return Data(table, store, family, plan, blank, *scans, folds, binary, clusters, warnings)
+
+
+def _gap_flags(plan: TermPlan, column_scan: ColumnScan) -> list[TermSpec]:
+    """A term for each number with gaps that has none yet, which is 1 where it is missing."""
+    variables = {
+        at: t.variables[at] for t in plan.terms for at in (*t.positions, t.by) if at is not None
+    }
+    found: dict[tuple[str, ...], TermSpec | None] = {
+        term.spec.variables[0].expression.columns: None
+        for term in plan.terms
+        if term.spec.variables[0].expression.node[0] == "isna" and len(term.positions) == 1
+    }
+    for at, variable in variables.items():
+        if not variable.has_levels and column_scan.summaries[at].rows < sum(column_scan.sizes):
+            own = variable.expression
+            own = column(own.columns[0]) if len(own.columns) == 1 else own
+            flag = Expression(f"missing({own.text})", ("isna", own.node))
+            found.setdefault(own.columns, plain(flag))
+    return [spec for spec in found.values() if spec is not None]
 
 
 def _reader(
@@ -177,7 +202,16 @@ def _reader(
     )
     clusters = append("cov_kwds['groups']", data_options.clusters, CLUSTERS, "group")
     reader = FrameReader(
-        tuple(uses), tuple(names), response, offsets, weights, folds, clusters, formula.functions
+        tuple(uses),
+        tuple(names),
+        response,
+        offsets,
+        weights,
+        folds,
+        clusters,
+        formula.functions,
+        data_options.missing == "indicator",
+        data_options.also,
     )
     return reader, position, tuple(raw_axes)
 
@@ -244,7 +278,11 @@ def _variables(
         )
     variables, warnings = [], []
     for at, each in enumerate(zip(reader.uses, reader.names, column_scan.summaries, strict=True)):
+        if not each[2].rows:
+            raise VardError(f"{each[1]} is missing in every row. Take it out of the formula.")
         variable, found = learn(*each)
+        if variable.has_levels and each[2].rows < sum(column_scan.sizes):
+            variable = replace(variable, levels=tuple(dict.fromkeys((*variable.levels, MISSING))))
         if at >= reader.response and variable.kind == "date":
             raise VardError(f"{variable.name} must be numbers, not dates.")
         variables.append(variable)

@@ -61,6 +61,11 @@ def _model(overview: Overview) -> list[str]:
             f"whose correlation was {'estimated by REML as' if is_estimated else 'fixed at'} "
             f"{wording.number(rho)}."
         )
+    if overview.dispersion is not None:
+        sentences.append(
+            "The log variance had a sparse additive model of its own, fitted to the squared "
+            "residuals in turn with the mean, whose intervals take the variances as known."
+        )
     if overview.missing_rows:
         sentences.append(f"We left out {_count(overview.missing_rows, 'row')} with missing values.")
     return sentences

@@ -56,8 +56,24 @@ def _curve(ax: Axes, effect: Effect) -> list[str]:
         _rug(ax, at)
     ax.margins(x=0.02, y=0.08)
     scale.set_ticks(ax.xaxis)
+    if effect.missing is not None:
+        key.append(_missing(ax, x, *effect.missing))
     canvas.dress(ax, scale.label(effect.x_label), effect.effect_label, _title(effect))
     return key
+
+
+def _missing(ax: Axes, x: Floats, middle: float, lower: float, upper: float) -> str:
+    """A dot and a bar to the right of the curve, beyond a line where the axis ends."""
+    end, span = x.max(), np.ptp(x) or 1.0
+    ticks = [tick for tick in ax.get_xticks() if x.min() - 0.02 * span <= tick <= end + 0.02 * span]
+    ax.axvline(end + 0.04 * span, color=GREY, linewidth=0.5)
+    ax.vlines(at := end + 0.12 * span, lower, upper, color=BLUE, linewidth=1.5)
+    ax.plot(at, middle, "o", color=BLUE, markersize=4.5)
+    style = {"ha": "center", "va": "bottom", "size": canvas.SMALL_SIZE - 1, "color": GREY}
+    ax.text(at, 0.02, "NA", style, transform=ax.get_xaxis_transform())
+    ax.set_xticks(ticks)
+    ax.set_xlim(x.min() - 0.02 * span, end + 0.2 * span)
+    return "NA: the effect of a missing value."
 
 
 def _curves(ax: Axes, effect: Effect) -> list[str]:

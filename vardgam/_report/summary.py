@@ -154,6 +154,12 @@ def _selection(overview: Overview) -> list[str]:
         sentences.append(f"Dropped terms ({len(dropped):,} of {len(terms):,}): {names}")
     if dropped and overview.inclusion is not None:
         sentences.append("Dropped terms still count in the averaged estimates and predictions.")
+    if overview.dispersion is not None:
+        stayed = [
+            f"{label} ({each})" for label, each in overview.dispersion.items() if each != "zero"
+        ]
+        named = wording.brief_list(stayed) if stayed else "none"
+        sentences.append(f"Terms that stayed in the model of the log variance: {named}")
     if overview.searched is not None:
         count, added = overview.searched
         sentences.append(

@@ -38,6 +38,8 @@ class Effect:
         Its level, for a curve of a `by`. The label then ends with that in square brackets.
     pooled
         The levels that selection has merged into the baseline.
+    missing
+        The effect of a missing value of the argument, and the two ends of its interval.
     """
 
     label: str
@@ -54,6 +56,7 @@ class Effect:
     simultaneous: bool
     by_level: str | None = None
     pooled: tuple[str, ...] = ()
+    missing: tuple[float, float, float] | None = None
 
     @property
     def whole_label(self) -> str:
@@ -145,6 +148,8 @@ class Overview:
         For an averaged posterior. Index: every term's label. Columns zero, linear and nonlinear.
     searched
         After a search for interactions: how many pairs it looked at, and the terms that it added.
+    dispersion
+        The class of each term of the variance model, if there is one.
     """
 
     formula: str
@@ -176,6 +181,7 @@ class Overview:
     ar1: tuple[float, bool, int] | None = None
     inclusion: pd.DataFrame | None = None
     searched: tuple[int, tuple[str, ...]] | None = None
+    dispersion: dict[str, str] | None = None
 
 
 @dataclass(frozen=True)

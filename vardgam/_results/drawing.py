@@ -65,8 +65,16 @@ class Drawing(Estimates):
         """The terms that stayed, or as many of the largest as fit a figure, in formula order."""
         fitted = self._fitted
         size = dict(zip(fitted.design.terms, fitted.effect_sd, strict=True))
-        largest = set(sorted(fitted.selected_terms, key=lambda term: -size[term])[:_MOST_PANELS])
-        return [term for term in fitted.selected_terms if term in largest]
+        drawn = self._drawn()
+        largest = set(sorted(drawn, key=lambda term: -size[term])[:_MOST_PANELS])
+        return [term for term in drawn if term in largest]
+
+    def _drawn(self) -> list[Term]:
+        """The terms that stayed. The effect of a missing value is drawn beside its variable's."""
+        design, stayed = self._fitted.design, set(self._fitted.selected_terms)
+        flags = {term: design.gap_term(term) for term in design.terms}
+        hosted = set(flags.values())
+        return [t for t in design.terms if (t in stayed or flags[t] in stayed) and t not in hosted]
 
     def plot(
         self,
@@ -98,7 +106,7 @@ class Drawing(Estimates):
 
         chosen: Sequence[Any]
         if terms is None:
-            chosen, stayed = self._largest(), len(self._fitted.selected_terms)
+            chosen, stayed = self._largest(), len(self._drawn())
             if len(chosen) < stayed:
                 _warn(
                     f"Drawing the {len(chosen)} largest of the {stayed:,} terms that stayed. "

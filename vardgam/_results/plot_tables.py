@@ -145,7 +145,20 @@ def _effect(
         simultaneous=look.simultaneous,
         by_level=by_level,
         pooled=tuple(pooled) if len(pooled) > 1 else (),
+        missing=_missing(effect, look.level, scale),
     )
+
+
+def _missing(effect: TermEffect, level: float, scale: str) -> tuple[float, float, float] | None:
+    """A curve is 0 where its argument is missing, so the flag's whole step is the effect there."""
+    fitted = effect.fitted
+    if (flag := fitted.design.gap_term(effect.term)) is None:
+        return None
+    step = TermEffect(fitted, flag).table([np.ones(1)], level, False, 1, "link")
+    found = step[["effect", "lower", "upper"]].to_numpy()[0]
+    if scale == "response":
+        found = fitted.family.mean(fitted.constant + found)
+    return float(found[0]), float(found[1:].min()), float(found[1:].max())
 
 
 def _points(

@@ -128,6 +128,7 @@ class Predictions(Drawing):
             prediction.uncertain,
             offset=offset,
             weights=weights,
+            with_noise=True,
             with_dropped=self._fitted.settings.is_unconditional,
         )
         return Prediction(self._fitted, frame, which)
@@ -194,7 +195,9 @@ class Predictions(Drawing):
         which = _choice("which", which, ("mean", "linear", "response"))
         draws, seed = _whole("draws", draws, 1), _whole("seed", seed, 0)
         fitted = self._without(exclude, with_errors=True)
-        rows = self._read(fitted, "sample()", new, offset=offset, weights=weights)
+        rows = self._read(
+            fitted, "sample()", new, offset=offset, weights=weights, with_noise=which == "response"
+        )
         if 8 * draws * (len(rows.index) + len(fitted.spread.columns)) > _limits.memory() / 4:
             raise VardError(
                 f"{draws:,} draws of these rows would not fit in memory. Ask for fewer."

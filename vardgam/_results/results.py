@@ -67,6 +67,16 @@ class GAMResults(Predictions):
             fitted.formula, fitted.design.response.expression.text, names, self.family
         )
 
+    @property
+    def dispersion(self) -> GAMResults | None:
+        """The model of the log variance, with its own verdicts and plots. None if there is none.
+
+        Its `predict` gives the variance of a row of weight 1, up to the factor `scale` of these
+        results, which is near 1.
+        """
+        spread = self._fitted.dispersion
+        return None if spread is None else GAMResults(spread.model, self._functions)
+
     def partial_effect(
         self,
         label: str,
@@ -177,7 +187,10 @@ class GAMResults(Predictions):
         )
 
     def _without_data(self) -> FittedModel:
-        return replace(self._fitted.settled().without_rows(), basis_checks=self._basis_checks)
+        fitted = self._fitted.with_variance_model(
+            lambda model: replace(model, basis_checks=basis.check_basis(model))
+        )
+        return replace(fitted.settled().without_rows(), basis_checks=self._basis_checks)
 
     def remove_data(self) -> None:
         """Forget the fitted rows. Predictions, the summary and the effects stay."""
@@ -221,4 +234,4 @@ def load(path: Any, functions: Mapping[str, Callable[..., Any]] | None = None) -
     """
     with open(archive.as_path(path), "rb") as file:
         fitted = archive.read(file, str(path))
-    return GAMResults(fitted, archive.functions_for(fitted.design, functions))
+    return GAMResults(fitted, archive.functions_for(fitted, functions))

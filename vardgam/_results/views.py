@@ -24,7 +24,8 @@ from .._report.wording import brief_list
 
 def information_criterion(fitted: FittedModel, cost: float) -> float:
     shapes = fitted.family.free_shape + bool(fitted.ar1 and fitted.ar1.is_estimated)
-    return -2 * fitted.estimate.goodness.llf + cost * (fitted.edf + shapes)
+    extra = fitted.dispersion.model.edf - 1 if fitted.dispersion else 0.0
+    return -2 * fitted.estimate.goodness.llf + cost * (fitted.edf + shapes + extra)
 
 
 def explained(fitted: FittedModel) -> float:
@@ -57,6 +58,10 @@ def tuning(fitted: FittedModel) -> tables.Tuning:
         loss=fitted.family.loss_title,
         path=pd.DataFrame(fitted.path_sd, index, term_labels(fitted), copy=True),
     )
+
+
+def _classes(fitted: FittedModel) -> dict[str, str]:
+    return dict(zip(term_labels(fitted), fitted.classes, strict=True))
 
 
 def overview(
@@ -115,6 +120,7 @@ def overview(
         offset=bool(design.all_offsets),
         notes=notes,
         version=fitted.version,
+        dispersion=fitted.dispersion and _classes(fitted.dispersion.model),
         inclusion=inclusion_table(fitted),
         searched=fitted.pairs
         and (fitted.pairs.candidates, tuple(design.terms[at].label for at in fitted.pairs.terms)),

@@ -45,6 +45,16 @@ class BSplines:
         """How many knots lie below each of some even steps: where a search can begin."""
         return self.knots.searchsorted(_EDGES)
 
+    def derivative_signs(self, order: int) -> Floats:
+        """Combinations of the coefficients. If none is below 0, nor is that derivative anywhere.
+
+        They are the derivative's own coefficients, up to positive factors.
+        """
+        t = clamped(self.knots)
+        slopes = np.diff(np.eye(self.size), axis=0) / (t[4:-1] - t[1:-4])[:, None]
+        # A natural spline has no bend at its ends.
+        return slopes if order == 1 else np.diff(slopes, axis=0)[1:-1]
+
     def scaled(self, x: Floats) -> Floats:
         scaled = (x - self.low) / self.span
         if self.clipped or self.held:

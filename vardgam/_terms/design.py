@@ -14,7 +14,7 @@ from .._data.chunks import Values
 from .._data.reading import columns_of
 from .._data.variable import Variable
 from .._inference.study import Steps, Structure
-from .._linalg.compiled import Flags
+from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Block, Correlated, Layout
 from .._linalg.rows import Groups, Rows
 from .axes import Axes
@@ -111,6 +111,11 @@ class Design:
             np.array([False, *(each.role == "curve" for each in blocks)]),
             np.array([False, *(each.required for each in blocks)]),
             self._steps,
+            {
+                at: found._replace(matrix=self._on_columns(term, found.matrix))
+                for at, term in enumerate(self.terms)
+                if (found := self.components[term.component].constraints(term.part))
+            },
         )
 
     def _steps(self, position: int) -> Steps | None:
@@ -118,16 +123,16 @@ class Design:
         component = self.components[term.component]
         if (steps := component.steps) is None:
             return None
-        start = term.part * steps.shape[1] if component.by_levels else 0
-        blocks = (each.block for each in term.blocks)
-        matrix = np.hstack(
-            [
-                steps[:, b.first - start :][:, : len(b.transform)] @ b.transform
-                for b in blocks
-                if b.transform is not None
-            ]
-        )
-        return Steps(matrix, component.is_lopsided)
+        return Steps(self._on_columns(term, steps), component.is_lopsided)
+
+    def _on_columns(self, term: Term, matrix: Floats) -> Floats:
+        """Combinations of the raw coefficients of a term's level, as those of its own."""
+        start = term.part * matrix.shape[1] if self.components[term.component].by_levels else 0
+        found = [matrix[:, :0]]
+        for first, transform, *_ in (each.block for each in term.blocks):
+            assert transform is not None
+            found.append(matrix[:, first - start :][:, : len(transform)] @ transform)
+        return np.hstack(found)
 
     def _margins(self) -> tuple[tuple[int, ...], ...]:
         """Variables that are made from the same columns count as one: s(log(x)) and x:g."""
@@ -170,11 +175,40 @@ class Design:
         return self.components[term.component].axes(term, arguments)
 
     def rows_of(self, term: Term, values: Values) -> Flags | None:
-        """The rows in a term's level of `by`. None if all rows are the term's."""
-        component = self.components[term.component]
-        if component.by is None or not component.by_levels:
+        """The rows in a term's level of `by` that have its arguments. None if those are all."""
+        component, found = self.components[term.component], None
+        if component.by is not None and component.by_levels:
+            found = values[component.by] == term.part
+        for at in term.arguments if component.usual else ():
+            if (gaps := np.isnan(values[at])).any():
+                found = ~gaps if found is None else found & ~gaps
+        return found
+
+    @cached_property
+    def takes_gaps(self) -> bool:
+        """Whether a row may lack a predictor."""
+        return any(each.usual for each in self.components)
+
+    def gap_term(self, term: Term) -> Term | None:
+        """For a line or a curve in one number, the term for that number's being missing."""
+        if not self.takes_gaps or len(self._variables_used(term)) != 1:
             return None
-        return values[component.by] == term.part
+        own = self.variables[term.arguments[0]]
+        flag = None if own.has_levels else self._gap_flags.get(own.expression.columns)
+        return None if flag is term else flag
+
+    @cached_property
+    def _gap_flags(self) -> dict[tuple[str, ...], Term]:
+        plain = {
+            t: self.variables[t.arguments[0]]
+            for t in self.terms
+            if len(self._variables_used(t)) == 1
+        }
+        return {
+            variable.expression.columns: term
+            for term, variable in plain.items()
+            if variable.expression.node[0] == "isna" and not variable.has_levels
+        }
 
     def variables_of(self, terms: Sequence[Term]) -> list[int]:
         """The positions of the variables that some terms are made from."""

@@ -12,6 +12,7 @@ from .._data.ranges import LevelRanges
 from .._data.variable import Variable
 from .._formula.calls import Call
 from .._formula.specs import TermSpec
+from .._inference.study import Constraints
 from .._linalg.compiled import Floats, Integers
 from .axes import Axes
 from .resolved import ResolvedTerm
@@ -88,11 +89,14 @@ class TermKind:
     by, by_levels, by_span
         Set after `learn`. The raw columns come once per level of the variable `by`; or, if it has
         no levels, are multiplied by `by` / `by_span`.
+    usual
+        Where rows may have gaps: each variable with the value that stands in for a missing one.
     """
 
     by: int | None = None
     by_levels: int = 0
     by_span: float = 1.0
+    usual: tuple[tuple[int, float], ...] = ()
 
     # The kind's name in a model file; and its record there: the name, the fields, and the
     # attribute for each field that the class calls otherwise.
@@ -102,6 +106,8 @@ class TermKind:
     style: ClassVar[Literal["curve", "curves", "levels", "random", "surface"]] = "curve"
     # Whether `fill` heeds `derivative`.
     has_derivative: ClassVar[bool] = False
+    # Whether a missing number makes its raw columns 0, and not those at the usual value.
+    vanishes_in_gaps: ClassVar[bool] = False
     # Above 1, that many terms share a component, which `join` makes.
     terms_per_component: ClassVar[int] = 1
 
@@ -173,6 +179,10 @@ class TermKind:
     def is_lopsided(self) -> bool:
         """Whether an end interval is so long that a curve which is smooth in x could soar in it."""
         return False
+
+    def constraints(self, level: int) -> Constraints | None:
+        """Those on the raw coefficients of a level of `by`, if the term has a shape."""
+        return None
 
     @property
     def is_indicator(self) -> bool:

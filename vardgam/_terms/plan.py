@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.chunks import Run, Values
 from .._data.expression import Role, VariableSpec
 from .._data.ranges import without_codes
 from .._data.response_scan import ResponseScan
@@ -124,19 +125,29 @@ class TermPlan:
         terms = (term for term in self.terms if term.by_levels)
         return {(x, t.by, t.by_levels) for t in terms if t.by is not None for x in t.numbers}
 
-    def components(self, scan: ResponseScan) -> list[TermKind]:
-        """A component for each entry of `placement`, learned from a sample of the rows."""
-        return [
-            terms[0].kind.join([self._learn(term, scan) for term in terms])
-            for terms in self.placement
-        ]
+    def components(self, scan: ResponseScan, gaps: bool) -> list[TermKind]:
+        """A component for each entry of `placement`, learned from a sample of the rows.
 
-    def _learn(self, term: ResolvedTerm, scan: ResponseScan) -> TermKind:
-        sample = scan.sample.values
+        With `gaps`, rows may lack a predictor.
+        """
+        found = []
+        for terms in self.placement:
+            component = terms[0].kind.join([self._learn(term, scan, gaps) for term in terms])
+            if gaps:
+                component = replace(component, usual=_usual_values(terms, scan.sample.values))
+            found.append(component)
+        return found
+
+    def _learn(self, term: ResolvedTerm, scan: ResponseScan, gaps: bool) -> TermKind:
+        sample: Values = scan.sample.values
+        y = scan.sample.y
+        if gaps and term.numbers:
+            known = ~np.isnan([sample[each] for each in term.numbers]).any(axis=0)
+            if not known.any():
+                raise VardError(f"{term.label} is missing in all rows, or nearly. Take it out.")
+            sample, y = Run(sample, known), y[known]
         if term.spec.knots:
-            found = (
-                without_codes(term.variables[x], sample[x], scan.sample.y) for x in term.numbers
-            )
+            found = (without_codes(term.variables[x], sample[x], y) for x in term.numbers)
             term = replace(term, ordinary=tuple(found))
         component = term.kind.learn(term, sample, self.notes)
         if term.by is None:
@@ -197,6 +208,20 @@ def _resolve(
     numbers = tuple(each for each in found if each not in factors)
     kind = spec.kind or kind_of_product(bool(factors))
     return ResolvedTerm(spec, kind, variables, numbers, factors, by, tuple(found))
+
+
+def _usual_values(terms: Sequence[ResolvedTerm], sample: Values) -> tuple[tuple[int, float], ...]:
+    """The mean of each number, and each factor's commonest level. A group needs none."""
+    found = {}
+    for term in terms:
+        for at in (*term.positions, *([] if term.by is None else [term.by])):
+            variable, values = term.variables[at], sample[at]
+            if variable.kind == "level":
+                found[at] = float(np.bincount(values).argmax())
+            elif variable.kind != "group":
+                known = values[~np.isnan(values)]
+                found[at] = float(known.mean()) if len(known) else variable.low
+    return tuple(found.items())
 
 
 def _is_measured(variable: Variable) -> bool:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._data.chunks import Values
+from .._data.chunks import Run, Values
+from .._linalg.compiled import Flags
 from .._linalg.rows import LANES, Groups, Rows
 from .kind import TermKind
 from .slots import RawSize, Slots
@@ -50,9 +51,27 @@ def own_rows(component: TermKind, values: Values, count: int, derivative: int = 
     return Rows(groups, out.start, out.value)
 
 
+def filled(component: TermKind, values: Values) -> tuple[Values, Flags | None]:
+    """With the usual values in the place of missing ones; and the rows that lack an argument.
+
+    A number is missing as NaN. A level that the fit never saw missing has the code -1.
+    """
+    found, lacking = Run(values, slice(None)), None
+    for at, usual in component.usual:
+        own = values[at]
+        if (gaps := np.isnan(own) if own.dtype.kind == "f" else own < 0).any():
+            found[at] = np.where(gaps, usual, own).astype(own.dtype)
+            if at != component.by:
+                lacking = gaps if lacking is None else lacking | gaps
+    return found if found else values, lacking
+
+
 def _fill(component: TermKind, values: Values, out: Slots, derivative: int) -> None:
     """The kind's own columns, moved to those of each row's level of `by`, or multiplied by it."""
+    values, gaps = filled(component, values)
     component.fill(values, out, derivative)
+    if gaps is not None and component.vanishes_in_gaps:
+        out.value[:, gaps] = 0.0
     if component.by is not None and component.by_levels:
         out.start[:] += values[component.by] * component.size.columns
     elif component.by is not None:

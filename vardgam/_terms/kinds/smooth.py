@@ -20,10 +20,12 @@ from ..._data.ranges import LevelRanges
 from ..._data.variable import Variable
 from ..._formula.calls import Call
 from ..._formula.specs import TermSpec
+from ..._inference.study import Constraints
 from ..._linalg.compiled import Floats
 from ..._record import is_array, require
 from ..._splines import standardise
 from ..._splines.bspline import BSplines
+from ...errors import _listing
 from ..axes import GRID, Axes, Points
 from ..kind import BlockSpec, TermKind, TermPart
 from ..resolved import ResolvedTerm
@@ -44,6 +46,8 @@ from .splines import (
 
 # As in mgcv. The prior does the smoothing, so the knots need only be enough.
 DEFAULT_KNOTS = 10
+# The derivative that each shape is about, and its sign.
+SHAPES = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
 # A cubic drawn in this many steps shows no corners.
 _STEPS_PER_INTERVAL = 8
 # Eigenvalues of a Gram matrix below this share of the largest are rounding.
@@ -52,25 +56,30 @@ _RANK_TOLERANCE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Smooth(TermKind):
-    """`per_level` is None without a factor as `by`, for a cycle, and in a file of format 1."""
+    """`per_level` is None without a factor as `by`, for a cycle, and in a file of format 1.
+
+    `shape` is one of `SHAPES`, or "" for a free curve.
+    """
 
     variable: int
     splines: BSplines
     per_level: LevelSplines | None = None
+    shape: str = ""
 
     name = "smooth"
     record = (
         "curves",
-        "variable splines by levels span per_level",
+        "variable splines by levels span per_level shape",
         {"levels": "by_levels", "span": "by_span"},
     )
     has_derivative = True
+    vanishes_in_gaps = True
 
     @classmethod
     def read(cls, call: Call) -> list[TermSpec] | None:
         if call.name != "s":
             return None
-        call.allow("k", "by", "bs", "period")
+        call.allow("k", "by", "bs", "period", "shape")
         if (basis := call.option("bs", "cr")) not in ("cr", "cc"):
             raise call.error(
                 f'bs={basis!r} is not supported. Use "cr" (natural cubic, the default), '
@@ -83,6 +92,14 @@ class Smooth(TermKind):
         knots = call.knots(given, FEWEST_CYCLIC_KNOTS if cyclic else FEWEST_KNOTS, _limits.KNOTS)
         period = read_period(call, call.option("period")) if "period" in call.options else None
         spec = replace(cls.spec(variable, knots, cyclic, period), may_grow="k" not in call.options)
+        if (shape := call.option("shape")) is not None:
+            if not (isinstance(shape, str) and shape in SHAPES):
+                raise call.error(f"shape must be one of {_listing(SHAPES)}; got {shape!r}")
+            if cyclic:
+                raise call.error(f"a cycle that is {shape} everywhere is constant")
+            # A curve that levelled off beyond the data would lose its bend there.
+            options = {**spec.options, "shape": shape, "straight_ends": SHAPES[shape][0] == 2}
+            spec = replace(spec, options=options)
         return [spec.with_by(by)]
 
     @classmethod
@@ -102,7 +119,8 @@ class Smooth(TermKind):
 
     @classmethod
     def learn(cls, term: ResolvedTerm, sample: Values, notes: list[str]) -> Smooth:
-        return cls(term.numbers[0], learn_splines(term, 0, sample, notes))
+        splines = learn_splines(term, 0, sample, notes)
+        return cls(term.numbers[0], splines, shape=term.spec.options.get("shape", ""))
 
     @cached_property
     def size(self) -> RawSize:
@@ -125,7 +143,9 @@ class Smooth(TermKind):
         return (self.per_level and self.per_level.own[level]) or self.splines
 
     def for_level(self, level: int) -> Smooth:
-        return Smooth(self.variable, self._splines_of(level)) if self.by_levels else self
+        if not self.by_levels:
+            return self
+        return Smooth(self.variable, self._splines_of(level), usual=self.usual)
 
     @classmethod
     def all_blocks(cls, parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
@@ -173,6 +193,12 @@ class Smooth(TermKind):
     def is_lopsided(self) -> bool:
         return is_lopsided(self.splines)
 
+    def constraints(self, level: int) -> Constraints | None:
+        if not self.shape:
+            return None
+        order, sign = SHAPES[self.shape]
+        return Constraints(self.shape, sign * self._splines_of(level).derivative_signs(order))
+
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
         variable, own = over(variables[0], self.splines), self.per_level
         if own is not None and own.low[term.part] < own.high[term.part]:
@@ -209,6 +235,7 @@ class Smooth(TermKind):
         require(all(term.arguments == (self.variable,) for term in terms), "a smooth")
         require(not variables[self.variable].has_levels, "a smooth")
         check_splines(self.splines)
+        require(self.shape in ("", *SHAPES), "a shape")
         if (own := self.per_level) is not None:
             require(len(own.own) == self.by_levels > 0, "a smooth's levels")
             require(

@@ -28,6 +28,8 @@ class LevelSplines:
     def of(cls, shared: BSplines, ranges: LevelRanges, x: Floats, codes: Integers) -> LevelSplines:
         end = shared.low + shared.span
         low, high = (np.clip(each, shared.low, end) if shared.clipped else each for each in ranges)
+        # A level in which x is always missing has no range of its own.
+        low, high = np.where(low <= high, low, shared.low), np.where(low <= high, high, end)
         inner = shared.low + shared.span * shared.knots[1:-1]
         outside = ((inner < low[:, None]) | (inner > high[:, None])).sum(axis=1)
         own: list[BSplines | None] = [None] * len(low)

@@ -33,12 +33,14 @@ def learn_splines(term: ResolvedTerm, argument: int, sample: Values, notes: list
     if (period := options["period"][argument]) is not None:
         low, span = low if period[0] is None else period[0], period[1]
     cyclic, ordinary = options["cyclic"][argument], term.ordinary and term.ordinary[argument]
+    bends_on = options.get("straight_ends", False)
+    ordinary = None if bends_on else ordinary
     if ordinary and not cyclic:
         margin = _CODE_MARGIN * (ordinary[1] - ordinary[0])
         low = max(variable.low, ordinary[0] - margin)
         span = min(variable.high, ordinary[1] + margin) - low
     splines = BSplines(np.empty(0), low, span, cyclic, bool(ordinary) and not cyclic)
-    splines = replace(splines, held=term.spec.is_held and not cyclic)
+    splines = replace(splines, held=term.spec.is_held and not (cyclic or bends_on))
     place = knots_beside_gaps if splines.held else quantile_knots
     knots = place(splines.scaled(sample[position]), count)
     if splines.cyclic and len(knots) < FEWEST_CYCLIC_KNOTS:

@@ -40,6 +40,7 @@ class IsotropicSurface(TermKind):
         {"levels": "by_levels", "span": "by_span"},
     )
     style = "surface"
+    vanishes_in_gaps = True
 
     @classmethod
     def read(cls, call: Call) -> list[TermSpec] | None:
