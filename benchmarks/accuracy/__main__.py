@@ -10,6 +10,7 @@ from benchmarks.accuracy import (
     experiments,
     families,
     held_out,
+    noise_and_shape,
     prediction,
     trust,
 )
@@ -33,6 +34,8 @@ SECTIONS = {
     "prediction_tuning": prediction.tuning,
     "prediction_seconds": prediction.seconds,
     "families": families.families,
+    "variance_models": noise_and_shape.variance_models,
+    "shapes": noise_and_shape.shapes,
     "real_families": held_out.real_families,
     "mixed_models": dependent.mixed_models,
     "dependent_rows": dependent.dependent_rows,
