@@ -71,6 +71,13 @@ def test_weights_are_precisions_beside_it():
     pd.testing.assert_frame_equal(given.summary_frame(), own.summary_frame())
 
 
+def test_a_found_pair_is_not_left_in_the_variance():
+    frame = table().assign(y=lambda f: f.y + 2 * f.x * f.z)
+    res = vard.gam(MEAN, frame, dispersion=SPREAD, interactions="auto")
+    assert np.std(np.log(res.dispersion.fittedvalues / frame.sd**2)) < 0.15
+    assert res.scale == pytest.approx(1, abs=0.05)
+
+
 @pytest.mark.parametrize("remove_data", [False, True])
 def test_it_is_saved(res, remove_data, tmp_path):
     res.save(tmp_path / "model", remove_data)

@@ -41,10 +41,15 @@ class Fitting:
     options: DataOptions
     workers: Workers
 
+    @property
+    def adds_terms(self) -> bool:
+        """Whether the design can gain pairs or knots."""
+        return self.settings.posterior == "averaged" or bool(self.options.pairs)
+
     def run(self) -> tuple[FittedModel, list[str]]:
         """The fitted model, and the warnings to raise about it."""
         data, averages = self.data, self.settings.posterior == "averaged"
-        if not (averages or self.options.pairs):
+        if not self.adds_terms:
             return annotated(*self._fit(self._prepare(data.plan, data.folds), self.settings))
         specs = [replace(term.spec, is_held=averages) for term in data.plan.terms]
         pilot, notes = self.pilot(specs)

@@ -86,7 +86,9 @@ def with_variance(mean: Fitting, formula: Formula) -> tuple[FittedModel, list[st
         mean = _reweighted(mean, given * np.exp(-log_variance))
         if np.std(log_variance - before) < _TOLERANCE:
             break
-    spread, own = _of_residuals(mean, formula, _quick(mean), given).run()
+    # A quick fit has neither pairs nor more knots, and would leave their effects in the noise.
+    fit = mean.run()[0] if mean.adds_terms else _quick(mean)
+    spread, own = _of_residuals(mean, formula, fit, given).run()
     spread = replace(spread, weighted=False)
     fitted, warnings = _reweighted(mean, given * np.exp(-_log_variances(spread))).run()
     fitted = replace(fitted, weighted=weighted, dispersion=Dispersion(spread, float(given.mean())))
@@ -117,7 +119,8 @@ def _of_residuals(mean: Fitting, formula: Formula, fit: FittedModel, given: Floa
     if fit.estimate.goodness.is_exact:
         raise VardError("The mean fits the response exactly, so there is no variance to model.")
     part, rows = store.part, NewRows(store.part, store.index)
-    errors = np.concatenate([each.variance for _, each in RowErrors(fit, [rows]).of(rows)])
+    own = replace(fit, settings=replace(fit.settings, inference="conditional"))
+    errors = np.concatenate([each.variance for _, each in RowErrors(own, [rows]).of(rows)])
     left = 1 - np.minimum(errors * part.weights / fit.estimate.goodness.scale, _MOST_LEVERAGE)
     squares = given * (part.y - fit.observed.linear) ** 2 / left
 
