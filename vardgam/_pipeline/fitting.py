@@ -48,31 +48,34 @@ class Fitting:
 
     def run(self) -> tuple[FittedModel, list[str]]:
         """The fitted model, and the warnings to raise about it."""
-        data, averages = self.data, self.settings.posterior == "averaged"
+        data = self.data
         if not self.adds_terms:
             return annotated(*self._fit(self._prepare(data.plan, data.folds), self.settings))
-        specs = [replace(term.spec, is_held=averages) for term in data.plan.terms]
+        specs, pilot, notes = self._with_enough_knots()
+        plan, choice, pairs = data.plan.revised(specs, ()), None, None
+        if self.options.pairs:
+            self.workers.report("Finding pairs", 0.1)
+            found = search(data, pilot, self.settings, self.options.pairs)
+            plan = data.plan.revised(specs, found.added)
+            added, doubtful = (_positions(plan, found.added[at:]) for at in (0, len(found.sure[0])))
+            pairs = FoundPairs(found.candidates, added, doubtful, found.chance)
+            if data.folds and (added or any(found.sure)):
+                choice = self._cross_validate(specs, found)
+        prepared = self._prepare(plan, 0 if choice else data.folds)._replace(notes=notes)
+        return annotated(*self._fit(prepared, self.settings, pairs, choice))
+
+    def _with_enough_knots(self) -> tuple[list[TermSpec], FittedModel, list[str]]:
+        """The formula's terms as this posterior wants them, their pilot, and the notes on them."""
+        averages = self.settings.posterior == "averaged"
+        grown = specs = [replace(term.spec, is_held=averages) for term in self.data.plan.terms]
         pilot, notes = self.pilot(specs)
-        grown = specs
         for _ in range(_MOST_DOUBLINGS if averages else 0):
             if (finer := self._with_more_knots(pilot, grown)) == grown:
                 break
             pilot, grown = self.pilot(finer)[0], finer
         if labels := [new.label for new, old in zip(grown, specs, strict=True) if new is not old]:
             notes = [*notes, f"Given more knots, as check_basis() advised: {brief_list(labels)}"]
-
-        plan, folds, choice, pairs = data.plan.revised(grown, ()), data.folds, None, None
-        if self.options.pairs:
-            self.workers.report("Finding pairs", 0.1)
-            found = search(data, pilot, self.settings, self.options.pairs)
-            added = [replace(spec, is_held=averages) for spec in found.added]
-            plan = data.plan.revised(grown, added)
-            doubtful = _positions(plan, added[len(found.sure[0]) :])
-            pairs = FoundPairs(found.candidates, _positions(plan, added), doubtful, found.chance)
-            if folds and (added or any(found.sure)):
-                folds, choice = 0, self._cross_validate(grown, found)
-        prepared = self._prepare(plan, folds)._replace(notes=notes)
-        return annotated(*self._fit(prepared, self.settings, pairs, choice))
+        return grown, pilot, notes
 
     def _prepare(self, plan: TermPlan, folds: int) -> PreparedData:
         return prepare(self.data, plan, folds, self.options.ar1 is not None, self.workers)
@@ -132,8 +135,7 @@ class Fitting:
 
     def _cross_validate(self, specs: list[TermSpec], found: Interactions) -> Choice:
         """In a design with the pairs of all folds, of which each may use only its own."""
-        is_held = self.settings.posterior == "averaged"
-        every = {s.label: replace(s, is_held=is_held) for each in found.sure for s in each}
+        every = {s.label: s for each in found.sure for s in each}
         plan = self.data.plan.revised(specs, list(every.values()))
         barred = [
             _positions(plan, [every[label] for label in every.keys() - {s.label for s in own}])

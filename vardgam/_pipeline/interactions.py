@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,7 +82,8 @@ def search(data: Data, pilot: FittedModel, settings: Settings, most: int) -> Int
     likely, chance = found.likely() if averages else ([], 0.0)
 
     def spec(pair: Pair, knots: int = _KNOTS) -> TermSpec:
-        return interaction(terms[pair.margins[0]], terms[pair.margins[1]], knots)
+        left, right = (terms[at] for at in pair.margins)
+        return replace(interaction(left, right, knots), is_held=averages)
 
     added = [
         spec(pair, _MORE_KNOTS if averages and pair.evidence > _STRONG else _KNOTS)

@@ -67,13 +67,15 @@ def _missing(ax: Axes, x: Floats, middle: float, lower: float, upper: float) -> 
     end, span = x.max(), np.ptp(x) or 1.0
     ticks = [tick for tick in ax.get_xticks() if x.min() - 0.02 * span <= tick <= end + 0.02 * span]
     ax.axvline(end + 0.04 * span, color=GREY, linewidth=0.5)
-    ax.vlines(at := end + 0.12 * span, lower, upper, color=BLUE, linewidth=1.5)
+    ax.vlines(at := end + 0.09 * span, lower, upper, color=BLUE, linewidth=1.5)
     ax.plot(at, middle, "o", color=BLUE, markersize=4.5)
-    style = {"ha": "center", "va": "bottom", "size": canvas.SMALL_SIZE - 1, "color": GREY}
-    ax.text(at, 0.02, "NA", style, transform=ax.get_xaxis_transform())
+    style = {"ha": "center", "va": "center", "size": canvas.SMALL_SIZE - 1, "color": GREY}
+    ax.text(
+        end + 0.17 * span, 0.5, "missing", style, rotation=90, transform=ax.get_xaxis_transform()
+    )
     ax.set_xticks(ticks)
-    ax.set_xlim(x.min() - 0.02 * span, end + 0.2 * span)
-    return "NA: the effect of a missing value."
+    ax.set_xlim(x.min() - 0.02 * span, end + 0.21 * span)
+    return "Dot and bar: the effect of a missing value."
 
 
 def _curves(ax: Axes, effect: Effect) -> list[str]:
