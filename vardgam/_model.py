@@ -234,6 +234,9 @@ class GAM:
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
             data = read(formula, self._table, family, data_options)
+            settings = (
+                settings.with_unequal_noise() if data.has_gaps and not data.binary else settings
+            )
             fitting = Fitting(formula, data, settings, data_options, workers)
             fitted, warnings = with_variance(fitting, spread) if spread else fitting.run()
         for message in warnings:

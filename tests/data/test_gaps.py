@@ -48,7 +48,7 @@ def test_kept_terms_are_least_squares_on_filled_columns(frame):
     filled = frame.assign(
         gap=frame.z.isna() * 1, z=frame.z.fillna(frame.z.mean()), g=frame.g.fillna("~")
     )
-    expected = smf.ols("y ~ z + g + gap", filled).fit()
+    expected = smf.ols("y ~ z + g + gap", filled).fit(cov_type="HC1")
     np.testing.assert_allclose(res.fittedvalues, expected.fittedvalues)
     np.testing.assert_allclose(res.params[["z", "missing(z)"]], expected.params[["z", "gap"]])
     np.testing.assert_allclose(res.bse[["z", "missing(z)"]], expected.bse[["z", "gap"]])
@@ -96,6 +96,32 @@ def test_every_kind_of_term(options, tmp_path):
     assert np.isfinite(copy.sample(holes, 2)).all()
     assert np.isfinite(copy.contrast(holes.assign(a=0.5), holes, average=True)).all(axis=None)
     copy.report(tmp_path / "page.html")
+
+
+def test_random_gaps_in_a_strong_predictor_are_seldom_significant():
+    rejected = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        x = rng.uniform(size=400)
+        frame = pd.DataFrame(
+            {"x": np.where(np.arange(400) < 40, np.nan, x), "y": rng.normal(10 * x, 0.3)}
+        )
+        rejected += (
+            gam("y ~ x", frame, alpha="calibrated").term_tests().p_value["missing(x)"] < 0.05
+        )
+    assert rejected <= 5
+    found = gam("y ~ x", frame, dispersion="~ x.isna()").get_prediction(frame).summary_frame()
+    assert frame.y.between(found.obs_ci_lower, found.obs_ci_upper)[:40].mean() > 0.9
+
+
+def test_the_search_finds_the_neighbour_that_stands_in():
+    rng = np.random.default_rng(0)
+    x, u = rng.uniform(size=(2, 500))
+    frame = pd.DataFrame({"x": x, "z": x + u / 2, "y": rng.normal(5 * x + u / 2, 0.3)})
+    frame.loc[:150, "x"] = np.nan
+    res = gam("y ~ s(x) + s(z)", frame, interactions="auto")
+    assert list(res.classification.index[3:]) == ["ti(z, missing(x))"]
+    assert res.params["s(x)"] == pytest.approx(4, abs=0.5)
 
 
 def test_dask_gives_the_same(frame):

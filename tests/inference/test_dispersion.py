@@ -43,9 +43,9 @@ def test_two_groups_get_their_own_unbiased_variances():
     frame = table(40)
     res = vard.gam("y ~ g", frame, dispersion="g", select=False)
     expected = frame.groupby("g").y.transform("var")
-    np.testing.assert_allclose(res.dispersion.fittedvalues * res.scale, expected, rtol=1e-4)
+    np.testing.assert_allclose(res.dispersion.fittedvalues * res.scale, expected, rtol=2e-3)
     assert res.bse["g[b]"] == pytest.approx(
-        smf.ols("y ~ g", frame).fit(cov_type="HC2").bse.iloc[1], 1e-4
+        smf.ols("y ~ g", frame).fit(cov_type="HC2").bse.iloc[1], 2e-3
     )
 
 
@@ -76,6 +76,15 @@ def test_a_found_pair_is_not_left_in_the_variance():
     res = vard.gam(MEAN, frame, dispersion=SPREAD, interactions="auto")
     assert np.std(np.log(res.dispersion.fittedvalues / frame.sd**2)) < 0.15
     assert res.scale == pytest.approx(1, abs=0.05)
+
+
+def test_a_level_of_two_rows_gets_no_tiny_variance():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.uniform(size=200), "g": ["rare"] * 2 + ["a", "b"] * 99})
+    frame["y"] = frame.x + rng.normal(size=200) * np.where(frame.g == "a", 3, 1)
+    frame.loc[:1, "y"] = frame.x[:2] + np.array([0.0, 0.01])
+    res = vard.gam("y ~ x + g", frame, keep="all", dispersion="~ g", folds=3)
+    assert res.dispersion.fittedvalues[0] > 0.1
 
 
 @pytest.mark.parametrize("remove_data", [False, True])

@@ -46,6 +46,12 @@ class Settings:
     def is_robust(self) -> bool:
         return self.cov_type != "nonrobust"
 
+    def with_unequal_noise(self) -> Settings:
+        """With a robust covariance, unless there is one or the inference is conditional."""
+        if self.is_robust or not self.is_unconditional:
+            return self
+        return replace(self, cov_type="HC1")
+
     @property
     def is_unconditional(self) -> bool:
         return self.inference == "unconditional"

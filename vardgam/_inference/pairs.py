@@ -248,16 +248,18 @@ def _built(
     degrees of freedom that those have cost."""
     root = np.sqrt(residuals.weight / residuals.weight.mean())[:, None]
 
-    def basis(which: Sequence[int]) -> Floats:
+    def basis(which: Sequence[int], root: Floats) -> Floats:
         mains = np.hstack([root, *(margins[each] * root for each in which)])
         return mains @ inverse_root(mains.T @ mains, np.full(mains.shape[1], _RIDGE * len(which)))
 
     products = []
     for a, b in pairs:
         product = ((margins[a] * root)[:, :, None] * margins[b][:, None]).reshape(len(root), -1)
-        size, own = np.linalg.norm(product) or 1.0, basis([a, b])
+        # Where a predictor is missing its margin is 0, and so is the pair.
+        known = (margins[a].any(axis=1) & margins[b].any(axis=1))[:, None]
+        size, own = np.linalg.norm(product) or 1.0, basis([a, b], root * known)
         products.append((product - own @ (own.T @ product)) / size)
     left = residuals.values * np.sqrt(residuals.weight)
-    columns, mains = np.column_stack([*products, left]), basis(residuals.fitted)
+    columns, mains = np.column_stack([*products, left]), basis(residuals.fitted, root)
     columns -= mains @ (mains.T @ columns)
     return columns, max(float(np.sum(mains**2)), residuals.edf)

@@ -109,7 +109,7 @@ def annotated(
         *warnings,
         *prepared.notes,
         *_reasons(fitted.design, found),
-        *_notes(fitted, data.column_scan.weightless),
+        *_notes(fitted, data.column_scan.weightless, data.has_gaps),
     )
     fitted = replace(fitted, notes=notes)
     if isinstance(store, MemoryStore) and ar1 is None and not data.clusters:
@@ -169,20 +169,27 @@ def _reasons(design: Design, found: Found) -> list[str]:
     for term in found.contradicted:
         notes.append(
             f"The data contradict the shape of {labels([term])}: a free curve fits clearly better "
-            f"than one that is {design.structure.constraints[term].shape}."
+            f"than one that is {design.structure.constraints[term].shape}. Its tests and "
+            "probabilities are those of the free curve."
         )
     if found.sure:
         notes.append(f"Stayed because a test puts the effect beyond doubt: {labels(found.sure)}")
     return notes
 
 
-def _notes(fitted: FittedModel, weightless: int) -> list[str]:
+def _notes(fitted: FittedModel, weightless: int, has_gaps: bool) -> list[str]:
     design, goodness, family = fitted.design, fitted.estimate.goodness, fitted.family
     response, notes = design.response, []
     if response.has_levels or (response.source == "flag" and family.is_probability):
         zero, one = response.levels or (False, True)
         notes.append(
             f"The response {response.expression.text} is 1 for {one!r} and 0 for {zero!r}."
+        )
+    if has_gaps:
+        remedy = " For their prediction intervals, add a variance model (dispersion)."
+        notes.append(
+            "Some rows lack a predictor. In those, the other effects are not adjusted for it, and "
+            "the noise is larger." + remedy * (family.is_linear and fitted.ar1 is None)
         )
     if weightless:
         notes.append(f"Left out for a weight of 0: {_count(weightless, 'row')}.")

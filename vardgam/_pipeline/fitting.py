@@ -57,6 +57,11 @@ class Fitting:
             self.workers.report("Finding pairs", 0.1)
             found = search(data, pilot, self.settings, self.options.pairs)
             plan = data.plan.revised(specs, found.added)
+            if shaped := [spec.label for spec in specs if "shape" in spec.options]:
+                notes = [
+                    *notes,
+                    f"Left out of the search, to keep their shape: {brief_list(shaped)}",
+                ]
             added, doubtful = (_positions(plan, found.added[at:]) for at in (0, len(found.sure[0])))
             pairs = FoundPairs(found.candidates, added, doubtful, found.chance)
             if data.folds and (added or any(found.sure)):

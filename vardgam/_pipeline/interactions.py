@@ -95,13 +95,14 @@ def search(data: Data, pilot: FittedModel, settings: Settings, most: int) -> Int
 
 def _predictors(plan: TermPlan, pilot: FittedModel) -> list[ResolvedTerm]:
     """The terms of one variable that can be in a pair. Of too many, the weakest are left out."""
-    found: dict[tuple[str, ...], ResolvedTerm] = {}
+    found: dict[tuple[tuple[str, ...], bool], ResolvedTerm] = {}
     for term in plan.terms:
         variable = term.variables[term.positions[0]]
         is_plain = len(term.positions) == 1 and term.by is None and variable.kind != "group"
         # A pair would break the promise of a shape.
         if is_plain and "shape" not in term.spec.options and len(variable.levels) <= _MOST_LEVELS:
-            found.setdefault(variable.expression.columns, term)
+            expression = variable.expression
+            found.setdefault((expression.columns, expression.node[0] == "isna"), term)
     size = dict(zip((term.label for term in pilot.design.terms), pilot.effect_sd, strict=True))
     terms = list(found.values())
     order = np.argsort([-size[term.label] for term in terms], kind="stable")

@@ -76,6 +76,12 @@ class Data(NamedTuple):
     clusters: int
     warnings: list[str]
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some of the rows lack a predictor."""
+        count = sum(self.column_scan.sizes)
+        return any(each.rows < count for each in self.column_scan.summaries)
+
 
 def read(formula: Formula, table: Table, family: Family, data_options: DataOptions) -> Data:
     if data_options.ar1 is not None and not family.is_linear:

@@ -37,6 +37,9 @@ _TOLERANCE, _MAX_ROUNDS = 0.03, 10
 # No row's variance is taken for less than this share of the mean one. Rows that the mean fits
 # exactly would otherwise get ever more weight.
 _LEAST_SHARE = 1e-8
+# Each square moves by this share towards its present variance, which the end result keeps. A few
+# squares that are tiny by chance are then too little evidence for a tiny variance.
+_INERTIA = 0.05
 # A row that its own fitted value follows more closely than this says nothing of the noise.
 _MOST_LEVERAGE = 0.99
 
@@ -123,6 +126,7 @@ def _of_residuals(mean: Fitting, formula: Formula, fit: FittedModel, given: Floa
     errors = np.concatenate([each.variance for _, each in RowErrors(own, [rows]).of(rows)])
     left = 1 - np.minimum(errors * part.weights / fit.estimate.goodness.scale, _MOST_LEVERAGE)
     squares = given * (part.y - fit.observed.linear) ** 2 / left
+    squares += _INERTIA * (fit.estimate.goodness.scale * given / part.weights - squares)
 
     columns = mean.data.table.select(columns_of(expressions_of(formula)))[0]
     used = np.arange(len(part)) if store.mask is None else np.flatnonzero(store.mask)

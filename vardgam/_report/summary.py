@@ -160,10 +160,11 @@ def _selection(overview: Overview) -> list[str]:
         ]
         named = wording.brief_list(stayed) if stayed else "none"
         sentences.append(f"Terms that stayed in the model of the log variance: {named}")
+        sentences.append("R-squared and the CV error weight each row by its inverse variance.")
     if overview.searched is not None:
         count, added = overview.searched
         sentences.append(
-            f"Interactions added by a search of {_count(count, 'pair')}: "
+            f"Candidate interactions added by a search of {_count(count, 'pair')}: "
             f"{wording.brief_list(added) if added else 'none'}"
         )
     if "p_value" in terms:
