@@ -256,7 +256,7 @@ def _built(
     for a, b in pairs:
         product = ((margins[a] * root)[:, :, None] * margins[b][:, None]).reshape(len(root), -1)
         # Where a predictor is missing its margin is 0, and so is the pair.
-        known = (margins[a].any(axis=1) & margins[b].any(axis=1))[:, None]
+        known = margins[a].any(axis=1, keepdims=True) & margins[b].any(axis=1, keepdims=True)
         size, own = np.linalg.norm(product) or 1.0, basis([a, b], root * known)
         products.append((product - own @ (own.T @ product)) / size)
     left = residuals.values * np.sqrt(residuals.weight)
