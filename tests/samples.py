@@ -31,8 +31,14 @@ def respond(family, linear, rng):
         "gamma": lambda: rng.gamma(3, mean / 3),
         "negbin": lambda: rng.negative_binomial(2, 2 / (2 + mean)),
         "tweedie": lambda: rng.gamma(rng.poisson(2 * np.sqrt(mean)), np.sqrt(mean) / 2),
+        "t": lambda: linear + 0.7 * rng.standard_t(4, linear.shape),
+        "beta": lambda: rng.beta(8 * mean / (1 + mean), 8 / (1 + mean)).clip(1e-12, 1 - 1e-12),
+        "quasipoisson": lambda: rng.negative_binomial(mean, 0.5),
+        "quasibinomial": lambda: (
+            rng.binomial(10, rng.beta(5 * mean / (1 + mean), 5 / (1 + mean))) / 10
+        ),
     }
-    return draw[family]()
+    return draw["tweedie" if family == "tw" else family]()
 
 
 def every_term(rows=600, seed=0, family="gaussian"):

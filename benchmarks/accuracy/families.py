@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 import numpy as np
@@ -24,11 +24,17 @@ class Scenario:
     examined: str = ""
 
 
+def _contaminated(rng: np.random.Generator) -> Sample:
+    return extensions.with_outliers(rng, extensions.smooths(rng, "gaussian"))
+
+
 SCENARIOS = {
     **{
         family: Scenario(functools.partial(extensions.smooths, family=family))
-        for family in ["binomial", "poisson", "gamma", "negbin", "tweedie"]
+        for family in extensions.FAMILIES
+        if family != "gaussian"
     },
+    "t, 5% outliers": Scenario(_contaminated),
     "`s(x, by=g)`": Scenario(extensions.by_factor, r":g\["),
     "`s(x, by=z)`": Scenario(extensions.by_numeric, r":z"),
     '`s(x, bs="cc")`': Scenario(extensions.cyclic, r"^s\(t"),
@@ -43,6 +49,8 @@ class Trial:
 
     selection: Selection
     coverage: float
+    rejected: float
+    error: float
 
 
 def _trial(name: str, seed: int) -> Trial:
@@ -54,11 +62,44 @@ def _trial(name: str, seed: int) -> Trial:
         for label, effect in sample.effects.items()
         if re.search(scenario.examined, label)
     }
-    return Trial(Selection.of(result, sample), measures.pointwise_coverage(result, examined))
+    nulls = result.term_tests()["p_value"].drop(list(sample.effects))
+    return Trial(
+        Selection.of(result, sample),
+        measures.pointwise_coverage(result, examined),
+        float((nulls < 0.05).mean()),
+        measures.component_error(result, sample) if sample.family == "t" else np.nan,
+    )
+
+
+def _gaussian_error(data: str, seed: int) -> float:
+    rng = np.random.default_rng(seed)
+    sample = extensions.smooths(rng, "gaussian")
+    if data == "with outliers":
+        sample = replace(extensions.with_outliers(rng, sample), family="gaussian")
+    return measures.component_error(measures.fit(sample), sample)
+
+
+def _outliers(runner: Runner) -> Table:
+    """The t family on data with outliers, beside the Gaussian with and without them."""
+    clean, spoiled = (
+        fmean(runner.simulate(_gaussian_error, data)) for data in ("clean", "with outliers")
+    )
+    trials = runner.simulate(_trial, "t, 5% outliers")
+    error = fmean(trial.error for trial in trials)
+    table = Table(
+        "Gross outliers: 5% of the rows moved up by 10 to 50 times the noise",
+        ["fit", "data sets", "curve error", "ratio to clean", "target", "verdict"],
+        "The curve error is each term's mean squared error, summed over the terms.",
+    )
+    for name, each in [("Gaussian, clean data", clean), ("Gaussian, outliers", spoiled)]:
+        table.add(name, len(trials), f"{each:.4f}", f"{each / clean:.2f}", "", "")
+    ratio = Target(high=1.5, style="{:.2f}").cells(error / clean)
+    table.add("t, outliers", len(trials), f"{error:.4f}", *ratio)
+    return table
 
 
 def families(runner: Runner) -> Findings:
-    """Terms misclassified, and pointwise coverage on the link scale."""
+    """Terms misclassified, pointwise coverage on the link scale, and the size of the tests."""
     trials = {name: runner.simulate(_trial, name) for name in SCENARIOS}
     table = Table(
         f"Families and terms: {extensions.ROWS:,} rows, {extensions.CANDIDATES} candidate terms",
@@ -71,10 +112,14 @@ def families(runner: Runner) -> Findings:
             "coverage",
             "target",
             "verdict",
+            "nulls rejected",
+            "target",
+            "verdict",
         ],
         "Misclassified terms are counted among all candidates. Coverage is that of 95% pointwise "
         "bands on the link scale: of every real term for a family, and of the real terms of the "
-        "named kind otherwise, where the response is Gaussian. "
+        "named kind otherwise, where the response is Gaussian. Nulls rejected is the share of "
+        "zero terms with a p-value below 0.05. "
         + convergence_note(trial.selection for each in trials.values() for trial in each),
     )
     for name, each in trials.items():
@@ -84,5 +129,6 @@ def families(runner: Runner) -> Findings:
             len(each),
             *Target(high=0.6, style="{:.2f}").cells(misclassified),
             *Target(0.90, 0.98, "{:.1%}").cells(fmean(trial.coverage for trial in each)),
+            *Target(high=0.08, style="{:.1%}").cells(fmean(trial.rejected for trial in each)),
         )
-    return Findings([table], trials)
+    return Findings([table, _outliers(runner)], trials)

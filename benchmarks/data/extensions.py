@@ -93,9 +93,15 @@ class _Family:
     respond: Callable[[np.random.Generator, np.ndarray], np.ndarray]
 
 
-def _tweedie(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
-    """Power 1.5 and dispersion 1: a Poisson number of exponential amounts."""
-    return rng.gamma(rng.poisson(2 * np.sqrt(mean)), np.sqrt(mean) / 2)
+def _tweedie(rng: np.random.Generator, mean: np.ndarray, power: float = 1.5) -> np.ndarray:
+    """Dispersion 1: a Poisson number of gamma amounts."""
+    events = rng.poisson(mean ** (2 - power) / (2 - power))
+    return rng.gamma(events * (2 - power) / (power - 1), (power - 1) * mean ** (power - 1))
+
+
+def _share(rng: np.random.Generator, eta: np.ndarray, precision: float) -> np.ndarray:
+    """A beta variable, kept from rounding to 1."""
+    return np.minimum(rng.beta(precision * expit(eta), precision * expit(-eta)), 1 - 1e-15)
 
 
 FAMILIES = {
@@ -105,6 +111,14 @@ FAMILIES = {
     "gamma": _Family(0.3, lambda rng, eta: rng.gamma(2, np.exp(1 + eta) / 2)),
     "negbin": _Family(0.3, lambda rng, eta: rng.negative_binomial(2, 2 / (2 + np.exp(1 + eta)))),
     "tweedie": _Family(0.3, lambda rng, eta: _tweedie(rng, np.exp(1 + eta))),
+    "t": _Family(0.5, lambda rng, eta: eta + rng.standard_t(3, len(eta))),
+    "beta": _Family(0.3, lambda rng, eta: _share(rng, eta, 8)),
+    # Three times the variance of Poisson counts, and 2.5 times that of ten binomial trials.
+    "quasipoisson": _Family(
+        0.3, lambda rng, eta: rng.negative_binomial(np.exp(1 + eta) / 2, 1 / 3)
+    ),
+    "quasibinomial": _Family(0.4, lambda rng, eta: rng.binomial(10, _share(rng, eta, 5)) / 10),
+    "tw": _Family(0.3, lambda rng, eta: _tweedie(rng, np.exp(1 + eta), 1.3)),
 }
 SIZE = FAMILIES["gaussian"].size
 
@@ -115,6 +129,14 @@ def smooths(rng: np.random.Generator, family: str, rows: int = ROWS) -> Sample:
     curves = [BUMP, ARCH, WAVE, LINE, LINE, LINE]
     design.add_smooths(range(1, CANDIDATES + 1), curves, FAMILIES[family].size)
     return design.sample(family)
+
+
+def with_outliers(rng: np.random.Generator, clean: Sample) -> Sample:
+    """Gaussian data for the t family, with 5% of the rows moved up by 10 to 50 times the noise."""
+    y = clean.frame["y"].to_numpy(copy=True)
+    wild = rng.choice(len(y), len(y) // 20, replace=False)
+    y[wild] += rng.uniform(10, 50, len(wild))
+    return Sample(clean.frame.assign(y=y), clean.effects, clean.formula, "t")
 
 
 def by_factor(rng: np.random.Generator) -> Sample:

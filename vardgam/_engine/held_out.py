@@ -79,7 +79,9 @@ class _Largest:
 def _worst_row(likelihood: Likelihood, batch: Batch) -> _Largest:
     family = likelihood.family
     mean = family.mean(likelihood.linear(batch.offset))
-    return _Largest(float(family.losses(batch.y, mean, likelihood.typical).max(initial=0)))
+    return _Largest(
+        float(family.losses(batch.y, mean, likelihood.typical, batch.weight).max(initial=0))
+    )
 
 
 def _test_deviance(
@@ -93,6 +95,6 @@ def _test_deviance(
         y, w = batch.y[rows], batch.weight[rows]
         effects = np.array([design.times(coef, rows) for coef in fits])
         means = family.mean(likelihood.linear(batch.offset[rows], effects))
-        costs = family.losses(y, means, likelihood.typical)
+        costs = family.losses(y, means, likelihood.typical, w)
         deviance[fold], weight[fold] = np.fmin(costs, cap) @ w, w.sum()
     return deviance, weight

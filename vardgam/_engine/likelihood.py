@@ -41,10 +41,12 @@ class Likelihood:
         """Fit the null model. `mean_offset` is NaN where there is no offset."""
         family.require_null_fit(typical)
         origin = float(family.link.linear(typical))
-        if math.isnan(mean_offset):
+        if math.isnan(mean_offset) and not family.shape_sets_noise:
             return cls(family, typical, origin)
-        self = cls(family, typical, origin - mean_offset)
+        self = cls(family.for_pilot(), typical, origin - float(np.nan_to_num(mean_offset)))
         for _ in range(0 if family.is_linear else _MAX_NEWTON_STEPS):
+            if family.shape_sets_noise and family.free_shape:
+                self = replace(self, family=self.family.with_best_shape(self._null_total(source)))
             score, information = source.total(self._null_step)
             step = np.clip(score / information / self.reach, -2, 2)
             if not np.isfinite(step):
@@ -61,13 +63,16 @@ class Likelihood:
         """The linear predictor of rows where X @ raw is `effect`."""
         return self.origin + offset + effect
 
+    def _null_total(self, source: Source) -> Total:
+        return lambda task: source.total(partial(self._at_means, task, 0.0))
+
     def _null_step(self, batch: Batch) -> tuple[float, float]:
         mean = self.family.mean(self.linear(batch.offset))
-        weight, residual = self.family.step(batch.y, mean, self.typical)
+        weight, residual = self.family.step(batch.y, mean, self.typical, batch.weight)
         with np.errstate(all="ignore"):
             return np.sum(batch.weight * weight * residual), np.sum(batch.weight * weight)
 
-    def mean(self, batch: Batch, effect: Floats) -> Floats:
+    def mean(self, batch: Batch, effect: Floats | float) -> Floats:
         """The means where X @ raw is `effect`, kept inside the family's range."""
         mean = self.family.mean(self.linear(batch.offset, effect))
         return self.family.interior(mean, self.typical)
@@ -88,7 +93,7 @@ class Likelihood:
         else:
             linear = batch.rows.times(raw)
             guess = mean = family.mean(self.linear(batch.offset, linear))
-        weight, residual = family.step(batch.y, guess, self.typical)
+        weight, residual = family.step(batch.y, guess, self.typical, batch.weight)
         usable = np.isfinite(weight) & np.isfinite(residual)
         weight = np.where(usable, weight * batch.weight, 0.0)
         return weight, np.where(usable, linear + residual, 0.0), mean
@@ -96,7 +101,7 @@ class Likelihood:
     def row_scores(self, batch: Batch, effect: Floats) -> Floats:
         """The slope of each row's log-likelihood in its linear predictor, times the dispersion."""
         mean = self.family.mean(self.linear(batch.offset, effect))
-        weight, residual = self.family.step(batch.y, mean, self.typical)
+        weight, residual = self.family.step(batch.y, mean, self.typical, batch.weight)
         with np.errstate(all="ignore"):
             scores = batch.weight * weight * residual
         return np.where(np.isfinite(scores), scores, 0.0)
@@ -140,16 +145,23 @@ class Likelihood:
         """Passes over the responses, means and weights of the fit `raw`."""
         return lambda task: source.total_at(raw, partial(self._at_means, task))
 
-    def _at_means(self, task: Callable[..., Any], effect: Floats, batch: Batch) -> Any:
+    def _at_means(self, task: Callable[..., Any], effect: Floats | float, batch: Batch) -> Any:
         return task(batch.y, self.mean(batch, effect), batch.weight)
 
-    def with_best_shape(self, source: Source, raw: Floats) -> Likelihood:
-        return replace(self, family=self.family.with_best_shape(self.total(source, raw)))
+    def with_best_shape(self, source: Source, raw: Floats, spent: float = 0.0) -> Likelihood:
+        return replace(self, family=self.family.with_best_shape(self.total(source, raw), spent))
+
+    def shape_information(self, raw: Floats, batch: Batch) -> tuple[Floats, float]:
+        """`Family.shape_information`, with what is shared summed for each raw column."""
+        rows = batch.rows
+        mean = self.mean(batch, rows.times(raw))
+        shared, own = self.family.shape_information(batch.y, mean, batch.weight)
+        return rows.matrix(np.ones(rows.groups.width, dtype=bool)).T @ shared, own
 
     @property
     def reach(self) -> float:
         """How far the linear predictor moves before the IRLS weights change much."""
-        return self.family.link.reach(self.typical)
+        return self.family.reach(self.typical)
 
 
 def held_out_part(fold: int) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -21,8 +22,12 @@ PATH_TOLERANCE, FINAL_TOLERANCE = 1e-5, 1e-14
 _LOOSE_TOLERANCE = 1e-3
 # Each step lowers α by a fifth or more, and only a response without noise uses them all.
 _MAX_PILOT_STEPS = 30
+# The pilot goes on while a shape that sets the units of α changes them by more than this share.
+_SETTLED_SHAPE = 0.05
 # Fits near σ² are dense, and cost the square of their width: only a narrow design starts below.
 _NARROW, _NARROW_MULTIPLE, _WIDE_MULTIPLE = 200, 0.5, 1.5
+# A fit is near its point within this mean square, in units of the likelihood's reach.
+_NEAR = 0.03
 # Beyond this many rows, IRLS steps are too dear to spend on the far end of the path.
 _MOST_ROWS_FOR_WHOLE_PATH = 50_000
 
@@ -59,11 +64,36 @@ class Path:
 
     def restart(self) -> None:
         """Put every fit where an ascent begins: dense if the rows allow, or else at the pilot."""
-        if self.solver.starts_dense:
-            self.solver.start_dense()
-        else:
-            for fit, solution in zip(self.solver.fits, self._pilots, strict=False):
+        solver = self.solver
+        if solver.likelihood.family.resists_outliers or not solver.starts_dense:
+            for fit, solution in zip(solver.fits, self._pilots, strict=False):
                 fit.place(*solution)
+            self._catch_up(solver.fits)
+        if solver.starts_dense:
+            solver.start_dense()
+
+    def _catch_up(self, fits: Sequence[Fit]) -> None:
+        """Form the working problems of fits that were put far from their points.
+
+        Where the pull of a row fades, the old problem would take their effects for outliers.
+        """
+        solver = self.solver
+        if solver.likelihood.family.resists_outliers:
+            near = _NEAR * solver.likelihood.reach**2 * solver.full.working.weight_sum
+            self._form([f for f in fits if f.linearised.distance(solver.layout, f.coef) > near])
+
+    def _form(self, fits: Sequence[Fit]) -> None:
+        solver = self.solver
+        for fit in fits:
+            fit.adopt(solver.problem.linearise(solver.likelihood, fit.coef, fit.fold))
+
+    def _refit_shape(self, alpha: float) -> bool:
+        """For a shape that sets the units of α. Whether it has moved."""
+        solver, before = self.solver, self.solver.likelihood
+        spent = max(solver.edf(alpha) - int(solver.layout.unpenalised.sum()), 0.0)
+        solver.likelihood = before.with_best_shape(solver.source, solver.full.raw, spent)
+        self._form(solver.fits)
+        return before.family.shape_effect(solver.likelihood.family, before.typical) > _SETTLED_SHAPE
 
     def _pilot(self) -> float:
         """Come down to a dense fit, estimate the noise there, and return its α.
@@ -78,19 +108,25 @@ class Path:
         least = _NARROW_MULTIPLE if layout.width <= _NARROW else _WIDE_MULTIPLE
         multiple = max(least, float(special.chdtri(1, share)))
         fits = [solver.full] if family.is_linear and solver.starts_dense else solver.fits
-        alpha = math.inf
+        alpha, moved = math.inf, False
         for _ in range(_MAX_PILOT_STEPS):
             solver.workers.report("Estimating noise", 0.1)
             proposal = multiple * (solver.noise if family.has_dispersion else self._spread())
-            if proposal > 0.8 * alpha:
+            if proposal > 0.8 * alpha and not moved:
                 break
             alpha = proposal
             solver.solve(alpha, fits, _LOOSE_TOLERANCE)
-            if family.free_shape:
+            if family.free_shape and family.shape_sets_noise:
+                moved = self._refit_shape(alpha)
+            elif family.free_shape:
                 solver.refit_shape(fits)
             solver.refit_noise(edf := solver.edf(alpha))
             if edf > rows / 2:
                 break
+        if (family := solver.likelihood.family.after_pilot()) is not solver.likelihood.family:
+            solver.likelihood = replace(solver.likelihood, family=family)
+            self._form(solver.fits)
+            solver.refit_noise(solver.edf(alpha))
         return alpha
 
     def _spread(self) -> float:
@@ -107,7 +143,8 @@ class Path:
     ) -> None:
         solver = self.solver
         tolerance = FINAL_TOLERANCE if exact else _LOOSE_TOLERANCE if loose else PATH_TOLERANCE
-        if not solver.solve(alpha, fits or [solver.full], tolerance, exact=exact):
+        self._catch_up(fits := fits or [solver.full])
+        if not solver.solve(alpha, fits, tolerance, exact=exact):
             self.unconverged.add(alpha)
         self.solutions[alpha] = solver.full.coef, solver.full.variance.copy()
 

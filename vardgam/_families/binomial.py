@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -24,7 +25,7 @@ class Binomial(StatsmodelsFamily):
     has_dispersion = False
     is_probability = True
     caps_loss = False  # it grows only linearly with the linear predictor
-    overdispersion_advice = ""
+    overdispersion_advice: ClassVar[str | None] = 'Try family="quasibinomial".'
 
     @property
     def support(self) -> str:

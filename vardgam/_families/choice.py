@@ -7,14 +7,18 @@ from typing import Any
 
 from ..errors import VardError, _listing, _suggest
 from .adapter import StatsmodelsFamily
+from .beta import Beta
 from .binomial import Binomial
 from .family import Family
+from .free_tweedie import FreeTweedie
 from .gamma import Gamma
 from .gaussian import Gaussian
 from .inverse_gaussian import InverseGaussian
 from .link import LINKS, Link
 from .negative_binomial import NegativeBinomial
 from .poisson import Poisson
+from .quasi import QuasiBinomial, QuasiPoisson
+from .student import StudentT
 from .tweedie import Tweedie
 
 _ADAPTED: list[type[StatsmodelsFamily]] = [
@@ -26,7 +30,9 @@ _ADAPTED: list[type[StatsmodelsFamily]] = [
     Tweedie,
     InverseGaussian,
 ]
-FAMILIES: dict[str, type[Family]] = {kind.name: kind for kind in _ADAPTED}
+_BY_NAME_ONLY: list[type[Family]] = [StudentT, Beta, QuasiPoisson, QuasiBinomial, FreeTweedie]
+FAMILIES: dict[str, type[Family]] = {kind.name: kind for kind in (*_ADAPTED, *_BY_NAME_ONLY)}
+_SPELLINGS = {"nb": "negbin"}
 
 
 def family_of(given: Any) -> Family:
@@ -35,12 +41,12 @@ def family_of(given: Any) -> Family:
         return given
     if not isinstance(given, str):
         return _from_statsmodels(given)
-    if given.lower() not in FAMILIES:
+    if (name := _SPELLINGS.get(given.lower(), given.lower())) not in FAMILIES:
         raise VardError(
             f"Unknown family {given!r}.{_suggest(given, FAMILIES)} "
             f"Use one of {_listing(FAMILIES, 20)}, or a statsmodels family object."
         )
-    return FAMILIES[given.lower()]()
+    return FAMILIES[name]()
 
 
 def _from_statsmodels(given: Any) -> Family:

@@ -16,6 +16,8 @@ from .link import Link
 
 # One pass over the rows: the sum of a function of their responses, means and weights.
 Total = Callable[[Callable[[Floats, Floats, Floats], Any]], Any]
+# The rows' weights, in the units of the fit. Only some families need them for `step` and `losses`.
+Weight = Floats | float
 
 # Means stay this share inside their range, so that weights and logarithms stay finite.
 EDGE = 1e-10
@@ -51,7 +53,14 @@ class Family(ABC):
     is_probability
         Whether the mean is a chance, so that the response may be a factor with two levels.
     has_additive_noise
-        Whether a response is its mean plus normal noise, which gives prediction intervals.
+        Whether a response is its mean plus noise, which gives prediction intervals.
+    resists_outliers
+        Whether a row's pull fades as it moves away. The likelihood then has local maxima, and a
+        working problem says nothing of fits far from its point.
+    shape_sets_noise
+        Whether the shape sets the units of α, so that it must settle before the path starts.
+    shape_moves_means
+        Whether an error in the shape carries over to the coefficients, and so adds to theirs.
     caps_loss
         Whether one held-out row could outweigh all others, so that its loss must be capped.
     shape_title, loss_title
@@ -72,6 +81,9 @@ class Family(ABC):
     has_dispersion: ClassVar[bool] = True
     is_probability: ClassVar[bool] = False
     has_additive_noise: ClassVar[bool] = False
+    resists_outliers: ClassVar[bool] = False
+    shape_sets_noise: ClassVar[bool] = False
+    shape_moves_means: ClassVar[bool] = False
     caps_loss: ClassVar[bool] = True
     shape_title: ClassVar[str | None] = None
     loss_title: ClassVar[str] = "mean deviance"
@@ -93,7 +105,7 @@ class Family(ABC):
     @property
     def is_linear(self) -> bool:
         """Whether one least-squares problem is the whole fit."""
-        return self.has_additive_noise and self.link.is_identity
+        return self.has_additive_noise and self.link.is_identity and not self.resists_outliers
 
     @property
     def support(self) -> str:
@@ -120,6 +132,14 @@ class Family(ABC):
         with np.errstate(all="ignore"):
             return 1 / self.link.gradient(self.mean(linear))
 
+    def reach(self, typical: float) -> float:
+        """How far the linear predictor moves before the IRLS weights change much."""
+        return self.link.reach(typical)
+
+    def row_variance(self, mean: Floats, weight: Weight) -> Floats:
+        """The variance of a response times its weight, over the dispersion."""
+        return self.variance(mean)
+
     def interior(self, mean: Floats, typical: float) -> Floats:
         """The mean, kept just inside its range."""
         low, high = self.bounds
@@ -135,22 +155,32 @@ class Family(ABC):
         """The means at which IRLS forms its first weights."""
         return (np.maximum(y, 0) + null_mean) / 2
 
-    def step(self, y: Floats, mean: Floats, typical: float) -> tuple[Floats, Floats]:
-        """IRLS: the working weights, and the working response less the linear predictor."""
+    def step(
+        self, y: Floats, mean: Floats, typical: float, weight: Weight = 1.0
+    ) -> tuple[Floats, Floats]:
+        """IRLS: the working weights over `weight`, and the working residuals."""
         inside = self.interior(mean, typical)
         with np.errstate(all="ignore"):
             gradient = self.link.gradient(inside)
             return 1 / (gradient**2 * self.variance(inside)), gradient * (y - mean)
 
-    def losses(self, y: Floats, mean: Floats, typical: float) -> Floats:
-        """`unit_deviance` for means that may have left their range."""
+    def losses(self, y: Floats, mean: Floats, typical: float, weight: Weight = 1.0) -> Floats:
+        """`unit_deviance` for means that may have left their range. It is yet to be weighted."""
         with np.errstate(all="ignore"):
             return self.unit_deviance(y, self.interior(mean, typical))
 
     def deviance(self, y: Floats, mean: Floats, weight: Floats, typical: float) -> float:
         with np.errstate(all="ignore"):
-            total = weight @ self.losses(y, mean, typical)
+            total = weight @ self.losses(y, mean, typical, weight)
         return float(total) if np.isfinite(total) else np.inf
+
+    def noise_squares(self, y: Floats, mean: Floats, weight: Floats) -> float | None:
+        """The sum of squares that gives the dispersion. None where that is Pearson's χ²."""
+        return None
+
+    def noise_quantile(self, level: float, df: float, normal: float) -> float:
+        """How many times √dispersion additive noise reaches. `normal` is that for normal noise."""
+        return normal
 
     def log_likelihood(self, total: Total, sums: Sums) -> float:
         """Of all rows. NaN for a family that has none."""
@@ -168,11 +198,31 @@ class Family(ABC):
 
     def with_trials(self) -> Family:
         """The family of proportions whose weights are known to count their trials."""
-        raise VardError(f'cbind(yes, no) needs family="binomial"; got the {self.name} family.')
+        raise VardError(
+            'cbind(yes, no) needs family="binomial" or "quasibinomial"; '
+            f"got the {self.name} family."
+        )
 
-    def with_best_shape(self, total: Total) -> Family:
-        """The family at the shape of highest likelihood, with the means held."""
+    def for_pilot(self) -> Family:
+        """The family with steps that are safe far from the answer. `after_pilot` undoes it."""
         return self
+
+    def after_pilot(self) -> Family:
+        return self
+
+    def with_best_shape(self, total: Total, spent: float = 0.0) -> Family:
+        """The family at the shape of highest likelihood, with the means held.
+
+        `spent` is the degrees of freedom of the penalised terms, which make the noise look less.
+        """
+        return self
+
+    def shape_information(self, y: Floats, mean: Floats, weight: Floats) -> tuple[Floats, float]:
+        """What each row's linear predictor shares with the shape, and the shape's own information.
+
+        Only a family with `shape_moves_means` needs it.
+        """
+        raise NotImplementedError
 
     def shape_effect(self, other: Family, typical: float) -> float:
         """Roughly the relative change in the weights between this shape and that of `other`."""

@@ -10,7 +10,7 @@ import numpy as np
 from .._linalg.compiled import Floats
 from ..errors import VardError
 from .adapter import StatsmodelsFamily
-from .family import EDGE, Family, Sums, Total
+from .family import EDGE, Family, Sums, Total, Weight
 from .link import Link
 
 
@@ -33,7 +33,7 @@ class Gaussian(StatsmodelsFamily):
     def variance(self, mean: Floats) -> Floats:
         return np.ones_like(mean)
 
-    def losses(self, y: Floats, mean: Floats, typical: float) -> Floats:
+    def losses(self, y: Floats, mean: Floats, typical: float, weight: Weight = 1.0) -> Floats:
         with np.errstate(all="ignore"):
             return (y - mean) ** 2
 

@@ -43,7 +43,7 @@ class NegativeBinomial(StatsmodelsFamily):
         shape = self.shape * spread
         return rng.poisson(rng.gamma(1 / shape, mean * shape) / spread) * spread
 
-    def with_best_shape(self, total: Total) -> Family:
+    def with_best_shape(self, total: Total, spent: float = 0.0) -> Family:
         low, high = np.log(_SHAPE_RANGE)
         at = math.log(self.shape)
         for _ in range(_MAX_NEWTON_STEPS):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -15,7 +16,7 @@ from .adapter import StatsmodelsFamily, count_chances
 class Poisson(StatsmodelsFamily):
     name, title, statsmodels_class = "poisson", "Poisson", "Poisson"
     has_dispersion = False
-    overdispersion_advice = 'Try family="negbin".'
+    overdispersion_advice: ClassVar[str | None] = 'Try family="negbin" or "quasipoisson".'
 
     def chances(
         self, y: Floats, mean: Floats, weight: Floats, scale: float

@@ -72,16 +72,15 @@ class Prediction:
         Returns
         -------
         DataFrame
-            Columns mean, mean_se, mean_ci_lower and mean_ci_upper. A Gaussian model adds
+            Columns mean, mean_se, mean_ci_lower and mean_ci_upper. A Gaussian or t model adds
             obs_ci_lower and obs_ci_upper, the interval for a new response.
         """
-        quantile = float(
-            self._fitted.quantile(1 - _share("alpha", alpha), self._fitted.df_inference)
-        )
-        family = self._fitted.family
+        fitted, family, level = self._fitted, self._fitted.family, 1 - _share("alpha", alpha)
+        quantile = float(fitted.quantile(level, fitted.df_inference))
         with_noise = family.has_additive_noise and (family.is_linear or self._which == "mean")
+        of_noise = family.noise_quantile(level, fitted.df_resid, quantile) if with_noise else None
         make = partial(
-            _summary, Gaussian() if self._which == "linear" else family, quantile, with_noise
+            _summary, Gaussian() if self._which == "linear" else family, quantile, of_noise
         )
         return lazily(self._frame, make) if is_dask(self._frame) else make(self._frame)
 
@@ -102,18 +101,20 @@ class Prediction:
         kind = "obs" if obs else "mean"
         frame = self.summary_frame(alpha)
         if f"{kind}_ci_lower" not in frame.columns:
-            raise VardError("Only a Gaussian model has an interval for a new response (obs=True).")
+            raise VardError(
+                "Only a Gaussian or t model has an interval for a new response (obs=True)."
+            )
         return frame[[f"{kind}_ci_lower", f"{kind}_ci_upper"]].values
 
 
 def _summary(
-    family: Family, quantile: float, with_noise: bool, frame: pd.DataFrame
+    family: Family, quantile: float, of_noise: float | None, frame: pd.DataFrame
 ) -> pd.DataFrame:
     linear, variance, noise = frame.to_numpy(dtype=float).T
     mean, se = family.mean(linear), np.sqrt(variance) * abs(family.slope(linear))
     lower, upper = interval(family, linear, quantile * np.sqrt(variance))
     columns = {"mean": mean, "mean_se": se, "mean_ci_lower": lower, "mean_ci_upper": upper}
-    if with_noise:
-        reach = quantile * np.sqrt(se**2 + noise)
+    if of_noise is not None:
+        reach = np.sqrt((quantile * se) ** 2 + of_noise**2 * noise)
         columns.update(obs_ci_lower=mean - reach, obs_ci_upper=mean + reach)
     return pd.DataFrame(columns, index=frame.index)

@@ -30,11 +30,14 @@ def per_row(fitted: FittedModel, observed: Observed, what: str) -> pd.Series:
         return pd.Series(mean if what == "mean" else linear, labels, copy=True)
     found = y - mean
     if what != "response":
-        inside = family.interior(mean, fitted.estimate.likelihood.typical)
-        if what == "pearson" or family.has_additive_noise:
-            found = found / np.sqrt(family.variance(inside))
+        typical = fitted.estimate.likelihood.typical
+        inside = family.interior(mean, typical)
+        relative = 1.0 if weight is None else weight / fitted.weight_unit
+        if what == "pearson" or (family.has_additive_noise and not family.resists_outliers):
+            found = found / np.sqrt(family.row_variance(inside, relative))
         else:
-            found = np.sign(y - inside) * np.sqrt(np.maximum(family.unit_deviance(y, inside), 0))
+            losses = family.losses(y, inside, typical, relative)
+            found = np.sign(y - inside) * np.sqrt(np.maximum(losses, 0))
         found = found if weight is None else found * np.sqrt(weight)
     return pd.Series(found, labels)
 

@@ -43,8 +43,8 @@ def assess(
     """`weight_unit` is what the source's weights were divided by."""
     family, count = likelihood.family, source.count
     *sums, log_weights = source.total_at(raw, partial(_sums, likelihood))
-    deviance, null_deviance, pearson = (weight_unit * float(each) for each in sums)
-    scale = pearson / df_resid if family.has_dispersion else 1.0
+    deviance, null_deviance, pearson, squares = (weight_unit * float(each) for each in sums)
+    scale = squares / df_resid if family.has_dispersion else 1.0
     total = likelihood.total(source, raw)
     known = Sums(count, scale / weight_unit, deviance / weight_unit, log_weights)
     llf = family.log_likelihood(total, known)
@@ -52,12 +52,15 @@ def assess(
 
 
 def _sums(likelihood: Likelihood, effect: Floats, batch: Batch) -> tuple[float, ...]:
-    """The deviance, the null deviance, Pearson's χ² and the sum of the log weights."""
+    """The deviance, the null deviance, Pearson's χ², the noise's squares and the log weights."""
     family, y, weight, typical = likelihood.family, batch.y, batch.weight, likelihood.typical
     mean, null = likelihood.mean(batch, effect), family.mean(likelihood.linear(batch.offset))
+    pearson = float(weight @ ((y - mean) ** 2 / family.row_variance(mean, weight)))
+    squares = family.noise_squares(y, mean, weight)
     return (
         family.deviance(y, mean, weight, typical),
         family.deviance(y, null, weight, typical),
-        float(weight @ ((y - mean) ** 2 / family.variance(mean))),
+        pearson,
+        pearson if squares is None else squares,
         float(np.log(weight).sum()),
     )

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 from scipy import sparse
 
 from .._engine.irls import MAX_STEPS, Linearised, Problem
@@ -54,6 +56,8 @@ class Refit(NamedTuple):
 
     For a joint posterior by least squares, `cost` is -2 log of the restricted likelihood, apart
     from a constant and the log weights. An averaged posterior has `inclusion` (terms, 3).
+    `drift` (columns,) is how far the coefficients follow one standard error of the family's shape.
+    The posterior's factor holds it already.
     """
 
     posterior: Posterior
@@ -61,6 +65,7 @@ class Refit(NamedTuple):
     linearised: Linearised
     cost: float = math.nan
     inclusion: Floats | None = None
+    drift: Floats | None = None
 
 
 def reweighted(
@@ -80,12 +85,30 @@ def reweighted(
         if not settled:
             linearised = problem.step(likelihood, linearised, posterior.coef)
         if family.free_shape:
-            likelihood = likelihood.with_best_shape(problem.source, layout.raw(posterior.coef))
+            spent = float(posterior.edf[~layout.unpenalised[layout.owner]].sum())
+            raw = layout.raw(posterior.coef)
+            likelihood = likelihood.with_best_shape(problem.source, raw, spent)
             linearised = problem.linearise(likelihood, linearised.point)
             settled &= family.shape_effect(likelihood.family, likelihood.typical) < 1e-4
         if settled:
-            return Refit(posterior, likelihood, linearised)
+            return _with_drift(problem, Refit(posterior, likelihood, linearised))
     return Refit(replace(posterior, converged=False), likelihood, linearised)
+
+
+def _with_drift(problem: Problem, refit: Refit) -> Refit:
+    """The inverse of the information of coefficients and shape together, by Schur's complement."""
+    (posterior, likelihood, *_), layout = refit, problem.layout
+    if not (likelihood.family.shape_moves_means and likelihood.family.free_shape):
+        return refit
+    task = partial(likelihood.shape_information, layout.raw(posterior.coef))
+    shared, own = problem.source.total(task)
+    shared = (layout.matrix.T @ shared)[posterior.columns]
+    moved = sum(root @ (root.T @ shared) for root in (posterior.factor, posterior.local))
+    drift = np.zeros(layout.width)
+    # One row alone has an information of 1/2 or more on the log of a precision.
+    drift[posterior.columns] = moved / math.sqrt(max(own - shared @ moved, 0.5))
+    factor = np.column_stack([posterior.factor, drift[posterior.columns]])
+    return refit._replace(posterior=replace(posterior, factor=factor), drift=drift)
 
 
 def dispersion(selection: Selection, rss: float, edf: float) -> float:

@@ -42,7 +42,8 @@ def sandwich(problem: Problem, refit: Refit, clusters: int) -> Sandwich:
     (posterior, likelihood, *_), layout, rows = refit, problem.layout, problem.source.count
     raw, df = layout.raw(posterior.coef), max(rows - float(posterior.edf.sum()), 1e-3)
     is_linear, bread = likelihood.family.is_linear, None
-    if not is_linear:
+    # Wild rows curve a resistant likelihood the wrong way: it keeps the expected information.
+    if not (is_linear or likelihood.family.resists_outliers):
         # Only at a maximum of the likelihood is the observed information sure to be positive.
         weigh = partial(_curvature, likelihood, raw, 0.0 if layout.candidates else -np.inf)
         bread = gram_of(layout, _weighted(problem, weigh))

@@ -1,0 +1,34 @@
+"""The maximum of a likelihood in a family's own few parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._linalg.compiled import Floats
+
+# Of the slope for one row. It leaves far less than the 1e-4 at which a shape counts as settled.
+_FLAT = 1e-7
+# Each evaluation is a pass over the rows. About ten are usual.
+_MOST_PASSES = 100
+
+
+def maximise(
+    function: Callable[[Floats], Floats],
+    start: Sequence[float],
+    bounds: Sequence[tuple[float, float]],
+) -> list[float]:
+    """`function` gives the log-likelihood for one row, and then its slope in each parameter."""
+    from scipy import optimize
+
+    def cost(at: Floats) -> tuple[float, Floats]:
+        found = -function(at)
+        return found[0], found[1:]
+
+    options = {"gtol": _FLAT, "ftol": 1e-14, "maxfun": _MOST_PASSES}
+    inside = np.clip(start, *np.transpose(bounds))
+    found = optimize.minimize(
+        cost, inside, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
+    return found.x.tolist()
