@@ -23,7 +23,10 @@ _MAX_NEWTON_STEPS = 20
 
 @dataclass(frozen=True)
 class Beta(Family):
-    """`shape` is the precision, and a row of weight w has w times as much."""
+    """`shape` is the precision, and a row of weight w has w times as much.
+
+    `scale` is the mean weight of the fitted rows.
+    """
 
     link: Link = Link("Logit")  # noqa: RUF009
     shape: float = 1.0
@@ -35,8 +38,8 @@ class Beta(Family):
     shape_sets_noise = shape_moves_means = True
 
     def __post_init__(self) -> None:
-        if not 0 < self.shape < math.inf:
-            raise VardError(f"The beta family's precision must be positive; got {self.shape}.")
+        if not (0 < self.shape < math.inf and 0 < self.scale < math.inf):
+            raise VardError("The beta family needs a positive precision and mean weight.")
 
     @property
     def precision(self) -> float:
@@ -49,6 +52,9 @@ class Beta(Family):
             'strictly between 0 and 1 (with zeros or ones, use family="quasibinomial", or '
             '"binomial" for successes out of trials)'
         )
+
+    def usual_weight(self, weight_unit: float) -> float:
+        return self.scale
 
     def outside(self, y: Floats) -> Flags:
         return (y <= 0) | (y >= 1)
@@ -97,7 +103,7 @@ class Beta(Family):
 
         low, high = np.log(_PRECISION_RANGE) - math.log(weight / rows)
         (found,) = maximise(per_row, [math.log(self.shape)], [(low, high)])
-        return replace(self, shape=math.exp(found))
+        return replace(self, shape=math.exp(found), scale=weight / rows)
 
     def shape_information(self, y: Floats, mean: Floats, weight: Floats) -> tuple[Floats, float]:
         both = self.shape * weight

@@ -43,7 +43,7 @@ class Family(ABC):
     shape, free_shape
         A parameter besides the mean and the dispersion, and whether it is estimated.
     scale
-        A second such parameter, for a family whose weights depend on it.
+        A second such parameter, which each family that has one explains.
     name, title
         What the option `family` and the summary call it.
     bounds
@@ -195,6 +195,10 @@ class Family(ABC):
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
         """Responses with those means. `spread` is the dispersion over the row's weight."""
         raise VardError(f'The {self.name} family cannot draw responses. Use which="mean".')
+
+    def usual_weight(self, weight_unit: float) -> float:
+        """The weight of a new row that is given none."""
+        return weight_unit
 
     def with_trials(self) -> Family:
         """The family of proportions whose weights are known to count their trials."""

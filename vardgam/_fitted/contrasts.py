@@ -132,7 +132,8 @@ def sample(fitted: FittedModel, rows: NewRows, draws: int, which: str, seed: int
     if which != "linear":
         found = family.mean(np.maximum(found, family.link.floor))
     if which == "response":
-        weight = np.full(len(part), fitted.weight_unit) if part.weight is None else part.weight
+        usual = family.usual_weight(fitted.weight_unit)
+        weight = np.full(len(part), usual) if part.weight is None else part.weight
         mean = family.interior(found, fitted.estimate.likelihood.typical)
         scale = fitted.estimate.goodness.scale * (spread**2 if family.has_dispersion else 1.0)
         found = family.draw(for_noise, mean, scale / weight[:, None])
