@@ -93,7 +93,8 @@ def gam(
         Labels of terms whose slope or levels are never dropped or shrunk, or "all". Terms that
         confound them stay too. A random effect or a cycle stays whole, under its prior.
     family
-        "gaussian", "binomial", "poisson", "gamma", "negbin", "tweedie", or a statsmodels family.
+        "gaussian", "binomial", "poisson", "gamma", "negbin" (or "nb"), "tweedie", "tw",
+        "inverse_gaussian", "t", "beta", "quasipoisson", "quasibinomial", or a statsmodels family.
     weights, offset
         A column's name, an expression such as ``"log(n)"``, or an array. Weights are
         statsmodels' `var_weights`. The offset is added on the link scale.

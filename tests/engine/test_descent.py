@@ -7,8 +7,8 @@ import pytest
 import vardgam as vard
 from tests import reference
 from tests.samples import FORMULA, assert_same_fit, every_term, plain
-from vardgam import _model
 from vardgam._engine.sweep import descend
+from vardgam._pipeline import fitting
 from vardgam._pipeline import form as forms
 
 SMOOTHS = ["x", "z", "noise"]
@@ -81,8 +81,8 @@ def test_cross_validation_is_algorithm_1_on_each_fold(form):
 
 def test_objective_never_rises(form, monkeypatch):
     """Neither over a block's update, nor over a sweep with its conjugate-gradient steps."""
-    solvers, make = [], _model.make_solver
-    monkeypatch.setattr(_model, "make_solver", lambda *a: solvers.append(make(*a)) or solvers[-1])
+    solvers, make = [], fitting.make_solver
+    monkeypatch.setattr(fitting, "make_solver", lambda *a: solvers.append(make(*a)) or solvers[-1])
     frame, alpha = plain(), 0.05
     frame["z"] += 2 * frame["x"]
     vard.gam(FORMULA, frame, alpha=1e6, posterior="meanfield")

@@ -17,7 +17,7 @@ def shares(level, precision, rows=2000, weighted=False):
     return f.assign(y=y.clip(1e-300, 1 - 1e-15))
 
 
-@pytest.mark.parametrize("inference", ["conditional"])
+@pytest.mark.parametrize("inference", ["conditional", "unconditional"])
 @pytest.mark.parametrize(("level", "precision"), [(0, 8), (-3, 2), (-3, 50), (1, 3), (-5, 500)])
 def test_kept_linear_terms_match_statsmodels(level, precision, inference):
     f = shares(level, precision)

@@ -234,6 +234,18 @@ def test_format_2_with_serial_errors_still_opens():
     assert res.plot().axes
 
 
+@pytest.mark.parametrize("name", ["format-3", "format-3-t"])
+def test_format_3_still_opens(name):
+    """With averaging, a found pair, a shape, gaps and a variance model; and with the t family."""
+    res, stored = vard.load(SAVED / f"{name}.vard"), pd.read_csv(SAVED / f"{name}.csv")
+    found = res.get_prediction(stored).summary_frame()
+    np.testing.assert_allclose(found, stored[found.columns], rtol=1e-9)
+    terms = pd.read_csv(SAVED / f"{name}-terms.csv", index_col="term")
+    np.testing.assert_allclose(res.term_tests().join(res.inclusion()), terms, 1e-9, 1e-12)
+    assert (res.dispersion is None) == name.endswith("-t")
+    assert "search of" in res.summary().as_text() and res.plot().axes
+
+
 def test_the_records_are_those_of_the_current_format():
     """A change here needs a new format version, and a migration from this one."""
     expected = json.loads((SAVED / f"format-{archive.VERSION}.json").read_text())

@@ -31,7 +31,8 @@ def working(fitted: FittedModel, sample: EncodedRows) -> tuple[Floats, Floats, F
     linear = fitted.linear(sample)
     if family.is_linear:
         return linear, sample.weights, sample.y - linear
-    weight, residual = family.step(sample.y, family.mean(linear), typical)
+    relative = sample.weights / fitted.weight_unit
+    weight, residual = family.step(sample.y, family.mean(linear), typical, relative)
     usable = np.isfinite(weight) & np.isfinite(residual)
     return linear, np.where(usable, weight * sample.weights, 0), np.where(usable, residual, 0)
 

@@ -28,6 +28,8 @@ class Evidence:
         The working problem at the posterior's mean.
     has_dispersion, rows
         Whether σ² is estimated, and from how many rows.
+    drift
+        See `Refit`.
     """
 
     structure: Structure
@@ -37,6 +39,7 @@ class Evidence:
     sandwich: Sandwich | None
     has_dispersion: bool
     rows: int
+    drift: Floats | None
 
     @classmethod
     def of(
@@ -50,6 +53,7 @@ class Evidence:
             sandwich,
             refit.likelihood.family.has_dispersion,
             selection.problem.source.count,
+            refit.drift,
         )
 
     @cached_property

@@ -172,7 +172,10 @@ class PendingUncertainty:
             model = with_dropped_variances(Background.of(self._evidence, for_predictions=True))
             local = model.solution.scaled_local(model.noise)
             shift = model.shift + self._moved
-            found = Spread(model.columns, model.covariance_factor(), local, shift)
+            factor = model.covariance_factor()
+            if (drift := self._evidence.drift) is not None:
+                factor = np.column_stack([factor, drift[model.columns]])
+            found = Spread(model.columns, factor, local, shift)
         return found if self._turn is None else found.turned(self._turn)
 
     def turned(self, turn: sparse.csr_matrix) -> PendingUncertainty:
@@ -220,5 +223,10 @@ def _examine(
     for block in blocks:
         span = slice(top, top := top + len(block))
         covariance[span, span] = block
+    if (drift := evidence.drift) is not None:
+        covariance += np.outer(*[drift[np.concatenate(listed)]] * 2)
+        for term, (shift, square, cross) in opened.items():
+            part = drift[structure.columns(term)]
+            opened[term] = Opened(shift, square + np.outer(part, part), cross + drift[0] * part)
     between = Between(float(background.shift[0]), np.concatenate(listed), covariance)
     return _Findings(tests, df, opened, between)

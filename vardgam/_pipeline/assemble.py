@@ -10,6 +10,7 @@ from .._checks.basis import check_basis
 from .._checks.dependence import dependence
 from .._checks.odd_rows import dominating_rows, total_row
 from .._checks.separation import is_separated
+from .._checks.tails import heavy_tails
 from .._checks.unknowable import unknowable_variances
 from .._data.memory import MemorySource, MemoryStore
 from .._data.response_scan import SAMPLE_ROWS
@@ -108,6 +109,7 @@ def annotated(
     notes = (
         *warnings,
         *prepared.notes,
+        *heavy_tails(fitted),
         *_reasons(fitted.design, found),
         *_notes(fitted, data.column_scan.weightless, data.has_gaps),
     )

@@ -253,7 +253,10 @@ class Estimates:
 
     @property
     def family(self) -> Any:
-        """The statsmodels family. A negative binomial's estimated dispersion is its `alpha`."""
+        """The family, with its estimated `alpha`, `var_power`, `df` or `precision`.
+
+        It is statsmodels' object, except for "t" and "beta".
+        """
         return self._fitted.family.public
 
     @property

@@ -79,7 +79,11 @@ def effects(
         # The working residuals of zeros line up below the curve, and look like a second one.
         many_zeros = np.mean(fitted.family.at_edge(rows.y) & (rows.y == 0)) > 0.05
         wanted = not (fitted.binary or many_zeros)
-    residual = working(fitted, rows)[2] if rows is not None and wanted else None
+    residual = None
+    if rows is not None and wanted:
+        linear, _, residual = working(fitted, rows)
+        if fitted.family.resists_outliers:  # its working residuals put a wild row on the curve
+            residual = rows.y - linear
     return [_effect(each, look, functions, rows, residual) for each in chosen]
 
 
