@@ -24,6 +24,13 @@ def test_a_treatment_that_does_nothing_is_seldom_significant(bend):
     assert all(res.classification["s(z)"] != "zero" for res in fits)
 
 
+def test_a_kept_surface_with_a_constant_side_needs_no_confounders():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(60, 3)), columns=["y", "a", "x"]).assign(b=1.0)
+    res = vard.gam("y ~ s(a, b, k=6) + x", frame, keep="s(a, b)")
+    assert res.classification["s(a, b)"] != "zero"
+
+
 def test_the_summary_says_why_a_confounder_stayed():
     res = vard.gam("y ~ t + s(z) + s(idle) + t:idle", confounded(0), keep="t", alpha=50.0)
     assert res.classification.tolist() == ["linear", "linear", "zero", "zero"]

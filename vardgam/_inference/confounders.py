@@ -37,7 +37,8 @@ def with_confounders(study: Study, selection: Selection) -> tuple[Selection, dic
     candidates = ~layout.unpenalised & ~structure.required
     for term in np.unique(structure.term_of[layout.unpenalised])[1:].tolist():
         columns = structure.plain_columns([term])
-        if len(columns) > _MOST_COLUMNS or not candidates.any():
+        columns = columns[selection.rotated.gram[columns] > 0]
+        if not 0 < len(columns) <= _MOST_COLUMNS or not candidates.any():
             continue
         # The term predicts itself, and so do its interactions.
         barred = np.isin(structure.term_of, [term, *structure.interactions[term]]) | study.barred
