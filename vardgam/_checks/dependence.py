@@ -95,8 +95,7 @@ def _unused_labels(store: MemoryStore, table: Table) -> Iterator[tuple[str, Inte
     """Columns of text or integers that the model does not use, as codes for the leading rows."""
     used = set(store.reader.columns)
     names = [name for name in table.keys if name not in used][:_MOST_COLUMNS]
-    rows = np.arange(len(store.part)) if store.mask is None else np.flatnonzero(store.mask)
-    rows = rows[:SAMPLE_ROWS]
+    rows = store.positions[:SAMPLE_ROWS]
     leading = table.head(int(rows[-1]) + 1) if names else table
     for name in names:
         try:

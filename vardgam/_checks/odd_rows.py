@@ -95,7 +95,7 @@ def _findings(fitted: FittedModel, rows: EncodedRows) -> Iterator[tuple[int, str
     if rows.weight is not None and _holds(rows.weight, fitted.nobs, _SHARE_OF_FIT):
         yield int(rows.weight.argmax()), "has more weight than all others, and dominates the fit."
     if not (fitted.binary or fitted.estimate.goodness.is_exact or family.resists_outliers):
-        linear = fitted.linear(rows) if fitted.observed is None else fitted.observed.linear
+        linear = fitted.fitted_linear(rows)
         typical, relative = fitted.estimate.likelihood.typical, rows.weights / fitted.weight_unit
         losses = family.losses(rows.y, family.mean(linear), typical, relative)
         losses = losses if rows.weight is None else losses * rows.weight

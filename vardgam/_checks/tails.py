@@ -20,16 +20,14 @@ _CLEAR_GAIN = 10.0
 
 def heavy_tails(fitted: FittedModel) -> list[str]:
     """A sentence for the summary, or none. With AR(1) errors the t family is not on offer."""
-    sample, observed = fitted.sample, fitted.observed
+    sample = fitted.sample
     if not fitted.family.is_linear or fitted.ar1 is not None or sample is None:
         return []
     if fitted.estimate.goodness.is_exact or fitted.df_resid < max(_FEWEST_ROWS, fitted.nobs / 2):
         return []
     if np.unique(sample.y, return_counts=True)[1].max() > len(sample) / 2:
         return []  # mostly one value: a matter for another family than the t
-    is_whole = observed is not None and len(sample) == fitted.nobs
-    linear = observed.linear if observed and is_whole else fitted.linear(sample)
-    residual = (sample.y - linear) * np.sqrt(sample.weights)
+    residual = (sample.y - fitted.fitted_linear(sample)) * np.sqrt(sample.weights)
     squares = (residual - np.median(residual)) ** 2
     if not (scale := float(np.median(squares))) > 0:
         return []

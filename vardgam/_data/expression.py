@@ -74,6 +74,11 @@ class Expression:
         return self.node[0] == "column"
 
     @property
+    def is_gap_flag(self) -> bool:
+        """Whether it is true just where another expression is missing."""
+        return self.node[0] == "isna"
+
+    @property
     def learns(self) -> bool:
         return not self.is_column and _learns(self.node)
 

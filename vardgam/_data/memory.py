@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._engine.source import Batch, add
 from .._engine.workers import Workers
-from .._linalg.compiled import Floats
+from .._linalg.compiled import Floats, Integers
 from .._linalg.rows import BYTES_PER_SLOT, Groups, Rows
 from .chunks import Run, Values, chunks
 from .expression import Columns
@@ -123,6 +123,11 @@ class MemoryStore:
         self.all_labels = index
         self.index = index if self.mask is None else index[self.mask]
         self._evaluated = self.reader.evaluate(complete, weightless)
+
+    @property
+    def positions(self) -> Integers:
+        """Where the usable rows stand in the frame."""
+        return np.arange(len(self.index)) if self.mask is None else np.flatnonzero(self.mask)
 
     def scan_columns(self) -> ColumnScan:
         return self.reader.scan_columns(self._evaluated)

@@ -67,6 +67,9 @@ class Complete:
         columns = {name: column.take(positions) for name, column in self.columns.items()}
         return Complete(columns, mask, self.absent)
 
+    def values(self, expression: Expression, functions: Functions) -> pd.Series | np.ndarray:
+        return expression.evaluate(self.columns, functions) if self.count else np.empty(0)
+
     @property
     def count(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -81,6 +84,10 @@ class ColumnScan:
     absent: Counter[str]
     sizes: tuple[int, ...]
     summaries: tuple[ColumnSummary, ...]
+
+    def has_gaps(self, use: int) -> bool:
+        """Whether some of the usable rows lack that expression's value."""
+        return self.summaries[use].rows < sum(self.sizes)
 
     def __add__(self, other: ColumnScan) -> ColumnScan:
         return ColumnScan(
@@ -104,8 +111,9 @@ def _own_rows(expression: Expression, columns: Columns, functions: Functions) ->
 def encode_with_gaps(variable: Variable, columns: Columns, functions: Functions) -> np.ndarray:
     """New values of a variable, of which some may be missing."""
     own = _own_rows(variable.expression, columns, functions)
-    values = variable.expression.evaluate(own.columns, functions) if own.count else np.empty(0)
-    return variable.spread(variable.encode_new(values), own.mask)
+    return variable.spread(
+        variable.encode_new(own.values(variable.expression, functions)), own.mask
+    )
 
 
 class Evaluated(NamedTuple):
@@ -224,9 +232,7 @@ class FrameReader:
             own = complete
             if at < self._lenient:
                 own = known[at] = _own_rows(expression, complete.columns, self.functions)
-            values.append(
-                expression.evaluate(own.columns, self.functions) if own.count else np.empty(0)
-            )
+            values.append(own.values(expression, self.functions))
         return Evaluated(complete, weightless, values, known)
 
     def scan_columns(self, evaluated: Evaluated) -> ColumnScan:

@@ -61,14 +61,12 @@ class Problem:
     source: Source
     whole: Batch | None
 
-    def linearise(
-        self, likelihood: Likelihood, point: Floats | None, fold: int | None = None
-    ) -> Linearised:
-        """The working problem of all rows, or of a fold's training rows."""
+    def linearise(self, likelihood: Likelihood, point: Floats | None) -> Linearised:
+        """The working problem of all rows."""
         raw = None if point is None else self.layout.raw(point)
         if self.whole is not None:
-            return Linearised(*likelihood.columns(self.whole, fold, raw), point)
-        products, deviance = self.source.total(partial(likelihood.products, [([fold], raw)]))[0][0]
+            return Linearised(*likelihood.columns(self.whole, None, raw), point)
+        products, deviance = self.source.total(partial(likelihood.products, [([None], raw)]))[0][0]
         return Linearised(products, deviance, point)
 
     def step(self, likelihood: Likelihood, current: Linearised, coef: Floats) -> Linearised:

@@ -80,19 +80,14 @@ class Path:
         solver = self.solver
         if solver.likelihood.family.resists_outliers:
             near = _NEAR * solver.likelihood.reach**2 * solver.full.working.weight_sum
-            self._form([f for f in fits if f.linearised.distance(solver.layout, f.coef) > near])
-
-    def _form(self, fits: Sequence[Fit]) -> None:
-        solver = self.solver
-        for fit in fits:
-            fit.adopt(solver.problem.linearise(solver.likelihood, fit.coef, fit.fold))
+            solver.reform([f for f in fits if f.linearised.distance(solver.layout, f.coef) > near])
 
     def _refit_shape(self, alpha: float) -> bool:
         """For a shape that sets the units of α. Whether it has moved."""
         solver, before = self.solver, self.solver.likelihood
         spent = max(solver.edf(alpha) - int(solver.layout.unpenalised.sum()), 0.0)
         solver.likelihood = before.with_best_shape(solver.source, solver.full.raw, spent)
-        self._form(solver.fits)
+        solver.reform(solver.fits)
         return before.family.shape_effect(solver.likelihood.family, before.typical) > _SETTLED_SHAPE
 
     def _pilot(self) -> float:
@@ -125,7 +120,7 @@ class Path:
                 break
         if (family := solver.likelihood.family.after_pilot()) is not solver.likelihood.family:
             solver.likelihood = replace(solver.likelihood, family=family)
-            self._form(solver.fits)
+            solver.reform(solver.fits)
             solver.refit_noise(solver.edf(alpha))
         return alpha
 

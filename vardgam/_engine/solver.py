@@ -278,6 +278,11 @@ class Solver:
                     found[fit] = total.without(part), deviance - part_deviance
         return found
 
+    def reform(self, fits: Sequence[Fit]) -> None:
+        """Give each fit the working problem at its present coefficients."""
+        if fits:
+            self._form(fits, [fit.coef for fit in fits], [])
+
     def refit_shape(self, fits: Sequence[Fit]) -> None:
         """Estimate the family's shape again, at the full fit."""
         self.likelihood = self.likelihood.with_best_shape(self.source, self.full.raw)

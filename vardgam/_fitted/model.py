@@ -195,6 +195,12 @@ class FittedModel:
             effect[run] = design.rows(Run(rows.values, run), run.stop - run.start, only).times(raw)
         return self.estimate.likelihood.linear(rows.offsets, effect)
 
+    def fitted_linear(self, rows: EncodedRows) -> Floats:
+        """The same for some of the fitted rows. That of all of them is known already."""
+        if self.observed is not None and len(rows) == self.nobs:
+            return self.observed.linear
+        return self.linear(rows)
+
     def rows(self, values: Values, run: slice) -> Any:
         """A run of the raw design, without the components that play no part."""
         return self.design.rows(Run(values, run), run.stop - run.start, self.used_components)
@@ -216,8 +222,9 @@ class FittedModel:
     def searched(self) -> Floats:
         """For each term, how many like it were looked at: what its p-values are multiplied by."""
         found, design = np.ones(len(self.design.terms)), self.design
-        for at in self.pairs.terms if self.pairs else ():
-            assert self.pairs is not None
+        if self.pairs is None:
+            return found
+        for at in self.pairs.terms:
             levels = design.components[design.terms[at].component].by_levels
             found[at] = self.pairs.candidates * max(levels, 1)
         return found

@@ -90,10 +90,7 @@ def read_new(
     complete = Complete.of(columns, [each.expression for each in variables[lenient:]], functions)
     count = complete.count if columns else len(index)
     found = [encode_with_gaps(v, complete.columns, functions) for v in variables[:lenient]]
-    found += [
-        v.encode_new(v.expression.evaluate(complete.columns, functions) if count else np.empty(0))
-        for v in variables[lenient:]
-    ]
+    found += [v.encode_new(complete.values(v.expression, functions)) for v in variables[lenient:]]
     weight = found.pop() if extra else None
     if weight is not None and (weight <= 0).any():
         raise VardError("The weights of new rows must be above 0.")

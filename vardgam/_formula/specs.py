@@ -53,6 +53,11 @@ class TermSpec:
         return bool(self.names)
 
     @property
+    def expressions(self) -> list[Expression]:
+        """Those of its variables and of its `by`."""
+        return [each.expression for each in (*self.variables, self.by) if each]
+
+    @property
     def identity(self) -> tuple[Any, ...]:
         """Equal for two statements of the same term, whatever their options and spelling."""
         parts = frozenset((each.expression.node, each.role == "level") for each in self.variables)

@@ -37,7 +37,8 @@ def obeying(
         if binding.size and special.chdtrc(binding.shape[1], step @ step) < _LEVEL:
             contradicted.append(term)
     while True:
-        gone = _emptied(structure, free) & selection.selected & ~layout.unpenalised
+        emptied = _emptied(structure, free)
+        gone = emptied & selection.selected & ~layout.unpenalised
         gone &= ~structure.required
         # A curve brings its line, whatever became of that.
         if not (gone := gone & ~layout.lines_of(selection.selected & ~gone)).any():
@@ -46,15 +47,21 @@ def obeying(
             np.where(gone, 0.0, selection.variance),
             selection.coef * ~gone[layout.owner],
         )
-        lines = layout.lines_of(gone) & ~_emptied(structure, free) & (free.variance > 0)
+        lines = layout.lines_of(gone) & ~emptied & (free.variance > 0)
         selection = replace(selection, variance=variance, coef=coef)
         selection = selection.including(np.flatnonzero(lines), 0.0)
         free = refit_of(selection).posterior
 
 
-def _emptied(structure: Structure, free: Posterior) -> Flags:
-    layout, coef = structure.layout, free.coef.copy()
+def _shaped(structure: Structure, free: Posterior) -> Floats:
+    """The nearest coefficients that have every shape."""
+    coef = free.coef.copy()
     coef[free.columns] += free.factor @ _nearest(structure, free, structure.constraints)[0]
+    return coef
+
+
+def _emptied(structure: Structure, free: Posterior) -> Flags:
+    layout, coef = structure.layout, _shaped(structure, free)
     spread = np.zeros(layout.width)
     spread[free.columns] = (free.factor**2).sum(axis=1)
     left, before = layout.total(coef**2), layout.total(free.coef**2 + spread)
@@ -65,8 +72,7 @@ def constrained(structure: Structure, working: LeastSquares, free: Posterior) ->
     """With the nearest mean that has every shape. The errors stay those of the free curves."""
     if not structure.constraints:
         return free
-    layout, coef, edf = structure.layout, free.coef.copy(), free.edf.copy()
-    coef[free.columns] += free.factor @ _nearest(structure, free, structure.constraints)[0]
+    layout, coef, edf = structure.layout, _shaped(structure, free), free.edf.copy()
     for term in structure.constraints:
         # Each binding constraint fixes a direction, whose degrees of freedom go.
         binding, own = _nearest(structure, free, [term])[1], structure.columns(term)

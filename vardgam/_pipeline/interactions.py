@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks.basis import working
-from .._data.reading import EncodedRows
+from .._data.reading import EncodedRows, columns_of
 from .._data.response_scan import ScanRequest
 from .._engine.selection import Settings
 from .._fitted.model import FittedModel
@@ -102,7 +102,7 @@ def _predictors(plan: TermPlan, pilot: FittedModel) -> list[ResolvedTerm]:
         # A pair would break the promise of a shape.
         if is_plain and "shape" not in term.spec.options and len(variable.levels) <= _MOST_LEVELS:
             expression = variable.expression
-            found.setdefault((expression.columns, expression.node[0] == "isna"), term)
+            found.setdefault((expression.columns, expression.is_gap_flag), term)
     size = dict(zip((term.label for term in pilot.design.terms), pilot.effect_sd, strict=True))
     terms = list(found.values())
     order = np.argsort([-size[term.label] for term in terms], kind="stable")
@@ -136,10 +136,7 @@ def _allowed(plan: TermPlan, terms: list[ResolvedTerm]) -> Flags:
             having.setdefault(name, []).append(at)
     levels = np.array([sum(term.level_counts) for term in terms], dtype=int)
     allowed = np.triu(np.outer(levels, levels) <= _MOST_CELLS_OF_FACTORS, 1)
-    for spec in (term.spec for term in plan.terms):
-        used = [*spec.variables, spec.by] if spec.by else spec.variables
-        own = [
-            at for each in used for name in each.expression.columns for at in having.get(name, ())
-        ]
+    for term in plan.terms:
+        own = [at for name in columns_of(term.spec.expressions) for at in having.get(name, ())]
         allowed[np.ix_(own, own)] = False
     return allowed

@@ -79,8 +79,7 @@ class Data(NamedTuple):
     @property
     def has_gaps(self) -> bool:
         """Whether some of the rows lack a predictor."""
-        count = sum(self.column_scan.sizes)
-        return any(each.rows < count for each in self.column_scan.summaries)
+        return any(map(self.column_scan.has_gaps, range(len(self.blank.variables))))
 
 
 def read(formula: Formula, table: Table, family: Family, data_options: DataOptions) -> Data:
@@ -145,10 +144,10 @@ def _gap_flags(plan: TermPlan, column_scan: ColumnScan) -> list[TermSpec]:
     found: dict[tuple[str, ...], TermSpec | None] = {
         term.spec.variables[0].expression.columns: None
         for term in plan.terms
-        if term.spec.variables[0].expression.node[0] == "isna" and len(term.positions) == 1
+        if term.spec.variables[0].expression.is_gap_flag and len(term.positions) == 1
     }
     for at, variable in variables.items():
-        if not variable.has_levels and column_scan.summaries[at].rows < sum(column_scan.sizes):
+        if not variable.has_levels and column_scan.has_gaps(at):
             own = variable.expression
             own = column(own.columns[0]) if len(own.columns) == 1 else own
             flag = Expression(f"missing({own.text})", ("isna", own.node))
@@ -287,7 +286,7 @@ def _variables(
         if not each[2].rows:
             raise VardError(f"{each[1]} is missing in every row. Take it out of the formula.")
         variable, found = learn(*each)
-        if variable.has_levels and each[2].rows < sum(column_scan.sizes):
+        if variable.has_levels and column_scan.has_gaps(at):
             variable = replace(variable, levels=tuple(dict.fromkeys((*variable.levels, MISSING))))
         if at >= reader.response and variable.kind == "date":
             raise VardError(f"{variable.name} must be numbers, not dates.")

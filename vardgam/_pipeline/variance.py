@@ -73,8 +73,7 @@ def require_variance_model(family: Family, options: DataOptions, table: Table) -
 
 def expressions_of(formula: Formula) -> tuple[Expression, ...]:
     """Those on its right-hand side."""
-    used = (each for spec in formula.terms for each in (*spec.variables, spec.by) if each)
-    return *(each.expression for each in used), *formula.offsets
+    return *(each for spec in formula.terms for each in spec.expressions), *formula.offsets
 
 
 def with_variance(mean: Fitting, formula: Formula) -> tuple[FittedModel, list[str]]:
@@ -129,7 +128,7 @@ def _of_residuals(mean: Fitting, formula: Formula, fit: FittedModel, given: Floa
     squares += _INERTIA * (fit.estimate.goodness.scale * given / part.weights - squares)
 
     columns = mean.data.table.select(columns_of(expressions_of(formula)))[0]
-    used = np.arange(len(part)) if store.mask is None else np.flatnonzero(store.mask)
+    used = store.positions
     frame = pd.DataFrame({name: each.array[used] for name, each in columns.items()}, store.index)
     frame[_SQUARES.columns[0]] = np.maximum(squares, _LEAST_SHARE * squares.mean())
     splits = None if part.splits is None else [tuple(map(np.flatnonzero, s)) for s in part.splits]

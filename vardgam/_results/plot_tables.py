@@ -31,8 +31,7 @@ def _thinned(fitted: FittedModel, rows: EncodedRows) -> EncodedRows:
     """A random choice, but with the largest residuals and the ends of each drawn variable."""
     if len(rows) <= _MOST_POINTS:
         return rows
-    is_whole = fitted.observed is not None and len(rows) == fitted.nobs
-    linear = fitted.observed.linear if fitted.observed and is_whole else fitted.linear(rows)
+    linear = fitted.fitted_linear(rows)
     mean = fitted.family.interior(fitted.family.mean(linear), fitted.estimate.likelihood.typical)
     residual = (rows.y - mean) * np.sqrt(rows.weights / fitted.family.variance(mean))
     order = np.argpartition(residual, [_EXTREME_POINTS, -_EXTREME_POINTS])

@@ -207,7 +207,7 @@ class Design:
         return {
             variable.expression.columns: term
             for term, variable in plain.items()
-            if variable.expression.node[0] == "isna" and not variable.has_levels
+            if variable.expression.is_gap_flag and not variable.has_levels
         }
 
     def variables_of(self, terms: Sequence[Term]) -> list[int]:
