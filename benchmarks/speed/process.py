@@ -94,8 +94,8 @@ class _Contender:
         self._children = self._process.children(recursive=True)
         self.resting = self.peak = self._process.memory_info().rss
 
-    def fit(self, limit: float) -> float:
-        print("fit", file=self._process.stdin, flush=True)
+    def fit(self, limit: float, request: str = "fit") -> float:
+        print(request, file=self._process.stdin, flush=True)
         return float(self._reply(limit))
 
     def close(self) -> None:
@@ -141,20 +141,43 @@ class _Contender:
                 self.child_peak = max(self.child_peak, child.memory_info().rss)
 
 
-def measure(command: list[str], environment: dict[str, str], limit: float) -> Timing:
-    """Time a slow fit once. Take a fast one as further warm-up, and time several more."""
-    with contextlib.closing(_Contender(command, environment)) as contender:
+class Server:
+    """A contender that is kept between fits, and started afresh after one that fails."""
+
+    def __init__(self, command: list[str], environment: dict[str, str]) -> None:
+        self._command, self._environment = command, environment
+        self._contender: _Contender | None = None
+
+    def time(self, limit: float, request: str = "fit", budget: float = REPEAT_BUDGET) -> Timing:
+        """Time a slow fit once. Take a fast one as further warm-up, and time several more."""
+        contender = self._contender or _Contender(self._command, self._environment)
         try:
-            contender.wait_until_ready()
-            runs = [contender.fit(limit)]
-            if runs[0] < SLOW_FIT:
-                repeats = REPEAT_BUDGET / max(runs[0], SAMPLE_INTERVAL)
+            if self._contender is None:
+                self._contender = contender
+                contender.wait_until_ready()
+            runs = [contender.fit(limit, request)]
+            if runs[0] < SLOW_FIT * budget / REPEAT_BUDGET:
+                repeats = budget / max(runs[0], SAMPLE_INTERVAL)
                 repeats = min(MAX_REPEATS, max(MIN_REPEATS, int(repeats)))
-                runs = [contender.fit(limit) for _ in range(repeats)]
+                runs = [contender.fit(limit, request) for _ in range(repeats)]
         except TimeoutError:
+            self.close()
             return Timing(exceeded=limit)
         except _CrashError as error:
+            self.close()
             return Timing(failure="\n".join([str(error), *contender.output]))
         return Timing(
             runs, resting=contender.resting, peak=contender.peak, child_peak=contender.child_peak
         )
+
+    def close(self) -> None:
+        """End the process, if there is one."""
+        if self._contender is not None:
+            self._contender.close()
+            self._contender = None
+
+
+def measure(command: list[str], environment: dict[str, str], limit: float) -> Timing:
+    """Time a contender in a process of its own."""
+    with contextlib.closing(Server(command, environment)) as server:
+        return server.time(limit)

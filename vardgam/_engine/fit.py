@@ -10,12 +10,16 @@ from .._linalg.least_squares import LeastSquares, RotatedProblem
 from .._linalg.ridge import ridge_mean
 from .._linalg.rotation import Rotated
 from .irls import Linearised
+from .newton import Newton
 from .sweep import descend, screen
 
 # Multiplications per call of the compiled sweep: about a tenth of a second, so Ctrl-C is heard.
 _WORK_PER_CALL = 2e7
 # Beside a column's own square, this keeps the dense start solvable with duplicated predictors.
 _LEAST_RIDGE = 1e-8
+# Newton's method takes over after about the work that it would need itself: this many conjugate
+# steps of the sweep, and as many multiplications again as its calls from Python are worth.
+_PATIENCE, _PATIENT_WORK = 150, 1e7
 
 
 class Fit:
@@ -46,7 +50,8 @@ class Fit:
         self.variance = np.zeros(len(layout.size))
         self.active = np.zeros(len(layout.size), dtype=bool)
         self.fixed = np.zeros(len(layout.size), dtype=bool)
-        self.sweeps = 0
+        self.sweeps = self.steps = 0
+        self._newton: Newton | None = None
         self._coef: Floats | None = np.zeros(layout.width)
         self.mean: Floats | None = None
         self._prepared: RotatedProblem | None = None
@@ -117,6 +122,7 @@ class Fit:
         """Answer to a new working problem."""
         self._coef = self.coef
         self.linearised, self._prepared, self.mean = linearised, None, None
+        self._newton = None
         self._last_variance = np.where(self.variance > 0, self.variance, self._last_variance)
 
     def sizes(self, coef: Floats) -> Floats:
@@ -142,9 +148,18 @@ class Fit:
         work = len(self.state) * (self.layout.width if storage.cross.size else 8 * len(order))
         sweeps = max(1, min(int(_WORK_PER_CALL / max(work, 1)), 50, limit - self.sweeps))
         self._coef = None
-        control = order, self.fixed, alpha, tolerance, sweeps
-        settled = descend(storage, *control, mean, self.variance, self.state, *self._room)
-        self.sweeps += 1 if settled else sweeps
+        steps = 0
+        if self._newton is None:
+            steps = int(_PATIENCE + _PATIENT_WORK / max(work, 1)) - self.steps
+        control = order, self.fixed, alpha, tolerance, sweeps, steps
+        settled, sweeps, taken = descend(
+            storage, *control, mean, self.variance, self.state, *self._room
+        )
+        self.sweeps, self.steps = self.sweeps + sweeps, self.steps + taken
+        if not settled and taken >= steps:
+            self._newton = self._newton or Newton(self.layout, self.working, self.prepared)
+            self._newton.step(mean, self.variance, alpha, self.fixed)
+            self.state = self.working.state(self.prepared, mean)
         return settled
 
     def screen(self, score: Floats, alpha: Floats) -> bool:

@@ -148,7 +148,7 @@ class Solver:
         light = self._light
         list(self.workers.each(Fit.ready, [f for f in fits if f.mean is None], light=light))
         for fit in fits:
-            fit.sweeps = 0
+            fit.sweeps = fit.steps = 0
         task = partial(Fit.descend, alpha=alphas, tolerance=tolerance, limit=self.max_sweeps)
         converged = True
         while fits:

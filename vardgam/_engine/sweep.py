@@ -25,19 +25,24 @@ def descend(
     alpha: Floats,
     tolerance: float,
     sweeps: int,
+    steps: int,
     mean: Floats,
     variance: Floats,
     state: Floats,
     room: Floats,
     live: Integers,
-) -> bool:
+) -> tuple[bool, int, int]:
     """Sweep over the blocks in `order` until none moves the fit by `tolerance` (squared).
 
     `fixed`, `alpha` and `variance` have one entry per block. A fixed block keeps its prior
     variance, and α = 0 marks an unpenalised one. `room` and `live` are room to work.
+
+    It stops after so many `sweeps`, or once that many conjugate `steps` have followed them.
+    Returns whether it has settled, and how many of each it took.
     """
     eta, step, gram = room[0], room[1], storage.gram
-    for _ in range(sweeps):
+    taken = 0
+    for sweep in range(sweeps):
         largest = 0.0
         for block in order:
             first, last = storage.column[block], storage.column[block + 1]
@@ -55,10 +60,10 @@ def descend(
             if moved > 0.0:
                 subtract(storage, block, step, state)
             largest = max(largest, moved)
-        if largest <= tolerance:
-            return True
-        _refine(storage, order, fixed, alpha, tolerance, mean, variance, state, room, live)
-    return False
+        if largest <= tolerance or taken >= steps:
+            return largest <= tolerance, sweep + 1, taken
+        taken += _refine(storage, order, fixed, alpha, tolerance, mean, variance, state, room, live)
+    return False, sweeps, taken
 
 
 @inlined
@@ -93,8 +98,8 @@ def _refine(
     state: Floats,
     room: Floats,
     live: Integers,
-) -> None:
-    """Move all means together by conjugate gradients, with the prior variances held.
+) -> int:
+    """Move all means together by conjugate gradients, with the prior variances held. Counts them.
 
     Every step lowers the objective. With correlated predictors a few do the work of hundreds
     of sweeps.
@@ -123,9 +128,9 @@ def _refine(
                     size += direction[k] * gradient[k]
     is_square = len(storage.cross) == len(gram)
     enough = max(0.1 * size, 0.1 * tolerance)
-    for _ in range(_MAX_CONJUGATE_STEPS):
+    for taken in range(_MAX_CONJUGATE_STEPS):
         if size <= enough:
-            return
+            return taken
         for i in range(len(state)):
             change[i] = 0.0
         if is_square:
@@ -148,7 +153,7 @@ def _refine(
             if side[j] * direction[j] < 0.0:
                 longest = min(longest, -mean[j] / direction[j])
         if not curvature > 1e-13 * diagonal:
-            return
+            return taken + 1
         length, before, size = min(size / curvature, longest), size, 0.0
         for i in range(len(state)):
             state[i] += length * change[i]
@@ -158,10 +163,11 @@ def _refine(
             gradient[j] -= length * (ridge[j] * direction[j] - image[j])
             size += inverse[j] * gradient[j] * gradient[j]
         if length == longest:
-            return
+            return taken + 1
         for at in range(count):
             j = np.uintp(live[at])
             direction[j] = inverse[j] * gradient[j] + size / before * direction[j]
+    return _MAX_CONJUGATE_STEPS
 
 
 @kernel

@@ -11,6 +11,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .compiled import Floats, Integers
 from .layout import Layout, Map
@@ -172,6 +173,12 @@ class CrossProducts:
             state[body:] -= prepared.tail.links @ mean[body:]
         return state
 
+    def rotated_normal(self, layout: Layout, prepared: RotatedProblem, columns: Integers) -> Normal:
+        """Like `normal`, in the coordinates of the sweep."""
+        chosen = np.zeros(layout.width, dtype=bool)
+        chosen[columns] = True
+        return prepared.normal().take(chosen)
+
     def normal(self, layout: Layout, columns: Integers) -> Normal:
         width = len(self.half)
         body = int(np.searchsorted(columns, layout.body))
@@ -243,9 +250,16 @@ class Columns:
         raw = prepared.rotated.basis.times(mean, self.rows.groups.width)
         return self.response - self.rows.times(raw)
 
+    def rotated_normal(self, layout: Layout, prepared: RotatedProblem, columns: Integers) -> Normal:
+        pointer, row, data = prepared.rotated.basis.select(columns)
+        basis = sparse.csc_matrix((data, row, pointer), (layout.groups.width, len(columns)))
+        return self._normal(layout, columns, basis)
+
     def normal(self, layout: Layout, columns: Integers) -> Normal:
+        return self._normal(layout, columns, layout.matrix[:, columns])
+
+    def _normal(self, layout: Layout, columns: Integers, basis: sparse.csc_matrix) -> Normal:
         body = int(np.searchsorted(columns, layout.body))
-        basis = layout.matrix[:, columns]
         design = self.rows.matrix(basis.getnnz(axis=1) > 0) @ basis
         dense, tail = design[:, :body].toarray(), design[:, body:].T
         weighted = dense * self.weight[:, None]

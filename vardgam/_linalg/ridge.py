@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .compiled import Flags, Floats, Integers
 from .tail import NO_TAIL, Links, TailGram, placed, row_squares
@@ -36,11 +36,21 @@ class Normal(NamedTuple):
         """The diagonal of all m + t columns."""
         return np.concatenate([self.gram.diagonal(), self.tail.diagonal])
 
+    def times(self, vector: Floats) -> Floats:
+        """The Gram matrix of all m + t columns, times a vector."""
+        if not len(self.tail):
+            return blas.dsymv(1.0, self.gram.T, vector)
+        body, tail = np.split(vector, [len(self.gram)])
+        own = self.tail.diagonal * tail + self.tail_cross @ body
+        if self.tail.links is not None:
+            own += self.tail.links @ tail
+        return np.concatenate([self.gram @ body + tail @ self.tail_cross, own])
+
     def take(self, chosen: Flags) -> Normal:
         """The equations of some of the m + t columns."""
         body, tail = np.split(chosen, [len(self.gram)])
         return Normal(
-            self.gram[np.ix_(body, body)],
+            self.gram[body].compress(body, axis=1),
             self.tail_cross[np.ix_(tail, body)],
             self.tail if tail.all() else self.tail.take(tail),
             self.score[chosen],
@@ -144,14 +154,26 @@ class _Eliminated:
         return 0.0 if self.local is None else self.local @ (self.local.T @ score)
 
 
+class Factored:
+    """G + diag(ridge), ready to be solved for any scores. A singular one gives 0."""
+
+    def __init__(self, normal: Normal, ridge: Floats) -> None:
+        self._left = _Eliminated(normal, ridge, None)
+        self._lower, self._failed = lapack.dpotrf(
+            self._left.matrix.T, lower=True, clean=False, overwrite_a=True
+        )
+
+    def solve(self, score: Floats) -> Floats:
+        if self._failed:
+            return np.zeros(len(score))
+        half = blas.dtrsv(self._lower, self._left.reduced(score), lower=True)
+        dense = blas.dtrsv(self._lower, half, lower=True, trans=True, overwrite_x=True)
+        return self._left.expanded(dense) + self._left.own(score)
+
+
 def ridge_mean(normal: Normal, ridge: Floats) -> Floats:
     """The solution alone: 0 where `ridge` is inf, and everywhere if the matrix is singular."""
-    left = _Eliminated(normal, ridge, None)
-    score = left.reduced(normal.score)
-    _, mean, failed = lapack.dposv(left.matrix.T, score, lower=True, overwrite_a=True)
-    if failed:
-        return np.zeros(len(ridge))
-    return (left.expanded(mean) + left.own(normal.score)) * np.isfinite(ridge)
+    return Factored(normal, ridge).solve(normal.score) * np.isfinite(ridge)
 
 
 def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:

@@ -1,0 +1,85 @@
+"""Frames with formulas of their own: real tables, and a design of crossed groups."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.data import real, tables
+
+# Eight smooths make 28 pairs. With many more, `bam` has more coefficients than most tables rows.
+MOST_PAIRED = 8
+GUNS = ["year", "prisoners", "afam", "cauc", "male", "population", "income", "density"]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A frame whose response is `y`, and one model of it in our spelling and in R's."""
+
+    name: str
+    frame: pd.DataFrame
+    formula: str
+    r_formula: str
+    family: str = "gaussian"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def write(self, folder: Path) -> None:
+        """The files that `fit_models.py` and `fit_models.R` read."""
+        folder.mkdir(exist_ok=True)
+        self.frame.to_csv(folder / "frame.csv", index=False)
+        (folder / "model.txt").write_text(f"{self.formula}\n{self.r_formula}\n{self.family}\n")
+
+    def with_pairs(self) -> "Model | None":
+        """With a `ti` for each pair of its first smooths. None if it has fewer than two."""
+        smoothed = re.findall(r"\bs\((\w+)(?:, k=10)?\)", self.formula)[:MOST_PAIRED]
+        if not (
+            added := "".join(f" + ti({a}, {b})" for a, b in itertools.combinations(smoothed, 2))
+        ):
+            return None
+        return replace(self, formula=self.formula + added, r_formula=self.r_formula + added)
+
+
+def _cubic(formula: str) -> str:
+    """With mgcv's "cr" basis, which is ours and is quicker to set up than its default."""
+    return re.sub(r"\bs\((\w+)(, k=\d+)?\)", r's(\1\2, bs="cr")', formula)
+
+
+def guns() -> Model:
+    """A panel of 51 states over 23 years, whose predictors nearly determine each other."""
+    frame = real.read("AER", "Guns")
+    formula = "y ~ " + " + ".join(f"s({name})" for name in GUNS)
+    name = "Guns: 1,173 rows, 8 smooths and their 28 pairs"
+    frame = frame[GUNS].assign(y=np.log(frame["violent"]))
+    model = Model(name, frame, formula, _cubic(formula)).with_pairs()
+    assert model is not None
+    return model
+
+
+def crossed(rows: int) -> Model:
+    """Two crossed random intercepts and a smooth. `lmer` gets an unpenalised natural spline."""
+    rng, levels = np.random.default_rng(0), (rows * 3 // 100, rows * 3 // 200)
+    a, b = (rng.integers(count, size=rows) for count in levels)
+    x = rng.uniform(-1, 1, rows)
+    y = np.sin(3 * x) + rng.normal(0, 0.7, levels[0])[a] + rng.normal(0, 0.5, levels[1])[b]
+    frame = pd.DataFrame({"x": x, "a": a, "b": b, "y": y + rng.normal(size=rows)})
+    name = f"Crossed intercepts: {rows:,} rows, {levels[0]:,} by {levels[1]:,} levels"
+    groups = " + (1 | a) + (1 | b)"
+    return Model(name, frame, f"y ~ s(x){groups}", f"y ~ splines::ns(x, 9){groups}")
+
+
+def real_tables() -> Iterator[Model]:
+    """Every real data set that the accuracy benchmarks fit."""
+    for group in ["regression", "binary", "tuning", "binary tuning"]:
+        for each in tables.load(group):
+            frame = each.frame.drop(columns="fold")
+            yield Model(each.name, frame, each.formula, _cubic(each.formula), each.family)
+    for name, load in {**real.EXTENDED, **real.GROUPED}.items():
+        problem = load()
+        ours, theirs = (problem.formula(problem.frame, for_mgcv) for for_mgcv in (False, True))
+        yield Model(name, problem.frame, ours, _cubic(theirs), problem.family)
