@@ -91,9 +91,8 @@ def test_objective_never_rises(form, monkeypatch):
 
     def after(order, tolerance):
         mean, form = fit.ready(), fit.prepared.storage
-        descend(
-            form, order, fit.fixed, alphas, tolerance, 1, mean, fit.variance, fit.state, *fit._room
-        )
+        control = order, fit.fixed, alphas, tolerance, 1, 100
+        descend(form, *control, mean, fit.variance, fit.state, *fit._room)
         rss = fit.working.rss(solver.layout.raw(fit.prepared.rotated.to_layout(mean)))
         parts = np.split(mean, edges)[1:], fit.variance[1:], np.split(form.gram, edges)[1:]
         return reference.objective(np.sqrt([rss]), *parts, alpha)

@@ -6,12 +6,13 @@ import numpy as np
 
 from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Layout
-from .._linalg.least_squares import LeastSquares, RotatedProblem
+from .._linalg.least_squares import LeastSquares, RotatedProblem, scores
 from .._linalg.ridge import ridge_mean
 from .._linalg.rotation import Rotated
 from .irls import Linearised
 from .newton import Newton
 from .sweep import descend, screen
+from .tangent import Gradient, Tangent
 
 # Multiplications per call of the compiled sweep: about a tenth of a second, so Ctrl-C is heard.
 _WORK_PER_CALL = 2e7
@@ -57,6 +58,10 @@ class Fit:
         self._prepared: RotatedProblem | None = None
         self._first: Rotated | None = None
         self._last_variance = self.variance.copy()
+        self._origin: Tangent | None = None
+        self._tangent: Tangent | None = None
+        self._sizes: Floats | None = None
+        self._moved: float | None = None
 
     @property
     def working(self) -> LeastSquares:
@@ -93,8 +98,84 @@ class Fit:
         """Do the set-up that the next sweep needs, and return `mean`."""
         if self.mean is None:
             self.mean = self.prepared.rotated.from_layout(self.coef)
-            self.state = self.working.state(self.prepared, self.mean)
+            self._restate(self.mean)
         return self.mean
+
+    def _restate(self, mean: Floats) -> None:
+        self.state, self._moved = self.working.state(self.prepared, mean), None
+        if self._tangent is not None:
+            self.state += self._tangent.shift
+
+    @property
+    def scale(self) -> float:
+        """The present weights, over those of the working problem."""
+        return 1.0 if self._tangent is None else self._tangent.scale
+
+    def _scaled(self, alpha: Floats) -> Floats:
+        """The α that has the effect, under the old weights, that `alpha` has under the present."""
+        return alpha if self._tangent is None else alpha / self._tangent.scale
+
+    @property
+    def origin(self) -> Tangent:
+        """The point of the working problem, which must have one."""
+        if self._origin is None:
+            working, deviance, point = self.linearised
+            assert point is not None
+            mean = self.prepared.rotated.from_layout(point)
+            self._origin = Tangent(
+                point, mean, working.state(self.prepared, mean), deviance, np.nan
+            )
+        return self._origin
+
+    @property
+    def tangent(self) -> Tangent:
+        """The last point at which the gradient was exact."""
+        return self._tangent or self.origin
+
+    @property
+    def is_corrected(self) -> bool:
+        return self._tangent is not None
+
+    @property
+    def deviance(self) -> float:
+        """At the last point where it was found."""
+        return (self._tangent or self.linearised).deviance
+
+    def pearson(self) -> float:
+        """The weighted sum of squared working residuals."""
+        if self._tangent is None:
+            return float(self.working.rss(self.raw))
+        return self._tangent.pearson - self._tangent.fall(self.working, self.ready(), self.state)
+
+    def moved(self) -> float:
+        """The squared distance from the tangent."""
+        mean = self.ready()
+        if self._moved is None:
+            self._moved = self.tangent.distance(self.working, mean, self.state)
+        return self._moved
+
+    def staleness(self) -> float:
+        """The squared distance from the point at which the weights were formed."""
+        mean = self.ready()
+        return self.origin.distance(self.working, mean, self.state - self.tangent.shift)
+
+    def correct(self, gradient: Gradient) -> bool:
+        """Take the exact gradient at the present coefficients. False if the weights are too old.
+
+        They are if the deviance has not fallen as they foresaw: see `Linearised.worst_deviance`.
+        """
+        working, mean, last = self.working, self.ready(), self.tangent
+        limit = last.deviance * (1 + 1e-9) - last.fall(working, mean, self.state) + self.moved() / 2
+        scale = gradient.weight_sum / working.weight_sum
+        if not (gradient.deviance <= limit and np.isfinite(gradient.pearson) and scale > 0):
+            return False
+        state = working.state_of(self.prepared, gradient.pull) / scale
+        rest = scale, last.shift + (state - self.state), self.staleness()
+        self._tangent = Tangent(
+            self.coef, mean.copy(), state, gradient.deviance, gradient.pearson, *rest
+        )
+        self.state, self._moved = state.copy(), 0.0
+        return True
 
     def place(self, coef: Floats, variance: Floats) -> None:
         """Start again from an earlier solution."""
@@ -114,21 +195,30 @@ class Fit:
         ridge[self._order[1:][np.diff(self._strength[self._order]) == 0]] = np.inf
         ridge[layout.unpenalised] = 0.0
         diagonal = np.where(gram > 0, ridge[layout.owner] + _LEAST_RIDGE * gram, np.inf)
-        self._coef, self.mean = None, ridge_mean(self.prepared.normal(), diagonal)
-        self.state = self.working.state(self.prepared, self.mean)
+        normal = self.prepared.normal()
+        if self._tangent is not None:
+            normal = normal._replace(score=normal.score + self._tangent.shift)
+        self._coef, self.mean = None, ridge_mean(normal, diagonal)
+        self._restate(self.mean)
         self.active[:] = True
 
     def adopt(self, linearised: Linearised) -> None:
         """Answer to a new working problem."""
         self._coef = self.coef
         self.linearised, self._prepared, self.mean = linearised, None, None
-        self._newton = None
+        self._newton = self._origin = self._tangent = self._sizes = None
         self._last_variance = np.where(self.variance > 0, self.variance, self._last_variance)
 
     def sizes(self, coef: Floats) -> Floats:
         """Each block's mean square under the first weights, which separation has not shrunk."""
         first = self._first or self.prepared.rotated
         return self.layout.total(first.gram * first.from_layout(coef) ** 2) / first.gram[0]
+
+    def has_dropped(self, size: float) -> bool:
+        """Whether a block has left whose mean square at the working problem's point was `size`."""
+        if self._sizes is None:
+            self._sizes = self.sizes(self.origin.coef)
+        return bool(np.count_nonzero(self.variance[self._sizes > size] == 0))
 
     def fix_largest_dropped(self) -> bool:
         """Bring back the largest block that has left since the last IRLS step. False if none."""
@@ -147,8 +237,8 @@ class Fit:
         order = self._order[self.active[self._order]]
         work = len(self.state) * (self.layout.width if storage.cross.size else 8 * len(order))
         sweeps = max(1, min(int(_WORK_PER_CALL / max(work, 1)), 50, limit - self.sweeps))
-        self._coef = None
-        steps = 0
+        self._coef = self._moved = None
+        alpha, steps = self._scaled(alpha), 0
         if self._newton is None:
             steps = int(_PATIENCE + _PATIENT_WORK / max(work, 1)) - self.steps
         control = order, self.fixed, alpha, tolerance, sweeps, steps
@@ -158,13 +248,14 @@ class Fit:
         self.sweeps, self.steps = self.sweeps + sweeps, self.steps + taken
         if not settled and taken >= steps:
             self._newton = self._newton or Newton(self.layout, self.working, self.prepared)
-            self._newton.step(mean, self.variance, alpha, self.fixed)
-            self.state = self.working.state(self.prepared, mean)
+            (score,) = scores([(self.working, self.prepared)], [self.state])
+            self._newton.step(mean, self.variance, score, alpha, self.fixed)
+            self._restate(mean)
         return settled
 
     def screen(self, score: Floats, alpha: Floats) -> bool:
         """Renew the active set. True if a block outside it should enter."""
-        storage = self.prepared.storage
+        storage, alpha = self.prepared.storage, self._scaled(alpha)
         return screen(storage.column, storage.gram, score, alpha, self.variance, self.active)
 
 

@@ -18,6 +18,8 @@ from .source import Batch
 _CAP = 1.5
 # The share of a fold's error that extrapolation may cause before many rows are read again.
 _NEGLIGIBLE = 0.1
+# Within this share of the likelihood's reach, a parabola gives the deviance's change to about 1%.
+_NEAR = 0.1
 
 
 class Scorer:
@@ -30,18 +32,23 @@ class Scorer:
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
         self._cap: float | None = None
+        self._weight: Floats | None = None
+
+    @property
+    def has_read_rows(self) -> bool:
+        return self._cap is not None
 
     def errors(self, coefs: Floats) -> tuple[Floats, Floats]:
         """The errors (folds, α) and each fold's weight, from `coefs` (solver.fits, α, columns)."""
         solver = self._solver
-        raw = np.array([[solver.layout.raw(coef) for coef in fit] for fit in coefs])
+        raw = solver.layout.raw(coefs)
         loss, weight = self._from_products(raw[0], raw[1:]) or self._from_rows(raw[1:])
         return np.maximum(loss / weight[:, None], solver.noise_floor), weight
 
     def _from_products(self, full: Floats, raw: Floats) -> tuple[Floats, Floats] | None:
         """Spares many rows a pass, but cannot cap them. None where that will not do."""
         solver = self._solver
-        if solver.source.at_hand or not (solver.likelihood.family.is_linear and solver.can_share):
+        if solver.source.at_hand or not solver.can_share:
             return None
         # A fold's test rows are all rows less its training rows.
         whole, trained = solver.full.working, [fit.working for fit in solver.folds]
@@ -53,7 +60,23 @@ class Scorer:
         usual = inside * (weight / (whole.weight_sum - weight))[:, None]
         if (outside > 10 * usual + _NEGLIGIBLE * loss + RESOLUTION * whole.squares).any():
             return None
-        return loss, weight
+        return (loss, weight) if solver.likelihood.family.is_linear else self._deviances(raw, loss)
+
+    def _deviances(self, raw: Floats, squares: Floats) -> tuple[Floats, Floats] | None:
+        """From the deviance at a point that all fits share, and the working `squares` around it."""
+        solver, likelihood = self._solver, self._solver.likelihood
+        whole, deviance, point = solver.full.linearised
+        if point is None or likelihood.family.resists_outliers:
+            return None
+        if any(fit.linearised.point is not point for fit in solver.folds):
+            return None
+        at = solver.layout.raw(point)
+        if whole.norm(raw - at).max() > (_NEAR * likelihood.reach) ** 2 * whole.weight_sum:
+            return None
+        rest = [fit.linearised.deviance - fit.working.rss(at) for fit in solver.folds]
+        if self._weight is None:
+            self._weight = solver.source.total(partial(_test_weight, len(raw)))
+        return squares + (deviance - whole.rss(at) - np.array(rest))[:, None], self._weight
 
     def _from_rows(self, raw: Floats) -> tuple[Floats, Floats]:
         source, likelihood = self._solver.source, self._solver.likelihood
@@ -84,17 +107,20 @@ def _worst_row(likelihood: Likelihood, batch: Batch) -> _Largest:
     )
 
 
+def _test_weight(folds: int, batch: Batch) -> Floats:
+    return np.array([batch.weight[batch.tests(fold)].sum() for fold in range(folds)])
+
+
 def _test_deviance(
     likelihood: Likelihood, raw: Floats, cap: float, batch: Batch
 ) -> tuple[Floats, Floats]:
     """Each fold's test deviance for `raw` (folds, fits, raw columns), and its test weight."""
     family, design = likelihood.family, batch.rows_for(raw)
-    deviance, weight = np.zeros(raw.shape[:2]), np.zeros(len(raw))
-    for fold, fits in enumerate(raw):
-        rows = batch.tests(fold)
-        y, w = batch.y[rows], batch.weight[rows]
-        effects = np.array([design.times(coef, rows) for coef in fits])
-        means = family.mean(likelihood.linear(batch.offset[rows], effects))
-        costs = family.losses(y, means, likelihood.typical, w)
-        deviance[fold], weight[fold] = np.fmin(costs, cap) @ w, w.sum()
-    return deviance, weight
+    tests = [batch.tests(fold) for fold in range(len(raw))]
+    rows, fold = np.concatenate(tests), np.repeat(np.arange(len(raw)), list(map(len, tests)))
+    effects = np.hstack([design.times(fits, own) for fits, own in zip(raw, tests, strict=True)])
+    y, w = batch.y[rows], batch.weight[rows]
+    means = family.mean(likelihood.linear(batch.offset[rows], effects))
+    costs = np.fmin(family.losses(y, means, likelihood.typical, w), cap) * w
+    deviance = np.column_stack([np.bincount(fold, each, len(raw)) for each in costs])
+    return deviance, np.bincount(fold, w, len(raw))

@@ -15,6 +15,7 @@ from .._linalg.compiled import Floats
 from .._linalg.least_squares import Columns, CrossProducts
 from ..errors import VardError
 from .source import Batch, Source
+from .tangent import Gradient
 
 # The null model has one unknown, which Newton's method finds in a few steps of bounded length.
 _MAX_NEWTON_STEPS = 50
@@ -135,6 +136,27 @@ class Likelihood:
             deviances = [self._deviance(batch, mean, rows) for rows in sets]
             answers.append(list(zip(products, deviances, strict=True)))
         return answers
+
+    def gradients(
+        self, folds: Sequence[int | None], raws: Floats, by_rows: bool, batch: Batch
+    ) -> list[Gradient]:
+        """Of each fold's training rows at its own point. The deviance is NaN out of range."""
+        family, rows, y = self.family, batch.rows, batch.y
+        chosen = np.array([batch.trains(fold) for fold in folds])
+        mean = family.mean(self.linear(batch.offset, rows.times(raws)))
+        mean = np.where(chosen, mean, self.typical)
+        weight, residual = family.step(y, mean, self.typical, batch.weight)
+        with np.errstate(all="ignore"):
+            weight = weight * (own := chosen * batch.weight)
+            pull, losses = weight * residual, family.losses(y, mean, self.typical, batch.weight)
+            deviance, pearson = (
+                np.einsum("ij,ij->i", own, losses),
+                np.einsum("ij,ij->i", pull, residual),
+            )
+        if not family.allows(mean):
+            deviance[:] = math.nan
+        pulls = pull if by_rows else rows.project(pull)
+        return list(map(Gradient, pulls, deviance, pearson, weight.sum(axis=1)))
 
     def opening(self, source: Source) -> list[tuple[CrossProducts, float]]:
         """The first products that a solver would ask for: of each fold's test rows, or of all."""

@@ -37,11 +37,13 @@ class Newton:
         self._columns: Integers = np.empty(0, dtype=int)
         self._uses_left = 0
 
-    def step(self, mean: Floats, variance: Floats, alpha: Floats, fixed: Flags) -> None:
+    def step(
+        self, mean: Floats, variance: Floats, score: Floats, alpha: Floats, fixed: Flags
+    ) -> None:
         """Lower the objective by moving `mean` and `variance`. No block enters or leaves."""
         self._cover((variance > 0)[self._layout.owner] & (self._prepared.storage.gram > 0))
         blocks, owner, total = self._blocks, self._owner, self._total
-        own, alpha = mean[self._columns], alpha[blocks]
+        own, score, alpha = mean[self._columns], score[self._columns], alpha[blocks]
         ridge = alpha / variance[blocks]
         if self._uses_left <= 0:
             self._factor = Factored(self._normal, ridge[owner] + _LEAST_RIDGE * self._gram)
@@ -51,7 +53,6 @@ class Newton:
         square[~free] = 1.0
         # θ/2, which is also the power of q with which the best s grows.
         power = free * total(share) / total(share * (2 - share))
-        score = self._normal.score - self._normal.times(own)
         step, image = self._direction(own, score, ridge[owner], power, free / square)
 
         # Any s bounds the penalty from above, so these changes are never too hopeful.

@@ -57,7 +57,7 @@ class Path:
             np.max(prepared.target[free] ** 2 / prepared.storage.gram[free], initial=0.0)
         )
         self.start = self._pilot()
-        self.pilot_pearson = float(solver.full.working.rss(solver.full.raw))
+        self.pilot_pearson = solver.full.pearson()
         self.pilot_df = solver.source.count - solver.edf(self.start)
         self._pilots = [(fit.coef, fit.variance.copy()) for fit in solver.fits]
         self.restart()
@@ -102,7 +102,8 @@ class Path:
         share = min(rows / (20 * max(layout.candidates, 1)), 1.0)
         least = _NARROW_MULTIPLE if layout.width <= _NARROW else _WIDE_MULTIPLE
         multiple = max(least, float(special.chdtri(1, share)))
-        fits = [solver.full] if family.is_linear and solver.starts_dense else solver.fits
+        alone = family.is_linear or (solver.takes_gradients and solver.can_share)
+        fits = [solver.full] if alone and solver.starts_dense else solver.fits
         alpha, moved = math.inf, False
         for _ in range(_MAX_PILOT_STEPS):
             solver.workers.report("Estimating noise", 0.1)
@@ -122,11 +123,13 @@ class Path:
             solver.likelihood = replace(solver.likelihood, family=family)
             solver.reform(solver.fits)
             solver.refit_noise(solver.edf(alpha))
+        if len(fits) < len(solver.fits) and not family.is_linear:
+            solver.share_weights()
         return alpha
 
     def _spread(self) -> float:
         """The unexplained deviance per row of a family whose dispersion should be 1."""
-        return max(1.0, self.solver.full.linearised.deviance / self.solver.source.count)
+        return max(1.0, self.solver.full.deviance / self.solver.source.count)
 
     def visit(
         self,
@@ -139,7 +142,7 @@ class Path:
         solver = self.solver
         tolerance = FINAL_TOLERANCE if exact else _LOOSE_TOLERANCE if loose else PATH_TOLERANCE
         self._catch_up(fits := fits or [solver.full])
-        if not solver.solve(alpha, fits, tolerance, exact=exact):
+        if not solver.solve(alpha, fits, tolerance, exact=exact, loose=loose):
             self.unconverged.add(alpha)
         self.solutions[alpha] = solver.full.coef, solver.full.variance.copy()
 

@@ -18,14 +18,18 @@ from .._linalg.least_squares import CrossProducts, LeastSquares, scores
 from .._linalg.rows import BYTES_PER_SLOT, Groups
 from .fit import Fit, shrinkage
 from .irls import MAX_HALVINGS, MAX_STEPS, Linearised, Problem
+from .leeway import Leeway
 from .likelihood import Likelihood, held_out_part
 from .source import Source
+from .tangent import Gradient
 from .workers import Workers
 
 # Cross-products resolve a sum of squares to about this share of the response's own.
 RESOLUTION = 1e-13
 # IRLS that has not settled by then is chasing the prior variances, and they are fixed.
 _STEPS_BEFORE_FIXING = 20
+# A fit that is still moving after so many steps gets new weights each time, and then its own.
+_STEPS_OF_GRADIENTS, _STEPS_OF_SHARING = 5, 8
 # Below this many multiplications to a sweep, handing a fit to a thread costs more than it saves.
 _LIGHT_WORK = 150_000
 
@@ -119,34 +123,56 @@ class Solver:
         list(self.workers.each(partial(Fit.fill, noise=self.noise), self.fits, light=self._light))
 
     def solve(
-        self, alpha: float, fits: Sequence[Fit], tolerance: float, *, exact: bool = False
+        self,
+        alpha: float,
+        fits: Sequence[Fit],
+        tolerance: float,
+        *,
+        exact: bool = False,
+        loose: bool = False,
     ) -> bool:
         """Bring `fits` to a minimum at `alpha`. False if one did not converge.
 
-        `tolerance` is a share of α. Unless `exact`, an IRLS step is taken only when a fit has
-        moved far enough for the error of the last one to matter.
+        `tolerance` is a share of α. `exact` and `loose` say how closely IRLS follows the fits.
         """
         alphas = self.block_alphas(alpha)
         tolerance = tolerance * alpha + 1e-28 * self.full.working.squares
         if self.likelihood.family.is_linear:
             return self._descend(fits, alphas, tolerance)
+        corrects = self.takes_gradients and not exact
+        leeway = Leeway(self.likelihood.reach, self.noise, alpha, exact, loose, corrects)
+        history: dict[Fit, list[bytes]] = {fit: [] for fit in fits}
+        held: list[Fit] = []
+        unknown = fits
         for fit in fits:
             fit.fixed[:] = False
         for step in range(MAX_STEPS):
+            if leeway.corrects:
+                held += [f for f in unknown if leeway.has_strayed(f) and leeway.weights_hold(f)]
+            refused = self._correct(held)
             converged = self._descend(fits, alphas, tolerance)
-            fits = [fit for fit in fits if self._has_strayed(fit, exact)]
-            if not fits:
+            if not (fits := [fit for fit in fits if leeway.has_strayed(fit)]):
                 return converged
-            for fit in fits if step >= _STEPS_BEFORE_FIXING else ():
+            for fit in fits:
+                blocks, before = (fit.variance > 0).tobytes(), history[fit]
                 # Prior variances can chase the weights for ever. With them fixed, IRLS converges.
-                fit.fixed |= fit.variance > 0
-            self._linearise(fits, alpha)
+                cycles = not exact and before.count(blocks) > 1 and blocks != before[-1]
+                if cycles or step >= _STEPS_BEFORE_FIXING:
+                    fit.fixed |= fit.variance > 0
+                before.append(blocks)
+            leeway = leeway._replace(corrects=corrects and step < _STEPS_OF_GRADIENTS)
+            held = [fit for fit in fits if fit not in refused and leeway.weights_hold(fit)]
+            if stale := [fit for fit in fits if fit not in held]:
+                self._linearise(stale, leeway, self.can_share and step < _STEPS_OF_SHARING)
+            unknown = [fit for fit in fits if fit.mean is None]
+            held = [fit for fit in held if fit not in unknown]
         return False
 
     def _descend(self, fits: Sequence[Fit], alphas: Floats, tolerance: float) -> bool:
         """The active-set strategy: settle the active blocks, then look at all the others."""
         light = self._light
-        list(self.workers.each(Fit.ready, [f for f in fits if f.mean is None], light=light))
+        if unready := [fit for fit in fits if fit.mean is None]:
+            list(self.workers.each(Fit.ready, unready, light=light))
         for fit in fits:
             fit.sweeps = fit.steps = 0
         task = partial(Fit.descend, alpha=alphas, tolerance=tolerance, limit=self.max_sweeps)
@@ -167,37 +193,36 @@ class Solver:
     def scores(self, fits: Sequence[Fit]) -> Sequence[Floats]:
         return scores([(fit.working, fit.prepared) for fit in fits], [fit.state for fit in fits])
 
-    def _has_strayed(self, fit: Fit, exact: bool) -> bool:
-        """Whether a fit is too far from its point. Weights near 0 can hide a long way."""
-        point, slack = fit.linearised.point, 1e-4 * self.noise if exact else self._slack(fit)
-        if point is None or fit.linearised.distance(self.layout, fit.coef) > slack:
-            return True
-        reach = self.likelihood.reach
-        dropped = fit.sizes(point)[fit.variance == 0]
-        return bool(dropped.max(initial=0.0) > (0.5 * reach) ** 2)
+    @property
+    def takes_gradients(self) -> bool:
+        """Whether the folds keep their weights for a while. Many rows share theirs instead."""
+        family = self.likelihood.family
+        is_cheap = self.problem.whole is not None or self.source.at_hand is not None
+        return bool(self.folds) and is_cheap and not (family.is_linear or family.resists_outliers)
 
-    def _slack(self, fit: Fit) -> float:
-        """How far a fit may move on one working problem.
+    def _correct(self, fits: Sequence[Fit]) -> list[Fit]:
+        """Give each fit its exact gradient, in one pass. Returns those that refuse it."""
+        if not fits:
+            return []
+        whole, source = self.problem.whole, self.source.at_hand or self.source
+        points = [fit.fold for fit in fits], self.layout.raw(np.array([f.coef for f in fits]))
+        task = partial(self.likelihood.gradients, *points, whole is not None)
+        found = source.total(task) if whole is None else task(whole)
+        return [f for f, each in zip(fits, found, strict=True) if not f.correct(Gradient(*each))]
 
-        A move of δ in the linear predictor leaves an error near δ²/2. This keeps δ below 0.2,
-        and the error's sum of squares below a tenth of the dispersion.
-        """
-        reach = self.likelihood.reach
-        size = fit.working.weight_sum * reach**2
-        return max(min(0.03 * size, np.sqrt(0.4 * self.noise * size)), 0.01 * self.noise)
-
-    def _linearise(self, fits: Sequence[Fit], alpha: float) -> None:
+    def _linearise(self, fits: Sequence[Fit], leeway: Leeway, shares: bool) -> None:
         """One IRLS step: form working problems at the fits, halving steps that overshoot.
 
         Near separation the weights collapse, and the working problem says that an essential
         block is worth nothing (Hauck and Donner's effect). So where a step dropped a block and
-        the deviance rose by `alpha` more than foreseen, the step is undone and the block fixed.
+        the deviance rose by α more than foreseen, the step is undone and the block fixed.
         """
         full, pending = self.full, {fit: fit.coef for fit in fits}
         for halvings in range(MAX_HALVINGS + 1):
             followers = []
-            if halvings == 0 and self.can_share and any(fit is not full for fit in fits):
-                followers = [fit for fit in self.folds if self._is_near_full(fit)]
+            if halvings == 0 and shares and any(fit is not full for fit in fits):
+                sizes = full.sizes(full.coef)
+                followers = [fit for fit in self.folds if leeway.can_follow(fit, full, sizes)]
             if followers:
                 pending = {full: full.coef, **pending}
                 pending.update(dict.fromkeys(followers, full.coef))
@@ -212,7 +237,9 @@ class Solver:
             pending = {
                 fit: fit.linearised.halfway(pending[fit])
                 for fit, excess in failed.items()
-                if not (excess > alpha and fit not in followers and fit.fix_largest_dropped())
+                if not (
+                    excess > leeway.alpha and fit not in followers and fit.fix_largest_dropped()
+                )
             }
             if not pending:
                 return
@@ -221,10 +248,6 @@ class Solver:
     def can_share(self) -> bool:
         """Whether a fold's cross-products are the total less those of its test rows."""
         return self.problem.whole is None and self.source.partitioned and bool(self.folds)
-
-    def _is_near_full(self, fit: Fit) -> bool:
-        gap = fit.working.norm(self.layout.raw(fit.coef - self.full.coef))
-        return bool(gap < 0.5 * self._slack(fit))
 
     def _form(
         self,
@@ -283,6 +306,10 @@ class Solver:
         if fits:
             self._form(fits, [fit.coef for fit in fits], [])
 
+    def share_weights(self) -> None:
+        """Give every fit the working problem at the full fit's coefficients."""
+        self._form(self.fits, [self.full.coef] * len(self.fits), self.folds)
+
     def refit_shape(self, fits: Sequence[Fit]) -> None:
         """Estimate the family's shape again, at the full fit."""
         self.likelihood = self.likelihood.with_best_shape(self.source, self.full.raw)
@@ -290,13 +317,13 @@ class Solver:
 
     def edf(self, alpha: float) -> float:
         """The full fit's degrees of freedom."""
-        gram, variance = self.full.prepared.storage.gram, self.full.variance
+        gram, variance = self.full.prepared.storage.gram * self.full.scale, self.full.variance
         return float(shrinkage(self.layout, gram, variance, self.block_alphas(alpha)).sum())
 
     def refit_noise(self, edf: float) -> None:
         """Estimate the dispersion again, from the residuals of the full fit."""
         if self.likelihood.family.has_dispersion:
-            rss = float(self.full.working.rss(self.full.raw))
+            rss = self.full.pearson()
             self.noise = max(rss / max(self.source.count - edf, 1.0), self.noise_floor)
 
     def resume(self, likelihood: Likelihood, linearised: Linearised, noise: float) -> None:

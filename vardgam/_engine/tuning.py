@@ -22,6 +22,8 @@ _ROUND = 4
 _EXTENSIONS = (2, 4, 7, 7)
 # Two steps of false position place α to about a hundredth, one part of a fine step.
 _REFINEMENTS, _PARTS_OF_A_STEP = 2, 24
+# Up to this many columns, leaving out a solution's zeros would take longer than it is worth.
+_WIDEST_KEPT_WHOLE = 1000
 
 
 class Curve(NamedTuple):
@@ -86,7 +88,9 @@ class _Search:
     def ascend(self) -> None:
         """Fine steps until the curve has turned."""
         while not (self._is_empty or self.curve.has_turned):
-            self.score(self.curve.alpha[-1] * FINE ** np.arange(1, _ROUND + 1))
+            # An α too many can cost many rows an IRLS step, and a score from products nothing.
+            steps = _ROUND if self.path.is_affordable or self._scorer.has_read_rows else 1
+            self.score(self.curve.alpha[-1] * FINE ** np.arange(1, steps + 1))
 
     def extend_downward(self) -> None:
         """Smaller α, while the least error lies at the grid's lower end and there is room."""
@@ -154,13 +158,15 @@ class _Search:
 class _Solution(NamedTuple):
     """A fit's non-zero coefficients and prior variances."""
 
-    columns: Integers
+    columns: Integers | slice
     coef: Floats
-    blocks: Integers
+    blocks: Integers | slice
     variance: Floats
 
     @classmethod
     def of(cls, fit: Fit) -> _Solution:
+        if fit.layout.width <= _WIDEST_KEPT_WHOLE:
+            return cls(slice(None), fit.coef, slice(None), fit.variance.copy())
         (columns,), (blocks,) = fit.coef.nonzero(), fit.variance.nonzero()
         return cls(columns, fit.coef[columns], blocks, fit.variance[blocks])
 

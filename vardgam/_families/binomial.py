@@ -10,7 +10,7 @@ from scipy import special
 
 from .._linalg.compiled import Floats
 from .adapter import StatsmodelsFamily, count_chances
-from .family import Family
+from .family import Family, Weight
 from .link import Link
 
 
@@ -33,6 +33,23 @@ class Binomial(StatsmodelsFamily):
 
     def first_guess(self, y: Floats, null_mean: Floats) -> Floats:
         return (y + 0.5) / 2
+
+    def step(
+        self, y: Floats, mean: Floats, typical: float, weight: Weight = 1.0
+    ) -> tuple[Floats, Floats]:
+        if self.link.name != "Logit":
+            return super().step(y, mean, typical, weight)
+        inside = self.interior(mean, typical)
+        variance = inside * (1 - inside)
+        return variance, (y - mean) / variance
+
+    def unit_deviance(self, y: Floats, mean: Floats) -> Floats:
+        if np.any(y * (1 - y)):
+            return super().unit_deviance(y, mean)
+        return -2 * np.log(abs(mean + (y - 1)))
+
+    def deviance(self, y: Floats, mean: Floats, weight: Floats, typical: float) -> float:
+        return Family.deviance(self, y, mean, weight, typical)
 
     def with_trials(self) -> Family:
         return replace(self, shape=1.0)

@@ -57,8 +57,9 @@ class Map(NamedTuple):
     data: Floats
 
     def times(self, vector: Floats, height: int) -> Floats:
-        out = np.zeros(height)
-        _times(self.pointer, self.row, self.data, vector, out)
+        """For one vector, or along the last axis of an array."""
+        out = np.zeros((*vector.shape[:-1], height))
+        _times(self.pointer, self.row, self.data, vector.ravel(), height, out.ravel())
         return out
 
     def select(self, columns: Integers) -> Map:
@@ -229,11 +230,17 @@ class Layout:
 
 
 @kernel
-def _times(pointer: Integers, row: Integers, data: Floats, vector: Floats, out: Floats) -> None:
-    for column in range(len(vector)):
-        if vector[column] != 0.0:
-            for entry in range(pointer[column], pointer[column + 1]):
-                out[row[entry]] += data[entry] * vector[column]
+def _times(
+    pointer: Integers, row: Integers, data: Floats, vectors: Floats, height: int, out: Floats
+) -> None:
+    width = len(pointer) - 1
+    for each in range(len(vectors) // width):
+        for column in range(width):
+            factor = vectors[each * width + column]
+            if factor != 0.0:
+                for entry in range(pointer[column], pointer[column + 1]):
+                    at = np.uintp(entry)
+                    out[np.uintp(each * height + row[at])] += data[at] * factor
 
 
 @kernel

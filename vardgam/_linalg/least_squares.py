@@ -173,6 +173,14 @@ class CrossProducts:
             state[body:] -= prepared.tail.links @ mean[body:]
         return state
 
+    def state_of(self, prepared: RotatedProblem, pull: Floats) -> Floats:
+        """The state in which the weighted residuals have the products `pull` with raw columns."""
+        return prepared.rotated.basis.transposed_times(pull)
+
+    def inner(self, step: Floats, change: Floats, state: Floats) -> float:
+        """(Z @ step)' W residual, for the residual of `state`. The step takes `change` from one."""
+        return float(step @ state)
+
     def rotated_normal(self, layout: Layout, prepared: RotatedProblem, columns: Integers) -> Normal:
         """Like `normal`, in the coordinates of the sweep."""
         chosen = np.zeros(layout.width, dtype=bool)
@@ -249,6 +257,13 @@ class Columns:
     def state(self, prepared: RotatedProblem, mean: Floats) -> Floats:
         raw = prepared.rotated.basis.times(mean, self.rows.groups.width)
         return self.response - self.rows.times(raw)
+
+    def state_of(self, prepared: RotatedProblem, pull: Floats) -> Floats:
+        """The state in which the weighted residuals are `pull`."""
+        return np.divide(pull, self.weight, out=np.zeros(len(pull)), where=self.weight > 0)
+
+    def inner(self, step: Floats, change: Floats, state: Floats) -> float:
+        return float((self.weight * change) @ state)
 
     def rotated_normal(self, layout: Layout, prepared: RotatedProblem, columns: Integers) -> Normal:
         pointer, row, data = prepared.rotated.basis.select(columns)

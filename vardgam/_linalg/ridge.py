@@ -10,10 +10,13 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from .compiled import Flags, Floats, Integers
+from .layout import Map
 from .tail import NO_TAIL, Links, TailGram, placed, row_squares
 
 # As good as an infinite penalty, with room left to square it.
 _LARGEST_RIDGE = 1e200
+# Beyond so many loose columns, that many conjugate steps cost less than their dense factor.
+_MOST_LOOSE, _MAX_CONJUGATE_STEPS = 400, 100
 
 
 class Normal(NamedTuple):
@@ -144,7 +147,10 @@ class _Eliminated:
         """Coefficients of `matrix`, with the cells' best answer to them."""
         if self.local is None:
             return dense
-        image = self._half @ dense[: self._body] + self._loose_half @ dense[self._body :]
+        image, loose = self._half @ dense[: self._body], self._loose_half
+        if loose.nnz:  # several times faster than scipy's product
+            by_rows = Map(loose.indptr.astype(np.int64), loose.indices.astype(np.int64), loose.data)
+            image += by_rows.transposed_times(np.ascontiguousarray(dense[self._body :]))
         found = self.local @ -image
         found[self._dense] = dense
         return found
@@ -172,8 +178,26 @@ class Factored:
 
 
 def ridge_mean(normal: Normal, ridge: Floats) -> Floats:
-    """The solution alone: 0 where `ridge` is inf, and everywhere if the matrix is singular."""
+    """The solution alone, good enough for a start. It is 0 where `ridge` is inf."""
+    if len(normal.tail) and len(normal.tail.cells.loose) > _MOST_LOOSE:
+        return _iterated_mean(normal, ridge)
     return Factored(normal, ridge).solve(normal.score) * np.isfinite(ridge)
+
+
+def _iterated_mean(normal: Normal, ridge: Floats) -> Floats:
+    """By conjugate gradients, which never fill in the square of crossed effects."""
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    body, held = len(normal.gram), np.minimum(ridge, _LARGEST_RIDGE)
+    factor = Factored(Normal(normal.gram, normal.gram[:0], NO_TAIL, np.empty(0)), held[:body])
+    squares, shape = normal.tail.diagonal + held[body:], (len(ridge),) * 2
+
+    def roughly(score: Floats) -> Floats:
+        return np.concatenate([factor.solve(score[:body]), score[body:] / squares])
+
+    matrix = LinearOperator(shape, lambda mean: normal.times(mean) + held * mean, dtype=float)
+    score, guide = normal.score * np.isfinite(ridge), LinearOperator(shape, roughly, dtype=float)
+    return cg(matrix, score, M=guide, maxiter=_MAX_CONJUGATE_STEPS)[0] * np.isfinite(ridge)
 
 
 def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:

@@ -92,18 +92,17 @@ class Rows:
         return self.start.shape[1]
 
     def times(self, coef: Floats, chosen: Integers | None = None) -> Floats:
-        """X @ coef over the chosen rows."""
+        """X @ coef over the chosen rows. Of a matrix, each row is a set of coefficients."""
         chosen = np.arange(len(self)) if chosen is None else chosen
-        out = np.zeros(len(chosen))
-        groups = self.groups
-        _times(self.start, self.value, groups.slot, groups.raw, chosen, coef, out)
-        return out
+        groups, coefs = self.groups, np.ascontiguousarray(coef.reshape(-1, coef.shape[-1]))
+        out = np.zeros((len(coefs), len(chosen)))
+        _times(self.start, self.value, groups.slot, groups.raw, chosen, coefs, out)
+        return out if coef.ndim == 2 else out[0]
 
-    def project(self, vectors: list[Floats]) -> Floats:
+    def project(self, vectors: list[Floats] | Floats) -> Floats:
         """X' @ vector for several vectors in one pass, as (vectors, raw columns)."""
         packed = np.zeros((len(self), -(-len(vectors) // LANES) * LANES))
-        for position, vector in enumerate(vectors):
-            packed[:, position] = vector
+        packed[:, : len(vectors)] = np.transpose(vectors)
         out = np.zeros((self.groups.width, packed.shape[1]))
         _project(self.start, self.value, packed, out)
         return np.ascontiguousarray(out.T[: len(vectors)])
@@ -202,19 +201,21 @@ def _times(
     slot: Integers,
     raw: Integers,
     chosen: Integers,
-    coef: Floats,
+    coefs: Floats,
     out: Floats,
 ) -> None:
-    rows = start.shape[1]
+    rows, width = start.shape[1], coefs.shape[1]
     for group in range(len(slot) - 1):
-        used = False
-        for column in range(raw[group], raw[group + 1]):
-            used |= coef[column] != 0.0
-        if used:
-            for a in range(slot[group], slot[group + 1]):
-                for t in range(len(chosen)):
-                    i = chosen[t]
-                    out[t] += dot4(value, (a * rows + i) * 4, coef, start[a, i])
+        for each in range(len(coefs)):
+            used = False
+            for column in range(raw[group], raw[group + 1]):
+                used |= coefs[each, column] != 0.0
+            if used:
+                for a in range(slot[group], slot[group + 1]):
+                    for t in range(len(chosen)):
+                        i = np.uintp(chosen[t])
+                        at = each * width + start[a, i]
+                        out[each, t] += dot4(value, (a * rows + chosen[t]) * 4, coefs, at)
 
 
 @kernel
