@@ -123,11 +123,13 @@ FAMILIES = {
 SIZE = FAMILIES["gaussian"].size
 
 
-def smooths(rng: np.random.Generator, family: str, rows: int = ROWS) -> Sample:
-    """Twenty smooths: three nonlinear, three linear and fourteen zero."""
-    design = _Design(rng, CANDIDATES, rows)
+def smooths(
+    rng: np.random.Generator, family: str, rows: int = ROWS, count: int = CANDIDATES
+) -> Sample:
+    """Three nonlinear smooths and three linear ones. The others are zero."""
+    design = _Design(rng, count, rows)
     curves = [BUMP, ARCH, WAVE, LINE, LINE, LINE]
-    design.add_smooths(range(1, CANDIDATES + 1), curves, FAMILIES[family].size)
+    design.add_smooths(range(1, count + 1), curves, FAMILIES[family].size)
     return design.sample(family)
 
 

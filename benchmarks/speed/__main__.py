@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import command
-from benchmarks.speed import comparisons, scaling, startup
+from benchmarks.speed import cliffs, comparisons, scaling, startup
 from benchmarks.speed.runner import Runner
 
 SECTIONS = {
@@ -14,6 +14,8 @@ SECTIONS = {
     "scaling": scaling.scaling,
     "startup": startup.startup,
     "families": comparisons.families,
+    "hard_designs": cliffs.hard_designs,
+    "real_data": cliffs.real_data,
     "million": comparisons.million,
     "dask": scaling.dask,
 }

@@ -25,7 +25,7 @@ SMALL_CASE_SETS = 10
 BAM_CALL = '`bam` runs with `select=TRUE, discrete=TRUE` and `bs="cr"`.'
 
 
-def _speed_up(ours: Timing, theirs: Timing, wanted: float | None) -> list[str]:
+def speed_up(ours: Timing, theirs: Timing, wanted: float | None) -> list[str]:
     """The ratio of the times, the target and the verdict.
 
     A peer stopped at its limit gives a lower bound, which can meet a target but not miss it.
@@ -75,7 +75,7 @@ class _Races:
         name = NAMES[peer]
         if len(finished) < sets:
             name += f", on the {len(finished)} of {sets} data sets that it finished"
-        self.table.add(workload, NAMES[call], ours, name, theirs, *_speed_up(ours, theirs, wanted))
+        self.table.add(workload, NAMES[call], ours, name, theirs, *speed_up(ours, theirs, wanted))
 
 
 def cases(runner: Runner) -> Findings:
@@ -88,7 +88,7 @@ def cases(runner: Runner) -> Findings:
         for each in _draws(workload, sets):
             for contender in ["vardgam", "mgcv-rust", "calibrated", "bam", "pygam"]:
                 races.time(contender, each)
-        races.add(workload, "vardgam", "mgcv-rust", 1, sets)
+        races.add(workload, "vardgam", "mgcv-rust", 1.5, sets)
         races.add(workload, "vardgam", "bam", 5, sets)
         races.add(workload, "vardgam", "pygam", None, sets)
         races.add(workload, "calibrated", "mgcv-rust", 3, sets)
@@ -107,6 +107,9 @@ def wide(runner: Runner) -> Findings:
     races = _Races(runner, "More columns than rows")
     runner.take_turns(("vardgam", workload), ("adelie", workload))
     races.add(workload, "vardgam", "adelie", 1)
+    binary = Workload(workload.rows, workload.smooths, "binomial")
+    runner.take_turns(("vardgam", binary), ("adelie", binary))
+    races.add(binary, "vardgam", "adelie", 1)
     races.table.note = (
         f"{runner.conditions('adelie', in_turns=True)} adelie runs 10 folds and 50 values with "
         "`min_ratio=0.004`. Its orthonormal spline basis is built beforehand, untimed."
@@ -121,10 +124,10 @@ def wide(runner: Runner) -> Findings:
 def families(runner: Runner) -> Findings:
     """Binomial and Poisson responses, beside bam."""
     races = _Races(runner, "Other families")
-    for family in ["binomial", "poisson"]:
+    for family, wanted in {"binomial": 3, "poisson": 1}.items():
         workload = Workload(extensions.ROWS, family=family)
         runner.take_turns(("vardgam", workload), ("bam", workload))
-        races.add(workload, "vardgam", "bam", 1)
+        races.add(workload, "vardgam", "bam", wanted)
     races.table.note = f"{runner.conditions('bam', in_turns=True)} {BAM_CALL}"
     return Findings([races.table], races.timings)
 
@@ -140,7 +143,7 @@ def million(runner: Runner) -> Findings:
     runner.take_turns(*((name, binomial) for name in contenders))
     races.add(gaussian, "vardgam", "bam", 8)
     races.add(gaussian, "vardgam", "mgcv-rust", 8)
-    races.add(binomial, "vardgam", "bam", 1)
+    races.add(binomial, "vardgam", "bam", 8)
     races.add(binomial, "vardgam", "mgcv-rust", None)
     races.table.note = f"{runner.conditions('bam', 'mgcv-rust', in_turns=True)} {BAM_CALL}"
 

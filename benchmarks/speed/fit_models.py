@@ -19,7 +19,10 @@ def main() -> None:
     """Warm up, and then answer each line with the seconds that its fit took."""
     warnings.simplefilter("ignore")
     options = {"n_jobs": int(sys.argv[1]), "progress": False}
-    vard.gam("MEDV ~ s(RM) + (1 | RAD) + (1 | CHAS)", vard.datasets.load_boston(), **options)
+    boston = vard.datasets.load_boston()
+    # Each form in which the engine holds the data has kernels of its own.
+    for terms, step in [("s(RM)", 1), ("(1 | RAD) + (1 | CHAS)", 1), ("s(.)", 10)]:
+        vard.gam(f"MEDV ~ {terms}", boston[::step], **options)
     print("\n@ready", flush=True)
     for line in sys.stdin:
         folder = Path(line.strip())

@@ -45,7 +45,7 @@ class Workload:
         for seed, start in enumerate(range(0, self.rows, CHUNK_ROWS), self.seed):
             rng, rows = np.random.default_rng(seed), min(CHUNK_ROWS, self.rows - start)
             if self.case is None:
-                yield extensions.smooths(rng, self.family, rows).frame
+                yield extensions.smooths(rng, self.family, rows, self.smooths).frame
             else:
                 case = dataclasses.replace(
                     paper.CASES[self.case], rows=rows, predictors=self.smooths

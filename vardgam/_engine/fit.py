@@ -6,9 +6,10 @@ import numpy as np
 
 from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Layout
-from .._linalg.least_squares import LeastSquares, RotatedProblem, scores
+from .._linalg.least_squares import Columns, LeastSquares, RotatedProblem, scores
 from .._linalg.ridge import ridge_mean
 from .._linalg.rotation import Rotated
+from .._linalg.storage import SparseRows
 from .irls import Linearised
 from .newton import Newton
 from .sweep import descend, screen
@@ -88,8 +89,8 @@ class Fit:
                 storage = storage._replace(gram=storage.gram * ~self.barred[self.layout.owner])
                 self._prepared = self._prepared._replace(storage=storage)
             self._first = self._first or self._prepared.rotated
-            size = max(self.layout.width, len(self._prepared.storage.weight))
-            self._room = np.empty((8, size)), self.layout.index.copy()
+            rows = len(self.working.weight) if isinstance(self.working, Columns) else 0
+            self._room = np.empty((7, max(self.layout.width, rows))), self.layout.index.copy()
             self._strength = _strength(self.layout, self._prepared)
             self._order = np.argsort(-self._strength, kind="stable")
         return self._prepared
@@ -235,7 +236,9 @@ class Fit:
         """Sweep the active blocks for a while. True once they have settled."""
         mean, storage = self.ready(), self.prepared.storage
         order = self._order[self.active[self._order]]
-        work = len(self.state) * (self.layout.width if storage.cross.size else 8 * len(order))
+        work = len(self.state) * (
+            8 * len(order) if isinstance(storage, SparseRows) else self.layout.width
+        )
         sweeps = max(1, min(int(_WORK_PER_CALL / max(work, 1)), 50, limit - self.sweeps))
         self._coef = self._moved = None
         alpha, steps = self._scaled(alpha), 0

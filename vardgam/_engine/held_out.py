@@ -122,5 +122,5 @@ def _test_deviance(
     y, w = batch.y[rows], batch.weight[rows]
     means = family.mean(likelihood.linear(batch.offset[rows], effects))
     costs = np.fmin(family.losses(y, means, likelihood.typical, w), cap) * w
-    deviance = np.column_stack([np.bincount(fold, each, len(raw)) for each in costs])
-    return deviance, np.bincount(fold, w, len(raw))
+    sums: Floats = np.array([np.bincount(fold, each, len(raw)) for each in [w, *costs]], float)
+    return sums[1:].T, sums[0]

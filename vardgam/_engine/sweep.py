@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from .._linalg.compiled import Flags, Floats, Integers, add_rows, inlined, inner, kernel
-from .._linalg.storage import Storage, score, subtract
+from .._linalg.compiled import Flags, Floats, Integers, inlined, inner, kernel
+from .._linalg.storage import Storage, pull, score, subtract
 from .block import prior_variance
 
 # A dropped block is watched if it would enter at this fraction of α. That is one step of the
@@ -107,9 +107,8 @@ def _refine(
     A block of one column goes further. With r² minimised out, its penalty is concave on either
     side of 0, so the tangent is a closer bound than the ridge. The steps end where it reaches 0.
     """
-    image, gradient, direction, ridge, inverse = room[0], room[1], room[2], room[3], room[4]
-    change, packed, side, gram, size = room[5], room[6], room[7], storage.gram, 0.0
-    count = zero = int(np.intp(0))  # for a literal 0, numba would compile add_rows once more
+    gradient, direction, ridge, inverse = room[1], room[2], room[3], room[4]
+    change, side, gram, size, count = room[5][: len(state)], room[6], storage.gram, 0.0, 0
     for block in order:
         if variance[block] > 0.0:
             score(storage, block, state, gradient)
@@ -126,25 +125,13 @@ def _refine(
                     inverse[k] = 1.0 / (gram[k] + ridge[k])
                     direction[k] = inverse[k] * gradient[k]
                     size += direction[k] * gradient[k]
-    is_square = len(storage.cross) == len(gram)
     enough = max(0.1 * size, 0.1 * tolerance)
     for taken in range(_MAX_CONJUGATE_STEPS):
         if size <= enough:
             return taken
         for i in range(len(state)):
             change[i] = 0.0
-        if is_square:
-            for at in range(count):
-                packed[at] = direction[live[at]]
-            add_rows(storage.cross, live, packed, zero, count, -1.0, change)
-            image = change
-        else:
-            for block in order:
-                if variance[block] > 0.0:
-                    subtract(storage, block, direction, change)
-            for block in order:
-                if variance[block] > 0.0:
-                    score(storage, block, change, image)
+        image = pull(storage, order, variance, live[:count], direction, change, room[0])
         curvature, diagonal, longest = 0.0, 0.0, math.inf
         for at in range(count):
             j = np.uintp(live[at])

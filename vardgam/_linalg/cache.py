@@ -38,7 +38,7 @@ def _digest() -> str:
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
-        if any(mark in source for mark in (b"\n@kernel", b"\n@inner", b"\n@inlined")):
+        if any(mark in source for mark in (b"\n@kernel", b"\n@inner", b"\n@inlined", b"by_form(")):
             digest.update(source)
     return digest.hexdigest()[:20]
 

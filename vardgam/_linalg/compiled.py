@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from .cache import KernelCache, folder
@@ -54,6 +54,22 @@ def inlined(function: _Function) -> _Function:
     """Like `inner`, for a short function whose call would cost as much as its work."""
     options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
     return cast(_Function, numba.njit(**options)(function))
+
+
+def by_form(versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """One of several plain functions, chosen by the named tuple that is its first argument.
+
+    A kernel compiles only the version for the tuple that it is given.
+    """
+
+    def chosen(*arguments: Any) -> Any:
+        return versions[type(arguments[0])](*arguments)
+
+    options: Any = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
+    overload(chosen, jit_options=options, strict=False)(
+        lambda *types: versions[types[0].instance_class]
+    )
+    return chosen
 
 
 def _four_at(context: Any, builder: Any, signature: Any, args: Any, which: int) -> Any:
@@ -183,9 +199,16 @@ dot4 = _either(_dot4, _plain_dot4)
 
 @inner
 def add_rows(
-    matrix: Floats, row: Integers, factor: Floats, first: int, last: int, sign: float, out: Floats
+    matrix: Floats,
+    row: Integers,
+    factor: Floats,
+    first: int,
+    last: int,
+    sign: float,
+    left: int,
+    out: Floats,
 ) -> None:
-    """out += sign * factor[first:last] @ matrix[row[first:last]].
+    """out += sign * factor[first:last] @ matrix[row[first:last], left:left + len(out)].
 
     Four rows at a time spare three stores in four. A short last group repeats a row, times 0.
     """
@@ -194,5 +217,10 @@ def add_rows(
         b, fb = (row[top + 1], sign * factor[top + 1]) if top + 1 < last else (a, 0.0)
         c, fc = (row[top + 2], sign * factor[top + 2]) if top + 2 < last else (a, 0.0)
         d, fd = (row[top + 3], sign * factor[top + 3]) if top + 3 < last else (a, 0.0)
-        for m in range(matrix.shape[1]):
-            out[m] += fa * matrix[a, m] + fb * matrix[b, m] + fc * matrix[c, m] + fd * matrix[d, m]
+        for at in range(len(out)):
+            m = np.uintp(left + at)
+            out[at] += fa * matrix[a, m] + fb * matrix[b, m] + fc * matrix[c, m] + fd * matrix[d, m]
+
+
+# For a literal 0, numba would compile the function that it is passed to once more.
+ZERO = cast(int, np.intp(0))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .compiled import Flags, Floats, Integers, add_rows, kernel
+from .compiled import ZERO, Flags, Floats, Integers, add_rows, kernel
 from .rows import Groups
 from .tail import NO_TAIL, Links, TailGram
 
@@ -50,11 +50,16 @@ class Correlated(NamedTuple):
 
 
 class Map(NamedTuple):
-    """A matrix stored by columns. Each column's first entry is in row 0, the constant."""
+    """A matrix stored by columns. In a basis, each column begins with row 0, the constant."""
 
     pointer: Integers
     row: Integers
     data: Floats
+
+    @classmethod
+    def of_rows(cls, matrix: sparse.csr_matrix) -> Map:
+        """The transpose of a scipy matrix."""
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
 
     def times(self, vector: Floats, height: int) -> Floats:
         """For one vector, or along the last axis of an array."""
@@ -214,6 +219,24 @@ class Layout:
         shape = self.groups.width, self.width
         return sparse.csc_matrix((data, row, pointer), shape=shape, copy=True)
 
+    @cached_property
+    def _triangle(self) -> tuple[Integers, Integers]:
+        """For each column before the tail: its group's first raw column, and where the columns
+        of that group and all earlier ones end."""
+        group = self.group[self.owner[: self.body]]
+        end = np.zeros(self.groups.body, dtype=np.int64)
+        np.maximum.at(end, group, self.index[: self.body] + 1)
+        return self.groups.raw[group], np.maximum.accumulate(end)[group]
+
+    def centred_gram(self, basis: Map, half: Floats, weight_sum: float) -> Floats:
+        """B'(H + H')B before the tail, for a `basis` B whose columns are centred under H.
+
+        H must be 0 below the groups' own squares, as `Rows.products` leaves it.
+        """
+        room, out = np.zeros((len(half) + 1, max(self.body, len(half)))), np.zeros((self.body,) * 2)
+        _centred_gram(*basis, *self._triangle, half, weight_sum, room, out)
+        return out
+
     def raw(self, coef: Floats) -> Floats:
         return self.basis.times(coef, self.groups.width)
 
@@ -248,4 +271,31 @@ def _transposed_times(
     pointer: Integers, row: Integers, data: Floats, source: Floats, out: Floats
 ) -> None:
     for column in range(out.shape[0]):
-        add_rows(source, row, data, pointer[column], pointer[column + 1], 1.0, out[column])
+        add_rows(source, row, data, pointer[column], pointer[column + 1], 1.0, ZERO, out[column])
+
+
+@kernel
+def _centred_gram(
+    pointer: Integers,
+    row: Integers,
+    data: Floats,
+    left: Integers,
+    end: Integers,
+    half: Floats,
+    weight_sum: float,
+    room: Floats,
+    out: Floats,
+) -> None:
+    # Without the constant, each product needs only a triangle. `room` gets (B'H)', and a spare row.
+    for k in range(1, len(out)):
+        once = room[len(half), : len(half) - left[k]]
+        add_rows(half, row, data, pointer[k] + 1, pointer[k + 1], 1.0, left[k], once)
+        for at in range(len(once)):
+            room[np.uintp(left[k] + at), k], once[at] = once[at], 0.0
+    for k in range(1, len(out)):
+        add_rows(room, row, data, pointer[k] + 1, pointer[k + 1], 1.0, ZERO, out[k, : end[k]])
+        centre = weight_sum * data[pointer[k]]
+        for column in range(1, k + 1):
+            m = np.uintp(column)
+            out[k, m] = out[m, k] = out[k, m] + out[m, k] - centre * data[np.uintp(pointer[m])]
+    out[0, 0] = weight_sum

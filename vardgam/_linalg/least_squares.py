@@ -18,8 +18,10 @@ from .layout import Layout, Map
 from .ridge import Normal
 from .rotation import Rotated, rotate
 from .rows import LANES, Groups, Rows
-from .storage import EMPTY, Storage
+from .storage import SparseRows, Square, SquareAndTail, Storage
 from .tail import NO_TAIL, Links, TailGram, added
+
+_NO_LINKS = Map(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))
 
 
 class RotatedProblem(NamedTuple):
@@ -30,9 +32,15 @@ class RotatedProblem(NamedTuple):
     target: Floats
     tail: TailGram = NO_TAIL
 
+    @property
+    def cross(self) -> Floats:
+        """This and `normal` exist in the cross-product form only."""
+        assert not isinstance(self.storage, SparseRows)
+        return self.storage.cross
+
     def normal(self) -> Normal:
-        """The normal equations of all columns. They exist in the cross-product form only."""
-        cross, body = self.storage.cross, len(self.storage.cross)
+        """The normal equations of all columns."""
+        cross, body = self.cross, len(self.cross)
         return Normal(cross[:, :body], cross[:, body:].T, self.tail, self.target)
 
 
@@ -146,27 +154,24 @@ class CrossProducts:
             layout, self.half.reshape(-1), at, stride, self.sums, self.diagonal, self.magnitude
         )
         basis, body = rotated.basis, layout.body
-        once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
-        twice = basis.transposed_times(once, body)
-        cross = twice + twice.T
+        cross = layout.centred_gram(basis, self.half, self.weight_sum)
         tail = layout.tail_gram(layout.index[body:], self.diagonal[width:], self.links)
+        storage: Storage = Square(layout.column, rotated.gram, layout.index, cross)
         if len(tail):
             own = np.ascontiguousarray(self.tail[layout.tail_raw].T)
             cross = np.hstack([cross, basis.transposed_times(own, body)])
-        storage = EMPTY._replace(
-            column=layout.column, number=layout.index, gram=rotated.gram, cross=cross
-        )
-        if (links := tail.links) is not None:
-            pointer, row = links.indptr.astype(np.int64), links.indices.astype(np.int64)
-            storage = storage._replace(pointer=pointer, row=row, data=links.data)
+            links = _NO_LINKS if tail.links is None else Map.of_rows(tail.links)
+            storage = SquareAndTail(*storage[:3], cross, *links)
         return RotatedProblem(rotated, storage, basis.transposed_times(self.score), tail)
 
     def state(self, prepared: RotatedProblem, mean: Floats) -> Floats:
-        cross, gram = prepared.storage.cross, prepared.storage.gram
+        cross, gram = prepared.cross, prepared.storage.gram
         body = len(cross)
         (rows,) = mean[:body].nonzero()
         used = Map(np.array([0, len(rows)]), rows, mean[rows])
         state = prepared.target - used.transposed_times(cross)[0]
+        if body == len(mean):
+            return state
         state[:body] -= cross[:, body:] @ mean[body:]
         state[body:] -= gram[body:] * mean[body:]
         if prepared.tail.links is not None:
@@ -239,11 +244,9 @@ class Columns:
         diagonal = np.concatenate([2 * local[_diagonal(groups)], rows.tail_square(self.weight)[0]])
         rotated = rotate(layout, local, groups.local[:-1], stride, sums, diagonal, diagonal)
         ends = layout.group[:, None] + np.arange(2)
-        storage = Storage(
+        storage = SparseRows(
             layout.column,
-            layout.index,
             rotated.gram,
-            EMPTY.cross,
             rows.start,
             rows.value,
             self.weight,

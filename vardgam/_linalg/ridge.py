@@ -147,10 +147,10 @@ class _Eliminated:
         """Coefficients of `matrix`, with the cells' best answer to them."""
         if self.local is None:
             return dense
-        image, loose = self._half @ dense[: self._body], self._loose_half
-        if loose.nnz:  # several times faster than scipy's product
-            by_rows = Map(loose.indptr.astype(np.int64), loose.indices.astype(np.int64), loose.data)
-            image += by_rows.transposed_times(np.ascontiguousarray(dense[self._body :]))
+        image = self._half @ dense[: self._body]
+        if self._loose_half.nnz:  # several times faster than scipy's product
+            loose = np.ascontiguousarray(dense[self._body :])
+            image += Map.of_rows(self._loose_half).transposed_times(loose)
         found = self.local @ -image
         found[self._dense] = dense
         return found

@@ -1,46 +1,62 @@
-"""The two ways in which the sweep can hold the data, behind two operations.
+"""The ways in which the sweep can hold the data, behind three operations.
 
-`score` and `subtract` work on a *state*: the residual in the column form, or the residual's
-products with all columns in the cross-product form.
+They work on a *state*: the residual in the column form, or the residual's products with all
+columns in the cross-product form. Each form has `column` (blocks + 1,), where the blocks' columns
+begin, and `gram` (columns,), the diagonal of each block's Gram matrix.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from .compiled import Floats, Integers, add4, add_rows, dot4, inlined, inner
-from .rows import LANES
+from .compiled import ZERO, Floats, Integers, add4, add_rows, by_form, dot4
 
 
-class Storage(NamedTuple):
-    """What the kernels need of the data. The fields of the form not in use are empty.
+class Square(NamedTuple):
+    """The cross-product form. `cross` is Z'WZ, and `number` has each column's own number."""
+
+    column: Integers
+    gram: Floats
+    number: Integers
+    cross: Floats
+
+
+class SquareAndTail(NamedTuple):
+    """The same with random effects.
 
     Attributes
     ----------
-    column : (blocks + 1,)
-    number : (columns,)
-        Each column's own number.
-    gram : (columns,)
-        The diagonal of each block's Gram matrix.
     cross : (columns before the tail, columns)
-        Cross-product form: Z'WZ, except among the tail's own columns.
-    start, value, weight
-        Column form: the raw rows, and their weights.
-    slots, span : (blocks, 2)
-        Column form: each block's range of slots, and of raw columns.
     pointer, row, data
-        Column form: the map from coefficients to raw coefficients. Cross-product form: the
-        tail's links, if it has any.
-    bins : (4 × raw columns,)
-        Column form: room to work, all zero between calls.
+        The tail's links, which are empty if it has none.
     """
 
     column: Integers
-    number: Integers
     gram: Floats
+    number: Integers
     cross: Floats
+    pointer: Integers
+    row: Integers
+    data: Floats
+
+
+class SparseRows(NamedTuple):
+    """The column form.
+
+    Attributes
+    ----------
+    start, value, weight
+        The raw rows, and their weights.
+    slots, span : (blocks, 2)
+        Each block's range of slots, and of raw columns.
+    pointer, row, data
+        The map from coefficients to raw coefficients.
+    bins : (4 × raw columns,)
+        Room to work, all zero between calls.
+    """
+
+    column: Integers
+    gram: Floats
     start: Integers
     value: Floats
     weight: Floats
@@ -52,49 +68,20 @@ class Storage(NamedTuple):
     bins: Floats
 
 
-_NO_FLOATS, _NO_INTEGERS = np.empty(0), np.empty(0, dtype=np.int64)
-_NO_RANGES = np.empty((0, 2), dtype=np.int64)
-EMPTY = Storage(
-    column=_NO_INTEGERS,
-    number=_NO_INTEGERS,
-    gram=_NO_FLOATS,
-    cross=np.empty((0, 0)),
-    start=np.empty((0, 0), dtype=np.int32),
-    value=np.empty((0, 0, LANES)),
-    weight=_NO_FLOATS,
-    slots=_NO_RANGES,
-    span=_NO_RANGES,
-    pointer=_NO_INTEGERS,
-    row=_NO_INTEGERS,
-    data=_NO_FLOATS,
-    bins=_NO_FLOATS,
-)
+Storage = Square | SquareAndTail | SparseRows
 
 
-@inlined
-def score(storage: Storage, block: int, state: Floats, out: Floats) -> None:
-    """out[block] = Z[block]' W residual."""
-    if len(storage.weight):
-        _score_columns(storage, block, state, out)
-    else:
-        for k in range(storage.column[block], storage.column[block + 1]):
-            out[k] = state[k]
+def _score_square(storage: Square, block: int, state: Floats, out: Floats) -> None:
+    for k in range(storage.column[block], storage.column[block + 1]):
+        out[k] = state[k]
 
 
-@inlined
-def subtract(storage: Storage, block: int, step: Floats, state: Floats) -> None:
-    """residual -= Z[block] @ step[block]."""
+def _subtract_square(storage: Square, block: int, step: Floats, state: Floats) -> None:
     first, last = storage.column[block], storage.column[block + 1]
-    if first < len(storage.cross):
-        add_rows(storage.cross, storage.number, step, first, last, -1.0, state)
-    elif len(storage.weight):
-        _subtract_columns(storage, block, step, state)
-    else:
-        _subtract_tail(storage, first, last, step, state)
+    add_rows(storage.cross, storage.number, step, first, last, -1.0, ZERO, state)
 
 
-@inner
-def _score_columns(storage: Storage, block: int, state: Floats, out: Floats) -> None:
+def _score_rows(storage: SparseRows, block: int, state: Floats, out: Floats) -> None:
     first, last = storage.column[block], storage.column[block + 1]
     rows = len(storage.weight)
     # One bin of four per start column: overlapping stores would stall the processor.
@@ -119,8 +106,7 @@ def _score_columns(storage: Storage, block: int, state: Floats, out: Floats) -> 
         bins[at] = 0.0
 
 
-@inner
-def _subtract_columns(storage: Storage, block: int, step: Floats, state: Floats) -> None:
+def _subtract_rows(storage: SparseRows, block: int, step: Floats, state: Floats) -> None:
     rows, raw, constant = len(storage.weight), storage.bins, 0.0
     for k in range(storage.column[block], storage.column[block + 1]):
         constant += storage.data[storage.pointer[k]] * step[k]
@@ -135,9 +121,12 @@ def _subtract_columns(storage: Storage, block: int, step: Floats, state: Floats)
         raw[at] = 0.0
 
 
-@inner
-def _subtract_tail(storage: Storage, first: int, last: int, step: Floats, state: Floats) -> None:
+def _subtract_tail(storage: SquareAndTail, block: int, step: Floats, state: Floats) -> None:
+    first, last = storage.column[block], storage.column[block + 1]
     cross, gram, body = storage.cross, storage.gram, len(storage.cross)
+    if first < body:
+        add_rows(cross, storage.number, step, first, last, -1.0, ZERO, state)
+        return
     for m in range(body):
         total = 0.0
         for k in range(last - first):
@@ -148,3 +137,47 @@ def _subtract_tail(storage: Storage, first: int, last: int, step: Floats, state:
         if len(storage.pointer):
             for entry in range(storage.pointer[k - body], storage.pointer[k - body + 1]):
                 state[body + storage.row[entry]] -= storage.data[entry] * step[k]
+
+
+def _pull_square(
+    storage: Square,
+    order: Integers,
+    variance: Floats,
+    live: Integers,
+    direction: Floats,
+    change: Floats,
+    room: Floats,
+) -> Floats:
+    for at in range(len(live)):
+        room[at] = direction[live[at]]
+    add_rows(storage.cross, live, room, ZERO, len(live), -1.0, ZERO, change)
+    return change
+
+
+def _pull_by_blocks(
+    storage: Storage,
+    order: Integers,
+    variance: Floats,
+    live: Integers,
+    direction: Floats,
+    change: Floats,
+    room: Floats,
+) -> Floats:
+    for block in order:
+        if variance[block] > 0.0:
+            subtract(storage, block, direction, change)
+    for block in order:
+        if variance[block] > 0.0:
+            score(storage, block, change, room)
+    return room
+
+
+# score(storage, block, state, out): out[block] = Z[block]' W residual.
+score = by_form({Square: _score_square, SquareAndTail: _score_square, SparseRows: _score_rows})
+# subtract(storage, block, step, state): residual -= Z[block] @ step[block].
+subtract = by_form(
+    {Square: _subtract_square, SquareAndTail: _subtract_tail, SparseRows: _subtract_rows}
+)
+# pull(storage, order, variance, live, direction, change, room): `subtract` from `change` for all
+# selected blocks, whose columns are `live`. Returns their scores there.
+pull = by_form({Square: _pull_square, SquareAndTail: _pull_by_blocks, SparseRows: _pull_by_blocks})

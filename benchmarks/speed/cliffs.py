@@ -1,0 +1,99 @@
+"""The sections on models with formulas of their own, where a fit could be far slower than usual."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from statistics import median
+
+from benchmarks import machine, peers
+from benchmarks.report import Findings, Table, Target
+from benchmarks.speed import models
+from benchmarks.speed.comparisons import BAM_CALL, speed_up
+from benchmarks.speed.models import Model
+from benchmarks.speed.process import Server, Timing
+from benchmarks.speed.runner import TIME_LIMIT, Runner
+
+# On the real tables, a fit is repeated if it takes under a second, and `bam` is stopped once it
+# has taken so many times as long as vardgam, and at least so many seconds.
+BRIEF_BUDGET = 0.4
+LEAD_TO_STOP_AT, LEAST_LIMIT = 4.0, 3.0
+
+
+class _Servers(contextlib.ExitStack):
+    """vardgam and one of R's fitters, which take turns at one model after another."""
+
+    def __init__(self, runner: Runner, fitter: str) -> None:
+        super().__init__()
+        threads, self._folder = str(runner.threads), runner.scratch / "model"
+        environment = machine.thread_limits(runner.threads)
+        script = str(Path(__file__).with_name("fit_models.R"))
+        self._ours = Server(
+            [sys.executable, "-m", "benchmarks.speed.fit_models", threads], environment
+        )
+        if fitter == "bam":
+            environment = {**environment, "OPENBLAS_NUM_THREADS": "1"}
+        self._theirs = Server([peers.mgcv().interpreter, script, fitter, threads], environment)
+        self.callback(self._ours.close)
+        self.callback(self._theirs.close)
+
+    def race(self, model: Model, briefly: bool = False) -> tuple[Timing, Timing]:
+        model.write(self._folder)
+        request = [str(self._folder), *[BRIEF_BUDGET] * briefly]
+        ours = self._ours.time(TIME_LIMIT, *request)
+        limit = max(LEAD_TO_STOP_AT * ours.seconds, LEAST_LIMIT) if briefly else TIME_LIMIT
+        theirs = self._theirs.time(limit if ours.runs else LEAST_LIMIT, *request)
+        print(f"{model}: {ours}, beside {theirs}", file=sys.stderr, flush=True)
+        return ours, theirs
+
+
+def hard_designs(runner: Runner) -> Findings:
+    """Collinear interactions beside bam, and crossed random effects beside lmer."""
+    table = Table(
+        "Collinear and crossed designs",
+        ["work", "time", "peer", "peer's time", "times faster", "target", "verdict"],
+        f"{runner.conditions(in_turns=True)} {BAM_CALL} `lmer` has a natural spline with 9 "
+        "degrees of freedom, and skips its check of the derivatives.",
+    )
+    crossed, timings = models.crossed(10_000 if runner.quick else 100_000), {}
+    for model, fitter in [(models.guns(), "bam"), (crossed, "lmer")]:
+        with _Servers(runner, fitter) as servers:
+            rounds = [servers.race(model) for _ in range(runner.rounds)]
+        ours, theirs = timings[str(model)] = [_median(side) for side in zip(*rounds, strict=True)]
+        table.add(model, ours, f"`{fitter}`", theirs, *speed_up(ours, theirs, 2))
+    return Findings([table], timings)
+
+
+def _median(rounds: Iterable[Timing]) -> Timing:
+    rounds = list(rounds)
+    return next((each for each in rounds if not each.runs), Timing([r.seconds for r in rounds]))
+
+
+def real_data(runner: Runner) -> Findings:
+    """Every real table beside bam: as an additive model, and with pairs of its smooths."""
+    each_table = Table("Each real table", ["table", "pairs", "time", "`bam`", "times faster"])
+    ratios: dict[bool, list[float]] = {False: [], True: []}
+    timings = {}
+    with _Servers(runner, "bam") as servers:
+        for additive in list(models.real_tables())[:: 20 if runner.quick else 1]:
+            for model in filter(None, [additive, additive.with_pairs()]):
+                pairs = model.formula.count("ti(")
+                ours, theirs = timings[f"{model}, {pairs} pairs"] = servers.race(
+                    model, briefly=True
+                )
+                each_table.add(model, pairs, ours, theirs, *speed_up(ours, theirs, None))
+                ratios[pairs > 0].append((theirs.exceeded or theirs.seconds) / ours.seconds)
+    summary = Table(
+        "Times faster than `bam` on real tables",
+        ["model", "tables", "median", "least", "target", "verdict"],
+        f"{BAM_CALL} It is stopped once it has taken {LEAD_TO_STOP_AT:g} times as long as vardgam, "
+        f"and at least {LEAST_LIMIT:g} s, so the medians are lower bounds.",
+    )
+    for has_pairs, found in ratios.items():
+        found = [ratio for ratio in found if not math.isnan(ratio)]
+        least = Target(low=1, style="{:.2f}").cells(min(found))
+        summary.add(
+            "with pairs" if has_pairs else "additive", len(found), f"{median(found):.1f}", *least
+        )
+    return Findings([summary, each_table], timings)
