@@ -101,6 +101,9 @@ def _in_memory(name: str, path: str, rows: int, family: str, threads: int) -> Fi
     columns = np.fromfile(path).reshape(-1, rows)
     corner = columns[[*range(WARM_UP_SMOOTHS), -1], :WARM_UP_ROWS]
     IN_MEMORY[name](corner, family, threads)()
+    if name == "vardgam" and KNOTS * len(columns) > rows:
+        # More columns than rows have kernels of their own.
+        _vardgam(corner[:, : KNOTS * WARM_UP_SMOOTHS // 2], "gaussian", threads)()
     return IN_MEMORY[name](columns, family, threads)
 
 

@@ -148,6 +148,7 @@ class Solver:
             fit.fixed[:] = False
         for step in range(MAX_STEPS):
             if leeway.corrects:
+                self._ready(unknown)
                 held += [f for f in unknown if leeway.has_strayed(f) and leeway.weights_hold(f)]
             refused = self._correct(held)
             converged = self._descend(fits, alphas, tolerance)
@@ -168,11 +169,14 @@ class Solver:
             held = [fit for fit in held if fit not in unknown]
         return False
 
+    def _ready(self, fits: Sequence[Fit]) -> None:
+        if unready := [fit for fit in fits if fit.mean is None]:
+            list(self.workers.each(Fit.ready, unready, light=self._light))
+
     def _descend(self, fits: Sequence[Fit], alphas: Floats, tolerance: float) -> bool:
         """The active-set strategy: settle the active blocks, then look at all the others."""
         light = self._light
-        if unready := [fit for fit in fits if fit.mean is None]:
-            list(self.workers.each(Fit.ready, unready, light=light))
+        self._ready(fits)
         for fit in fits:
             fit.sweeps = fit.steps = 0
         task = partial(Fit.descend, alpha=alphas, tolerance=tolerance, limit=self.max_sweeps)
