@@ -137,6 +137,12 @@ class Likelihood:
             answers.append(list(zip(products, deviances, strict=True)))
         return answers
 
+    def deviances(self, folds: Sequence[int | None], raws: Floats, batch: Batch) -> list[float]:
+        """Of each fold's training rows at its own point."""
+        means = self.family.mean(self.linear(batch.offset, batch.rows_for(raws).times(raws)))
+        pairs = zip(means, folds, strict=True)
+        return [self._deviance(batch, mean, batch.trains(fold)) for mean, fold in pairs]
+
     def gradients(
         self, folds: Sequence[int | None], raws: Floats, by_rows: bool, batch: Batch
     ) -> list[Gradient]:

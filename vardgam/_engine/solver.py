@@ -32,6 +32,8 @@ _STEPS_BEFORE_FIXING = 20
 _STEPS_OF_GRADIENTS, _STEPS_OF_SHARING = 5, 8
 # Below this many multiplications to a sweep, handing a fit to a thread costs more than it saves.
 _LIGHT_WORK = 150_000
+# Beyond this, cross-products cost so much more than a deviance that every step is tried first.
+_MANY_SLOTS = 30
 
 
 def form_bytes(groups: Groups, rows: int, folds: int) -> tuple[float, float]:
@@ -88,6 +90,7 @@ class Solver:
         self.full, *self.folds = self.fits
         self.problem = Problem(layout, source, source.whole() if by_columns else None)
         self._light = layout.width * (source.count if by_columns else layout.width) < _LIGHT_WORK
+        self._has_many_slots = layout.groups.slot[-1] > _MANY_SLOTS
         self._form(self.fits, [None] * len(self.fits), self.fits)
         working = self.full.working
         self.noise_floor = max(RESOLUTION * working.squares / working.count, 1e-300)
@@ -237,7 +240,10 @@ class Solver:
             }
             if halvings == MAX_HALVINGS:
                 limits = {}
-            failed = self._form(list(pending), list(pending.values()), followers, limits)
+            looks_first = bool(limits) and not followers and (halvings > 0 or self._has_many_slots)
+            failed = self._overshot(pending, limits) if looks_first else {}
+            if rest := [fit for fit in pending if fit not in failed]:
+                failed |= self._form(rest, [pending[fit] for fit in rest], followers, limits)
             pending = {
                 fit: fit.linearised.halfway(pending[fit])
                 for fit, excess in failed.items()
@@ -247,6 +253,15 @@ class Solver:
             }
             if not pending:
                 return
+
+    def _overshot(self, points: dict[Fit, Floats], limits: dict[Fit, float]) -> dict[Fit, float]:
+        """Those that `_form` would refuse, by a pass that spares them their cross-products."""
+        if self.problem.whole is not None:
+            return {}
+        raws = self.layout.raw(np.array(list(points.values())))
+        task = partial(self.likelihood.deviances, [fit.fold for fit in points], raws)
+        found = zip(points, self.source.total(task), strict=True)
+        return {fit: each - limits[fit] for fit, each in found if not each <= limits[fit]}
 
     @property
     def can_share(self) -> bool:

@@ -168,7 +168,11 @@ class Rows:
         out: Floats,
     ) -> None:
         room = _TILE * int((slot[1:] - slot[:-1]).max())
-        tile = np.empty(room, dtype=np.int64), np.empty(room * LANES)
+        tile = (
+            np.empty(_TILE, dtype=np.int64),
+            np.empty(room, dtype=np.int64),
+            np.empty(room * LANES),
+        )
         _products(self.start, self.value, slot, raw, offset, chosen, weight, response, *tile, out)
 
     def blend(self, share: Floats, other: Rows, other_share: Floats) -> Rows:
@@ -239,34 +243,42 @@ def _products(
     chosen: Integers,
     weight: Floats,
     response: Floats,
+    end: Integers,
     tile_start: Integers,
     tile: Floats,
     out: Floats,
 ) -> None:
-    # Rows are copied a tile at a time, so that one slot's strip of `out` stays in cache.
+    # Rows are copied a tile at a time, so that one slot's strip of `out` stays in cache. Slots
+    # of zeros are left out: a factor's first level, or most of a surface at the end of a range.
     for group in range(len(offset) - 1):
         first, slots = slot[group], slot[group + 1] - slot[group]
         stride = raw[group + 1] - raw[group]
         for top in range(0, len(chosen), _TILE):
             count = min(_TILE, len(chosen) - top)
-            for a in range(slots):
+            for t in range(count):
+                end[t] = t * slots
+            for a in range(first, first + slots):
                 for t in range(count):
-                    i = chosen[top + t]
-                    tile_start[t * slots + a] = start[first + a, i] - raw[group]
+                    i = np.uintp(chosen[top + t])
+                    tile_start[np.uintp(end[t])], used = start[a, i] - raw[group], a == 0
                     for lane in range(4):
-                        tile[(t * slots + a) * 4 + lane] = value[first + a, i, lane]
+                        tile[np.uintp(4 * end[t] + lane)] = value[a, i, lane]
+                        used |= value[a, i, lane] != 0.0
+                    end[t] += used
             for t in range(count if len(response) else 0):
                 tile[t * slots * 4 + 1] = response[chosen[top + t]]
             for a in range(slots):
                 for t in range(count):
                     own = t * slots + a
+                    if own >= end[t]:
+                        continue
                     w = weight[chosen[top + t]]
                     v0, v1 = w * tile[4 * own], w * tile[4 * own + 1]
                     v2, v3 = w * tile[4 * own + 2], w * tile[4 * own + 3]
                     strip = offset[group] + tile_start[own] * stride
                     at = strip + tile_start[own]
                     add_outer(out, at, tile, 4 * own, stride, (v0 / 2, v1 / 2, v2 / 2, v3 / 2))
-                    for other in range(own + 1, (t + 1) * slots):
+                    for other in range(own + 1, end[t]):
                         at = strip + tile_start[np.uint64(other)]
                         add_outer(out, at, tile, 4 * other, stride, (v0, v1, v2, v3))
 
