@@ -11,7 +11,7 @@ from .fit import Fit
 # Weights serve while the linear predictor has moved by less than this, in units of the
 # likelihood's reach: in the mean square, and in any raw coefficient. The second watches rows
 # whose weights are near 0, which the first cannot see.
-_MEAN_SQUARE, _FARTHEST = 0.2, 1.25
+_MEAN_SQUARE, _FARTHEST = 0.2, 4.0
 # A block with this mean square has shaped the weights, which are wrong once it has left.
 _LARGE = 0.25
 # Gradients are cheap, so they are taken sooner. The far end of the path only serves the plots.
@@ -69,7 +69,7 @@ class Leeway(NamedTuple):
         raw = fit.layout.raw(fit.coef - full.coef)
         near = _MEAN_SQUARE * self._size(fit) if self.corrects else self._slack(fit)
         return bool(
-            abs(raw).max() < _FARTHEST * self.reach / 2
+            abs(raw).max() < self.reach
             and sizes[fit.variance == 0].max(initial=0.0) < _LARGE * self.reach**2 / 2
             and fit.working.norm(raw) < near / 2
         )

@@ -78,26 +78,26 @@ class Likelihood:
         mean = self.family.mean(self.linear(batch.offset, effect))
         return self.family.interior(mean, self.typical)
 
-    def _work(self, batch: Batch, raw: Floats | None) -> tuple[Floats, Floats, Floats]:
-        """Working weights and response at `raw`, and the mean there.
+    def _work(self, batch: Batch, raw: Floats | None) -> tuple[Floats, Floats, Floats | None]:
+        """Working weights and response at `raw`, and each row's `_losses` there.
 
         None is the start: weights from the response itself, beside the null model's mean.
         """
         family = self.family
         if family.is_linear:
-            return batch.weight, batch.y - self.origin - batch.offset, batch.y
-        fixed = self.linear(batch.offset)
+            return batch.weight, batch.y - self.origin - batch.offset, None
+        linear = fixed = self.linear(batch.offset)
         if raw is None:
             mean = family.mean(fixed)
             guess = family.first_guess(batch.y, mean)
-            linear = family.link.linear(guess) - fixed
+            effect = family.link.linear(guess) - fixed
         else:
-            linear = batch.rows.times(raw)
-            guess = mean = family.mean(self.linear(batch.offset, linear))
+            effect = batch.rows.times(raw)
+            guess = mean = family.mean(linear := fixed + effect)
         weight, residual = family.step(batch.y, guess, self.typical, batch.weight)
         usable = np.isfinite(weight) & np.isfinite(residual)
         weight = np.where(usable, weight * batch.weight, 0.0)
-        return weight, np.where(usable, linear + residual, 0.0), mean
+        return weight, np.where(usable, effect + residual, 0.0), self._losses(batch, linear, mean)
 
     def row_scores(self, batch: Batch, effect: Floats) -> Floats:
         """The slope of each row's log-likelihood in its linear predictor, times the dispersion."""
@@ -107,21 +107,27 @@ class Likelihood:
             scores = batch.weight * weight * residual
         return np.where(np.isfinite(scores), scores, 0.0)
 
-    def _deviance(self, batch: Batch, mean: Floats, chosen: np.ndarray) -> float:
-        if self.family.is_linear:
-            return 0.0  # no step is ever halved
-        if not self.family.allows(mean[chosen]):
-            return math.inf
-        return self.family.deviance(
-            batch.y[chosen], mean[chosen], batch.weight[chosen], self.typical
-        )
+    def _losses(self, batch: Batch, linear: Floats, mean: Floats) -> Floats:
+        """Each row's weighted deviance, by which steps are judged. It is inf out of range.
+
+        It goes on growing where the mean is held at an edge, or a wild step would cost no more
+        than one to that edge.
+        """
+        family = self.family
+        with np.errstate(all="ignore"):
+            losses = family.losses(batch.y, mean, self.typical, batch.weight)
+            if (hidden := family.hidden_losses(batch.y, linear)) is not None:
+                losses = losses + hidden
+            return np.where(
+                family.allows(mean) & np.isfinite(losses), losses * batch.weight, np.inf
+            )
 
     def columns(self, batch: Batch, fold: int | None, raw: Floats | None) -> tuple[Columns, float]:
         """The working problem of one fold in the column form, and its deviance."""
-        weight, response, mean = self._work(batch, raw)
+        weight, response, losses = self._work(batch, raw)
         chosen = batch.trains(fold)
         working = Columns(batch.rows, weight * chosen, response)
-        return working, self._deviance(batch, mean, chosen)
+        return working, _deviance(losses, chosen)
 
     def products(
         self, requests: Sequence[tuple[Sequence[int | None], Floats | None]], batch: Batch
@@ -129,38 +135,33 @@ class Likelihood:
         """For each point, products and deviance of some rows: see `_rows_of`."""
         answers = []
         for parts, raw in requests:
-            weight, response, mean = self._work(batch, raw)
+            weight, response, losses = self._work(batch, raw)
             sets = [_rows_of(batch, part) for part in parts]
             with np.errstate(all="ignore"):
                 products = [CrossProducts.of(batch.rows, weight, response, rows) for rows in sets]
-            deviances = [self._deviance(batch, mean, rows) for rows in sets]
+            deviances = [_deviance(losses, rows) for rows in sets]
             answers.append(list(zip(products, deviances, strict=True)))
         return answers
 
     def deviances(self, folds: Sequence[int | None], raws: Floats, batch: Batch) -> list[float]:
         """Of each fold's training rows at its own point."""
-        means = self.family.mean(self.linear(batch.offset, batch.rows_for(raws).times(raws)))
-        pairs = zip(means, folds, strict=True)
-        return [self._deviance(batch, mean, batch.trains(fold)) for mean, fold in pairs]
+        linear = self.linear(batch.offset, batch.rows_for(raws).times(raws))
+        losses = self._losses(batch, linear, self.family.mean(linear))
+        return [_deviance(own, batch.trains(k)) for own, k in zip(losses, folds, strict=True)]
 
     def gradients(
         self, folds: Sequence[int | None], raws: Floats, by_rows: bool, batch: Batch
     ) -> list[Gradient]:
-        """Of each fold's training rows at its own point. The deviance is NaN out of range."""
-        family, rows, y = self.family, batch.rows, batch.y
-        chosen = np.array([batch.trains(fold) for fold in folds])
-        mean = family.mean(self.linear(batch.offset, rows.times(raws)))
-        mean = np.where(chosen, mean, self.typical)
-        weight, residual = family.step(y, mean, self.typical, batch.weight)
+        """Of each fold's training rows at its own point."""
+        rows, chosen = batch.rows, np.array([batch.trains(fold) for fold in folds])
+        # Held-out rows go to the null model, where they cannot overflow.
+        mean = self.family.mean(linear := self.linear(batch.offset, rows.times(raws) * chosen))
+        weight, residual = self.family.step(batch.y, mean, self.typical, batch.weight)
         with np.errstate(all="ignore"):
-            weight = weight * (own := chosen * batch.weight)
-            pull, losses = weight * residual, family.losses(y, mean, self.typical, batch.weight)
-            deviance, pearson = (
-                np.einsum("ij,ij->i", own, losses),
-                np.einsum("ij,ij->i", pull, residual),
-            )
-        if not family.allows(mean):
-            deviance[:] = math.nan
+            weight = weight * (chosen * batch.weight)
+            pull = weight * residual
+            deviance = np.einsum("ij,ij->i", self._losses(batch, linear, mean), chosen)
+            pearson = np.einsum("ij,ij->i", pull, residual)
         pulls = pull if by_rows else rows.project(pull)
         return list(map(Gradient, pulls, deviance, pearson, weight.sum(axis=1)))
 
@@ -190,6 +191,11 @@ class Likelihood:
     def reach(self) -> float:
         """How far the linear predictor moves before the IRLS weights change much."""
         return self.family.reach(self.typical)
+
+
+def _deviance(losses: Floats | None, chosen: np.ndarray) -> float:
+    """0 for a linear family, in which no step is ever halved."""
+    return 0.0 if losses is None else float(losses[chosen].sum())
 
 
 def held_out_part(fold: int) -> int:

@@ -23,8 +23,8 @@ from .._linalg.ridge import Factored
 _LENGTHS = np.array([0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1, 1.5, 2, 3, 6])
 # Conjugate gradients stop at this share of the first squared gradient, or after so many steps.
 _ENOUGH, _MAX_CONJUGATE_STEPS = 0.01, 8
-# A new factor costs about as much as this many conjugate steps.
-_STEPS_TO_A_FACTOR = 30
+# A new factor costs about one conjugate step for every so many columns.
+_COLUMNS_TO_A_USE = 20
 # Beside a column's own square, this keeps duplicated predictors solvable.
 _LEAST_RIDGE = 1e-10
 
@@ -47,7 +47,7 @@ class Newton:
         ridge = alpha / variance[blocks]
         if self._uses_left <= 0:
             self._factor = Factored(self._normal, ridge[owner] + _LEAST_RIDGE * self._gram)
-            self._uses_left = _STEPS_TO_A_FACTOR
+            self._uses_left = len(own) // _COLUMNS_TO_A_USE
         square, share = total(own * own), self._gram / (self._gram + ridge[owner])
         free = (alpha > 0) & ~fixed[blocks] & (square > 0)
         square[~free] = 1.0
@@ -62,19 +62,23 @@ class Newton:
         change = (moved / growth - square) @ ridge
         change += np.log1p(np.maximum(share * (growth - 1)[:, owner], 1e-15 - 1)) @ alpha[owner]
         change += _LENGTHS * (_LENGTHS * (step @ image) - 2 * (step @ score))
-        best = int(np.argmin(np.nan_to_num(change, nan=np.inf)))
+        best = np.fmin(change, 0.0).argmin()
         if change[best] < 0:
             mean[self._columns] += _LENGTHS[best] * step
             variance[blocks] *= growth[best]
 
     def _cover(self, chosen: Flags) -> None:
-        if np.array_equal(columns := np.flatnonzero(chosen), self._columns):
+        if (columns := chosen.nonzero()[0]).tobytes() == self._columns.tobytes():
             return
         self._columns, self._uses_left = columns, 0
         self._normal = self._working.rotated_normal(self._layout, self._prepared, columns)
         self._gram = self._prepared.storage.gram[columns]
-        self._blocks, self._first, self._owner = np.unique(
-            self._layout.owner[columns], return_index=True, return_inverse=True
+        owner = self._layout.owner[columns]
+        begins = np.concatenate([[True], owner[1:] != owner[:-1]])
+        self._blocks, self._first, self._owner = (
+            owner[begins],
+            begins.nonzero()[0],
+            begins.cumsum() - 1,
         )
 
     def _total(self, per_column: Floats) -> Floats:

@@ -10,8 +10,10 @@ from scipy import special
 
 from .._linalg.compiled import Floats
 from .adapter import StatsmodelsFamily, count_chances
-from .family import Family, Weight
+from .family import EDGE, Family, Weight
 from .link import Link
+
+_EDGE_LOGIT = -float(np.log(EDGE))
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,10 @@ class Binomial(StatsmodelsFamily):
             return super().unit_deviance(y, mean)
         return -2 * np.log(abs(mean + (y - 1)))
 
-    def deviance(self, y: Floats, mean: Floats, weight: Floats, typical: float) -> float:
-        return Family.deviance(self, y, mean, weight, typical)
+    def hidden_losses(self, y: Floats, linear: Floats) -> Floats | None:
+        if self.link.name != "Logit" or not abs(linear).max(initial=0.0) > _EDGE_LOGIT:
+            return None
+        return 2 * np.maximum(abs(linear) - _EDGE_LOGIT, 0.0) * np.where(linear > 0, 1 - y, y)
 
     def with_trials(self) -> Family:
         return replace(self, shape=1.0)

@@ -145,11 +145,8 @@ class Family(ABC):
         low, high = self.bounds
         return np.clip(mean, low + EDGE * typical, high - EDGE)
 
-    def allows(self, mean: Floats) -> bool:
-        if not len(mean):
-            return True
-        low, high = float(mean.min()), float(mean.max())
-        return math.isfinite(low + high) and self.bounds[0] <= low and high <= self.bounds[1]
+    def allows(self, mean: Floats) -> Flags:
+        return np.isfinite(mean) & (self.bounds[0] <= mean) & (mean <= self.bounds[1])
 
     def first_guess(self, y: Floats, null_mean: Floats) -> Floats:
         """The means at which IRLS forms its first weights."""
@@ -173,6 +170,10 @@ class Family(ABC):
         with np.errstate(all="ignore"):
             total = weight @ self.losses(y, mean, typical, weight)
         return float(total) if np.isfinite(total) else np.inf
+
+    def hidden_losses(self, y: Floats, linear: Floats) -> Floats | None:
+        """What `losses` miss where a mean is held inside its range. None if nothing, or unknown."""
+        return None
 
     def noise_squares(self, y: Floats, mean: Floats, weight: Floats) -> float | None:
         """The sum of squares that gives the dispersion. None where that is Pearson's χ²."""

@@ -51,10 +51,10 @@ class Normal(NamedTuple):
 
     def take(self, chosen: Flags) -> Normal:
         """The equations of some of the m + t columns."""
-        body, tail = np.split(chosen, [len(self.gram)])
+        body, tail = chosen[: len(self.gram)], chosen[len(self.gram) :]
         return Normal(
             self.gram[body].compress(body, axis=1),
-            self.tail_cross[np.ix_(tail, body)],
+            self.tail_cross[tail].compress(body, axis=1),
             self.tail if tail.all() else self.tail.take(tail),
             self.score[chosen],
         )
@@ -174,6 +174,8 @@ class Factored:
             return np.zeros(len(score))
         half = blas.dtrsv(self._lower, self._left.reduced(score), lower=True)
         dense = blas.dtrsv(self._lower, half, lower=True, trans=True, overwrite_x=True)
+        if self._left.local is None:
+            return dense
         return self._left.expanded(dense) + self._left.own(score)
 
 
