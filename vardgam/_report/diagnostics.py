@@ -14,6 +14,7 @@ from .canvas import BLUE, GREY, VERMILION
 from .tables import Residuals
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 _Z = float(ndtri(0.975))
 
@@ -25,38 +26,43 @@ def plot_diagnostics(residuals: Residuals) -> Figure:
     if not usable.any():
         raise VardError("There are no finite residuals to plot, as happens when a fit is exact.")
     observed, fitted, linear, residual = rows[usable].T
+    drawn = np.zeros(len(rows), dtype=bool)
+    drawn[slice(None) if residuals.drawn is None else residuals.drawn] = True
+    drawn = drawn[usable]
 
     figure = canvas.new_figure(7.0, 5.8)
     axes = [figure.add_subplot(2, 2, index) for index in (1, 2, 3, 4)]
-    _quantiles(axes[0], residual, residuals.kind)
-    _trend(axes[1], linear, residual, residuals.kind)
+    _quantiles(axes[0], residual, drawn, residuals.kind)
+    _trend(axes[1], linear, residual, drawn, residuals.kind)
     _histogram(axes[2], residual, residuals.kind)
-    agreement = _calibration if residuals.binary else _observed
-    agreement(axes[3], fitted, observed, residuals.response)
+    if residuals.binary:
+        _calibration(axes[3], fitted, observed, residuals.response)
+    else:
+        _observed(axes[3], fitted[drawn], observed[drawn], residuals.response)
     if not usable.all():
         note = f"Not shown: {(~usable).sum():,} of {len(usable):,} rows, which are not finite."
         figure.supxlabel(note, fontsize=canvas.SMALL_SIZE, color=GREY)
     return figure
 
 
-def _quantiles(ax: Axes, residual: Floats, kind: str) -> None:
+def _quantiles(ax: Axes, residual: Floats, drawn: Flags, kind: str) -> None:
     """The envelope is exact: the i-th of n uniform draws follows Beta(i, n + 1 − i)."""
-    count = len(residual)
-    rank = np.arange(1, count + 1)
+    count, order = len(residual), np.argsort(residual, kind="stable")
+    rank = np.flatnonzero(drawn[order]) + 1
     lower, expected, upper = (
         ndtri(betaincinv(rank, count + 1 - rank, share)) for share in (0.025, 0.5, 0.975)
     )
     band = ax.fill_between(expected, lower, upper, color=BLUE, alpha=0.25, linewidth=0)
     ax.plot(expected, expected, color=BLUE, linewidth=1)
-    style = canvas.point_style(count, alpha=0.8, zorder=3)
-    ax.scatter(expected, np.sort(residual), **style)
+    style = canvas.point_style(len(rank), alpha=0.8, zorder=3)
+    ax.scatter(expected, residual[order[rank - 1]], **style)
     canvas.legend(ax, [(band, canvas.plain("95% pointwise envelope"))], loc="upper left")
     canvas.dress(ax, "Normal quantile", kind, "Normal QQ plot")
 
 
-def _trend(ax: Axes, linear: Floats, residual: Floats, kind: str) -> None:
+def _trend(ax: Axes, linear: Floats, residual: Floats, drawn: Flags, kind: str) -> None:
     ax.axhline(0, color=BLUE, linewidth=1)
-    ax.scatter(linear, residual, **canvas.point_style(len(linear)))
+    ax.scatter(linear[drawn], residual[drawn], **canvas.point_style(int(drawn.sum())))
     _, centres, means = _binned(linear, residual)
     (line,) = ax.plot(centres, means, "o-", color=VERMILION, markersize=3, linewidth=1.2)
     ax.margins(y=0.12)

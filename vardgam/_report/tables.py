@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
@@ -186,7 +188,7 @@ class Overview:
 
 @dataclass(frozen=True)
 class Residuals:
-    """The rows behind the diagnostic plots, already thinned.
+    """The rows behind the diagnostic plots.
 
     Attributes
     ----------
@@ -197,9 +199,13 @@ class Residuals:
         What they are, such as "Standardised residual" or "Quantile residual".
     binary
         Whether the response takes only the values 0 and 1.
+    drawn
+        The positions of the rows to draw as points; None for all. They favour the extremes, so
+        ranks, bins and the histogram must come from the whole table.
     """
 
     table: pd.DataFrame
     kind: str
     response: str
     binary: bool
+    drawn: NDArray[np.int64] | None = None

@@ -18,6 +18,7 @@ from .._fitted.combined import Difference, LevelCurve
 from .._fitted.effects import TermEffect
 from .._fitted.model import CLASSES, FittedModel, Observed
 from .._fitted.residuals import normal_residuals
+from .._linalg.compiled import Integers
 from .._report import tables
 from .._terms.axes import GRID
 from .._terms.term import Term
@@ -28,9 +29,13 @@ _EXTREME_POINTS = 20
 
 
 def _thinned(fitted: FittedModel, rows: EncodedRows) -> EncodedRows:
+    return rows if len(rows) <= _MOST_POINTS else rows.take(_to_draw(fitted, rows))
+
+
+def _to_draw(fitted: FittedModel, rows: EncodedRows) -> Integers:
     """A random choice, but with the largest residuals and the ends of each drawn variable."""
     if len(rows) <= _MOST_POINTS:
-        return rows
+        return np.arange(len(rows))
     linear = fitted.fitted_linear(rows)
     mean = fitted.family.interior(fitted.family.mean(linear), fitted.estimate.likelihood.typical)
     residual = (rows.y - mean) * np.sqrt(rows.weights / fitted.family.variance(mean))
@@ -39,19 +44,20 @@ def _thinned(fitted: FittedModel, rows: EncodedRows) -> EncodedRows:
     ends = [at for each in (rows.y, linear, *drawn) for at in (each.argmin(), each.argmax())]
     others = np.random.default_rng(0).choice(len(rows), _MOST_POINTS, replace=False)
     wanted = np.concatenate([order[:_EXTREME_POINTS], order[-_EXTREME_POINTS:], ends, others])
-    return rows.take(np.sort(pd.unique(wanted)[:_MOST_POINTS]))
+    return np.sort(pd.unique(wanted)[:_MOST_POINTS])
 
 
 def residuals(fitted: FittedModel, rows: EncodedRows | None) -> tables.Residuals:
     """`rows` are all fitted rows, if they are at hand."""
-    rows = _thinned(fitted, rows or fitted.require_sample("plot_diagnostics()"))
+    rows = rows or fitted.require_sample("plot_diagnostics()")
     linear = working(fitted, rows)[0]
     found, kind = normal_residuals(
         fitted, Observed(rows.y, linear, rows.weight, pd.RangeIndex(len(rows)))
     )
     columns = {"observed": rows.y, "fitted": fitted.family.mean(linear), "linear": linear}
     table = pd.DataFrame({**columns, "residual": found})
-    return tables.Residuals(table, kind, fitted.design.response.expression.text, fitted.binary)
+    response = fitted.design.response.expression.text
+    return tables.Residuals(table, kind, response, fitted.binary, _to_draw(fitted, rows))
 
 
 @dataclass(frozen=True)
