@@ -24,3 +24,41 @@ def test_calibration_uses_the_rows_that_are_not_drawn():
     res = vard.gam("y ~ x", frame, family="binomial", select=False)
     shares = res.plot_diagnostics().axes[3].lines[-1].get_ydata()
     assert shares.mean() == pytest.approx(frame["y"].mean(), rel=1e-3)
+
+
+def test_many_two_valued_smooths_share_one_note():
+    flags = {f"f{at}": np.arange(300) % (at + 2) == 0 for at in range(3)}
+    frame = plain()[["y", "x"]].assign(**flags).astype(float)
+    text = " ".join(vard.gam("y ~ s(.)", frame).summary().as_text().split())
+    assert text.count("2 distinct values") == 1
+    assert "2 distinct values: s(f0), s(f1), s(f2)" in text
+
+
+def test_a_variance_model_gets_no_advice_that_it_cannot_follow():
+    frame = plain(600)
+    frame["y"] += np.random.default_rng(1).standard_t(2, 600)
+    frame.loc[:59, "z"] = np.nan
+    without, with_one = (
+        " ".join(
+            vard.gam("y ~ s(x) + z", frame, missing="indicator", dispersion=given)
+            .summary()
+            .as_text()
+            .split()
+        )
+        for given in (None, "~ z.isna()")
+    )
+    for advice in ('family="t"', "add a variance model"):
+        assert advice in without
+        assert advice not in with_one
+    assert "heavy tails" in with_one
+    assert "Some rows lack a predictor" in with_one
+
+
+def test_an_averaged_factor_has_no_pooled_levels():
+    res = vard.gam("y ~ s(x) + z + g", plain(), posterior="averaged")
+    assert res.params["g[a]"] != res.params["g[c]"]
+    text = res.summary().as_text()
+    assert "pooled" not in text
+    assert all(f"g[{level}]" in text for level in "abc")
+    lines = res.plot_partial("g").axes[0].lines
+    assert [line for line in lines if line.get_markerfacecolor() == "white"] == []

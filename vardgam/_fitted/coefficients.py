@@ -77,9 +77,15 @@ class Coefficients:
 
     @property
     def stayed(self) -> Flags:
-        """Which belong to the selection: under averaging, fewer than are estimated."""
-        estimate, layout = self.fitted.estimate, self.fitted.design.layout
-        stayed = estimate.selected | layout.lines_of(estimate.selected)
+        """Which belong to the selection: under averaging, fewer than are estimated.
+
+        A factor that stayed brings each level that has an estimate, as all do under averaging.
+        """
+        design, selected = self.fitted.design, self.fitted.estimate.selected
+        layout = design.layout
+        stayed = selected | layout.lines_of(selected)
+        for term in self.fitted.selected_terms:
+            stayed[design.blocks(term)] |= term.has_role("level")
         return self.estimated & stayed[layout.owner[self.columns]]
 
     @cached_property

@@ -39,9 +39,11 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
 def baselines(fitted: FittedModel) -> dict[str, list[str]]:
     """For each factor that stayed, the levels that the printed ones are measured from."""
     design, found = fitted.design, {}
+    estimated = np.zeros(len(fitted.estimate.selected), dtype=bool)
+    estimated[design.layout.owner[fitted.estimate.posterior.columns]] = True
     for term in _factors(fitted):
         levels = design.variables[term.arguments[0]].levels
-        pairs = zip(term.blocks, fitted.estimate.selected[design.blocks(term)], strict=True)
+        pairs = zip(term.blocks, estimated[design.blocks(term)], strict=True)
         printed = {1} if _is_pair(term) else {each.block.first for each, on in pairs if on}
         found[term.label] = [name for at, name in enumerate(levels) if at not in printed]
     return found

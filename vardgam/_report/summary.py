@@ -132,7 +132,9 @@ def _baselines(overview: Overview) -> list[str]:
     def sentence(label: str, levels: list[str]) -> str:
         name = wording.shorten(label, 60)
         if not levels:
-            return f"Every level of {name} stayed, so only their differences mean anything."
+            return (
+                f"Every level of {name} has an estimate, so only their differences mean anything."
+            )
         pooled = f" ({len(levels):,} levels pooled)" * (len(levels) > 1)
         named = wording.brief_list([f"[{each}]" for each in levels], 140)
         return f"Baseline of {name}{pooled}: {named}"

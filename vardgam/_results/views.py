@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Literal
 
@@ -20,6 +21,12 @@ from .._fitted.coefficients import (
 from .._fitted.model import BasisCheck, FittedModel
 from .._report import tables
 from .._report.wording import brief_list
+
+# Notes are stored as sentences, in the files of earlier releases too.
+_TWO_VALUED = re.compile(r"(.+?) can only be linear in .+, which has 2 distinct values\.")
+_NOT_WITH_A_VARIANCE_MODEL = re.compile(
+    r': try family="t"| For their prediction intervals, add a variance model \(dispersion\)\.'
+)
 
 
 def information_criterion(fitted: FittedModel, cost: float) -> float:
@@ -64,6 +71,19 @@ def _classes(fitted: FittedModel) -> dict[str, str]:
     return dict(zip(term_labels(fitted), fitted.classes, strict=True))
 
 
+def _notes(fitted: FittedModel) -> tuple[str, ...]:
+    """The stored notes, without advice that a variance model rules out, and without repetition."""
+    notes = list(fitted.notes)
+    if fitted.dispersion is not None:
+        notes = [_NOT_WITH_A_VARIANCE_MODEL.sub("", note) for note in notes]
+    two_valued = {note: found[1] for note in notes if (found := _TWO_VALUED.fullmatch(note))}
+    if len(two_valued) > 1:
+        notes = [note for note in notes if note not in two_valued]
+        labels = brief_list(list(two_valued.values()))
+        notes.append(f"Can only be linear, in a variable with 2 distinct values: {labels}")
+    return tuple(notes)
+
+
 def overview(
     fitted: FittedModel, coefficients: Coefficients, checks: Sequence[BasisCheck], level: float
 ) -> tables.Overview:
@@ -80,7 +100,7 @@ def overview(
     if fitted.estimate.curve is not None:
         curve = fitted.estimate.curve
         figures["CV error"] = float(curve.mean[np.argmin(abs(curve.alpha - fitted.estimate.alpha))])
-    notes = fitted.notes
+    notes = _notes(fitted)
     if fitted.dependence:
         # Dependent noise looks like a wiggly curve, which more knots would only chase.
         notes += (fitted.dependence,)
