@@ -62,3 +62,16 @@ def test_an_averaged_factor_has_no_pooled_levels():
     assert all(f"g[{level}]" in text for level in "abc")
     lines = res.plot_partial("g").axes[0].lines
     assert [line for line in lines if line.get_markerfacecolor() == "white"] == []
+
+
+def test_months_have_whole_ticks():
+    frame = plain().assign(month=np.arange(300) % 12 + 1)
+    res = vard.gam('y ~ s(month, bs="cc", period=12)', frame)
+    ticks = res.plot_partial("s(month)").axes[0].get_xticks()
+    assert ticks[(ticks >= 1) & (ticks <= 13)].tolist() == [2, 4, 6, 8, 10, 12]
+
+
+def test_levels_without_their_residuals_mark_none_as_off_the_scale():
+    noise, g = np.random.default_rng(0).standard_t(3, 2000), np.arange(2000) % 2
+    res = vard.gam("y ~ C(g)", pd.DataFrame({"g": g, "y": 0.2 * g + noise}), keep="all")
+    assert "residuals" not in res.plot().get_supxlabel()

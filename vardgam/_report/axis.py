@@ -27,6 +27,7 @@ class Scale:
         self._dates = kind in ("datetime64", "datetime", "date")
         self._zone = self._unit = None
         self._details: list[str] = []
+        self._is_short_count = kind in ("floating", "integer") and _is_short_count(grid)
         if self._dates:
             moments = pd.DatetimeIndex(grid)
             self._zone = moments.tz
@@ -60,8 +61,16 @@ class Scale:
             locator.maxticks.update({mdates.HOURLY: 5, mdates.MINUTELY: 5})
             axis.set_major_locator(locator)
             axis.set_major_formatter(mdates.ConciseDateFormatter(locator, zone, show_offset=False))
+        elif axis.get_scale() == "linear" and self._is_short_count:
+            axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
         elif axis.get_scale() == "linear":
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+
+
+def _is_short_count(grid: pd.Series) -> bool:
+    """Whether it runs between small whole numbers, like months, where 2.5 is no tick."""
+    low, high = float(grid.min()), float(grid.max())
+    return low.is_integer() and high.is_integer() and 0 <= low <= high - 3 and high <= 13
 
 
 def _start(moments: pd.DatetimeIndex) -> list[str]:

@@ -269,7 +269,9 @@ def _residuals(ax: Axes, effect: Effect, at: Floats, sideways: bool = False) -> 
 
     band = estimates(effect.table)
     if np.ptp(bulk) > _MOST_RESIDUAL_SPAN * np.ptp(band[np.isfinite(band)]) > 0:
-        key = [] if effect.kind == "levels" else _binned(ax, at, values)
+        if effect.kind == "levels":
+            return []
+        key = _binned(ax, at, values)
     else:
         ax.scatter(*oriented(at[inside], values[inside]), **canvas.point_style(len(values)))
         key = ["Points: partial residuals."]
