@@ -34,6 +34,8 @@ def test_the_wheel_is_whole_works_outside_the_checkout_and_leaves_no_remains(tmp
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
     assert (site / "vardgam/py.typed").exists()
+    packaged = {f"load_{path.stem}" for path in site.glob("vardgam/datasets/*.csv")}
+    assert packaged == set(vard.datasets.__all__)
     assert not (site / "vardgam/of_an_earlier_build.py").exists()
 
     installed = set(site.rglob("*"))

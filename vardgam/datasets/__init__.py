@@ -1,10 +1,22 @@
-"""Data for the examples."""
+"""Small real data sets, for the examples in the manual."""
 
 from importlib import resources as _resources
 
 import pandas as _pd
 
-__all__ = ["load_boston"]
+__all__ = [
+    "load_boston",
+    "load_el_nino",
+    "load_nhefs",
+    "load_rand_hie",
+    "load_storms",
+    "load_wage_panel",
+]
+
+
+def _read(name: str) -> _pd.DataFrame:
+    with _resources.files(__name__).joinpath(f"{name}.csv").open() as file:
+        return _pd.read_csv(file)
 
 
 def load_boston() -> _pd.DataFrame:
@@ -28,5 +40,140 @@ def load_boston() -> _pd.DataFrame:
     >>> load_boston().shape
     (506, 14)
     """
-    with _resources.files(__name__).joinpath("boston.csv").open() as file:
-        return _pd.read_csv(file)
+    return _read("boston")
+
+
+def load_el_nino() -> _pd.DataFrame:
+    """The sea's surface temperature off Peru and Ecuador, by month from 1950 to 2010.
+
+    Returns
+    -------
+    DataFrame
+        `year`; `month`, from 1 to 12; and `temperature`, the mean in °C over the region Niño 1+2
+        (0° to 10° S, 90° to 80° W). The rows are in time order.
+
+    Notes
+    -----
+    The data are from the ERSST.v3b series of the US National Oceanic and Atmospheric
+    Administration. They are statsmodels' `elnino`, which it distributes as public domain.
+
+    Examples
+    --------
+    >>> load_el_nino().shape
+    (732, 3)
+    """
+    return _read("el_nino")
+
+
+def load_nhefs() -> _pd.DataFrame:
+    """1,629 US cigarette smokers, who were examined in 1971 and followed up in 1982.
+
+    Returns
+    -------
+    DataFrame
+        Three columns say what happened later: `quit` smoking by 1982; `weight_gain` by 1982, in
+        kg; and `died` by 1992. The other 28 describe the person in 1971.
+
+        - Numbers: `age`, years of `school`, `height` (cm), `weight` (kg), `cholesterol`
+          (mg/100 ml), `cigarettes` a day, and `smoking_years`.
+        - 1 or 0: `female`, `nonwhite`, `married`, `inactive` on a usual day, `little_exercise` (or
+          none) in free time, and `drinks_daily` (or nearly).
+        - 1 if ever diagnosed: `asthma`, `bronchitis` or emphysema, chronic `cough`, `hay_fever`,
+          peptic `ulcer`, `colitis`, `hepatitis`, a malignant `tumour`, and a nervous `breakdown`.
+        - 1 if ever used: `allergy_drugs`, `headache_drugs`, `pain_drugs`, `heart_drugs`,
+          `nerve_drugs` and `infection_drugs`.
+
+    Notes
+    -----
+    The data are from the NHANES I Epidemiologic Follow-up Study of the US National Center for
+    Health Statistics (NCHS). These are the rows that Hernán and Robins chose for their book
+    *Causal Inference*, from Nick Huntington-Klein's package causaldata (MIT licence). We chose
+    and renamed the columns, and made the last four of the "1 or 0" columns from longer scales.
+    The survey's weights and sampling units are not included.
+
+    NCHS is a US federal agency, and releases these data for public use. Its data may be used only
+    for statistical reporting and analysis, with no attempt to identify anyone.
+
+    Examples
+    --------
+    >>> load_nhefs().shape
+    (1629, 31)
+    """
+    return _read("nhefs")
+
+
+def load_rand_hie() -> _pd.DataFrame:
+    """The medical claims of 4,351 people in the RAND Health Insurance Experiment, 1974 to 1982.
+
+    Returns
+    -------
+    DataFrame
+        `family`; `site`, from 1 to 6; `coinsurance`, the percentage of a bill that the plan left
+        to the patient; the mean `age` while insured; `female`; the `years` insured; and the totals
+        over those years of outpatient `visits` to a doctor and of medical `cost`, in dollars.
+
+    Notes
+    -----
+    The RAND Corporation collected the data. They are from the file of Cameron and Trivedi (2005),
+    *Microeconometrics*, which statsmodels distributes as public domain. We added up each person's
+    years, and left out the plans that the file marks as having an individual deductible.
+
+    The file does not identify families. `family` numbers the groups of people who share a site, a
+    plan and a family income, so it joins some families that happen to agree in all three.
+
+    Examples
+    --------
+    >>> load_rand_hie().shape
+    (4351, 8)
+    """
+    return _read("rand_hie")
+
+
+def load_storms() -> _pd.DataFrame:
+    """600 tropical storms and hurricanes of the Atlantic, from 1975 to 2022.
+
+    Returns
+    -------
+    DataFrame
+        The `year`, `day` of the year, `longitude` and `latitude` at which each was first recorded
+        as a tropical storm or hurricane; and `peak_wind`, the highest sustained wind that it
+        reached as one, in knots. Longitudes west of Greenwich are negative.
+
+    Notes
+    -----
+    The data are from the best tracks (HURDAT) of the US National Hurricane Center, a part of the
+    National Weather Service, whose data are in the public domain. We reduced the table `storms`
+    of R's package dplyr (MIT licence) to a row for each storm. That table lacks some records of
+    the early years, so these are not official figures.
+
+    Examples
+    --------
+    >>> load_storms().shape
+    (600, 5)
+    """
+    return _read("storms")
+
+
+def load_wage_panel() -> _pd.DataFrame:
+    """The wages of 545 young US men, in each year from 1980 to 1987.
+
+    Returns
+    -------
+    DataFrame
+        `person`; `year`; `log_wage`, the logarithm of the hourly wage; years of `school`;
+        `experience`, which is age less 6 less `school`; `union`, 1 if the wage was set by
+        collective bargaining; and `married`, 1 or 0. Each man's rows are in time order.
+
+    Notes
+    -----
+    The data are from the National Longitudinal Survey of Youth of the US Bureau of Labor
+    Statistics, whose publications are in the public domain. The sample is that of Vella and
+    Verbeek (1998), "Whose wages do unions raise?", Journal of Applied Econometrics 13, 163-183.
+    We took seven columns of it from the table `wagepan` of R's package wooldridge (GPL-3).
+
+    Examples
+    --------
+    >>> load_wage_panel().shape
+    (4360, 7)
+    """
+    return _read("wage_panel")
