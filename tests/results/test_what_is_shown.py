@@ -74,4 +74,4 @@ def test_months_have_whole_ticks():
 def test_levels_without_their_residuals_mark_none_as_off_the_scale():
     noise, g = np.random.default_rng(0).standard_t(3, 2000), np.arange(2000) % 2
     res = vard.gam("y ~ C(g)", pd.DataFrame({"g": g, "y": 0.2 * g + noise}), keep="all")
-    assert "residuals" not in res.plot().get_supxlabel()
+    assert not {line.get_marker() for line in res.plot().axes[0].lines} & {"v", "^"}
