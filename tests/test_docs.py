@@ -8,10 +8,13 @@ import nbclient
 import nbformat
 import pytest
 
+import vardgam as vard
+import vardgam.sklearn
 from tests.samples import quietly
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GALLERY = [page for page in PAGES if page.parent.name == "gallery" and page.stem != "index"]
 
 
 def blocks(page, language):
@@ -19,10 +22,15 @@ def blocks(page, language):
 
 
 def words(text):
-    return [float(w) if re.fullmatch(r"-?\d[\d.e-]*\d", w) else w for w in text.split()]
+    found = re.findall(r"[()%]|[^\s()%]+", text)
+    return [float(w) if re.fullmatch(r"-?\d[\d.e-]*\d", w) else w for w in found]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=name_of)
 def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     with quietly():
@@ -30,9 +38,23 @@ def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch,
     shown = words(" ".join(blocks(page, "text")))
     close = [w if isinstance(w, str) else pytest.approx(w, rel=0.01) for w in shown]
     assert words(capsys.readouterr().out) == close
+    if page != ROOT / "README.md":
+        figures = re.findall(r"figures/([\w-]+\.png)\)", page.read_text(encoding="utf-8"))
+        assert sorted(figures) == sorted(path.name for path in tmp_path.glob("*.png"))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", GALLERY, ids=name_of)
+def test_the_sentence_for_the_paper_has_the_printed_numbers(page):
+    sentence = " ".join(re.findall(r"^> (.*)", page.read_text(encoding="utf-8"), re.MULTILINE))
+    sentence = re.sub(r"p < [\d.]+", "", sentence).replace("−", "-")
+    quoted, printed = (
+        set(re.findall(r"-?\d+\.\d+", text)) for text in (sentence, " ".join(blocks(page, "text")))
+    )
+    assert quoted
+    assert quoted <= printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8")):
         name, _, anchor = link.partition("#")
@@ -43,6 +65,17 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles
             ], link
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"auto\w+:: ([\w.]+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
+    public = {
+        f"{module.__name__}.{name}"
+        for module in (vard, vard.datasets, vardgam.sklearn)
+        for name in module.__all__
+    }
+    public |= {f"vardgam.GAMResults.{name}" for name in dir(vard.GAMResults) if name[0] != "_"}
+    assert public - set(listed) == {"vardgam.__version__", "vardgam.datasets"}
 
 
 def test_the_boston_script_prints_and_writes(tmp_path, monkeypatch, capsys):

@@ -67,66 +67,74 @@ def gam(
 
     Parameters
     ----------
-    formula
-        Such as ``"y ~ s(x) + s(log(z), k=20) + C(g)"``.
-    data
+    formula : str
+        The response and the terms, such as ``"y ~ s(x) + s(log(z), k=20) + C(g)"``.
+    data : table
         A pandas, polars, pyarrow or Dask table, or a dict of arrays. It is never changed.
-    alpha
-        The paper's α, which governs sparsity. "cv" cross-validates a grid, and a sequence is the
-        grid to use. A number, in squared units of the response, fits at that value.
-        "calibrated" sets it from the noise and `error_rate`, with no folds.
+    alpha : "cv", "calibrated", float or sequence of float
+        How strong an effect must be to stay: the paper's α. A larger one gives a sparser model.
+        "cv" chooses it by cross-validation, and a sequence is the grid of values to try. A number,
+        in squared units of the response, fits at that value. "calibrated" sets it from the noise
+        and `error_rate`, with no folds.
     rule : {"auto", "0.15se", "min", "1se"}
-        How α is read off the cross-validation curve. "auto" is the paper's "0.15se", except that
-        it never drops an effect that is beyond doubt.
-    folds
-        A count; a label per row, or the name of a column of them; a scikit-learn splitter; or
-        pairs of training and test positions.
-    seed
+        How α is read off the cross-validation curve. "0.15se" is the paper's rule. "auto" is the
+        same, except that it never drops an effect that is beyond doubt. "min" predicts better and
+        selects more terms, and "1se" selects fewer.
+    folds : int, str, array or splitter
+        The folds of the cross-validation: a count; a label per row, or the name of a column of
+        labels; a scikit-learn splitter; or pairs of training and test positions.
+    seed : int
         Seeds the folds. The same call gives the same result, at any number of threads.
     posterior : {"joint", "averaged", "meanfield"}
-        "joint" refits the selected blocks together. "averaged" averages over which terms are in
-        and how smooth they are, which predicts best. "meanfield" is the paper's μ and Φ.
-    error_rate
-        For ``alpha="calibrated"``, the tolerated chance of any false selection. For
-        ``rule="auto"``, that of taking noise for an effect beyond doubt.
-    keep
+        How the effects are estimated. "joint" refits the selected terms together. "averaged"
+        averages over which terms are in and how smooth they are, which predicts best.
+        "meanfield" gives the paper's own estimates, μ and Φ.
+    error_rate : float
+        The tolerated chance of a false finding. For ``alpha="calibrated"`` that is any false
+        selection; for ``rule="auto"``, taking noise for an effect beyond doubt; and for
+        `interactions`, any false pair.
+    keep : str or list of str, optional
         Labels of terms whose slope or levels are never dropped or shrunk, or "all". Terms that
         confound them stay too. A random effect or a cycle stays whole, under its prior.
-    family
-        "gaussian", "binomial", "poisson", "gamma", "negbin" (or "nb"), "tweedie", "tw",
-        "inverse_gaussian", "t", "beta", "quasipoisson", "quasibinomial", or a statsmodels family.
-    weights, offset
-        A column's name, an expression such as ``"log(n)"``, or an array. Weights are
-        statsmodels' `var_weights`. The offset is added on the link scale.
+    family : str or statsmodels family
+        The distribution of the response: "gaussian", "binomial", "poisson", "gamma", "negbin" (or
+        "nb"), "tweedie", "tw", "inverse_gaussian", "t", "beta", "quasipoisson" or "quasibinomial".
+    weights : str or array, optional
+        How precise each row is, as statsmodels' `var_weights`. A string is a column's name, or an
+        expression in the columns.
+    offset : str or array, optional
+        A known part of the prediction, such as ``"log(years)"``. It is added on the link scale.
     missing : {"drop", "raise", "indicator"}
-        What to do about rows with missing values. With "indicator" a row stays that lacks a
-        predictor, and being missing has an effect of its own.
-    n_jobs
-        Threads. By default one per core, up to 8.
-    progress
-        Whether to show a progress bar. By default, when a fit in a terminal or notebook is slow.
-    groups
-        For `ar1` or a grouped splitter: a column's name, or an array.
-    max_iter
+        What to do about rows with missing values. With "indicator", a row that lacks a predictor
+        stays, and being missing has an effect of its own.
+    n_jobs : int, optional
+        The number of threads. By default there is one per core, up to 8. -1 uses all cores.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds, in a terminal or
+        a notebook.
+    groups : str or array, optional
+        Which rows form a series for `ar1`, or a group for a grouped splitter in `folds`.
+    max_iter : int
         The most sweeps of coordinate descent at one α.
-    functions
+    functions : dict, optional
         Functions for the formula by name, besides those that the calling code can see.
     inference : {"unconditional", "conditional"}
-        Whether errors, intervals and bands allow for the selection, or take it as given.
-    select
-        False drops nothing, which gives an ordinary additive model.
+        Whether errors, intervals and bands allow for the selection of terms, or take it as given.
+    select : bool
+        False drops nothing and needs no folds, which gives an ordinary additive model.
     cov_type : {"nonrobust", "HC1", "cluster"}
-        As in statsmodels. "HC1" allows for unequal noise, and "cluster" for dependent rows too.
-    cov_kwds
+        The kind of standard errors, as in statsmodels. "HC1" allows for unequal noise, and
+        "cluster" for dependent rows too.
+    cov_kwds : dict, optional
         ``{"groups": column or array}`` names the clusters, which the folds then keep together.
         ``{"use_t": True}`` gives robust intervals from Student's t, not the normal.
-    ar1
+    ar1 : True or float, optional
         For Gaussian errors that each resemble the one before: True to estimate that correlation,
         or its value. The rows must be in time order, within each of `groups` if that is given.
-    interactions
+    interactions : "auto" or int, optional
         "auto" searches for pairs of predictors that interact, and adds up to 20 as terms. A number
         is the most to add.
-    dispersion
+    dispersion : str, optional
         For a Gaussian response whose noise is unequal: a model of its log variance, such as
         ``"~ s(x) + g"``.
 
@@ -162,9 +170,11 @@ class GAM:
 
     Attributes
     ----------
-    formula, endog_names
-        The formula, and its response.
-    exog_names
+    formula : str
+        The formula, as it was given.
+    endog_names : str
+        Its response.
+    exog_names : list of str
         The index of the results' `params`; None before the fit.
 
     Examples

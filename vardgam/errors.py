@@ -14,11 +14,11 @@ __all__ = ["VardError", "VardWarning"]
 
 
 class VardError(ValueError):
-    """Input that vardgam cannot use. The message names the cause and the mend."""
+    """A `ValueError` for any input that vardgam cannot use. It names the cause and the remedy."""
 
 
 class VardWarning(UserWarning):
-    """Something about a fit or a prediction that its reader should know."""
+    """A `UserWarning` of something about a fit or a prediction that its reader should know."""
 
 
 def _warn(message: str) -> None:

@@ -206,9 +206,11 @@ class VARDRegressor(RegressorMixin, _Estimator):
     ----------
     results_ : GAMResults
         For the summary, the plots and the bands.
-    alpha_, classification_
-        Those of `results_`.
-    feature_importances_ : (features,)
+    alpha_ : float
+        The α of `results_`.
+    classification_ : Series
+        The class of each term.
+    feature_importances_ : array
         Each column's share of the terms' effect sizes: exactly 0 if all its terms were dropped.
 
     Examples

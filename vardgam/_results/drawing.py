@@ -191,7 +191,10 @@ class Drawing(Estimates):
         return plot_diagnostics(plot_tables.residuals(self._fitted, self._rows))
 
     def report(self, path: Any, *, raw: bool = False, scale: str = "link") -> None:
-        """Write one self-contained HTML page: summary, plots, and an account of the method."""
+        """Write one self-contained HTML page: summary, plots, and an account of the method.
+
+        `raw` and `scale` apply to the plots, as in `partial_effect`.
+        """
         from .._report.page import render_page
 
         look = _look(0.95, False, scale, raw, None)

@@ -42,7 +42,7 @@ class Estimates:
         return pd.Series(self._fitted.classes, term_labels(self._fitted), name="class")
 
     def term_table(self) -> pd.DataFrame:
-        """A row per term.
+        """The class and size of each term, dropped ones too.
 
         Returns
         -------
@@ -57,7 +57,8 @@ class Estimates:
     def params(self) -> pd.Series:
         """The intercept, slopes and levels in the data's units, then spline coefficients.
 
-        A dropped coefficient is exactly 0, except with ``posterior="averaged"``.
+        Only nonlinear terms have spline coefficients, and a dropped coefficient is exactly 0.
+        With ``posterior="averaged"``, dropped terms have estimates too.
         """
         return pd.Series(self._coefficients.value, self._coefficients.names, copy=True)
 
@@ -261,17 +262,21 @@ class Estimates:
 
     @property
     def alpha(self) -> float:
-        """The α of the fit."""
+        """The α that the fit used, whether it was given, calibrated or cross-validated."""
         return self._fitted.estimate.alpha
 
     @property
     def cv(self) -> pd.DataFrame | None:
-        """`alpha`, and the `mean` and `sd` over folds of the held-out loss. None without CV."""
+        """The cross-validation curve, or None for a fit that had no folds.
+
+        It has a row for each `alpha`, with the `mean` and `sd` over the folds of the held-out
+        loss. The loss of a far-out row is capped, so that one such row cannot choose α.
+        """
         return views.cv_table(self._fitted)
 
     @property
     def path(self) -> pd.DataFrame:
-        """The standard deviation of each term's mean-field effect, by α."""
+        """The size of each term's effect at each α: its standard deviation, before the refit."""
         return views.tuning(self._fitted).path
 
     # The plug-in interface of maketables.

@@ -115,9 +115,19 @@ class Predictions(Drawing):
     ) -> Prediction:
         """Predictions with standard errors and intervals: see its `summary_frame`.
 
-        `which` is "mean" or "linear". `weights` are those of the new rows, for the interval of
-        a new response; by default each has the mean weight of the fitted rows. `offset` and
-        `exclude` are as in `predict`.
+        Parameters
+        ----------
+        new, offset, exclude
+            As in `predict`.
+        which : {"mean", "linear"}
+            The mean of the response, or the linear predictor.
+        weights : str, number or array, optional
+            Those of the new rows, for the interval of a new response. By default each row has the
+            mean weight of the fitted rows.
+
+        Returns
+        -------
+        Prediction
         """
         which = _choice("which", which, ("mean", "linear"))
         fitted = self._without(exclude, with_errors=True)
@@ -151,6 +161,7 @@ class Predictions(Drawing):
         a, b
             Frames with equally many rows, paired by position; or one of them has a single row.
         which : {"mean", "linear"}
+            Whether to compare means of the response, or linear predictors.
         average
             Whether to average the differences, as for an average treatment effect. Rows that
             lack a value in either frame are left out.

@@ -37,7 +37,14 @@ class ModelNames:
 
 
 class GAMResults(Predictions):
-    """A fitted sparse additive model. It is made by `gam`, `GAM.fit` or `load`."""
+    """A fitted sparse additive model. It is made by `gam`, `GAM.fit` or `load`.
+
+    Methods name a term by its label, such as "s(x)", as `classification` lists it.
+
+    Effects average zero over the fitted rows, with two exceptions. An effect that multiplies a
+    variable, such as `s(x):z`, is a slope and is not centred. A random effect is centred in
+    `partial_effect`, but not in ``predict(new, "terms")``, where 0 stands for a new group.
+    """
 
     def __init__(
         self,
@@ -58,7 +65,11 @@ class GAMResults(Predictions):
 
     @property
     def model(self) -> Any:
-        """The `GAM`; or, once saved, pickled or without data, just its formula and names."""
+        """The model, with its `formula`, `endog_names`, `exog_names` and `family`.
+
+        It is the `GAM`, which holds no design matrix. Results that were loaded, unpickled or rid
+        of their data have only those four attributes here.
+        """
         if self._model is not None:
             return self._model
         fitted = self._fitted
@@ -112,7 +123,8 @@ class GAMResults(Predictions):
         Returns
         -------
         DataFrame
-            Columns x, effect, se, lower and upper. A surface has y too.
+            Columns x, effect, se, lower and upper. A surface has y too, for its second variable,
+            and so have random curves, for their group.
         """
         effect = effect_of(self._fitted, label, "link" if derivative else scale)
         options = (
@@ -169,8 +181,14 @@ class GAMResults(Predictions):
     ) -> pd.DataFrame:
         """How often each term gets each class, when α and the selection are found afresh.
 
-        Each resample has `fraction` of the rows and new folds. With `fraction=1` only the
-        folds change.
+        Parameters
+        ----------
+        resamples
+            How many times to repeat the selection. Each costs one fit.
+        fraction
+            The share of the rows in each resample. With 1, only the folds change.
+        seed, n_jobs, progress
+            As in `gam`.
 
         Returns
         -------

@@ -1,0 +1,27 @@
+"""How Sphinx builds the site. docs/code.md has the command."""
+
+from vardgam import __version__
+
+project = "vardgam"
+release = __version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+
+# Headings get the anchors that they have in the repository, so one link serves in both places.
+myst_heading_anchors = 4
+smartquotes = False
+
+default_role = "literal"
+add_module_names = False
+autodoc_typehints = "none"
+toc_object_entries_show_parents = "hide"
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+
+html_theme = "furo"
+html_title = f"vardgam {release}"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+html_show_copyright = False
+html_copy_source = False
