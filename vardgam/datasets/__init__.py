@@ -169,7 +169,7 @@ def load_wage_panel() -> _pd.DataFrame:
     The data are from the National Longitudinal Survey of Youth of the US Bureau of Labor
     Statistics, whose publications are in the public domain. The sample is that of Vella and
     Verbeek (1998), "Whose wages do unions raise?", Journal of Applied Econometrics 13, 163-183.
-    We took seven columns of it from the table `wagepan` of R's package wooldridge (GPL-3).
+    We took seven columns of it from `wage_panel` in the package linearmodels (NCSA licence).
 
     Examples
     --------
