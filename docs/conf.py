@@ -9,7 +9,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 # Headings get the anchors that they have in the repository, so one link serves in both places.
 myst_heading_anchors = 4
-smartquotes = False
+smartquotes_action = "D"  # dashes only: quotation marks here are mostly Python's
 
 default_role = "literal"
 add_module_names = False

@@ -38,7 +38,7 @@ class Estimates:
 
     @property
     def classification(self) -> pd.Series:
-        """Each term's class: "zero", "linear", "nonlinear" or "factor"."""
+        """Each term's class, which is "zero", "linear", "nonlinear" or "factor"."""
         return pd.Series(self._fitted.classes, term_labels(self._fitted), name="class")
 
     def term_table(self) -> pd.DataFrame:
@@ -147,7 +147,7 @@ class Estimates:
 
     @property
     def cov_type(self) -> str:
-        """The kind of covariance: "nonrobust", "HC1" or "cluster"."""
+        """The kind of covariance, which is "nonrobust", "HC1" or "cluster"."""
         return self._fitted.settings.cov_type
 
     def _per_row(self, what: str) -> Any:
@@ -189,7 +189,7 @@ class Estimates:
 
     @property
     def scale(self) -> float:
-        """The dispersion: σ² for a Gaussian model, and 1 where the family fixes it."""
+        """The dispersion. It is σ² for a Gaussian model, and 1 where the family fixes it."""
         return self._fitted.estimate.goodness.scale
 
     @property
@@ -204,7 +204,7 @@ class Estimates:
 
     @property
     def rsquared(self) -> float:
-        """The share of the null deviance that the model explains: R², for a Gaussian model."""
+        """The share of the null deviance that the model explains, or R² for a Gaussian model."""
         return views.explained(self._fitted)
 
     @property
@@ -214,7 +214,7 @@ class Estimates:
 
     @property
     def deviance(self) -> float:
-        """The deviance: the weighted residual sum of squares, for a Gaussian model."""
+        """The deviance. For a Gaussian model it is the weighted residual sum of squares."""
         return self._fitted.estimate.goodness.deviance
 
     @property
@@ -276,7 +276,7 @@ class Estimates:
 
     @property
     def path(self) -> pd.DataFrame:
-        """The size of each term's effect at each α: its standard deviation, before the refit."""
+        """The standard deviation of each term's effect at each α, before the refit."""
         return views.tuning(self._fitted).path
 
     # The plug-in interface of maketables.
