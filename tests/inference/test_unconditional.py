@@ -103,3 +103,26 @@ def test_storage_and_grouping_change_nothing(family, cov, monkeypatch):
     monkeypatch.setattr("vardgam._inference.uncertainty._MOST_JOINT_COLUMNS", 0)
     monkeypatch.setattr("vardgam._inference.uncertainty._GROUP_COLUMNS", 5)
     np.testing.assert_allclose(numbers(), expected, rtol=5e-3, atol=1e-6)
+
+
+def test_the_intercept_takes_a_dropped_smooth_at_its_average():
+    frame = lines().assign(year=2000 + 10 * rng(1).integers(2, size=200))
+    res = vard.gam("y ~ a + s(year)", frame, alpha=30.0)
+    assert res.classification["s(year)"] == "zero"
+    full = smf.ols("y ~ a + center(year)", frame).fit()
+    gap = full.params.to_numpy() - res.params.to_numpy()
+    np.testing.assert_allclose(res.cov_params(), full.cov_params() + np.outer(gap, gap), rtol=1e-3)
+
+
+@pytest.mark.parametrize("term", ["s(t)", "s(t, u)", "te(t, u)", "s(t, by=g) + g"])
+@pytest.mark.parametrize("options", [{}, {"ar1": True}, {"posterior": "averaged"}], ids=str)
+def test_the_origin_of_a_dropped_smooth_does_not_move_the_intercept(term, options):
+    t, u = rng(2).uniform(size=(2, 200))
+    frame = lines().assign(u=u, g=["p", "q"] * 100)
+    near, far = (
+        vard.gam(f"y ~ a + {term}", frame.assign(t=t + shift), alpha=30.0, **options)
+        for shift in (0, 2000)
+    )
+    assert set(far.classification.drop("a")) == {"zero"}
+    assert far.params["Intercept"] == pytest.approx(near.params["Intercept"], rel=1e-4)
+    assert far.bse["Intercept"] == pytest.approx(near.bse["Intercept"], rel=1e-4)

@@ -26,7 +26,8 @@ class Coefficients:
     columns, unit
         Each is `unit` × the coefficient of one of the layout's columns.
     centring
-        The intercept is that of the layout less `centring` @ those coefficients.
+        The intercept is that of the layout less `centring` @ those coefficients. It is 0
+        for a smooth's dropped slope, which would otherwise carry its error all the way to x = 0.
     plain
         How many come before the spline coefficients.
     tilt
@@ -43,16 +44,19 @@ class Coefficients:
 
     @classmethod
     def of(cls, fitted: FittedModel) -> Coefficients:
-        design = fitted.design
+        design, stayed = fitted.design, _stayed_blocks(fitted)
         by_role: dict[str, list[_Entry]] = {"slope": [], "level": [], "curve": []}
         for term, verdict in zip(design.terms, fitted.classes, strict=True):
             column, splines = design.columns(term).start, 0
             is_curved = verdict == "nonlinear" or fitted.estimate.inclusion is not None
+            centres = design.components[term.component].centres_dropped_slopes
+            is_centred = centres & ~stayed[design.blocks(term)]
             for at, each in enumerate(term.blocks):
                 size = len(each.block.centre)
                 if each.role in ("slope", "level"):
                     is_tilt = verdict == "nonlinear" and at in term.tilts
-                    by_role[each.role].append((each.name, column, each.unit, each.mean, is_tilt))
+                    mean = 0.0 if is_centred[at] else each.mean
+                    by_role[each.role].append((each.name, column, each.unit, mean, is_tilt))
                 elif is_curved and each.role == "curve":
                     names = enumerate(f"{term.label}.{splines + k + 1}" for k in range(size))
                     by_role["curve"] += [(name, column + k, 1.0, 0.0, False) for k, name in names]
@@ -81,12 +85,10 @@ class Coefficients:
 
         A factor that stayed brings each level that has an estimate, as all do under averaging.
         """
-        design, selected = self.fitted.design, self.fitted.estimate.selected
-        layout = design.layout
-        stayed = selected | layout.lines_of(selected)
+        design, stayed = self.fitted.design, _stayed_blocks(self.fitted)
         for term in self.fitted.selected_terms:
             stayed[design.blocks(term)] |= term.has_role("level")
-        return self.estimated & stayed[layout.owner[self.columns]]
+        return self.estimated & stayed[design.layout.owner[self.columns]]
 
     @cached_property
     def _terms(self) -> Integers:
@@ -125,6 +127,12 @@ class Coefficients:
             figures[:, 3] * np.append(self.fitted.searched(), 1)[self._terms], 1
         )
         return pd.DataFrame(figures, self.names, ["coef", "se", "statistic", "p", "lower", "upper"])
+
+
+def _stayed_blocks(fitted: FittedModel) -> Flags:
+    """The selected blocks, and the lines of the curves among them."""
+    selected = fitted.estimate.selected
+    return selected | fitted.design.layout.lines_of(selected)
 
 
 def term_labels(fitted: FittedModel) -> pd.Index:

@@ -59,6 +59,9 @@ class Estimates:
 
         Only nonlinear terms have spline coefficients, and a dropped coefficient is exactly 0.
         With ``posterior="averaged"``, dropped terms have estimates too.
+
+        The intercept is the value at 0 of each variable that has a slope. A smooth whose slope
+        was dropped counts at its average instead, so the origin of its variable does not matter.
         """
         return pd.Series(self._coefficients.value, self._coefficients.names, copy=True)
 

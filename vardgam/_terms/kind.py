@@ -108,6 +108,8 @@ class TermKind:
     has_derivative: ClassVar[bool] = False
     # Whether a missing number makes its raw columns 0, and not those at the usual value.
     vanishes_in_gaps: ClassVar[bool] = False
+    # Whether the reported intercept takes a dropped slope at its variable's mean, and not at 0.
+    centres_dropped_slopes: ClassVar[bool] = False
     # Above 1, that many terms share a component, which `join` makes.
     terms_per_component: ClassVar[int] = 1
 

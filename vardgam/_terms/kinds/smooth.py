@@ -74,6 +74,7 @@ class Smooth(TermKind):
     )
     has_derivative = True
     vanishes_in_gaps = True
+    centres_dropped_slopes = True
 
     @classmethod
     def read(cls, call: Call) -> list[TermSpec] | None:

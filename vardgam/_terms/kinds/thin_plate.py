@@ -41,6 +41,7 @@ class IsotropicSurface(TermKind):
     )
     style = "surface"
     vanishes_in_gaps = True
+    centres_dropped_slopes = True
 
     @classmethod
     def read(cls, call: Call) -> list[TermSpec] | None:
