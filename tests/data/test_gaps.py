@@ -141,3 +141,19 @@ def test_the_estimator_takes_nan(frame):
 def test_a_column_without_values_is_named():
     with pytest.raises(vard.VardError, match="z in s.z. is missing in every row"):
         gam(FORMULA, plain().assign(z=pd.NA))
+
+
+@pytest.mark.parametrize("formula", ["y ~ (1 | g)", "y ~ (1 | g) + (1 | h)", "y ~ (1 | g/h)"])
+def test_random_intercepts_alone_predict_the_rows_that_lack_a_group(formula):
+    rng = np.random.default_rng(0)
+    g, h = rng.integers(8, size=300), rng.integers(5, size=300)
+    y = 2 * np.cos(g) + np.cos(2 * h) + rng.normal(size=300)
+    frame = pd.DataFrame({"g": np.where(g > 0, g, np.nan), "h": h, "y": y})
+    fit = gam(formula, frame)
+    for res in (fit, pickle.loads(pickle.dumps(fit))):
+        np.testing.assert_allclose(res.predict(frame), fit.fittedvalues)
+        assert res.predict(frame)[g == 0].mean() == pytest.approx(y[g == 0].mean(), abs=0.2)
+    assert vard.gam(formula, frame).predict(frame)[g == 0].isna().all()
+    if "+" in formula:
+        lacking, new = (fit.get_prediction(frame.assign(h=each)) for each in (np.nan, 99))
+        pd.testing.assert_frame_equal(lacking.summary_frame(), new.summary_frame())

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._data.chunks import Values
 from .._data.reading import columns_of
-from .._data.variable import Variable
+from .._data.variable import MISSING, Variable
 from .._inference.study import Steps, Structure
 from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Block, Correlated, Layout
@@ -186,7 +186,12 @@ class Design:
 
     @cached_property
     def takes_gaps(self) -> bool:
-        """Whether a row may lack a predictor."""
+        """Whether a row may lack a predictor.
+
+        Groups have no usual values, so a design of groups alone shows it only by a level for gaps.
+        """
+        if all(each.kind == "group" for each in self.variables):
+            return any(MISSING in each.levels for each in self.variables)
         return any(each.usual for each in self.components)
 
     def gap_term(self, term: Term) -> Term | None:
