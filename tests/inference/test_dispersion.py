@@ -137,3 +137,10 @@ def test_refusals(options, message):
 def test_dask_is_refused():
     with pytest.raises(vard.VardError, match="dispersion cannot be used with a Dask"):
         vard.gam(MEAN, dd.from_pandas(table(50), npartitions=2), dispersion="~ x")
+
+
+def test_the_fit_has_not_converged_unless_its_variance_model_has():
+    with pytest.warns(vard.VardWarning, match="In dispersion: The fit did not converge"):
+        res = vard.gam("y ~ x", table(300), dispersion=SPREAD, max_iter=2)
+    assert not res.dispersion.converged
+    assert not res.converged

@@ -93,7 +93,13 @@ def with_variance(mean: Fitting, formula: Formula) -> tuple[FittedModel, list[st
     spread, own = _of_residuals(mean, formula, fit, given).run()
     spread = replace(spread, weighted=False)
     fitted, warnings = _reweighted(mean, given * np.exp(-_log_variances(spread))).run()
-    fitted = replace(fitted, weighted=weighted, dispersion=Dispersion(spread, float(given.mean())))
+    converged = fitted.estimate.converged and spread.estimate.converged
+    fitted = replace(
+        fitted,
+        estimate=replace(fitted.estimate, converged=converged),
+        weighted=weighted,
+        dispersion=Dispersion(spread, float(given.mean())),
+    )
     return fitted, [*warnings, *(f"In dispersion: {each}" for each in own if each not in warnings)]
 
 

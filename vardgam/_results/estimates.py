@@ -247,7 +247,7 @@ class Estimates:
 
     @property
     def converged(self) -> bool:
-        """Whether the fit at the chosen α converged."""
+        """Whether the fit at the chosen α converged, and that of any variance model."""
         return self._fitted.estimate.converged
 
     @property
