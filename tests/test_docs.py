@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import warnings
 from pathlib import Path
 
 import nbclient
@@ -34,6 +35,7 @@ def name_of(page):
 def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     with quietly():
+        warnings.filterwarnings("error", ".*did not converge", vard.VardWarning)
         exec("\n".join(blocks(page, "python")), {})
     shown = words(" ".join(blocks(page, "text")))
     close = [w if isinstance(w, str) else pytest.approx(w, rel=0.01) for w in shown]
@@ -92,3 +94,4 @@ def test_the_notebook_runs_and_shows_each_figure_once(tmp_path, monkeypatch):
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         figures = sum("image/png" in output.get("data", {}) for output in cell.outputs)
         assert figures == cell.source.count(".plot"), cell.source
+        assert "did not converge" not in str(cell.outputs), cell.source
