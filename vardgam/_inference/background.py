@@ -16,6 +16,7 @@ from scipy import sparse
 from .._linalg.compiled import Floats, Integers
 from .._linalg.rank import independent
 from .._linalg.ridge import Normal, Penalty, Ridge, solve_ridge
+from . import low_rank
 from .dropped import admit_dropped
 from .evidence import Evidence
 from .ties import Ties
@@ -123,12 +124,9 @@ class Background:
         dropped = ~self.evidence.supported[owner]
         root = np.sqrt(np.where(dropped, self.ridge, self.ridge - self.believed))
         factor = self.solution.factor * root[:, None]
-        guarded = factor.T @ factor
-        spent = self.solution.edf.sum() + np.trace(guarded) - np.sum(guarded**2)
-        if self.solution.local is not None:
-            local = sparse.diags(root) @ self.solution.local
-            spent += local.power(2).sum() - (local.T @ local).power(2).sum()
-            spent -= 2 * np.sum((local.T @ factor) ** 2)
+        local = sparse.diags(root) @ self.solution.scaled_local(1.0)
+        guarded = low_rank.trace(factor, local) - low_rank.trace_of_square(factor, local)
+        spent = self.solution.edf.sum() + guarded
         return max(self.evidence.rows - float(spent), 1e-3)
 
     @cached_property

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .._linalg.compiled import Floats, Integers
 from .._linalg.ridge import Penalty
+from . import low_rank
 from .background import Background
 from .cavity import Group
 
@@ -41,11 +42,9 @@ class GroupVariances:
         solution, rows = self._background.solution, self._body + at
         factor, local = solution.factor[rows], solution.scaled_local(1.0)[rows]
         precision, edf = self._precision[at][:, at], max(float(solution.edf[rows].sum()), 1e-100)
-        image = precision @ factor
-        left = np.sum((factor.T @ image) ** 2) + 2 * np.sum((local.T @ image) ** 2)
-        left += (local.T @ precision @ local).power(2).sum()
+        left = low_rank.trace_of_square(factor, local, precision)
         # The bounds hold exactly, and take over where a variance near 0 leaves only rounding.
-        return min(max(2 * edf - len(at) + float(left), edf**2 / len(at)), edf)
+        return min(max(2 * edf - len(at) + left, edf**2 / len(at)), edf)
 
     def df(self, group: Group, combinations: Floats) -> float:
         """The least among some combinations of the group's probes; inf without random effects."""

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._linalg.compiled import Floats, Integers
 from .._linalg.ridge import solve_ridge
-from . import weighted_chi2
+from . import low_rank, weighted_chi2
 from .background import Background
 from .ties import Ties
 
@@ -129,15 +129,13 @@ def _law(
 ) -> _Scores | None:
     """For scores of variance square - shared @ shared.T - local @ local.T, which may be huge."""
     whole = float(square.diagonal().sum())
-    total = whole - float(np.sum(shared**2) + local.power(2).sum())
+    total = whole - low_rank.trace(shared, local)
     if not total > _NEGLIGIBLE * whole:
         return None
     if len(shared) <= _MOST_EXACT:
         variance = (square - local @ local.T).toarray() - shared @ shared.T
         weights = np.linalg.eigvalsh(variance).astype(float)
         return _Scores(statistic, total, float(weights @ weights), weights, df)
-    narrow = local if local.shape[1] <= local.shape[0] else local.T
-    second = square.power(2).sum() + (narrow.T @ narrow).power(2).sum()
-    second += np.sum((shared.T @ shared) ** 2) + 2 * np.sum((local.T @ shared) ** 2)
+    second = square.power(2).sum() + low_rank.trace_of_square(shared, local)
     second -= 2 * (np.sum(square @ shared * shared) + (square @ local).multiply(local).sum())
     return _Scores(statistic, total, max(float(second), total**2 / len(shared)), None, df)
