@@ -1,4 +1,4 @@
-"""Checks of a fitted model on its sample of rows: enough knots, and concurvity."""
+"""Whether each spline has enough knots, judged on the fit's sample of rows."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from .._data.chunks import Values
@@ -14,6 +13,7 @@ from .._data.reading import EncodedRows
 from .._data.response_scan import sample_positions
 from .._data.series import Whitening
 from .._fitted.model import BasisCheck, FittedModel
+from .._fitted.residuals import working_values
 from .._linalg.compiled import Flags, Floats
 from .._terms.kind import TermKind
 from .._terms.raw import own_rows
@@ -21,20 +21,6 @@ from .._terms.raw import own_rows
 # A spline is flagged when more knots explain this share of the residual variance, at this
 # level of significance shared among all splines.
 _MATERIAL_GAIN, _SIGNIFICANCE = 0.02, 0.01
-# Concurvity works on dense columns, at a cost of their number cubed.
-_MOST_RANDOM_LEVELS = 500
-
-
-def working(fitted: FittedModel, sample: EncodedRows) -> tuple[Floats, Floats, Floats]:
-    """The linear predictor of some rows, their working weights and their working residuals."""
-    family, typical = fitted.family, fitted.estimate.likelihood.typical
-    linear = fitted.linear(sample)
-    if family.is_linear:
-        return linear, sample.weights, sample.y - linear
-    relative = sample.weights / fitted.weight_unit
-    weight, residual = family.step(sample.y, family.mean(linear), typical, relative)
-    usable = np.isfinite(weight) & np.isfinite(residual)
-    return linear, np.where(usable, weight * sample.weights, 0), np.where(usable, residual, 0)
 
 
 def check_basis(fitted: FittedModel, rows: EncodedRows | None = None) -> tuple[BasisCheck, ...]:
@@ -83,7 +69,7 @@ class Residuals(NamedTuple):
 
     @classmethod
     def of(cls, fitted: FittedModel, rows: EncodedRows) -> Residuals:
-        _, weight, residual = working(fitted, rows)
+        _, weight, residual = working_values(fitted, rows)
         if fitted.ar1 is None or fitted.ar1.series is None:
             return cls(residual, weight, rows.values, None)
         own = fitted.ar1.series.whitening(fitted.ar1.rho, weight).take(sample_positions(len(rows)))
@@ -105,36 +91,3 @@ class Residuals(NamedTuple):
         scores = rows.project([weight * self.values])[0] @ vectors
         fit = rows.times(vectors @ (scores / values)) * (weight > 0)
         return float(scores**2 @ (1 / values)), len(values), fit
-
-
-def concurvity(fitted: FittedModel) -> pd.DataFrame:
-    """The share of each staying term's variance that the others' columns can reproduce."""
-    sample, design = fitted.require_sample("concurvity()"), fitted.design
-    weight = working(fitted, sample)[1]
-    root, share = np.sqrt(weight)[:, None], weight / weight.sum()
-    labels, bases, effects = [], [], []
-    for term in fitted.selected_terms:
-        columns = design.columns(term)
-        if term.has_role("random") and columns.stop - columns.start > _MOST_RANDOM_LEVELS:
-            continue
-        used = np.isin(np.arange(columns.start, columns.stop), fitted.estimate.posterior.columns)
-        dense = design.term_columns(term, sample.values, len(sample))[:, used].toarray()
-        dense = (dense - share @ dense) * root
-        size = np.linalg.norm(dense, axis=0)
-        vectors, values, _ = np.linalg.svd(dense / np.where(size > 0, size, 1), full_matrices=False)
-        labels.append(term.label)
-        bases.append(vectors[:, values > 1e-7])  # the columns have length 1, so less is rounding
-        effects.append(bases[-1].T @ (dense @ fitted.coef[columns][used]))
-    found = np.zeros((len(labels), 2))
-    if len(labels) > 1:
-        joined = np.hstack(bases)
-        # The ridge keeps the inverse finite where one term duplicates another.
-        inverse = np.linalg.inv(joined.T @ joined + 1e-9 * np.eye(joined.shape[1]))
-        ends = np.cumsum([0, *(len(effect) for effect in effects)])
-        for row, effect, low, high in zip(found, effects, ends, ends[1:], strict=False):
-            if effect.any():
-                # The Gram matrix of what is left of the term, once the others are taken out.
-                left = np.linalg.inv(inverse[low:high, low:high])
-                unit = effect / np.linalg.norm(effect)
-                row[:] = 1 - unit @ left @ unit, 1 - np.linalg.eigvalsh(left)[0]
-    return pd.DataFrame(found.clip(0, 1), pd.Index(labels, name="term"), ["observed", "worst"])

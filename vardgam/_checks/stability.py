@@ -13,8 +13,8 @@ from .._data.reading import EncodedRows
 from .._engine.select import select
 from .._engine.solver import Solver, prefers_columns
 from .._engine.workers import Workers
-from .._fitted.coefficients import term_labels
 from .._fitted.model import CLASSES, FittedModel, classify
+from .._fitted.term_tables import term_labels
 from .._inference.estimate import JointRefits, completed
 from .._inference.shapes import obeying
 

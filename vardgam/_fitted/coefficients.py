@@ -1,4 +1,4 @@
-"""Coefficients in the data's own units, and the table of terms."""
+"""Coefficients in the data's own units."""
 
 from __future__ import annotations
 
@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._linalg.compiled import Flags, Floats, Integers
-from .._terms.term import Term
 from .errors import CoefficientErrors
-from .model import CLASSES, FittedModel
+from .model import FittedModel
 
 # A coefficient's name, column, unit and centring, and whether it is a tilt.
 _Entry = tuple[str, int, float, float, bool]
@@ -133,45 +132,3 @@ def _stayed_blocks(fitted: FittedModel) -> Flags:
     """The selected blocks, and the lines of the curves among them."""
     selected = fitted.estimate.selected
     return selected | fitted.design.layout.lines_of(selected)
-
-
-def term_labels(fitted: FittedModel) -> pd.Index:
-    return pd.Index([term.label for term in fitted.design.terms], name="term")
-
-
-def term_table(fitted: FittedModel) -> pd.DataFrame:
-    design, posterior = fitted.design, fitted.estimate.posterior
-    variance = np.where(design.layout.unpenalised, np.inf, posterior.variance).tolist()
-    edf = design.layout.total(posterior.edf).tolist()
-
-    def largest(term: Term, curved: bool) -> float:
-        blocks = zip(term.blocks, variance[design.blocks(term)], strict=True)
-        own = (r2 * b.unit * b.unit for b, r2 in blocks if (b.role == "curve") == curved)
-        return max(own, default=np.nan)
-
-    columns = {
-        "class": fitted.classes,
-        "edf": [sum(edf[design.blocks(term)], 0.0) for term in design.terms],
-        "effect_sd": fitted.effect_sd.copy(),
-        "r2_linear": [largest(term, False) for term in design.terms],
-        "r2_nonlinear": [largest(term, True) for term in design.terms],
-        "knots": [knot_count(fitted, term) for term in design.terms],
-    }
-    return pd.DataFrame(columns, index=term_labels(fitted))
-
-
-def p_value_table(fitted: FittedModel) -> pd.DataFrame | None:
-    if fitted.uncertainty is None:
-        return None
-    tests = np.minimum(fitted.uncertainty.tests * fitted.searched()[:, None], 1.0)
-    return pd.DataFrame(tests, term_labels(fitted), ["p_value", "p_nonlinear"])
-
-
-def inclusion_table(fitted: FittedModel) -> pd.DataFrame | None:
-    if (found := fitted.estimate.inclusion) is None:
-        return None
-    return pd.DataFrame(found, term_labels(fitted), list(CLASSES[:3]), copy=True)
-
-
-def knot_count(fitted: FittedModel, term: Term) -> float:
-    return fitted.design.components[term.component].knot_count

@@ -15,10 +15,10 @@ from .._families.family import Family
 from .._families.gaussian import Gaussian
 from .._linalg.compiled import Floats
 from ..errors import VardError, _share
-from .coefficients import term_labels
 from .model import FittedModel
 from .newdata import NewRows, lazily
 from .row_errors import RowErrors
+from .term_tables import term_labels
 
 
 def predict(fitted: FittedModel, rows: NewRows, which: str) -> Any:

@@ -1,4 +1,4 @@
-"""Values for each fitted row, and residuals that are standard normal under the model."""
+"""Values for each fitted row: means, and residuals of every kind."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from .._data.frames import Table
-from .._data.reading import FrameReader
+from .._data.reading import EncodedRows, FrameReader
 from .._data.variable import Variable
 from .._linalg.compiled import Floats
 from .model import FittedModel, Observed
@@ -89,3 +89,15 @@ def normal_residuals(fitted: FittedModel, observed: Observed) -> tuple[Floats, s
         return per_row(fitted, observed, "deviance").to_numpy() / np.sqrt(scale), name
     share = ends[0] + np.random.default_rng(_SEED).random(len(y)) * (ends[1] - ends[0])
     return special.ndtri(np.clip(share, 1e-15, 1 - 1e-15)), "Quantile residual"
+
+
+def working_values(fitted: FittedModel, sample: EncodedRows) -> tuple[Floats, Floats, Floats]:
+    """The linear predictor of some rows, their working weights and their working residuals."""
+    family, typical = fitted.family, fitted.estimate.likelihood.typical
+    linear = fitted.linear(sample)
+    if family.is_linear:
+        return linear, sample.weights, sample.y - linear
+    relative = sample.weights / fitted.weight_unit
+    weight, residual = family.step(sample.y, family.mean(linear), typical, relative)
+    usable = np.isfinite(weight) & np.isfinite(residual)
+    return linear, np.where(usable, weight * sample.weights, 0), np.where(usable, residual, 0)

@@ -1,4 +1,4 @@
-"""From the engine's estimate to a `FittedModel`: effect sizes, fitted values, and notes."""
+"""From the engine's estimate to a `FittedModel`: effect sizes and fitted values."""
 
 from __future__ import annotations
 
@@ -6,41 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks.basis import check_basis
-from .._checks.dependence import dependence
-from .._checks.odd_rows import dominating_rows, total_row
-from .._checks.separation import is_separated
-from .._checks.tails import heavy_tails
-from .._checks.unknowable import unknowable_variances
 from .._data.memory import MemorySource, MemoryStore
-from .._data.response_scan import SAMPLE_ROWS
 from .._data.series import Ar1
 from .._fitted.model import FittedModel, Observed
 from .._inference.estimate import Found
 from .._inference.study import Study
 from .._linalg.compiled import Floats
-from .._report.wording import brief_list
 from .._terms.design import Design
 from .._terms.moments import Moments
 from .._terms.term import Term
 from .._version import __version__
-from ..errors import _count, _listing
 from .origin import at_origin
 from .prepare import PreparedData
-from .read import Data
-
-# Below this many, a clustered 95% interval covers less than about 92%.
-_FEW_CLUSTERS = 20
-# Errors this correlated take a hundred steps to forget a shock.
-_NEAR_UNIT_ROOT = 0.99
-_NOT_CONVERGED = (
-    "The fit did not converge, so its estimates may be inaccurate. Raise max_iter, transform "
-    "very skewed predictors, or look for some that nearly duplicate each other."
-)
-_SEPARATED = (
-    "The predictors separate the outcomes, perfectly or within some level (separation). The fit "
-    "is finite, but the sizes of those effects and their intervals mean little."
-)
 
 
 def bare_model(
@@ -94,44 +71,6 @@ def bare_model(
     return at_origin(replace(fitted, sample=sample, observed=observed))
 
 
-def annotated(
-    fitted: FittedModel, prepared: PreparedData, found: Found
-) -> tuple[FittedModel, list[str]]:
-    """The model with its notes, and the warnings to raise about it."""
-    data, ar1 = prepared.data, fitted.ar1
-    store = data.store
-    warnings = [
-        *data.warnings,
-        *[_SEPARATED] * is_separated(fitted),
-        *_odd_rows(fitted, data),
-        *unknowable_variances(fitted, found.confined),
-    ]
-    notes = (
-        *warnings,
-        *prepared.notes,
-        *heavy_tails(fitted),
-        *_reasons(fitted.design, found),
-        *_notes(fitted, data.column_scan.weightless, data.has_gaps),
-    )
-    fitted = replace(fitted, notes=notes)
-    if isinstance(store, MemoryStore) and ar1 is None and not data.clusters:
-        fitted = replace(fitted, dependence=dependence(fitted, store, data.table))
-    elif isinstance(store, MemoryStore) and ar1 is not None and fitted.nobs > SAMPLE_ROWS:
-        # The sample lacks each row's neighbour, so this cannot wait.
-        fitted = replace(fitted, basis_checks=check_basis(fitted, store.part))
-    return fitted, warnings + [_NOT_CONVERGED] * (not fitted.estimate.converged)
-
-
-def _odd_rows(fitted: FittedModel, data: Data) -> list[str]:
-    """Of a Dask frame, only the sample and the partitions' extreme rows are looked at."""
-    store, first = data.store, fitted.design.response.expression.columns[0]
-    if isinstance(store, MemoryStore):
-        total = total_row(store.columns, store.index, first)
-        return total or dominating_rows(fitted, store.part, store.index)
-    assert data.response_scan.suspects is not None
-    return dominating_rows(fitted, *data.response_scan.suspects)
-
-
 def _effect_sizes(design: Design, moments: Moments, coefs: Floats) -> Floats:
     """The standard deviation of each term's effect, for each row of `coefs`."""
     sizes = np.zeros((len(coefs), len(design.terms)))
@@ -155,72 +94,3 @@ def _raw(term: Term, coefs: Floats, width: int) -> Floats:
         own = own if transform is None else own @ transform.T
         raw[:, first : first + own.shape[1]] += own
     return raw
-
-
-def _reasons(design: Design, found: Found) -> list[str]:
-    """Why the model is not as VARD alone would have it."""
-
-    def labels(terms: list[int]) -> str:
-        return brief_list([design.terms[each].label for each in terms])
-
-    notes = [
-        f"Stayed as confounders of the kept term {labels([term])}, which they predict: "
-        f"{labels(others)}"
-        for term, others in found.confounders.items()
-    ]
-    for term in found.contradicted:
-        notes.append(
-            f"The data contradict the shape of {labels([term])}: a free curve fits clearly better "
-            f"than one that is {design.structure.constraints[term].shape}. Its tests and "
-            "probabilities are those of the free curve."
-        )
-    if found.sure:
-        notes.append(f"Stayed because a test puts the effect beyond doubt: {labels(found.sure)}")
-    return notes
-
-
-def _notes(fitted: FittedModel, weightless: int, has_gaps: bool) -> list[str]:
-    design, goodness, family = fitted.design, fitted.estimate.goodness, fitted.family
-    response, notes = design.response, []
-    if response.has_levels or (response.source == "flag" and family.is_probability):
-        zero, one = response.levels or (False, True)
-        notes.append(
-            f"The response {response.expression.text} is 1 for {one!r} and 0 for {zero!r}."
-        )
-    if has_gaps:
-        remedy = " For their prediction intervals, add a variance model (dispersion)."
-        notes.append(
-            "Some rows lack a predictor. In those, the other effects are not adjusted for it, and "
-            "the noise is larger." + remedy * (family.is_linear and fitted.ar1 is None)
-        )
-    if weightless:
-        notes.append(f"Left out for a weight of 0: {_count(weightless, 'row')}.")
-    times = [
-        v.expression.text for v in (response, *design.variables) if v.kind in ("date", "duration")
-    ]
-    if times:
-        notes.append(
-            f"Times are measured in days, and their slopes are per day: {_listing(times)}."
-        )
-    if family.has_dispersion and goodness.is_exact:
-        notes.append(
-            "The model fits the response exactly, so its intervals and p-values say little."
-        )
-    if fitted.ar1 and fitted.ar1.is_estimated and abs(fitted.ar1.rho) > _NEAR_UNIT_ROOT:
-        notes.append(
-            "The errors are close to a random walk, which no trend can be told from. "
-            "Consider a model of the differences between successive rows."
-        )
-    spread = goodness.pearson / fitted.df_resid
-    if 0 < fitted.clusters < _FEW_CLUSTERS:
-        notes.append(
-            f"With only {fitted.clusters} clusters, the standard errors tend to be too small. "
-            "A random effect for the clusters is safer."
-        )
-    advice = None if fitted.binary or fitted.settings.is_robust else family.overdispersion_advice
-    if advice is not None and spread > max(1.5, 1 + 4 * np.sqrt(2 / fitted.df_resid)):
-        notes.append(
-            f"The residuals vary {spread:.1f} times as much as the family allows (overdispersion), "
-            f"so the intervals are too narrow. {advice}".strip()
-        )
-    return notes

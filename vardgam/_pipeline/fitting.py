@@ -20,8 +20,9 @@ from .._inference.estimate import Found, estimate
 from .._inference.study import FoundPairs, Study
 from .._report.wording import brief_list
 from .._terms.plan import TermPlan
-from .assemble import annotated, bare_model
+from .assemble import bare_model
 from .interactions import Interactions, search
+from .notes import annotated
 from .prepare import PreparedData, prepare
 from .read import Data, DataOptions
 from .serial import SerialFit, read_series

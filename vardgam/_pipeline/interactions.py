@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks.basis import working
 from .._data.reading import EncodedRows, columns_of
 from .._data.response_scan import ScanRequest
 from .._engine.selection import Settings
 from .._fitted.model import FittedModel
+from .._fitted.residuals import working_values
 from .._formula.specs import TermSpec
 from .._inference import pairs
 from .._inference.pairs import Pair, PairSearch, Residuals
@@ -60,7 +60,7 @@ def search(data: Data, pilot: FittedModel, settings: Settings, most: int) -> Int
     allowed = _allowed(data.plan, terms)
     if not allowed.any():
         return Interactions([], [[]], 0, 0.0)
-    _, weight, residual = working(pilot, rows)
+    _, weight, residual = working_values(pilot, rows)
     stayed = {term.label for term in pilot.selected_terms}
     least = 1e-9 * pilot.estimate.goodness.null_deviance / pilot.nobs
     residuals = Residuals(

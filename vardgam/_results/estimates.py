@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from .._fitted.coefficients import (
-    Coefficients,
+from .._fitted.coefficients import Coefficients
+from .._fitted.model import FittedModel
+from .._fitted.printed import variance_components
+from .._fitted.residuals import LazyRows, per_row
+from .._fitted.term_tables import (
     inclusion_table,
     p_value_table,
     term_labels,
     term_table,
 )
-from .._fitted.model import FittedModel
-from .._fitted.printed import variance_components
-from .._fitted.residuals import LazyRows, per_row
 from ..errors import VardError, _share
 from . import views
 from .hypotheses import t_test

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks.basis import working
 from .._data.columns import level_key
 from .._data.expression import Functions
 from .._data.reading import EncodedRows
@@ -17,7 +16,7 @@ from .._fitted import printed
 from .._fitted.combined import Difference, LevelCurve
 from .._fitted.effects import TermEffect
 from .._fitted.model import CLASSES, FittedModel, Observed
-from .._fitted.residuals import normal_residuals
+from .._fitted.residuals import normal_residuals, working_values
 from .._linalg.compiled import Integers
 from .._report import tables
 from .._terms.axes import GRID
@@ -50,7 +49,7 @@ def _to_draw(fitted: FittedModel, rows: EncodedRows) -> Integers:
 def residuals(fitted: FittedModel, rows: EncodedRows | None) -> tables.Residuals:
     """`rows` are all fitted rows, if they are at hand."""
     rows = rows or fitted.require_sample("plot_diagnostics()")
-    linear = working(fitted, rows)[0]
+    linear = fitted.linear(rows)
     found, kind = normal_residuals(
         fitted, Observed(rows.y, linear, rows.weight, pd.RangeIndex(len(rows)))
     )
@@ -86,7 +85,7 @@ def effects(
         wanted = not (fitted.binary or many_zeros)
     residual = None
     if rows is not None and wanted:
-        linear, _, residual = working(fitted, rows)
+        linear, _, residual = working_values(fitted, rows)
         if fitted.family.resists_outliers:  # its working residuals put a wild row on the curve
             residual = rows.y - linear
     return [_effect(each, look, functions, rows, residual) for each in chosen]

@@ -15,6 +15,7 @@ from .._data.expression import Functions
 from .._data.frames import is_dask
 from .._data.reading import EncodedRows
 from .._fitted import contrasts, prediction
+from .._fitted.draws import draw_predictions
 from .._fitted.model import FittedModel
 from .._fitted.newdata import NewRows, lazily, read_new
 from .._fitted.prediction import Prediction
@@ -213,7 +214,7 @@ class Predictions(Drawing):
             raise VardError(
                 f"{draws:,} draws of these rows would not fit in memory. Ask for fewer."
             )
-        return contrasts.sample(fitted, rows, draws, which, seed)
+        return draw_predictions(fitted, rows, draws, which, seed)
 
     def _read(self, fitted: FittedModel, purpose: str, new: Any, **options: Any) -> NewRows:
         if is_dask(new):

@@ -11,14 +11,15 @@ from typing import Any
 import pandas as pd
 
 from .._checks import basis
+from .._checks.concurvity import concurvity
 from .._checks.stability import stability
 from .._data.expression import Functions
 from .._data.reading import EncodedRows
 from .._engine.workers import Workers
-from .._fitted.coefficients import knot_count
 from .._fitted.combined import effect_of
 from .._fitted.model import CLASSES, BasisCheck, FittedModel
 from .._fitted.residuals import LazyRows
+from .._fitted.term_tables import knot_count
 from .._io import archive
 from .._report.wording import brief_formula
 from ..errors import VardError, _choice, _share, _whole
@@ -168,7 +169,7 @@ class GAMResults(Predictions):
             can reproduce; and `worst`, the same for the term's most easily mimicked shape.
             Random effects of more than 500 levels are left out.
         """
-        return basis.concurvity(self._fitted)
+        return concurvity(self._fitted)
 
     def stability(
         self,

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from .._fitted import printed
-from .._fitted.coefficients import (
-    Coefficients,
+from .._fitted.coefficients import Coefficients
+from .._fitted.model import BasisCheck, FittedModel
+from .._fitted.term_tables import (
     inclusion_table,
     p_value_table,
     term_labels,
     term_table,
 )
-from .._fitted.model import BasisCheck, FittedModel
 from .._report import tables
 from .._report.wording import brief_list
 
