@@ -154,13 +154,13 @@ def gam(
 
 
 class _Request(NamedTuple):
-    """A call, read and checked. `spread` is the formula of a variance model."""
+    """A call, read and checked. `dispersion` is the formula of a variance model."""
 
     formula: Formula
     family: Family
     settings: Settings
     data_options: DataOptions
-    spread: Formula | None
+    dispersion: Formula | None
 
 
 class GAM:
@@ -230,18 +230,18 @@ class GAM:
                 family.with_trials(),
                 replace(data_options, weights=formula.trials),
             )
-        spread = None
+        dispersion = None
         if options.dispersion is not None:
-            spread = variance_formula(options.dispersion, formula, scope, reserved)
+            dispersion = variance_formula(options.dispersion, formula, scope, reserved)
             require_variance_model(family, data_options, self._table)
-            data_options = replace(data_options, also=expressions_of(spread))
-        return _Request(formula, family, settings, data_options, spread)
+            data_options = replace(data_options, also=expressions_of(dispersion))
+        return _Request(formula, family, settings, data_options, dispersion)
 
     def fit(self, **options: Any) -> GAMResults:
         """Choose α, select the terms and form the posterior. The options are those of `gam`."""
         given = {**self._options, **options}
         request = self._interpret(given) if options else self._read
-        formula, family, settings, data_options, spread = request
+        formula, family, settings, data_options, dispersion = request
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
             data = read(formula, self._table, family, data_options)
@@ -249,13 +249,13 @@ class GAM:
                 settings.with_unequal_noise() if data.has_gaps and not data.binary else settings
             )
             fitting = Fitting(formula, data, settings, data_options, workers)
-            fitted, warnings = with_variance(fitting, spread) if spread else fitting.run()
+            fitted, warnings = with_variance(fitting, dispersion) if dispersion else fitting.run()
         for message in warnings:
             _warn(message)
         # Which coefficients there are depends on the fit, so each fit needs a model of its own.
         model = self if self._fitted is None else copy.copy(self)
         model._fitted, store = fitted, data.store
-        functions = {**formula.functions, **(spread.functions if spread else {})}
+        functions = {**formula.functions, **(dispersion.functions if dispersion else {})}
         if isinstance(store, DaskStore):
             lazy = LazyRows(store.frame, store.reader, store.variables)
             return GAMResults(fitted, functions, lazy, model)

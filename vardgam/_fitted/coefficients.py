@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._linalg.compiled import Flags, Floats, Integers
-from .errors import CoefficientErrors
 from .model import FittedModel
+from .term_errors import CoefficientErrors
 
 # A coefficient's name, column, unit and centring, and whether it is a tilt.
 _Entry = tuple[str, int, float, float, bool]

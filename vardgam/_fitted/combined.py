@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from .._formula.tokens import plain
+from .._formula.tokens import canonical_label
 from .._linalg.compiled import Floats
 from .._terms.axes import Points
 from .._terms.term import Term
 from .effects import TermEffect
-from .errors import Errors, spread_errors, term_errors
 from .model import FittedModel
+from .term_errors import Errors, spread_errors, term_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,9 @@ class Difference(LevelCurve):
 def effect_of(fitted: FittedModel, label: object, scale: str) -> TermEffect:
     """The effect that a label stands for. "te(a, b)" is ti(a, b) with s(a) and s(b)."""
     design = fitted.design
-    if plain(str(label)).startswith("te(") and label not in [term.label for term in design.terms]:
+    if canonical_label(str(label)).startswith("te(") and label not in [
+        term.label for term in design.terms
+    ]:
         term = design.term("ti" + str(label).strip().removeprefix("te"))
         margins = (design.terms[at] for at in design.structure.margins[design.terms.index(term)])
         by = design.components[term.component].by

@@ -11,10 +11,10 @@ from scipy import sparse
 from .._linalg.compiled import Floats
 from .._terms.term import Term
 from ..errors import VardError
-from .errors import term_errors
 from .model import FittedModel
 from .newdata import NewRows
 from .row_errors import Loadings, RowErrors, without_terms
+from .term_errors import term_errors
 
 
 def contrast(

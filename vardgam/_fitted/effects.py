@@ -21,10 +21,10 @@ from .._terms.axes import GRID, Axes, Points
 from .._terms.kind import TermKind
 from .._terms.term import Term
 from ..errors import VardError
-from .errors import Errors, term_errors
 from .model import FittedModel
 from .newdata import warn_of_extrapolation
 from .prediction import interval
+from .term_errors import Errors, term_errors
 
 # With this many draws, a simultaneous band's width has a simulation error of about 0.5%.
 _DRAWS = 10_000

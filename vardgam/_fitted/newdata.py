@@ -94,11 +94,11 @@ def read_new(
     weight = found.pop() if extra else None
     if weight is not None and (weight <= 0).any():
         raise VardError("The weights of new rows must be above 0.")
-    if with_noise and (spread := fitted.dispersion) is not None:
-        rows = read_new(spread.model, functions, data)
-        precision = rows.spread(np.exp(-spread.model.linear(rows.part)))
+    if with_noise and (dispersion := fitted.dispersion) is not None:
+        rows = read_new(dispersion.model, functions, data)
+        precision = rows.spread(np.exp(-dispersion.model.linear(rows.part)))
         precision = precision if complete.mask is None else precision[complete.mask]
-        weight = precision * (spread.weight if weight is None else weight)
+        weight = precision * (dispersion.weight if weight is None else weight)
     known, added = dict(zip(needed, found, strict=False)), found[len(needed) :]
     unknown = {}
     for at in design.variables_of(design.terms) if with_dropped else ():

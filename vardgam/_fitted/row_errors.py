@@ -17,9 +17,9 @@ from .._linalg.compiled import Flags, Floats
 from .._linalg.tail import row_squares
 from .._terms.raw import filled
 from .._terms.term import Term
-from .errors import covariance_root, spread_errors
 from .model import FittedModel
 from .newdata import NewRows
+from .term_errors import covariance_root, spread_errors
 
 _MOST_CELLS = 2_000_000
 

@@ -9,7 +9,7 @@ from typing import Any
 from .._data.columns import level_key
 from .._data.expression import Expression, VariableSpec
 from ..errors import VardError, _listing, _suggest
-from .specs import TermSpec, plain
+from .specs import TermSpec, bare_term
 from .syntax import Atom
 
 _FACTOR_CALLS = ("C", "factor", "as.factor")
@@ -108,7 +108,7 @@ def specs_of(atom: Atom, read_call: CallReader) -> list[TermSpec]:
             return [_offset(call)]
         if specs := read_call(call):
             return specs
-    return [plain(atom.expression(atom.tree))]
+    return [bare_term(atom.expression(atom.tree))]
 
 
 def _offset(call: Call) -> TermSpec:

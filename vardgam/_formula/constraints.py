@@ -27,7 +27,7 @@ def read_constraints(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     exact = {name: at for at, name in enumerate(names)}
     used: dict[str, int] = {}
 
-    def plain(match: re.Match[str]) -> str:
+    def rewritten(match: re.Match[str]) -> str:
         if match["name"] is not None:
             at = exact.get(match["name"], place[match["name"].replace(" ", "")])
             used[stand_in := f"b{at}"] = at
@@ -42,7 +42,7 @@ def read_constraints(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     pattern = rf"`?(?P<name>{known})`?(?![\w.\[(])|(?P<number>{_NUMBER})|[^\s=,+*/()-][^\s=,+*/-]*"
     try:
         # formulaic cannot read a sign that follows another operator.
-        equations = _SIGNED.sub(r"\1 (0 \2 \3)", re.sub(pattern, plain, text))
+        equations = _SIGNED.sub(r"\1 (0 \2 \3)", re.sub(pattern, rewritten, text))
         found = LinearConstraints.from_spec(equations, list(used))
     except VardError:
         raise

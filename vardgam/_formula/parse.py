@@ -12,7 +12,7 @@ from .._data.expression import Expression, VariableSpec
 from ..errors import VardError
 from . import algebra, bars
 from .calls import CallReader, specs_of
-from .specs import TermSpec, plain
+from .specs import TermSpec, bare_term
 from .syntax import Atom, Scope
 from .tokens import CLOSERS, quote, spell, split, tokenise
 
@@ -231,7 +231,7 @@ class _TermReader:
 
     def _atoms(self, tokens: list[str]) -> list[TermSpec]:
         if tokens == ["."]:
-            return [plain(column(name), implied=True) for name in self.others]
+            return [bare_term(column(name), implied=True) for name in self.others]
         if tokens[:3] != ["s", "(", "."]:
             return specs_of(Atom(tokens, self.scope), self.read_call)
         if not self.others:

@@ -70,7 +70,7 @@ class TermSpec:
         return replace(self, by=by, label=f"{self.label}:{by.expression.text}")
 
 
-def plain(expression: Expression, implied: bool = False) -> TermSpec:
+def bare_term(expression: Expression, implied: bool = False) -> TermSpec:
     """A bare variable: a line if it holds numbers, and a factor if it holds levels."""
     text, variables = expression.text, (VariableSpec(expression, "either"),)
     return TermSpec(None, text, variables, names=(text,), references=(None,), implied=implied)

@@ -86,7 +86,7 @@ def quote(column: str) -> str:
     return f"Q({column!r})" if "`" in column else f"`{column}`"
 
 
-def plain(label: str) -> str:
+def canonical_label(label: str) -> str:
     """A label without the spacing and quoting that do not change which term it means."""
     text = re.sub(r"""Q\(\s*(["'])(.*?)\1\s*\)""", r"\2", label)
     text = re.sub(r"""[\s`"']""", "", text).replace("^", "**")

@@ -17,7 +17,7 @@ from .._data.response_scan import ResponseScan, ScanRequest
 from .._data.variable import MISSING, Variable, learn
 from .._families.family import Family
 from .._formula.parse import Formula, column
-from .._formula.specs import TermSpec, plain
+from .._formula.specs import TermSpec, bare_term
 from .._terms.design import Design
 from .._terms.plan import TermPlan, variable_key, with_flags_as_factors
 from ..errors import VardError, _count, _listing
@@ -151,7 +151,7 @@ def _gap_flags(plan: TermPlan, column_scan: ColumnScan) -> list[TermSpec]:
             own = variable.expression
             own = column(own.columns[0]) if len(own.columns) == 1 else own
             flag = Expression(f"missing({own.text})", ("isna", own.node))
-            found.setdefault(own.columns, plain(flag))
+            found.setdefault(own.columns, bare_term(flag))
     return [spec for spec in found.values() if spec is not None]
 
 

@@ -83,22 +83,22 @@ def with_variance(mean: Fitting, formula: Formula) -> tuple[FittedModel, list[st
     given, weighted = store.part.weights, store.part.weight is not None
     log_variance = np.zeros(len(given))
     for _ in range(_MAX_ROUNDS):
-        variance = _of_residuals(mean, formula, _quick(mean), given)
-        before, log_variance = log_variance, _log_variances(_quick(variance))
+        variance = _quick(_of_residuals(mean, formula, _quick(mean), given))
+        before, log_variance = log_variance, _log_variances(variance)
         mean = _reweighted(mean, given * np.exp(-log_variance))
         if np.std(log_variance - before) < _TOLERANCE:
             break
     # A quick fit has neither pairs nor more knots, and would leave their effects in the noise.
     fit = mean.run()[0] if mean.adds_terms else _quick(mean)
-    spread, own = _of_residuals(mean, formula, fit, given).run()
-    spread = replace(spread, weighted=False)
-    fitted, warnings = _reweighted(mean, given * np.exp(-_log_variances(spread))).run()
-    converged = fitted.estimate.converged and spread.estimate.converged
+    variance, own = _of_residuals(mean, formula, fit, given).run()
+    variance = replace(variance, weighted=False)
+    fitted, warnings = _reweighted(mean, given * np.exp(-_log_variances(variance))).run()
+    converged = fitted.estimate.converged and variance.estimate.converged
     fitted = replace(
         fitted,
         estimate=replace(fitted.estimate, converged=converged),
         weighted=weighted,
-        dispersion=Dispersion(spread, float(given.mean())),
+        dispersion=Dispersion(variance, float(given.mean())),
     )
     return fitted, [*warnings, *(f"In dispersion: {each}" for each in own if each not in warnings)]
 
@@ -107,9 +107,9 @@ def _quick(fitting: Fitting) -> FittedModel:
     return fitting.pilot([term.spec for term in fitting.data.plan.terms])[0]
 
 
-def _log_variances(spread: FittedModel) -> Floats:
-    assert spread.observed is not None
-    return spread.observed.linear
+def _log_variances(variance: FittedModel) -> Floats:
+    assert variance.observed is not None
+    return variance.observed.linear
 
 
 def _reweighted(mean: Fitting, weight: Floats) -> Fitting:

@@ -17,7 +17,7 @@ from .._io.archive import replacing
 from .._report.tables import Effect, Overview
 from .._terms.term import Term
 from ..errors import _choice, _share, _warn
-from . import plot_tables, views
+from . import plot_tables, summary_tables
 from .estimates import Estimates
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Drawing(Estimates):
         return basis.check_basis(self._fitted)
 
     def _overview(self, level: float = 0.95) -> Overview:
-        return views.overview(self._fitted, self._coefficients, self._basis_checks, level)
+        return summary_tables.overview(self._fitted, self._coefficients, self._basis_checks, level)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The fit's figures, the terms that stayed with their tests, and slopes and levels.
@@ -176,13 +176,13 @@ class Drawing(Estimates):
         """The size of each term's effect along α."""
         from .._report.tuning import plot_path
 
-        return plot_path(views.tuning(self._fitted), ax)
+        return plot_path(summary_tables.tuning(self._fitted), ax)
 
     def plot_cv(self, ax: Axes | None = None) -> Figure:
         """The cross-validation curve, with the chosen α marked."""
         from .._report.tuning import plot_cv
 
-        return plot_cv(views.tuning(self._fitted), ax)
+        return plot_cv(summary_tables.tuning(self._fitted), ax)
 
     def plot_diagnostics(self) -> Figure:
         """Residual plots and a QQ plot, on residuals that are normal if the family is right."""

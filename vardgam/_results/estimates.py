@@ -19,7 +19,7 @@ from .._fitted.term_tables import (
     term_table,
 )
 from ..errors import VardError, _share
-from . import views
+from . import summary_tables
 from .hypotheses import t_test
 
 
@@ -208,7 +208,7 @@ class Estimates:
     @property
     def rsquared(self) -> float:
         """The share of the null deviance that the model explains, or R² for a Gaussian model."""
-        return views.explained(self._fitted)
+        return summary_tables.explained(self._fitted)
 
     @property
     def rsquared_adj(self) -> float:
@@ -238,12 +238,12 @@ class Estimates:
     @property
     def aic(self) -> float:
         """Akaike's criterion, on the effective degrees of freedom."""
-        return views.information_criterion(self._fitted, 2)
+        return summary_tables.information_criterion(self._fitted, 2)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, from `llf` and the effective degrees of freedom."""
-        return views.information_criterion(self._fitted, math.log(self.nobs))
+        return summary_tables.information_criterion(self._fitted, math.log(self.nobs))
 
     @property
     def converged(self) -> bool:
@@ -275,12 +275,12 @@ class Estimates:
         It has a row for each `alpha`, with the `mean` and `sd` over the folds of the held-out
         loss. The loss of a far-out row is capped, so that one such row cannot choose α.
         """
-        return views.cv_table(self._fitted)
+        return summary_tables.cv_table(self._fitted)
 
     @property
     def path(self) -> pd.DataFrame:
         """The standard deviation of each term's effect at each α, before the refit."""
-        return views.tuning(self._fitted).path
+        return summary_tables.tuning(self._fitted).path
 
     # The plug-in interface of maketables.
 

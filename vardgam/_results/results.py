@@ -86,8 +86,8 @@ class GAMResults(Predictions):
         Its `predict` gives the variance of a row of weight 1, up to the factor `scale` of these
         results, which is near 1.
         """
-        spread = self._fitted.dispersion
-        return None if spread is None else GAMResults(spread.model, self._functions)
+        found = self._fitted.dispersion
+        return None if found is None else GAMResults(found.model, self._functions)
 
     def partial_effect(
         self,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .._formula.tokens import plain
+from .._formula.tokens import canonical_label
 from ..errors import VardError, _listing, _suggest
 
 
@@ -13,9 +13,11 @@ def find_label(label: object, spellings: Sequence[Sequence[str]], what: str) -> 
     labels = [each[0] for each in spellings]
     if label in labels if isinstance(label, str) else False:
         return labels.index(str(label))
-    wanted = plain(str(label))
-    matches = [at for at, each in enumerate(labels) if plain(each) == wanted]
-    matches = matches or [at for at, each in enumerate(spellings) if wanted in map(plain, each[1:])]
+    wanted = canonical_label(str(label))
+    matches = [at for at, each in enumerate(labels) if canonical_label(each) == wanted]
+    matches = matches or [
+        at for at, each in enumerate(spellings) if wanted in map(canonical_label, each[1:])
+    ]
     if len(matches) == 1:
         return matches[0]
     if matches:

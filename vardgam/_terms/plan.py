@@ -16,7 +16,7 @@ from .._data.expression import Role, VariableSpec
 from .._data.ranges import without_codes
 from .._data.response_scan import ResponseScan
 from .._data.variable import Variable
-from .._formula.specs import TermSpec, plain
+from .._formula.specs import TermSpec, bare_term
 from .._linalg.rows import Groups
 from ..errors import VardError
 from .kind import TermKind
@@ -201,7 +201,7 @@ def _resolve(
     expression, role = spec.variables[0]
     first = variables[found[0]]
     if spec.implied and role == "either" and len(found) == 1 and not _is_measured(first):
-        spec, by = plain(expression), None  # s(.) takes in factors and flags as they are
+        spec, by = bare_term(expression), None  # s(.) takes in factors and flags as they are
     if by is not None and variables[by].kind == "date":
         raise VardError(f"by= in {spec.label} must be numbers or levels, not dates.")
     factors = tuple(each for each in found if variables[each].has_levels)

@@ -22,7 +22,7 @@ from .._fitted.term_tables import (
 from .._report import tables
 from .._report.wording import brief_list
 
-# Notes are stored as sentences, in the files of earlier releases too.
+# A file stores its notes as sentences, so those that are reworded for print are found by pattern.
 _TWO_VALUED = re.compile(r"(.+?) can only be linear in .+, which has 2 distinct values\.")
 _NOT_WITH_A_VARIANCE_MODEL = re.compile(
     r': try family="t"| For their prediction intervals, add a variance model \(dispersion\)\.'
