@@ -226,10 +226,8 @@ class GAM:
                 raise VardError(
                     "With cbind(yes, no) the trials are the weights: leave weights= out."
                 )
-            family, data_options = (
-                family.with_trials(),
-                replace(data_options, weights=formula.trials),
-            )
+            family = family.with_trials()
+            data_options = replace(data_options, weights=formula.trials)
         dispersion = None
         if options.dispersion is not None:
             dispersion = variance_formula(options.dispersion, formula, scope, reserved)

@@ -38,10 +38,8 @@ def check_basis(fitted: FittedModel, rows: EncodedRows | None = None) -> tuple[B
     exact = fitted.estimate.goodness.is_exact
     for term in terms:
         component = components[term.component]
-        alone, chosen = (
-            component.for_level(term.part),
-            fitted.design.rows_of(term, residuals.of_rows),
-        )
+        alone = component.for_level(term.part)
+        chosen = fitted.design.rows_of(term, residuals.of_rows)
         (own, rank, _), (rich, rich_rank, _) = (
             residuals.explained(each or alone, chosen) for each in (alone, alone.finer())
         )

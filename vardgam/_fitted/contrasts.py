@@ -40,10 +40,8 @@ def contrast(
         variance = _variance_of_term(whole, terms[0], a, b, average)
     else:
         variance = _variance(fitted, a, b, slopes, average)
-    estimate, se = (
-        np.atleast_1d((first - second).mean() if average else first - second),
-        np.sqrt(variance),
-    )
+    estimate = np.atleast_1d((first - second).mean() if average else first - second)
+    se = np.sqrt(variance)
     # An exact 0 comes from dropped terms, and is no evidence against them.
     tested = (se > 0) & (estimate != 0)
     found = fitted.figures(estimate, se, fitted.df_of(terms), tested, level)[:, [0, 1, 4, 5, 3]]

@@ -190,10 +190,8 @@ class TermEffect:
         columns = Complete.of({source.expression.columns[0]: series}, [source.expression], {})
         if columns.mask is not None:
             raise VardError(f"at must give {self.term.label} a value at every point.")
-        raw, found = (
-            source.encode_new(series),
-            variable.expression.evaluate(columns.columns, functions),
-        )
+        raw = source.encode_new(series)
+        found = variable.expression.evaluate(columns.columns, functions)
         if given:
             return raw, self.encode(found)[0]
         inner = as_numbers(found, variable.name)

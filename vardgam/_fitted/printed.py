@@ -24,10 +24,8 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
         firsts, seconds = np.transpose(pairs)
         rows = np.zeros((1 + len(pairs), len(names)))
         rows[0, [0, *firsts]] = 1.0
-        rows[1 + np.arange(len(pairs)), firsts], rows[1 + np.arange(len(pairs)), seconds] = (
-            -1.0,
-            1.0,
-        )
+        rows[1 + np.arange(len(pairs)), firsts] = -1.0
+        rows[1 + np.arange(len(pairs)), seconds] = 1.0
         se = np.sqrt(np.maximum(coefficients.covariance_of(rows).diagonal(), 0))
         table.iloc[[0, *seconds]] = fitted.figures(
             rows @ coefficients.value, se, coefficients.df_of(rows), se > 0, level

@@ -22,10 +22,8 @@ def term_errors(fitted: FittedModel, term: Term) -> Errors:
         assert known.between is not None
         size = len(opened.shift)
         covariance = np.empty((size + 1, size + 1))
-        covariance[:size, :size], covariance[-1, -1] = (
-            opened.covariance,
-            known.between.covariance[0, 0],
-        )
+        covariance[:size, :size] = opened.covariance
+        covariance[-1, -1] = known.between.covariance[0, 0]
         covariance[-1, :size] = covariance[:size, -1] = opened.with_intercept
         shift = np.append(opened.shift, known.between.shift)
         return np.column_stack([covariance_root(covariance), shift]), sparse.csr_matrix((size, 0))

@@ -216,8 +216,6 @@ def _on_baselines(evidence: Evidence, posterior: Posterior) -> Posterior:
             held = evidence.supported[structure.layout.owner[columns]]
             settle = baseline(gram, np.flatnonzero(lines), np.flatnonzero(~lines), squares, held)
             own, start = posterior.columns.searchsorted(columns), evidence.posterior.coef[columns]
-            coef[columns], factor[own] = (
-                start + settle @ (coef[columns] - start),
-                settle @ factor[own],
-            )
+            coef[columns] = start + settle @ (coef[columns] - start)
+            factor[own] = settle @ factor[own]
     return replace(posterior, coef=coef, factor=factor)

@@ -153,10 +153,8 @@ class Background:
     @cached_property
     def _meat(self) -> tuple[Floats, Floats, sparse.spmatrix]:
         assert self.evidence.sandwich
-        meat, tail = (
-            self.evidence.sandwich.meat,
-            self.columns[len(self.body) :] - self.evidence.structure.layout.body,
-        )
+        meat = self.evidence.sandwich.meat
+        tail = self.columns[len(self.body) :] - self.evidence.structure.layout.body
         square = meat.block(self.body, self.body)
         return square, meat.tail_block(self.body)[tail], meat.tail_square[tail][:, tail]
 

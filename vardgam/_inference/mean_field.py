@@ -13,11 +13,9 @@ from .posterior import Posterior, Refit, dispersion
 
 def mean_field(selection: Selection) -> Refit:
     """The paper's μ and Φ. Unpenalised columns get their least-squares covariance."""
-    layout, working, rotated = (
-        selection.problem.layout,
-        selection.linearised.working,
-        selection.rotated,
-    )
+    layout = selection.problem.layout
+    working = selection.linearised.working
+    rotated = selection.rotated
     alphas, variance = selection.block_alphas, selection.variance
     edf = shrinkage(layout, rotated.gram, variance, alphas)
     noise = dispersion(selection, float(working.rss(layout.raw(selection.coef))), edf.sum())

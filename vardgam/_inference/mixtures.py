@@ -136,10 +136,8 @@ class Weighed(NamedTuple):
     def moments(self, shares: Floats, noise: float) -> tuple[Floats, Floats]:
         """The mean of the mixture, and its covariance over σ²."""
         count, across = len(shares), self.axes.swapaxes(2, 3)
-        means, flat = (
-            (self.mean @ across).reshape(count, -1, across.shape[3]),
-            shares.reshape(count, -1),
-        )
+        means = (self.mean @ across).reshape(count, -1, across.shape[3])
+        flat = shares.reshape(count, -1)
         mean = (flat[:, None] @ means)[:, 0]
         within = (self.axes * (shares[:, :, None] @ self.variance) @ across).sum(axis=1)
         zero = np.maximum(1 - flat.sum(axis=1), 0.0)[:, None, None]

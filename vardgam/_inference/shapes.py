@@ -43,10 +43,8 @@ def obeying(
         # A curve brings its line, whatever became of that.
         if not (gone := gone & ~layout.lines_of(selection.selected & ~gone)).any():
             return selection, contradicted
-        variance, coef = (
-            np.where(gone, 0.0, selection.variance),
-            selection.coef * ~gone[layout.owner],
-        )
+        variance = np.where(gone, 0.0, selection.variance)
+        coef = selection.coef * ~gone[layout.owner]
         lines = layout.lines_of(gone) & ~emptied & (free.variance > 0)
         selection = replace(selection, variance=variance, coef=coef)
         selection = selection.including(np.flatnonzero(lines), 0.0)

@@ -74,10 +74,8 @@ class Options:
         alpha = _alpha(self.alpha)
         posterior = _choice("posterior", self.posterior, ("joint", "meanfield", "averaged"))
         inference = _choice("inference", self.inference, ("unconditional", "conditional"))
-        cov_type, select = (
-            _choice("cov_type", self.cov_type, COV_TYPES),
-            _flag("select", self.select),
-        )
+        cov_type = _choice("cov_type", self.cov_type, COV_TYPES)
+        select = _flag("select", self.select)
         use_t = self._cov_kwds().get("use_t")
         if not select and alpha != "cv":
             raise VardError("select=False drops nothing, so there is no alpha to set.")

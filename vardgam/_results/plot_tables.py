@@ -119,10 +119,8 @@ def _effect(
     raw = effect.raw_variable() if look.raw else None
     names, grid = effect.axes.names, effect.axes.drawing_grid()
     if raw is not None:
-        names, (axis, grid[0]) = (
-            [design.variables[raw].expression.text],
-            effect.from_raw(None, functions),
-        )
+        names = [design.variables[raw].expression.text]
+        axis, grid[0] = effect.from_raw(None, functions)
     table = effect.table(grid, look.level, look.simultaneous, 0, scale)
     points = None if rows is None else _points(effect, rows, residual, scale, raw)
     if raw is not None:

@@ -177,10 +177,8 @@ class Predictions(Drawing):
         DataFrame
             Columns estimate, se, lower, upper and p_value, on the index of `a` or in one row.
         """
-        on_mean, level = (
-            _choice("which", which, ("mean", "linear")) == "mean",
-            1 - _share("alpha", alpha),
-        )
+        on_mean = _choice("which", which, ("mean", "linear")) == "mean"
+        level = 1 - _share("alpha", alpha)
         excluded = self._named(exclude)
 
         def read(fitted: FittedModel) -> list[NewRows]:
