@@ -1,4 +1,4 @@
-"""Coefficients in the data's own units, and the table of terms."""
+"""Coefficients in the data's own units."""
 
 from __future__ import annotations
 
@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._linalg.compiled import Flags, Floats, Integers
-from .._terms.term import Term
-from .errors import CoefficientErrors
-from .model import CLASSES, FittedModel
+from .model import FittedModel
+from .term_errors import CoefficientErrors
 
 # A coefficient's name, column, unit and centring, and whether it is a tilt.
 _Entry = tuple[str, int, float, float, bool]
@@ -26,7 +25,8 @@ class Coefficients:
     columns, unit
         Each is `unit` × the coefficient of one of the layout's columns.
     centring
-        The intercept is that of the layout less `centring` @ those coefficients.
+        The intercept is that of the layout less `centring` @ those coefficients. It is 0
+        for a smooth's dropped slope, which would otherwise carry its error all the way to x = 0.
     plain
         How many come before the spline coefficients.
     tilt
@@ -43,16 +43,19 @@ class Coefficients:
 
     @classmethod
     def of(cls, fitted: FittedModel) -> Coefficients:
-        design = fitted.design
+        design, stayed = fitted.design, _stayed_blocks(fitted)
         by_role: dict[str, list[_Entry]] = {"slope": [], "level": [], "curve": []}
         for term, verdict in zip(design.terms, fitted.classes, strict=True):
             column, splines = design.columns(term).start, 0
             is_curved = verdict == "nonlinear" or fitted.estimate.inclusion is not None
+            centres = design.components[term.component].centres_dropped_slopes
+            is_centred = centres & ~stayed[design.blocks(term)]
             for at, each in enumerate(term.blocks):
                 size = len(each.block.centre)
                 if each.role in ("slope", "level"):
                     is_tilt = verdict == "nonlinear" and at in term.tilts
-                    by_role[each.role].append((each.name, column, each.unit, each.mean, is_tilt))
+                    mean = 0.0 if is_centred[at] else each.mean
+                    by_role[each.role].append((each.name, column, each.unit, mean, is_tilt))
                 elif is_curved and each.role == "curve":
                     names = enumerate(f"{term.label}.{splines + k + 1}" for k in range(size))
                     by_role["curve"] += [(name, column + k, 1.0, 0.0, False) for k, name in names]
@@ -77,10 +80,14 @@ class Coefficients:
 
     @property
     def stayed(self) -> Flags:
-        """Which belong to the selection: under averaging, fewer than are estimated."""
-        estimate, layout = self.fitted.estimate, self.fitted.design.layout
-        stayed = estimate.selected | layout.lines_of(estimate.selected)
-        return self.estimated & stayed[layout.owner[self.columns]]
+        """Which belong to the selection: under averaging, fewer than are estimated.
+
+        A factor that stayed brings each level that has an estimate, as all do under averaging.
+        """
+        design, stayed = self.fitted.design, _stayed_blocks(self.fitted)
+        for term in self.fitted.selected_terms:
+            stayed[design.blocks(term)] |= term.has_role("level")
+        return self.estimated & stayed[design.layout.owner[self.columns]]
 
     @cached_property
     def _terms(self) -> Integers:
@@ -121,43 +128,7 @@ class Coefficients:
         return pd.DataFrame(figures, self.names, ["coef", "se", "statistic", "p", "lower", "upper"])
 
 
-def term_labels(fitted: FittedModel) -> pd.Index:
-    return pd.Index([term.label for term in fitted.design.terms], name="term")
-
-
-def term_table(fitted: FittedModel) -> pd.DataFrame:
-    design, posterior = fitted.design, fitted.estimate.posterior
-    variance = np.where(design.layout.unpenalised, np.inf, posterior.variance).tolist()
-    edf = design.layout.total(posterior.edf).tolist()
-
-    def largest(term: Term, curved: bool) -> float:
-        blocks = zip(term.blocks, variance[design.blocks(term)], strict=True)
-        own = (r2 * b.unit * b.unit for b, r2 in blocks if (b.role == "curve") == curved)
-        return max(own, default=np.nan)
-
-    columns = {
-        "class": fitted.classes,
-        "edf": [sum(edf[design.blocks(term)], 0.0) for term in design.terms],
-        "effect_sd": fitted.effect_sd.copy(),
-        "r2_linear": [largest(term, False) for term in design.terms],
-        "r2_nonlinear": [largest(term, True) for term in design.terms],
-        "knots": [knot_count(fitted, term) for term in design.terms],
-    }
-    return pd.DataFrame(columns, index=term_labels(fitted))
-
-
-def p_value_table(fitted: FittedModel) -> pd.DataFrame | None:
-    if fitted.uncertainty is None:
-        return None
-    tests = np.minimum(fitted.uncertainty.tests * fitted.searched()[:, None], 1.0)
-    return pd.DataFrame(tests, term_labels(fitted), ["p_value", "p_nonlinear"])
-
-
-def inclusion_table(fitted: FittedModel) -> pd.DataFrame | None:
-    if (found := fitted.estimate.inclusion) is None:
-        return None
-    return pd.DataFrame(found, term_labels(fitted), list(CLASSES[:3]), copy=True)
-
-
-def knot_count(fitted: FittedModel, term: Term) -> float:
-    return fitted.design.components[term.component].knot_count
+def _stayed_blocks(fitted: FittedModel) -> Flags:
+    """The selected blocks, and the lines of the curves among them."""
+    selected = fitted.estimate.selected
+    return selected | fitted.design.layout.lines_of(selected)

@@ -21,10 +21,10 @@ from .._terms.axes import GRID, Axes, Points
 from .._terms.kind import TermKind
 from .._terms.term import Term
 from ..errors import VardError
-from .errors import Errors, term_errors
 from .model import FittedModel
 from .newdata import warn_of_extrapolation
 from .prediction import interval
+from .term_errors import Errors, term_errors
 
 # With this many draws, a simultaneous band's width has a simulation error of about 0.5%.
 _DRAWS = 10_000
@@ -190,10 +190,8 @@ class TermEffect:
         columns = Complete.of({source.expression.columns[0]: series}, [source.expression], {})
         if columns.mask is not None:
             raise VardError(f"at must give {self.term.label} a value at every point.")
-        raw, found = (
-            source.encode_new(series),
-            variable.expression.evaluate(columns.columns, functions),
-        )
+        raw = source.encode_new(series)
+        found = variable.expression.evaluate(columns.columns, functions)
         if given:
             return raw, self.encode(found)[0]
         inner = as_numbers(found, variable.name)

@@ -8,18 +8,18 @@ from typing import Any
 
 import pandas as pd
 
-from .._fitted.coefficients import (
-    Coefficients,
+from .._fitted.coefficients import Coefficients
+from .._fitted.model import FittedModel
+from .._fitted.printed import variance_components
+from .._fitted.residuals import LazyRows, per_row
+from .._fitted.term_tables import (
     inclusion_table,
     p_value_table,
     term_labels,
     term_table,
 )
-from .._fitted.model import FittedModel
-from .._fitted.printed import variance_components
-from .._fitted.residuals import LazyRows, per_row
 from ..errors import VardError, _share
-from . import views
+from . import summary_tables
 from .hypotheses import t_test
 
 
@@ -38,11 +38,11 @@ class Estimates:
 
     @property
     def classification(self) -> pd.Series:
-        """Each term's class: "zero", "linear", "nonlinear" or "factor"."""
+        """Each term's class, which is "zero", "linear", "nonlinear" or "factor"."""
         return pd.Series(self._fitted.classes, term_labels(self._fitted), name="class")
 
     def term_table(self) -> pd.DataFrame:
-        """A row per term.
+        """The class and size of each term, dropped ones too.
 
         Returns
         -------
@@ -57,7 +57,11 @@ class Estimates:
     def params(self) -> pd.Series:
         """The intercept, slopes and levels in the data's units, then spline coefficients.
 
-        A dropped coefficient is exactly 0, except with ``posterior="averaged"``.
+        Only nonlinear terms have spline coefficients, and a dropped coefficient is exactly 0.
+        With ``posterior="averaged"``, dropped terms have estimates too.
+
+        The intercept is the value at 0 of each variable that has a slope. A smooth whose slope
+        was dropped counts at its average instead, so the origin of its variable does not matter.
         """
         return pd.Series(self._coefficients.value, self._coefficients.names, copy=True)
 
@@ -146,7 +150,7 @@ class Estimates:
 
     @property
     def cov_type(self) -> str:
-        """The kind of covariance: "nonrobust", "HC1" or "cluster"."""
+        """The kind of covariance, which is "nonrobust", "HC1" or "cluster"."""
         return self._fitted.settings.cov_type
 
     def _per_row(self, what: str) -> Any:
@@ -188,7 +192,7 @@ class Estimates:
 
     @property
     def scale(self) -> float:
-        """The dispersion: σ² for a Gaussian model, and 1 where the family fixes it."""
+        """The dispersion. It is σ² for a Gaussian model, and 1 where the family fixes it."""
         return self._fitted.estimate.goodness.scale
 
     @property
@@ -203,8 +207,8 @@ class Estimates:
 
     @property
     def rsquared(self) -> float:
-        """The share of the null deviance that the model explains: R², for a Gaussian model."""
-        return views.explained(self._fitted)
+        """The share of the null deviance that the model explains, or R² for a Gaussian model."""
+        return summary_tables.explained(self._fitted)
 
     @property
     def rsquared_adj(self) -> float:
@@ -213,7 +217,7 @@ class Estimates:
 
     @property
     def deviance(self) -> float:
-        """The deviance: the weighted residual sum of squares, for a Gaussian model."""
+        """The deviance. For a Gaussian model it is the weighted residual sum of squares."""
         return self._fitted.estimate.goodness.deviance
 
     @property
@@ -234,16 +238,16 @@ class Estimates:
     @property
     def aic(self) -> float:
         """Akaike's criterion, on the effective degrees of freedom."""
-        return views.information_criterion(self._fitted, 2)
+        return summary_tables.information_criterion(self._fitted, 2)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, from `llf` and the effective degrees of freedom."""
-        return views.information_criterion(self._fitted, math.log(self.nobs))
+        return summary_tables.information_criterion(self._fitted, math.log(self.nobs))
 
     @property
     def converged(self) -> bool:
-        """Whether the fit at the chosen α converged."""
+        """Whether the fit at the chosen α converged, and that of any variance model."""
         return self._fitted.estimate.converged
 
     @property
@@ -261,18 +265,22 @@ class Estimates:
 
     @property
     def alpha(self) -> float:
-        """The α of the fit."""
+        """The α that the fit used, whether it was given, calibrated or cross-validated."""
         return self._fitted.estimate.alpha
 
     @property
     def cv(self) -> pd.DataFrame | None:
-        """`alpha`, and the `mean` and `sd` over folds of the held-out loss. None without CV."""
-        return views.cv_table(self._fitted)
+        """The cross-validation curve, or None for a fit that had no folds.
+
+        It has a row for each `alpha`, with the `mean` and `sd` over the folds of the held-out
+        loss. The loss of a far-out row is capped, so that one such row cannot choose α.
+        """
+        return summary_tables.cv_table(self._fitted)
 
     @property
     def path(self) -> pd.DataFrame:
-        """The standard deviation of each term's mean-field effect, by α."""
-        return views.tuning(self._fitted).path
+        """The standard deviation of each term's effect at each α, before the refit."""
+        return summary_tables.tuning(self._fitted).path
 
     # The plug-in interface of maketables.
 

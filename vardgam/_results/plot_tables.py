@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks.basis import working
 from .._data.columns import level_key
 from .._data.expression import Functions
 from .._data.reading import EncodedRows
@@ -17,7 +16,8 @@ from .._fitted import printed
 from .._fitted.combined import Difference, LevelCurve
 from .._fitted.effects import TermEffect
 from .._fitted.model import CLASSES, FittedModel, Observed
-from .._fitted.residuals import normal_residuals
+from .._fitted.residuals import normal_residuals, working_values
+from .._linalg.compiled import Integers
 from .._report import tables
 from .._terms.axes import GRID
 from .._terms.term import Term
@@ -28,9 +28,13 @@ _EXTREME_POINTS = 20
 
 
 def _thinned(fitted: FittedModel, rows: EncodedRows) -> EncodedRows:
+    return rows if len(rows) <= _MOST_POINTS else rows.take(_to_draw(fitted, rows))
+
+
+def _to_draw(fitted: FittedModel, rows: EncodedRows) -> Integers:
     """A random choice, but with the largest residuals and the ends of each drawn variable."""
     if len(rows) <= _MOST_POINTS:
-        return rows
+        return np.arange(len(rows))
     linear = fitted.fitted_linear(rows)
     mean = fitted.family.interior(fitted.family.mean(linear), fitted.estimate.likelihood.typical)
     residual = (rows.y - mean) * np.sqrt(rows.weights / fitted.family.variance(mean))
@@ -39,19 +43,20 @@ def _thinned(fitted: FittedModel, rows: EncodedRows) -> EncodedRows:
     ends = [at for each in (rows.y, linear, *drawn) for at in (each.argmin(), each.argmax())]
     others = np.random.default_rng(0).choice(len(rows), _MOST_POINTS, replace=False)
     wanted = np.concatenate([order[:_EXTREME_POINTS], order[-_EXTREME_POINTS:], ends, others])
-    return rows.take(np.sort(pd.unique(wanted)[:_MOST_POINTS]))
+    return np.sort(pd.unique(wanted)[:_MOST_POINTS])
 
 
 def residuals(fitted: FittedModel, rows: EncodedRows | None) -> tables.Residuals:
     """`rows` are all fitted rows, if they are at hand."""
-    rows = _thinned(fitted, rows or fitted.require_sample("plot_diagnostics()"))
-    linear = working(fitted, rows)[0]
+    rows = rows or fitted.require_sample("plot_diagnostics()")
+    linear = fitted.linear(rows)
     found, kind = normal_residuals(
         fitted, Observed(rows.y, linear, rows.weight, pd.RangeIndex(len(rows)))
     )
     columns = {"observed": rows.y, "fitted": fitted.family.mean(linear), "linear": linear}
     table = pd.DataFrame({**columns, "residual": found})
-    return tables.Residuals(table, kind, fitted.design.response.expression.text, fitted.binary)
+    response = fitted.design.response.expression.text
+    return tables.Residuals(table, kind, response, fitted.binary, _to_draw(fitted, rows))
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ def effects(
         wanted = not (fitted.binary or many_zeros)
     residual = None
     if rows is not None and wanted:
-        linear, _, residual = working(fitted, rows)
+        linear, _, residual = working_values(fitted, rows)
         if fitted.family.resists_outliers:  # its working residuals put a wild row on the curve
             residual = rows.y - linear
     return [_effect(each, look, functions, rows, residual) for each in chosen]
@@ -114,10 +119,8 @@ def _effect(
     raw = effect.raw_variable() if look.raw else None
     names, grid = effect.axes.names, effect.axes.drawing_grid()
     if raw is not None:
-        names, (axis, grid[0]) = (
-            [design.variables[raw].expression.text],
-            effect.from_raw(None, functions),
-        )
+        names = [design.variables[raw].expression.text]
+        axis, grid[0] = effect.from_raw(None, functions)
     table = effect.table(grid, look.level, look.simultaneous, 0, scale)
     points = None if rows is None else _points(effect, rows, residual, scale, raw)
     if raw is not None:

@@ -15,6 +15,7 @@ from .._data.expression import Functions
 from .._data.frames import is_dask
 from .._data.reading import EncodedRows
 from .._fitted import contrasts, prediction
+from .._fitted.draws import draw_predictions
 from .._fitted.model import FittedModel
 from .._fitted.newdata import NewRows, lazily, read_new
 from .._fitted.prediction import Prediction
@@ -115,9 +116,19 @@ class Predictions(Drawing):
     ) -> Prediction:
         """Predictions with standard errors and intervals: see its `summary_frame`.
 
-        `which` is "mean" or "linear". `weights` are those of the new rows, for the interval of
-        a new response; by default each has the mean weight of the fitted rows. `offset` and
-        `exclude` are as in `predict`.
+        Parameters
+        ----------
+        new, offset, exclude
+            As in `predict`.
+        which : {"mean", "linear"}
+            The mean of the response, or the linear predictor.
+        weights : str, number or array, optional
+            Those of the new rows, for the interval of a new response. By default each row has the
+            mean weight of the fitted rows.
+
+        Returns
+        -------
+        Prediction
         """
         which = _choice("which", which, ("mean", "linear"))
         fitted = self._without(exclude, with_errors=True)
@@ -151,6 +162,7 @@ class Predictions(Drawing):
         a, b
             Frames with equally many rows, paired by position; or one of them has a single row.
         which : {"mean", "linear"}
+            Whether to compare means of the response, or linear predictors.
         average
             Whether to average the differences, as for an average treatment effect. Rows that
             lack a value in either frame are left out.
@@ -165,10 +177,8 @@ class Predictions(Drawing):
         DataFrame
             Columns estimate, se, lower, upper and p_value, on the index of `a` or in one row.
         """
-        on_mean, level = (
-            _choice("which", which, ("mean", "linear")) == "mean",
-            1 - _share("alpha", alpha),
-        )
+        on_mean = _choice("which", which, ("mean", "linear")) == "mean"
+        level = 1 - _share("alpha", alpha)
         excluded = self._named(exclude)
 
         def read(fitted: FittedModel) -> list[NewRows]:
@@ -202,7 +212,7 @@ class Predictions(Drawing):
             raise VardError(
                 f"{draws:,} draws of these rows would not fit in memory. Ask for fewer."
             )
-        return contrasts.sample(fitted, rows, draws, which, seed)
+        return draw_predictions(fitted, rows, draws, which, seed)
 
     def _read(self, fitted: FittedModel, purpose: str, new: Any, **options: Any) -> NewRows:
         if is_dask(new):

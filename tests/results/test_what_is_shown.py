@@ -1,0 +1,77 @@
+"""Diagnostics of many rows, and what the summary says or leaves out."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import vardgam as vard
+from tests.samples import plain
+
+
+def test_many_normal_residuals_look_normal():
+    x, noise = np.random.default_rng(0).normal(size=(2, 50_000))
+    res = vard.gam("y ~ x", pd.DataFrame({"x": x, "y": x + noise}))
+    expected, found = res.plot_diagnostics().axes[0].collections[-1].get_offsets().T
+    assert len(found) == 2000
+    assert found.max() == pytest.approx(noise.max(), rel=0.02)
+    assert np.abs(found - expected)[np.abs(expected) < 3.5].max() < 0.2
+
+
+def test_calibration_uses_the_rows_that_are_not_drawn():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=100_000)
+    frame = pd.DataFrame({"x": x, "y": rng.binomial(1, 1 / (1 + np.exp(4 - x)))})
+    res = vard.gam("y ~ x", frame, family="binomial", select=False)
+    shares = res.plot_diagnostics().axes[3].lines[-1].get_ydata()
+    assert shares.mean() == pytest.approx(frame["y"].mean(), rel=1e-3)
+
+
+def test_many_two_valued_smooths_share_one_note():
+    flags = {f"f{at}": np.arange(300) % (at + 2) == 0 for at in range(3)}
+    frame = plain()[["y", "x"]].assign(**flags).astype(float)
+    text = " ".join(vard.gam("y ~ s(.)", frame).summary().as_text().split())
+    assert text.count("2 distinct values") == 1
+    assert "2 distinct values: s(f0), s(f1), s(f2)" in text
+
+
+def test_a_variance_model_gets_no_advice_that_it_cannot_follow():
+    frame = plain(600)
+    frame["y"] += np.random.default_rng(1).standard_t(2, 600)
+    frame.loc[:59, "z"] = np.nan
+    without, with_one = (
+        " ".join(
+            vard.gam("y ~ s(x) + z", frame, missing="indicator", dispersion=given)
+            .summary()
+            .as_text()
+            .split()
+        )
+        for given in (None, "~ z.isna()")
+    )
+    for advice in ('family="t"', "add a variance model"):
+        assert advice in without
+        assert advice not in with_one
+    assert "heavy tails" in with_one
+    assert "Some rows lack a predictor" in with_one
+
+
+def test_an_averaged_factor_has_no_pooled_levels():
+    res = vard.gam("y ~ s(x) + z + g", plain(), posterior="averaged")
+    assert res.params["g[a]"] != res.params["g[c]"]
+    text = res.summary().as_text()
+    assert "pooled" not in text
+    assert all(f"g[{level}]" in text for level in "abc")
+    lines = res.plot_partial("g").axes[0].lines
+    assert [line for line in lines if line.get_markerfacecolor() == "white"] == []
+
+
+def test_months_have_whole_ticks():
+    frame = plain().assign(month=np.arange(300) % 12 + 1)
+    res = vard.gam('y ~ s(month, bs="cc", period=12)', frame)
+    ticks = res.plot_partial("s(month)").axes[0].get_xticks()
+    assert ticks[(ticks >= 1) & (ticks <= 13)].tolist() == [2, 4, 6, 8, 10, 12]
+
+
+def test_levels_without_their_residuals_mark_none_as_off_the_scale():
+    noise, g = np.random.default_rng(0).standard_t(3, 2000), np.arange(2000) % 2
+    res = vard.gam("y ~ C(g)", pd.DataFrame({"g": g, "y": 0.2 * g + noise}), keep="all")
+    assert not {line.get_marker() for line in res.plot().axes[0].lines} & {"v", "^"}
