@@ -144,3 +144,13 @@ def test_the_fit_has_not_converged_unless_its_variance_model_has():
         res = vard.gam("y ~ x", table(300), dispersion=SPREAD, max_iter=2)
     assert not res.dispersion.converged
     assert not res.converged
+
+
+def test_prior_variances_that_chase_the_weights_come_to_rest():
+    """The evidence for these two curves has two maxima, which IRLS visits in turn."""
+    data = vard.datasets.load_boston()
+    res = vard.gam("MEDV ~ s(LSTAT) + s(RM)", data, dispersion="~ s(LSTAT) + s(DIS)")
+    assert res.converged and res.dispersion.converged
+    assert res.scale == pytest.approx(1, abs=0.05)
+    near, far = (res.resid_pearson[(data.DIS < 2) == each].var() for each in (True, False))
+    assert near == pytest.approx(far, rel=0.35)

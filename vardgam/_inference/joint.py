@@ -28,6 +28,9 @@ _WEAKEST_SIGNAL = 0.1
 _LEAST_RIDGE = 1e-12
 # With three degrees of freedom, an interval is 1.6 times as wide as with σ² known; with one, 6.5.
 _SPARE_ROWS = 3
+# The evidence of a working problem can have two maxima, and IRLS can then carry the prior variances
+# between them for ever. After twice this many steps they are held at their mean over this many.
+_CYCLE_STEPS = 20
 
 
 def joint(
@@ -53,11 +56,18 @@ def joint(
         most_edf = rows - min(_SPARE_ROWS, (rows - layout.unpenalised.sum()) / 2)
 
     priors, cost = (selection.variance, independent_effects(layout)), math.nan
+    variances: list[Floats] = []
 
     def solve(working: LeastSquares) -> Posterior:
         nonlocal priors, cost
-        posterior, cost = _maximise_evidence(selection, working, columns, priors, broad, most_edf)
+        if held := len(variances) >= 2 * _CYCLE_STEPS:
+            cycle = np.array(variances[_CYCLE_STEPS : 2 * _CYCLE_STEPS])
+            priors = np.prod(cycle ** (1 / _CYCLE_STEPS), axis=0), priors[1]
+        posterior, cost = _maximise_evidence(
+            selection, working, columns, priors, broad, most_edf, held
+        )
         priors = posterior.variance, posterior.correlations
+        variances.append(posterior.variance)
         return adjust(working, posterior) if adjust else posterior
 
     return reweighted(problem, likelihood, linearised, solve, tolerance)._replace(cost=cost)
@@ -70,8 +80,12 @@ def _maximise_evidence(
     priors: tuple[Floats, Correlations],
     broad: Flags,
     most_edf: float,
+    held: bool,
 ) -> tuple[Posterior, float]:
-    """MacKay's fixed-point updates of r² and σ² on one working problem. Also `Refit.cost`."""
+    """MacKay's fixed-point updates of r² and σ² on one working problem. Also `Refit.cost`.
+
+    Priors that are `held` stay as they are given.
+    """
     layout, (variance, correlations) = selection.problem.layout, priors
     normal, ties = working.normal(layout, columns), Ties(layout, columns)
     blocks, first, owner = np.unique(layout.owner[columns], return_index=True, return_inverse=True)
@@ -94,7 +108,8 @@ def _maximise_evidence(
 
     noise, edf, converged = selection.noise, np.full(len(blocks), np.inf), False
     # From next to nothing a variance grows too slowly to be told from one that has settled.
-    prior = np.where(layout.indicator[blocks], np.maximum(prior, 1e3 * least * noise), prior)
+    if not held:
+        prior = np.where(layout.indicator[blocks], np.maximum(prior, 1e3 * least * noise), prior)
     for _ in range(_MAX_EVIDENCE_STEPS):
         prior = np.maximum(prior, least * noise)
         solution = solve(ridge := np.maximum((noise / prior)[owner], least_ridge))
@@ -112,6 +127,8 @@ def _maximise_evidence(
         tolerance = np.maximum(_EDF_TOLERANCE, _EDF_SHARE * edf)
         if converged := bool((abs(edf - before) < tolerance).all() or not free.any()):
             break
+        if held:
+            continue
         squares = ties.pooled(np.add.reduceat(mean**2, first))
         prior = np.where(free, squares / np.maximum(ties.pooled(edf), 1e-12), prior)
         tied, correlations = ties.update(solution, ridge, correlations, noise, least)
