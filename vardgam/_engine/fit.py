@@ -11,9 +11,10 @@ from .._linalg.ridge import ridge_mean
 from .._linalg.rotation import Rotated
 from .._linalg.storage import SparseRows
 from .irls import Linearised
+from .likelihood import Gradient
 from .newton import Newton
 from .sweep import descend, screen
-from .tangent import Gradient, Tangent
+from .tangent import Tangent
 
 # Multiplications per call of the compiled sweep: about a tenth of a second, so Ctrl-C is heard.
 _WORK_PER_CALL = 2e7
@@ -22,6 +23,8 @@ _LEAST_RIDGE = 1e-8
 # Newton's method takes over after about the work that it would need itself: this many conjugate
 # steps of the sweep, and as many multiplications again as its calls from Python are worth.
 _PATIENCE, _PATIENT_WORK = 150, 1e7
+# The column form exists to spare the memory of a square, and Newton's method holds two to a fit.
+_WIDEST_NEWTON = 1500
 
 
 class Fit:
@@ -42,6 +45,8 @@ class Fit:
     mean, state
         The paper's μ, which is `coef` in the rotated coordinates, and the sweep's state. They
         are set by `ready`; until then `mean` is None.
+    sweeps, steps
+        How many sweeps, and conjugate steps between them, the present α has taken.
     """
 
     linearised: Linearised
@@ -59,7 +64,6 @@ class Fit:
         self._prepared: RotatedProblem | None = None
         self._first: Rotated | None = None
         self._last_variance = self.variance.copy()
-        self._origin: Tangent | None = None
         self._tangent: Tangent | None = None
         self._sizes: Floats | None = None
         self._moved: float | None = None
@@ -117,25 +121,10 @@ class Fit:
         return alpha if self._tangent is None else alpha / self._tangent.scale
 
     @property
-    def origin(self) -> Tangent:
-        """The point of the working problem, which must have one."""
-        if self._origin is None:
-            working, deviance, point = self.linearised
-            assert point is not None
-            mean = self.prepared.rotated.from_layout(point)
-            self._origin = Tangent(
-                point, mean, working.state(self.prepared, mean), deviance, np.nan
-            )
-        return self._origin
-
-    @property
     def tangent(self) -> Tangent:
-        """The last point at which the gradient was exact."""
-        return self._tangent or self.origin
-
-    @property
-    def is_corrected(self) -> bool:
-        return self._tangent is not None
+        """For a working problem that has a point."""
+        self._tangent = self._tangent or Tangent(self.linearised, self.prepared)
+        return self._tangent
 
     @property
     def deviance(self) -> float:
@@ -144,39 +133,21 @@ class Fit:
 
     def pearson(self) -> float:
         """The weighted sum of squared working residuals."""
-        if self._tangent is None:
+        if self._tangent is None or not self._tangent.is_corrected:
             return float(self.working.rss(self.raw))
-        return self._tangent.pearson - self._tangent.fall(self.working, self.ready(), self.state)
+        return self._tangent.pearson(self.ready(), self.state)
 
     def moved(self) -> float:
-        """The squared distance from the tangent."""
+        """The squared distance from the last exact gradient."""
         mean = self.ready()
         if self._moved is None:
-            self._moved = self.tangent.distance(self.working, mean, self.state)
+            self._moved = self.tangent.from_gradient(mean, self.state)
         return self._moved
 
-    def staleness(self) -> float:
-        """The squared distance from the point at which the weights were formed."""
-        mean = self.ready()
-        return self.origin.distance(self.working, mean, self.state - self.tangent.shift)
-
     def correct(self, gradient: Gradient) -> bool:
-        """Take the exact gradient at the present coefficients. False if the weights are too old.
-
-        They are if the deviance has not fallen as they foresaw: see `Linearised.worst_deviance`.
-        """
-        working, mean, last = self.working, self.ready(), self.tangent
-        limit = last.deviance * (1 + 1e-9) - last.fall(working, mean, self.state) + self.moved() / 2
-        scale = gradient.weight_sum / working.weight_sum
-        if not (gradient.deviance <= limit and np.isfinite(gradient.pearson) and scale > 0):
-            return False
-        state = working.state_of(self.prepared, gradient.pull) / scale
-        rest = scale, last.shift + (state - self.state), self.staleness()
-        self._tangent = Tangent(
-            self.coef, mean.copy(), state, gradient.deviance, gradient.pearson, *rest
-        )
-        self.state, self._moved = state.copy(), 0.0
-        return True
+        """Take the exact gradient at the present coefficients. False if the weights are too old."""
+        self._moved = None
+        return self.tangent.correct(gradient, self.ready(), self.state)
 
     def place(self, coef: Floats, variance: Floats) -> None:
         """Start again from an earlier solution."""
@@ -207,7 +178,7 @@ class Fit:
         """Answer to a new working problem."""
         self._coef = self.coef
         self.linearised, self._prepared, self.mean = linearised, None, None
-        self._newton = self._origin = self._tangent = self._sizes = None
+        self._newton = self._tangent = self._sizes = None
         self._last_variance = np.where(self.variance > 0, self.variance, self._last_variance)
 
     def sizes(self, coef: Floats) -> Floats:
@@ -218,7 +189,8 @@ class Fit:
     def has_dropped(self, size: float) -> bool:
         """Whether a block has left whose mean square at the working problem's point was `size`."""
         if self._sizes is None:
-            self._sizes = self.sizes(self.origin.coef)
+            assert self.linearised.point is not None
+            self._sizes = self.sizes(self.linearised.point)
         return bool(np.count_nonzero(self.variance[self._sizes > size] == 0))
 
     def fix_largest_dropped(self) -> bool:
@@ -250,6 +222,9 @@ class Fit:
         )
         self.sweeps, self.steps = self.sweeps + sweeps, self.steps + taken
         if not settled and taken >= steps:
+            if isinstance(storage, SparseRows) and np.count_nonzero(mean) > _WIDEST_NEWTON:
+                self._newton, self.steps = None, 0
+                return False
             self._newton = self._newton or Newton(self.layout, self.working, self.prepared)
             (score,) = scores([(self.working, self.prepared)], [self.state])
             self._newton.step(mean, self.variance, score, alpha, self.fixed)

@@ -26,6 +26,7 @@ class Leeway(NamedTuple):
     alpha: float
     exact: bool
     loose: bool
+    has_folds: bool
     corrects: bool
 
     def _size(self, fit: Fit) -> float:
@@ -36,11 +37,11 @@ class Leeway(NamedTuple):
         """How far a fit may move, in squares, from a point with fresh weights.
 
         A move of δ in the linear predictor leaves an error near δ²/2. This keeps δ below 0.2,
-        and the error's sum of squares below a tenth of the dispersion, or a hundredth of α.
+        and the error's sum of squares below σ²/10. For folds, α/100 will do if that is more.
         """
         if self.exact:
             return 1e-4 * self.noise
-        size, unit = self._size(fit), max(self.noise, self.alpha / 10)
+        size, unit = self._size(fit), max(self.noise, self.alpha / 10 * self.has_folds)
         slack = max(min(0.03 * size, math.sqrt(0.4 * unit * size)), 0.01 * self.noise)
         if not self.corrects:
             return slack
@@ -48,7 +49,7 @@ class Leeway(NamedTuple):
 
     def has_strayed(self, fit: Fit) -> bool:
         """Whether a fit is too far from its last exact gradient, given the age of its weights."""
-        if fit.linearised.point is None or (self.exact and fit.is_corrected):
+        if fit.linearised.point is None or (self.exact and fit.tangent.is_corrected):
             return True
         moved = fit.moved()
         error = moved + math.sqrt(moved * fit.tangent.staleness)
@@ -59,7 +60,7 @@ class Leeway(NamedTuple):
         if not self.corrects or (point := fit.linearised.point) is None:
             return False
         return bool(
-            fit.staleness() < _MEAN_SQUARE * self._size(fit)
+            fit.tangent.from_weights(fit.ready(), fit.state) < _MEAN_SQUARE * self._size(fit)
             and not fit.has_dropped(_LARGE * self.reach**2)
             and abs(fit.layout.raw(fit.coef - point)).max() < _FARTHEST * self.reach
         )

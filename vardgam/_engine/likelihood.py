@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,26 @@ from .._linalg.compiled import Floats
 from .._linalg.least_squares import Columns, CrossProducts
 from ..errors import VardError
 from .source import Batch, Source
-from .tangent import Gradient
 
 # The null model has one unknown, which Newton's method finds in a few steps of bounded length.
 _MAX_NEWTON_STEPS = 50
+
+
+class Gradient(NamedTuple):
+    """What a fit's training rows say at one point.
+
+    Attributes
+    ----------
+    pull
+        Their weighted working residuals, or the products of those with the raw columns.
+    pearson
+        The weighted sum of those residuals' squares.
+    """
+
+    pull: Floats
+    deviance: float
+    pearson: float
+    weight_sum: float
 
 
 @dataclass(frozen=True)

@@ -1,27 +1,22 @@
-"""The fit of all rows and the fits of the folds, solved side by side.
-
-Moving together lets them share passes over the data: the scores of all columns in the column
-form, and the cross-products of an IRLS step otherwise.
-"""
+"""Descent to a minimum at one α, for all fits at once, with IRLS around it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import zip_longest
 
 import numpy as np
 
 from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Layout
-from .._linalg.least_squares import CrossProducts, LeastSquares, scores
+from .._linalg.least_squares import CrossProducts, scores
 from .._linalg.rows import BYTES_PER_SLOT, Groups
 from .fit import Fit, shrinkage
-from .irls import MAX_HALVINGS, MAX_STEPS, Linearised, Problem
+from .fits import Fits
+from .irls import MAX_STEPS, Linearised
 from .leeway import Leeway
-from .likelihood import Likelihood, held_out_part
+from .likelihood import Likelihood
 from .source import Source
-from .tangent import Gradient
 from .workers import Workers
 
 # Cross-products resolve a sum of squares to about this share of the response's own.
@@ -32,8 +27,6 @@ _STEPS_BEFORE_FIXING = 20
 _STEPS_OF_GRADIENTS, _STEPS_OF_SHARING = 5, 8
 # Below this many multiplications to a sweep, handing a fit to a thread costs more than it saves.
 _LIGHT_WORK = 150_000
-# Beyond this, cross-products cost so much more than a deviance that every step is tried first.
-_MANY_SLOTS = 30
 
 
 def form_bytes(groups: Groups, rows: int, folds: int) -> tuple[float, float]:
@@ -52,17 +45,13 @@ def prefers_columns(groups: Groups, rows: int, folds: int) -> bool:
     return groups.body_width > 1.5 * rows or products > max(1e9, 4 * columns)
 
 
-class Solver:
+class Solver(Fits):
     """Minimises the paper's objective at one α after another, with warm starts.
 
-    `opening` is `Likelihood.opening`, if the caller has made that pass already. `required` blocks
-    will be in the model whatever α says, so they are fitted at no more than σ². `barred` has the
-    blocks that each fit may not use: the fit of all rows, then those of the folds.
+    `required` blocks will be in the model whatever α says, so they are fitted at no more than σ².
 
     Attributes
     ----------
-    full, folds, fits
-        The fit of all rows, those of the folds, and all of them.
     noise
         The current estimate of the dispersion σ².
     """
@@ -81,17 +70,9 @@ class Solver:
         barred: Sequence[Flags] = (),
     ) -> None:
         self.required = np.zeros(len(layout.size), dtype=bool) if required is None else required
-        self.layout, self.source, self.likelihood = layout, source, likelihood
+        super().__init__(layout, source, likelihood, by_columns, opening, barred)
         self.workers, self.max_sweeps = workers, max_sweeps
-        self._opening = list(opening)
-        self.fits = [
-            Fit(layout, *each) for each in zip_longest([None, *range(source.folds)], barred)
-        ]
-        self.full, *self.folds = self.fits
-        self.problem = Problem(layout, source, source.whole() if by_columns else None)
         self._light = layout.width * (source.count if by_columns else layout.width) < _LIGHT_WORK
-        self._has_many_slots = layout.groups.slot[-1] > _MANY_SLOTS
-        self._form(self.fits, [None] * len(self.fits), self.fits)
         working = self.full.working
         self.noise_floor = max(RESOLUTION * working.squares / working.count, 1e-300)
         self.noise = 1.0
@@ -142,8 +123,8 @@ class Solver:
         tolerance = tolerance * alpha + 1e-28 * self.full.working.squares
         if self.likelihood.family.is_linear:
             return self._descend(fits, alphas, tolerance)
-        corrects = self.takes_gradients and not exact
-        leeway = Leeway(self.likelihood.reach, self.noise, alpha, exact, loose, corrects)
+        reach, corrects = self.likelihood.reach, self.takes_gradients and not exact
+        leeway = Leeway(reach, self.noise, alpha, exact, loose, bool(self.folds), corrects)
         history: dict[Fit, list[bytes]] = {fit: [] for fit in fits}
         held: list[Fit] = []
         unknown = fits
@@ -200,140 +181,6 @@ class Solver:
     def scores(self, fits: Sequence[Fit]) -> Sequence[Floats]:
         return scores([(fit.working, fit.prepared) for fit in fits], [fit.state for fit in fits])
 
-    @property
-    def takes_gradients(self) -> bool:
-        """Whether the folds keep their weights for a while. Many rows share theirs instead."""
-        family = self.likelihood.family
-        is_cheap = self.problem.whole is not None or self.source.at_hand is not None
-        return bool(self.folds) and is_cheap and not (family.is_linear or family.resists_outliers)
-
-    def _correct(self, fits: Sequence[Fit]) -> list[Fit]:
-        """Give each fit its exact gradient, in one pass. Returns those that refuse it."""
-        if not fits:
-            return []
-        whole, source = self.problem.whole, self.source.at_hand or self.source
-        points = [fit.fold for fit in fits], self.layout.raw(np.array([f.coef for f in fits]))
-        task = partial(self.likelihood.gradients, *points, whole is not None)
-        found = source.total(task) if whole is None else task(whole)
-        return [f for f, each in zip(fits, found, strict=True) if not f.correct(Gradient(*each))]
-
-    def _linearise(self, fits: Sequence[Fit], leeway: Leeway, shares: bool) -> None:
-        """One IRLS step: form working problems at the fits, halving steps that overshoot.
-
-        Near separation the weights collapse, and the working problem says that an essential
-        block is worth nothing (Hauck and Donner's effect). So where a step dropped a block and
-        the deviance rose by α more than foreseen, the step is undone and the block fixed.
-        """
-        full, pending = self.full, {fit: fit.coef for fit in fits}
-        for halvings in range(MAX_HALVINGS + 1):
-            followers = []
-            if halvings == 0 and shares and any(fit is not full for fit in fits):
-                sizes = full.sizes(full.coef)
-                followers = [fit for fit in self.folds if leeway.can_follow(fit, full, sizes)]
-            if followers:
-                pending = {full: full.coef, **pending}
-                pending.update(dict.fromkeys(followers, full.coef))
-            share = 0.5**halvings
-            limits = {
-                fit: fit.linearised.worst_deviance(self.layout, at, share)
-                for fit, at in pending.items()
-            }
-            if halvings == MAX_HALVINGS:
-                limits = {}
-            looks_first = bool(limits) and not followers and (halvings > 0 or self._has_many_slots)
-            failed = self._overshot(pending, limits) if looks_first else {}
-            if rest := [fit for fit in pending if fit not in failed]:
-                failed |= self._form(rest, [pending[fit] for fit in rest], followers, limits)
-            pending = {
-                fit: fit.linearised.halfway(pending[fit])
-                for fit, excess in failed.items()
-                if not (
-                    excess > leeway.alpha and fit not in followers and fit.fix_largest_dropped()
-                )
-            }
-            if not pending:
-                return
-
-    def _overshot(self, points: dict[Fit, Floats], limits: dict[Fit, float]) -> dict[Fit, float]:
-        """Those that `_form` would refuse, by a pass that spares them their cross-products."""
-        if self.problem.whole is not None:
-            return {}
-        raws = self.layout.raw(np.array(list(points.values())))
-        task = partial(self.likelihood.deviances, [fit.fold for fit in points], raws)
-        found = zip(points, self.source.total(task), strict=True)
-        return {fit: each - limits[fit] for fit, each in found if not each <= limits[fit]}
-
-    @property
-    def can_share(self) -> bool:
-        """Whether a fold's cross-products are the total less those of its test rows."""
-        return self.problem.whole is None and self.source.partitioned and bool(self.folds)
-
-    def _form(
-        self,
-        fits: Sequence[Fit],
-        points: Sequence[Floats | None],
-        sharing: Sequence[Fit],
-        limits: dict[Fit, float] | None = None,
-    ) -> dict[Fit, float]:
-        """Give each fit the working problem at its point, in one pass.
-
-        Returns those refused, with how far their deviance exceeds its limit.
-        Fits in `sharing` are at the full fit's point, so theirs is the total less their own fold.
-        """
-        raws = [None if point is None else self.layout.raw(point) for point in points]
-        found: dict[Fit, tuple[LeastSquares, float]]
-        if (whole := self.problem.whole) is None:
-            found = self._products(dict(zip(fits, raws, strict=True)), sharing)
-        else:
-            columns = self.likelihood.columns
-            found = {f: columns(whole, f.fold, raw) for f, raw in zip(fits, raws, strict=True)}
-        refused = {}
-        for fit, point in zip(fits, points, strict=True):
-            working, deviance = found[fit]
-            if limits and not deviance <= limits[fit]:
-                refused[fit] = deviance - limits[fit]
-            else:
-                fit.adopt(Linearised(working, deviance, point))
-        return refused
-
-    def _products(
-        self, raws: dict[Fit, Floats | None], sharing: Sequence[Fit]
-    ) -> dict[Fit, tuple[LeastSquares, float]]:
-        shared = {self.full, *sharing} if sharing and self.can_share else set()
-        own = [fit for fit in raws if fit not in shared]
-        requests: list[tuple[Sequence[int | None], Floats | None]]
-        requests = [([fit.fold], raws[fit]) for fit in own]
-        if shared:
-            requests.append(([held_out_part(k) for k in range(len(self.folds))], raws[self.full]))
-        if self._opening:
-            answers, self._opening = [self._opening], []
-        else:
-            answers = self.source.total(partial(self.likelihood.products, requests))
-        found: dict[Fit, tuple[LeastSquares, float]]
-        found = {fit: answer[0] for fit, answer in zip(own, answers, strict=False)}
-        if shared:
-            total = CrossProducts.total([part for part, _ in answers[-1]])
-            deviance = sum(each for _, each in answers[-1])
-            found[self.full] = total, deviance
-            for fit, (part, part_deviance) in zip(self.folds, answers[-1], strict=True):
-                if fit in shared:
-                    found[fit] = total.without(part), deviance - part_deviance
-        return found
-
-    def reform(self, fits: Sequence[Fit]) -> None:
-        """Give each fit the working problem at its present coefficients."""
-        if fits:
-            self._form(fits, [fit.coef for fit in fits], [])
-
-    def share_weights(self) -> None:
-        """Give every fit the working problem at the full fit's coefficients."""
-        self._form(self.fits, [self.full.coef] * len(self.fits), self.folds)
-
-    def refit_shape(self, fits: Sequence[Fit]) -> None:
-        """Estimate the family's shape again, at the full fit."""
-        self.likelihood = self.likelihood.with_best_shape(self.source, self.full.raw)
-        self._form(fits, [fit.linearised.point for fit in fits], [])
-
     def edf(self, alpha: float) -> float:
         """The full fit's degrees of freedom."""
         gram, variance = self.full.prepared.storage.gram * self.full.scale, self.full.variance
@@ -350,6 +197,3 @@ class Solver:
         self.likelihood, self.noise = likelihood, noise
         if linearised is not self.full.linearised:
             self.full.adopt(linearised)
-
-    def release_folds(self) -> None:
-        self.folds, self.fits = [], [self.full]
