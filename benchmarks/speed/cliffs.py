@@ -18,7 +18,7 @@ from benchmarks.speed.runner import TIME_LIMIT, Runner
 # On the real tables, a fit is repeated if it takes under a second, and `bam` is stopped once it
 # has taken so many times as long as vardgam, and at least so many seconds.
 BRIEF_BUDGET = 0.4
-LEAD_TO_STOP_AT, LEAST_LIMIT = 4.0, 3.0
+LEAD_TO_STOP_AT, LEAST_LIMIT = 3.0, 3.0
 
 
 class _Servers(contextlib.ExitStack):
