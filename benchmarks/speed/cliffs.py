@@ -3,7 +3,6 @@
 import contextlib
 import math
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from statistics import median
 
@@ -19,6 +18,8 @@ from benchmarks.speed.runner import TIME_LIMIT, Runner
 # has taken so many times as long as vardgam, and at least so many seconds.
 BRIEF_BUDGET = 0.4
 LEAD_TO_STOP_AT, LEAST_LIMIT = 3.0, 3.0
+# A lead below this is within the machine's noise, and is timed in further rounds.
+CLOSE = 1.3
 
 
 class _Servers(contextlib.ExitStack):
@@ -60,14 +61,17 @@ def hard_designs(runner: Runner) -> Findings:
     for model, fitter in [(models.guns(), "bam"), (crossed, "lmer")]:
         with _Servers(runner, fitter) as servers:
             rounds = [servers.race(model) for _ in range(runner.rounds)]
-        ours, theirs = timings[str(model)] = [_median(side) for side in zip(*rounds, strict=True)]
+        ours, theirs = timings[str(model)] = _medians(rounds)
         table.add(model, ours, f"`{fitter}`", theirs, *speed_up(ours, theirs, 2))
     return Findings([table], timings)
 
 
-def _median(rounds: Iterable[Timing]) -> Timing:
-    rounds = list(rounds)
-    return next((each for each in rounds if not each.runs), Timing([r.seconds for r in rounds]))
+def _medians(rounds: list[tuple[Timing, Timing]]) -> list[Timing]:
+    """Each side's times over the rounds, or its first that did not finish."""
+    return [
+        next((each for each in side if not each.runs), Timing([each.seconds for each in side]))
+        for side in zip(*rounds, strict=True)
+    ]
 
 
 def real_data(runner: Runner) -> Findings:
@@ -79,16 +83,18 @@ def real_data(runner: Runner) -> Findings:
         for additive in list(models.real_tables())[:: 20 if runner.quick else 1]:
             for model in filter(None, [additive, additive.with_pairs()]):
                 pairs = model.formula.count("ti(")
-                ours, theirs = timings[f"{model}, {pairs} pairs"] = servers.race(
-                    model, briefly=True
-                )
+                rounds = [servers.race(model, briefly=True)]
+                if rounds[0][1].seconds < CLOSE * rounds[0][0].seconds:
+                    rounds += [servers.race(model, briefly=True) for _ in range(runner.rounds - 1)]
+                ours, theirs = timings[f"{model}, {pairs} pairs"] = _medians(rounds)
                 each_table.add(model, pairs, ours, theirs, *speed_up(ours, theirs, None))
                 ratios[pairs > 0].append((theirs.exceeded or theirs.seconds) / ours.seconds)
     summary = Table(
         "Times faster than `bam` on real tables",
         ["model", "tables", "median", "least", "target", "verdict"],
         f"{BAM_CALL} It is stopped once it has taken {LEAD_TO_STOP_AT:g} times as long as vardgam, "
-        f"and at least {LEAST_LIMIT:g} s, so the medians are lower bounds.",
+        f"and at least {LEAST_LIMIT:g} s, so the medians are lower bounds. Where our lead is "
+        f"below {CLOSE:g}, the times are medians of {runner.rounds} rounds.",
     )
     for has_pairs, found in ratios.items():
         found = [ratio for ratio in found if not math.isnan(ratio)]

@@ -83,8 +83,7 @@ class Fits:
         for halvings in range(MAX_HALVINGS + 1):
             followers = []
             if halvings == 0 and shares and any(fit is not full for fit in fits):
-                sizes = full.sizes(full.coef)
-                followers = [fit for fit in self.folds if leeway.can_follow(fit, full, sizes)]
+                followers = self._followers(fits, leeway)
             if followers:
                 pending = {full: full.coef, **pending}
                 pending.update(dict.fromkeys(followers, full.coef))
@@ -109,6 +108,14 @@ class Fits:
             }
             if not pending:
                 return
+
+    def _followers(self, fits: Sequence[Fit], leeway: Leeway) -> list[Fit]:
+        """The folds that take the full fit's weights. Where a pass is dear, all that can do so."""
+        full, sizes = self.full, self.full.sizes(self.full.coef)
+        if not leeway.corrects:
+            return [fit for fit in self.folds if leeway.can_follow(fit, full, sizes)]
+        found = [fit for fit in fits if fit is not full and leeway.can_follow(fit, full, sizes)]
+        return found if len(found) > 1 else []
 
     def _overshot(self, points: dict[Fit, Floats], limits: dict[Fit, float]) -> dict[Fit, float]:
         """Those that `_form` would refuse, by a pass that spares them their cross-products."""
@@ -184,6 +191,12 @@ class Fits:
     def share_weights(self) -> None:
         """Give every fit the working problem at the full fit's coefficients."""
         self._form(self.fits, [self.full.coef] * len(self.fits), self.folds)
+
+    def join_full(self) -> None:
+        """Put the folds where the full fit is."""
+        for fit in self.folds:
+            fit.place(self.full.coef, self.full.variance)
+        self.share_weights()
 
     def refit_shape(self, fits: Sequence[Fit]) -> None:
         """Estimate the family's shape again, at the full fit."""

@@ -166,12 +166,12 @@ class Path:
         free = ~(self.solver.layout.unpenalised | self.solver.required)
         return not any(fit.variance[free].any() for fit in fits)
 
-    def finish(self, alpha: float) -> None:
+    def finish(self, alpha: float, loose: bool = False) -> None:
         """Carry the path on from `alpha` until everything is zero, for the plot's sake."""
         while self.is_affordable and not self.is_empty([self.solver.full]):
             alpha *= COARSE
             self.solver.workers.report("Tracing the path", self.progress(alpha))
-            self.visit(alpha)
+            self.visit(alpha, loose=loose)
 
     def return_to(self, alpha: float) -> None:
         self.solver.full.place(*self.solutions[alpha])

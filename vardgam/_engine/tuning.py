@@ -120,11 +120,21 @@ class _Search:
             self.score([low * FINE ** (np.clip(int(crossing), 1, parts - 1) / _PARTS_OF_A_STEP)])
 
     def finish(self) -> None:
-        """Coarse and loose steps until everything is zero, for the plots' sake."""
-        if self.path.is_affordable and not self._is_empty:
-            self._return_to(self.curve.alpha[-1])
-            while not self._is_empty:
-                self.score(self.curve.alpha[-1] * COARSE ** np.arange(1, _ROUND + 1), loose=True)
+        """Coarse and loose steps until everything is zero, for the plots' sake.
+
+        Under IRLS those would be a third of all work, so the folds go straight to the end.
+        """
+        path, solver, last = self.path, self.solver, float(self.curve.alpha[-1])
+        if not path.is_affordable or self._is_empty:
+            return
+        self._return_to(last)
+        if not solver.likelihood.family.is_linear:
+            path.finish(last, loose=True)
+            if (end := max(path.solutions)) > last:
+                solver.join_full()
+                self.score([end], loose=True)
+        while solver.likelihood.family.is_linear and not self._is_empty:
+            self.score(self.curve.alpha[-1] * COARSE ** np.arange(1, _ROUND + 1), loose=True)
 
     def _return_to(self, alpha: float) -> None:
         for fit, solution in zip(self.solver.fits, self._solutions[alpha], strict=True):
