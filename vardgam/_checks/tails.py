@@ -32,7 +32,7 @@ def heavy_tails(fitted: FittedModel) -> list[str]:
     if not (scale := float(np.median(squares))) > 0:
         return []
     for _ in range(_STEPS):
-        scale = float(np.mean(squares * (_DF + 1) / (_DF + squares / scale)))
+        scale = float(squares @ ((_DF + 1) / (_DF + squares / scale))) / len(squares)
     variance, z = residual.var(), squares / scale
     robust = scale * np.mean(z / (_DF + z) ** 2) / np.mean((_DF - z) / (_DF + z) ** 2) ** 2
     t_cost = 2 * special.betaln(_DF / 2, 0.5) + np.log(_DF * scale)

@@ -40,9 +40,9 @@ class LevelRanges(NamedTuple):
 def without_codes(variable: Variable, values: Floats, y: Floats) -> tuple[float, float] | None:
     """The range of a sample's ordinary values, if a few others lie far beyond it."""
     # With a code, a step of a hundredth of the range holds all ordinary values.
-    glance = np.unique(values[:: len(values) // 32 + 1])
+    glance = np.sort(values[:: len(values) // 32 + 1])
     step = (variable.high - variable.low) / _FAR
-    if np.count_nonzero(np.diff(glance) > step) > _MOST_CODES:
+    if np.count_nonzero(glance[1:] - glance[:-1] > step) > _MOST_CODES:
         return None
     distinct = np.unique(np.append(values, [variable.low, variable.high]))
     best = None
