@@ -45,7 +45,7 @@ def _axis(axes: Axes, ticks: list[float], labels: list[str], title: str) -> None
 
 
 def _speed(axes: Axes) -> None:
-    """Each piece of work beside its fastest peer."""
+    """Each piece of work beside the fastest peer that finished it."""
     table = table_with("work", "peer", "times faster")
     table["ratio"] = table["times faster"].str.removeprefix("more than ").astype(float)
     table["work"] = table["work"].mask(table["work"] == "").ffill()
@@ -54,7 +54,12 @@ def _speed(axes: Axes) -> None:
     axes.barh(range(len(best)), best["ratio"] - 1, left=1, height=0.6, color=BLUE)
     for at, (ratio, peer) in enumerate(zip(best["ratio"], best["peer"], strict=True)):
         axes.text(1.05 * ratio, at, f"{ratio:.1f}× {peer}", va="center", fontsize=8)
-    _axis(axes, [1, 2, 5, 10, 20], list(best["work"]), "Times faster than the fastest peer")
+    _axis(
+        axes,
+        [1, 2, 5, 10, 20],
+        list(best["work"]),
+        "Times faster than the best peer that ran to the end",
+    )
     axes.set_xlim(0.9, 2.5 * best["ratio"].max())
 
 

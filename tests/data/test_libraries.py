@@ -95,7 +95,7 @@ def test_other_byte_orders_wide_integers_and_lists():
     frame = plain().assign(k=np.arange(300) % 3)
     expected = vard.gam("y ~ s(x) + C(k)", frame, keep="all").fittedvalues
     swapped = {name: frame[name].to_numpy().astype(">f8") for name in ("y", "x", "k")}
-    wide = pl.from_pandas(frame).cast({"k": pl.Int128})
+    wide = pl.from_pandas(frame).cast({"k": getattr(pl, "Int128", pl.UInt64)})
     for data in (swapped, pd.DataFrame(swapped), wide):
         found = vard.gam("y ~ s(x) + C(k)", data, keep="all").fittedvalues
         np.testing.assert_allclose(found, expected)

@@ -29,6 +29,7 @@ def test_kept_linear_terms_match_statsmodels(level, precision, inference):
     assert (res.llf, res.aic) == pytest.approx((expected.llf, expected.aic))
     np.testing.assert_allclose(res.resid_pearson, expected.resid_pearson, rtol=1e-3, atol=1e-3)
     # statsmodels reports the observed information, and has the expected one on request.
+    model.hess_type = "eim"  # 0.14 heeds this, and ignores `observed`
     covariance = np.linalg.inv(-model.hessian(expected.params.to_numpy(), observed=False))
     np.testing.assert_allclose(res.bse, np.sqrt(covariance.diagonal())[:3], rtol=1e-3)
     np.testing.assert_allclose(res.bse, expected.bse[:3], rtol=0.03)
