@@ -128,13 +128,14 @@ class _Search:
         if not path.is_affordable or self._is_empty:
             return
         self._return_to(last)
-        if not solver.likelihood.family.is_linear:
-            path.finish(last, loose=True)
-            if (end := max(path.solutions)) > last:
-                solver.join_full()
-                self.score([end], loose=True)
-        while solver.likelihood.family.is_linear and not self._is_empty:
-            self.score(self.curve.alpha[-1] * COARSE ** np.arange(1, _ROUND + 1), loose=True)
+        if solver.likelihood.family.is_linear:
+            while not self._is_empty:
+                self.score(self.curve.alpha[-1] * COARSE ** np.arange(1, _ROUND + 1), loose=True)
+            return
+        path.finish(last, loose=True)
+        if (end := max(path.solutions)) > last:
+            solver.join_full()
+            self.score([end], loose=True)
 
     def _return_to(self, alpha: float) -> None:
         for fit, solution in zip(self.solver.fits, self._solutions[alpha], strict=True):

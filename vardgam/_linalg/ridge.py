@@ -174,8 +174,6 @@ class Factored:
             return np.zeros(len(score))
         half = blas.dtrsv(self._lower, self._left.reduced(score), lower=True)
         dense = blas.dtrsv(self._lower, half, lower=True, trans=True, overwrite_x=True)
-        if self._left.local is None:
-            return dense
         return self._left.expanded(dense) + self._left.own(score)
 
 
