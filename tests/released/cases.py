@@ -206,8 +206,8 @@ def answers_of_a_fit(res):
     }
 
 
-def answers_of_a_file(res, has_data=True):
-    new, family = new_rows(), res.family
+def answers_of_a_file(res, has_data=True, new=None):
+    new, family = new_rows() if new is None else new, res.family
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vard.VardWarning)
         effects = res.predict(new, "terms")

@@ -105,3 +105,24 @@ def labels(things):
         "summary fit: rows": list(frames["fit"].index),
         "predict terms: attrs": list(tables["predict terms"].attrs),
     }
+
+
+def later_labels(things):
+    """Those of the tables that came after the first release."""
+    data = mixed(120)
+    res = vard.gam("y_groups ~ s(x) + z + (z | site)", data, posterior="averaged")
+    frames = res.summary().as_frames()
+    tables = {
+        "term_tests": res.term_tests(),
+        "inclusion": res.inclusion(),
+        "variance_components": res.variance_components(),
+        "contrast": res.contrast(data, data.assign(z=0.5)),
+        **{f"averaged summary {name}": frame for name, frame in frames.items()},
+        **{name: getattr(vard.datasets, name)() for name in vard.datasets.__all__},
+    }
+    return {
+        **labels(things),
+        **{name: list(table.columns) for name, table in tables.items()},
+        **{f"{name}: index": [t.index.name] for name, t in tables.items() if t.index.name},
+        "averaged summary frames": list(frames),
+    }

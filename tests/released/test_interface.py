@@ -3,13 +3,18 @@
 import pytest
 
 import vardgam as vard
-from tests.released import interface
+from tests.released import interface, later
 from tests.released.cases import assert_agrees, columns, mixed, stored
 
-RELEASED = stored("interface.json")
+RELEASES = [stored("interface.json"), stored(f"{later.FOLDER}/interface.json")]
 
 # Defaults that were changed on purpose, wherever they occur: {"seed=0": "seed=1"}.
 CHANGED_DEFAULTS = {"rule='0.15se'": "rule='auto'"}
+
+
+def pinned(part):
+    """What each release has under that heading, as (name, content)."""
+    return [pytest.param(*item, id=item[0]) for each in RELEASES for item in each[part].items()]
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +24,7 @@ def things():
 
 @pytest.fixture(scope="module")
 def labels(things):
-    return interface.labels(things)
+    return interface.later_labels(things)
 
 
 def positional_and_other(parameters):
@@ -27,18 +32,18 @@ def positional_and_other(parameters):
     return parameters[:first], set(parameters[first:]) - {"*"}
 
 
-@pytest.mark.parametrize("owner", RELEASED["names"])
-def test_names_stay(owner, things):
+@pytest.mark.parametrize(("owner", "names"), pinned("names"))
+def test_names_stay(owner, names, things):
     # scikit-learn makes these, and answers for them.
-    released = [n for n in RELEASED["names"][owner] if not n.endswith(("_request", "_routing"))]
+    released = [n for n in names if not n.endswith(("_request", "_routing"))]
     assert set(released) <= set(interface.names(things[owner]))
     assert [name for name in released if not hasattr(things[owner], name)] == []
 
 
-@pytest.mark.parametrize("path", RELEASED["signatures"])
-def test_signatures_stay(path, things):
+@pytest.mark.parametrize(("path", "signature"), pinned("signatures"))
+def test_signatures_stay(path, signature, things):
     owner, _, name = path.rpartition(".")
-    released = [CHANGED_DEFAULTS.get(text, text) for text in RELEASED["signatures"][path]]
+    released = [CHANGED_DEFAULTS.get(text, text) for text in signature]
     old_positional, old_other = positional_and_other(released)
     positional, other = positional_and_other(interface.parameters(getattr(things[owner], name)))
     assert positional[: len(old_positional)] == old_positional
@@ -47,9 +52,8 @@ def test_signatures_stay(path, things):
     assert [text for text in added if "=" not in text and text[0] != "*"] == []
 
 
-@pytest.mark.parametrize("table", RELEASED["labels"])
-def test_columns_stay_in_their_order(table, labels):
-    released = RELEASED["labels"][table]
+@pytest.mark.parametrize(("table", "released"), pinned("labels"))
+def test_columns_stay_in_their_order(table, released, labels):
     assert [label for label in labels[table] if label in released] == released
 
 

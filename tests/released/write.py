@@ -1,8 +1,8 @@
-"""Writes `stored/` with the code of release 0.1.0, which is commit 88dcc37.
+"""Writes `stored/` with the code of a release: 88dcc37, the first, or fb7ca15.
 
-    git worktree add ../released 88dcc37
+    git worktree add ../released fb7ca15
     cp -r tests/released ../released/tests/
-    cd ../released && python -m tests.released.write
+    cd ../released && python -m tests.released.write fb7ca15
 
 The stored files are never written by later code: they are what later code is held to.
 """
@@ -10,9 +10,10 @@ The stored files are never written by later code: they are what later code is he
 import json
 import pickle
 import re
+import sys
 
 import vardgam as vard
-from tests.released import cases, interface
+from tests.released import cases, interface, later
 from vardgam.sklearn import VARDClassifier, VARDRegressor
 
 
@@ -25,7 +26,7 @@ def dump(name, content):
     (cases.STORED / name).write_text(text + "\n", encoding="utf-8")
 
 
-def main():
+def first_release():
     cases.AS_RELEASED.clear()  # the release has these as defaults, and may lack their names
     cases.STORED.mkdir(exist_ok=True)
     things = interface.objects()
@@ -55,5 +56,23 @@ def main():
         dump(f"{name}.json", cases.answers_of_an_estimator(model))
 
 
+def later_release():
+    folder = cases.STORED / later.FOLDER
+    folder.mkdir(exist_ok=True)
+    things = interface.objects()
+    names = {owner: interface.names(thing) for owner, thing in things.items()}
+    signatures, labels = interface.signatures(things), interface.later_labels(things)
+    dump(folder / "interface.json", {"names": names, "signatures": signatures, "labels": labels})
+
+    for name in later.FILES:
+        res = later.fit(name)
+        res.save(path := folder / f"{name}.vard")
+        dump(folder / f"{name}.json", later.answers_of_a_file(vard.load(path)))
+        if name in later.WITHOUT_DATA:
+            res.save(folder / f"{name}-without-data.vard", remove_data=True)
+        if name in later.PICKLED:
+            (folder / f"{name}.pickle").write_bytes(pickle.dumps(res, protocol=4))
+
+
 if __name__ == "__main__":
-    main()
+    {"88dcc37": first_release, "fb7ca15": later_release}[sys.argv[1]]()
