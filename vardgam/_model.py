@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 from ._data.distributed import DaskStore
 from ._data.expression import given_functions
-from ._data.frames import Table
-from ._engine.selection import Settings
+from ._data.frames import Table, is_dask
 from ._engine.workers import Workers
 from ._families.choice import family_of
 from ._families.family import Family
@@ -21,15 +20,12 @@ from ._formula.caller import caller_names
 from ._formula.parse import Formula, parse
 from ._formula.syntax import Scope
 from ._pipeline.fitting import Fitting
+from ._pipeline.noise.variance import expressions_of, variance_formula, with_variance
 from ._pipeline.options import Options
 from ._pipeline.read import DataOptions, read
-from ._pipeline.variance import (
-    expressions_of,
-    require_variance_model,
-    variance_formula,
-    with_variance,
-)
+from ._pipeline.refusals import refuse_clashes
 from ._results.results import GAMResults
+from ._selection.settings import Settings
 from ._terms.kinds import read_call
 from .errors import VardError, _warn
 
@@ -221,17 +217,22 @@ class GAM:
         settings = options.settings()
         data_options, reserved = options.data_options(scope, settings.cross_validates)
         formula, family = parse(self.formula, scope, read_call, reserved), family_of(options.family)
+        features = {
+            "ar1": data_options.ar1 is not None,
+            "dask": is_dask(self._table.data),
+            "dispersion": options.dispersion is not None,
+            "interactions": data_options.pairs,
+            "not linear": not family.is_linear,
+            "trials": formula.trials is not None,
+            "weights": data_options.weights is not None,
+        }
+        refuse_clashes(settings, features)
         if formula.trials is not None:
-            if data_options.weights is not None:
-                raise VardError(
-                    "With cbind(yes, no) the trials are the weights: leave weights= out."
-                )
             family = family.with_trials()
             data_options = replace(data_options, weights=formula.trials)
         dispersion = None
         if options.dispersion is not None:
             dispersion = variance_formula(options.dispersion, formula, scope, reserved)
-            require_variance_model(family, data_options, self._table)
             data_options = replace(data_options, also=expressions_of(dispersion))
         return _Request(formula, family, settings, data_options, dispersion)
 

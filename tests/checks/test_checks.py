@@ -5,7 +5,7 @@ from scipy import stats
 
 import vardgam as vard
 from tests.samples import FORMULA, plain, respond
-from vardgam._results import plot_tables
+from vardgam._results.tables import plots as plot_tables
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -9,7 +9,7 @@ import pytest
 import vardgam as vard
 from tests import reference
 from tests.samples import FORMULA, assert_same_fit, plain, respond
-from vardgam._engine import fit as fits
+from vardgam._engine import fold_state as fits
 from vardgam._engine.newton import Newton
 from vardgam._linalg import ridge
 from vardgam._pipeline import form as forms

@@ -8,9 +8,9 @@ from scipy import special
 
 import vardgam as vard
 from tests.samples import quietly, respond
-from vardgam._engine.fits import Fits
+from vardgam._engine.fold_set import FoldSet
 from vardgam._engine.held_out import Scorer
-from vardgam._engine.leeway import Leeway
+from vardgam._engine.reweighting import ReweightingPolicy
 from vardgam._families.binomial import Binomial
 from vardgam._pipeline import form as forms
 
@@ -26,9 +26,9 @@ def table(family, rows):
 
 def exactly(monkeypatch):
     """Every fold iterates on its own weights until it stops moving, and is scored on its rows."""
-    monkeypatch.setattr(Leeway, "_slack", lambda self, fit: 1e-7 * self.noise)
-    monkeypatch.setattr(Leeway, "can_follow", lambda *_: False)
-    monkeypatch.setattr(Fits, "takes_gradients", False)
+    monkeypatch.setattr(ReweightingPolicy, "_slack", lambda self, fit: 1e-7 * self.noise)
+    monkeypatch.setattr(ReweightingPolicy, "can_follow", lambda *_: False)
+    monkeypatch.setattr(FoldSet, "takes_gradients", False)
     monkeypatch.setattr(Scorer, "_from_products", lambda *_: None)
 
 
@@ -67,8 +67,8 @@ def test_a_fold_that_drops_a_large_block_stops_borrowing_weights(monkeypatch):
     frame = table("binomial", 2000)
     frame["y"] = respond("binomial", 3 * frame.a, np.random.default_rng(2))
     frame["b"] = frame.a + 1e-3 * frame.b
-    form, passes = Fits._form, []
-    monkeypatch.setattr(Fits, "_form", lambda *a: passes.append(1) or form(*a))
+    form, passes = FoldSet._form, []
+    monkeypatch.setattr(FoldSet, "_form", lambda *a: passes.append(1) or form(*a))
     with quietly():
         res = vard.gam(FORMULA, frame, family="binomial")
     assert res.converged

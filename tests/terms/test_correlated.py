@@ -12,7 +12,7 @@ import statsmodels.formula.api as smf
 
 import vardgam as vard
 from tests.samples import quietly, respond
-from vardgam._inference.random_tests import random_p_values
+from vardgam._uncertainty.tests.random_effects import random_p_values
 
 REFERENCE = Path(__file__).parents[1] / "data" / "reference"
 # From lme4 1.1: the estimates, their standard errors, the SDs, and any correlation.
@@ -207,7 +207,7 @@ def test_dropped_random_curves_do_not_shrink_the_noise_that_tests_use(monkeypatc
         used.append(background.noise)
         return random_p_values(background, term)
 
-    monkeypatch.setattr("vardgam._inference.uncertainty.random_p_values", spy)
+    monkeypatch.setattr("vardgam._uncertainty.uncertainty.random_p_values", spy)
     frames = [growth(20, 15, seed=seed).eval("y = y - mean") for seed in range(40)]
     for frame in frames:
         vard.gam('y ~ s(x, g, bs="fs")', frame, alpha="calibrated").term_tests()

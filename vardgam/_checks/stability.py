@@ -10,13 +10,10 @@ import pandas as pd
 from .._data.folds import FoldAssigner, with_splits
 from .._data.memory import Batcher, MemorySource
 from .._data.reading import EncodedRows
-from .._engine.select import select
 from .._engine.solver import Solver, prefers_columns
 from .._engine.workers import Workers
 from .._fitted.model import CLASSES, FittedModel, classify
-from .._fitted.term_tables import term_labels
-from .._inference.estimate import JointRefits, completed
-from .._inference.shapes import obeying
+from .._selection.driver import select_terms
 
 
 def stability(
@@ -29,7 +26,7 @@ def stability(
 ) -> pd.DataFrame:
     """Rows are drawn without replacement: copies of a row would leak across the folds."""
     design, rng = fitted.design.centred(True), np.random.default_rng(seed)
-    study, settings = fitted.study, fitted.settings
+    context, settings = fitted.context, fitted.settings
     batcher = Batcher(design.rows, design.groups, fitted.weight_unit)
     if fitted.ar1 is not None and fitted.ar1.series is not None:
         part, batcher = fitted.ar1.series.whitening(fitted.ar1.rho, part.weights).part(
@@ -50,16 +47,12 @@ def stability(
                 by_columns=prefers_columns(design.groups, size, source.folds),
                 max_sweeps=settings.max_sweeps,
                 required=design.structure.required,
-                barred=[study.barred] * (source.folds + 1) if fitted.pairs else (),
+                barred=[context.barred] * (source.folds + 1) if fitted.pairs else (),
             )
-            refits = JointRefits(settings)
-            selection, _ = select(solver, settings, refits, binary=study.binary, verdicts_only=True)
-            selection = completed(study, selection, refits)[0]
-            verdicts = classify(
-                design, obeying(study.structure, selection, refits.free)[0].selected
-            )
+            selection = select_terms(solver, context, verdicts_only=True).selection
+            verdicts = classify(design, selection.selected)
             counts[np.arange(len(counts)), [CLASSES.index(each) for each in verdicts]] += 1
-    return pd.DataFrame(counts / resamples, term_labels(fitted), list(CLASSES))
+    return pd.DataFrame(counts / resamples, fitted.term_labels, list(CLASSES))
 
 
 def _folded(fitted: FittedModel, part: EncodedRows, seed: int) -> EncodedRows:

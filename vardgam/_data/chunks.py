@@ -30,6 +30,6 @@ class Run(dict[int, np.ndarray]):
 def chunks(groups: Groups, count: int) -> Iterator[slice]:
     """Runs of rows that are built at once: few enough for the cache, yet worth their products."""
     per_row = BYTES_PER_SLOT * int(groups.slot[-1])
-    worthwhile = min(16 * groups.body_width, _LARGEST_CHUNK_BYTES / per_row)
+    worthwhile = min(16 * groups.fixed_width, _LARGEST_CHUNK_BYTES / per_row)
     size = int(max(_CHUNK_BYTES / per_row, worthwhile, 64))
     return (slice(start, min(start + size, count)) for start in range(0, count, size))

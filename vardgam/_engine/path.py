@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._linalg.compiled import Floats
-from .fit import Fit
+from .fold_state import FoldState
 from .solver import Solver
 
 # Ratios between one α and the next. A fine step is short enough for a warm start to stay in the
@@ -72,7 +72,7 @@ class Path:
         if solver.starts_dense:
             solver.start_dense()
 
-    def _catch_up(self, fits: Sequence[Fit]) -> None:
+    def _catch_up(self, fits: Sequence[FoldState]) -> None:
         """Form the working problems of fits that were put far from their points.
 
         Where the pull of a row fades, the old problem would take their effects for outliers.
@@ -134,7 +134,7 @@ class Path:
     def visit(
         self,
         alpha: float,
-        fits: Sequence[Fit] | None = None,
+        fits: Sequence[FoldState] | None = None,
         *,
         exact: bool = False,
         loose: bool = False,
@@ -162,7 +162,7 @@ class Path:
             solver.likelihood.family.is_linear or solver.source.count <= _MOST_ROWS_FOR_WHOLE_PATH
         )
 
-    def is_empty(self, fits: Sequence[Fit]) -> bool:
+    def is_empty(self, fits: Sequence[FoldState]) -> bool:
         free = ~(self.solver.layout.unpenalised | self.solver.required)
         return not any(fit.variance[free].any() for fit in fits)
 

@@ -11,11 +11,11 @@ from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Layout
 from .._linalg.least_squares import CrossProducts, scores
 from .._linalg.rows import BYTES_PER_SLOT, Groups
-from .fit import Fit, shrinkage
-from .fits import Fits
+from .fold_set import FoldSet
+from .fold_state import FoldState, shrinkage
 from .irls import MAX_STEPS, Linearised
-from .leeway import Leeway
 from .likelihood import Likelihood
+from .reweighting import ReweightingPolicy
 from .source import Source
 from .workers import Workers
 
@@ -31,9 +31,9 @@ _LIGHT_WORK = 150_000
 
 def form_bytes(groups: Groups, rows: int, folds: int) -> tuple[float, float]:
     """Roughly the memory of the cross-product form, and of the column form."""
-    lanes = int(groups.slot[-1] - groups.slot[groups.body])
-    links = 12.0 * max(lanes - 1, 0) * min(groups.tail, rows * lanes)
-    products = (8.0 * groups.body_width * groups.width + links) * (3 * folds + 4)
+    lanes = int(groups.slot[-1] - groups.slot[groups.fixed])
+    links = 12.0 * max(lanes - 1, 0) * min(groups.random_width, rows * lanes)
+    products = (8.0 * groups.fixed_width * groups.width + links) * (3 * folds + 4)
     per_fit = 8.0 * (10 * rows + 10 * groups.width + 2 * int(groups.local[-1]))
     columns = float(BYTES_PER_SLOT) * rows * int(groups.slot[-1]) + per_fit * (folds + 1)
     return products, columns + 16.0 * int(groups.local[-1])
@@ -42,10 +42,10 @@ def form_bytes(groups: Groups, rows: int, folds: int) -> tuple[float, float]:
 def prefers_columns(groups: Groups, rows: int, folds: int) -> bool:
     """Whether the design is so wide that its square would be slower or far larger than its rows."""
     products, columns = form_bytes(groups, rows, folds)
-    return groups.body_width > 1.5 * rows or products > max(1e9, 4 * columns)
+    return groups.fixed_width > 1.5 * rows or products > max(1e9, 4 * columns)
 
 
-class Solver(Fits):
+class Solver(FoldSet):
     """Minimises the paper's objective at one α after another, with warm starts.
 
     `required` blocks will be in the model whatever α says, so they are fitted at no more than σ².
@@ -96,7 +96,7 @@ class Solver(Fits):
     @property
     def starts_dense(self) -> bool:
         """Whether there are rows enough to fit all columns at once."""
-        return self.problem.whole is None and self.layout.body < self.source.count
+        return self.problem.whole is None and self.layout.fixed_columns < self.source.count
 
     def start_dense(self) -> None:
         """Begin every fit again from a light ridge regression on all blocks.
@@ -104,12 +104,16 @@ class Solver(Fits):
         From a sparse start, the first of two correlated predictors to enter can shut the better
         one out. From this one they compete on equal terms.
         """
-        list(self.workers.each(partial(Fit.fill, noise=self.noise), self.fits, light=self._light))
+        list(
+            self.workers.each(
+                partial(FoldState.fill, noise=self.noise), self.fits, light=self._light
+            )
+        )
 
     def solve(
         self,
         alpha: float,
-        fits: Sequence[Fit],
+        fits: Sequence[FoldState],
         tolerance: float,
         *,
         exact: bool = False,
@@ -124,19 +128,21 @@ class Solver(Fits):
         if self.likelihood.family.is_linear:
             return self._descend(fits, alphas, tolerance)
         reach, corrects = self.likelihood.reach, self.takes_gradients and not exact
-        leeway = Leeway(reach, self.noise, alpha, exact, loose, bool(self.folds), corrects)
-        history: dict[Fit, list[bytes]] = {fit: [] for fit in fits}
-        held: list[Fit] = []
+        policy = ReweightingPolicy(
+            reach, self.noise, alpha, exact, loose, bool(self.folds), corrects
+        )
+        history: dict[FoldState, list[bytes]] = {fit: [] for fit in fits}
+        held: list[FoldState] = []
         unknown = fits
         for fit in fits:
             fit.fixed[:] = False
         for step in range(MAX_STEPS):
-            if leeway.corrects:
+            if policy.corrects:
                 self._ready(unknown)
-                held += [f for f in unknown if leeway.has_strayed(f) and leeway.weights_hold(f)]
+                held += [f for f in unknown if policy.has_strayed(f) and policy.weights_hold(f)]
             refused = self._correct(held)
             converged = self._descend(fits, alphas, tolerance)
-            if not (fits := [fit for fit in fits if leeway.has_strayed(fit)]):
+            if not (fits := [fit for fit in fits if policy.has_strayed(fit)]):
                 return converged
             for fit in fits:
                 blocks, before = (fit.variance > 0).tobytes(), history[fit]
@@ -145,25 +151,25 @@ class Solver(Fits):
                 if cycles or step >= _STEPS_BEFORE_FIXING:
                     fit.fixed |= fit.variance > 0
                 before.append(blocks)
-            leeway = leeway._replace(corrects=corrects and step < _STEPS_OF_GRADIENTS)
-            held = [fit for fit in fits if fit not in refused and leeway.weights_hold(fit)]
+            policy = policy._replace(corrects=corrects and step < _STEPS_OF_GRADIENTS)
+            held = [fit for fit in fits if fit not in refused and policy.weights_hold(fit)]
             if stale := [fit for fit in fits if fit not in held]:
-                self._linearise(stale, leeway, self.can_share and step < _STEPS_OF_SHARING)
+                self._linearise(stale, policy, self.can_share and step < _STEPS_OF_SHARING)
             unknown = [fit for fit in fits if fit.mean is None]
             held = [fit for fit in held if fit not in unknown]
         return False
 
-    def _ready(self, fits: Sequence[Fit]) -> None:
+    def _ready(self, fits: Sequence[FoldState]) -> None:
         if unready := [fit for fit in fits if fit.mean is None]:
-            list(self.workers.each(Fit.ready, unready, light=self._light))
+            list(self.workers.each(FoldState.ready, unready, light=self._light))
 
-    def _descend(self, fits: Sequence[Fit], alphas: Floats, tolerance: float) -> bool:
+    def _descend(self, fits: Sequence[FoldState], alphas: Floats, tolerance: float) -> bool:
         """The active-set strategy: settle the active blocks, then look at all the others."""
         light = self._light
         self._ready(fits)
         for fit in fits:
             fit.sweeps = fit.steps = 0
-        task = partial(Fit.descend, alpha=alphas, tolerance=tolerance, limit=self.max_sweeps)
+        task = partial(FoldState.descend, alpha=alphas, tolerance=tolerance, limit=self.max_sweeps)
         converged = True
         while fits:
             busy = fits
@@ -178,7 +184,7 @@ class Solver(Fits):
             converged &= len(fits) == len(missed)
         return converged
 
-    def scores(self, fits: Sequence[Fit]) -> Sequence[Floats]:
+    def scores(self, fits: Sequence[FoldState]) -> Sequence[Floats]:
         return scores([(fit.working, fit.prepared) for fit in fits], [fit.state for fit in fits])
 
     def edf(self, alpha: float) -> float:

@@ -1,4 +1,4 @@
-"""Choosing α: by cross-validation, by calibration, or as given."""
+"""The cross-validation curve along α, and the way to a given α."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._linalg.compiled import Floats, Integers
 from .._linalg.layout import Layout
-from .fit import Fit
+from .fold_state import FoldState
 from .held_out import Scorer
 from .path import COARSE, FINE, Path
 
@@ -59,7 +59,7 @@ def cross_validate(path: Path, grid: Sequence[float] | None) -> tuple[Curve, flo
 
     The grid does not depend on the rule.
     """
-    solver, search = path.solver, _Search(path)
+    solver, search = path.solver, _CrossValidation(path)
     if grid is not None:
         for alpha in path.between(path.start, grid[0], COARSE):
             path.visit(alpha, solver.fits)
@@ -75,7 +75,7 @@ def cross_validate(path: Path, grid: Sequence[float] | None) -> tuple[Curve, flo
     return search.curve, search.weight
 
 
-class _Search:
+class _CrossValidation:
     """The cross-validation curve as it grows, and the folds' solutions along it."""
 
     def __init__(self, path: Path) -> None:
@@ -175,7 +175,7 @@ class _Solution(NamedTuple):
     variance: Floats
 
     @classmethod
-    def of(cls, fit: Fit) -> _Solution:
+    def of(cls, fit: FoldState) -> _Solution:
         if fit.layout.width <= _WIDEST_KEPT_WHOLE:
             return cls(slice(None), fit.coef, slice(None), fit.variance.copy())
         (columns,), (blocks,) = fit.coef.nonzero(), fit.variance.nonzero()

@@ -47,10 +47,10 @@ class StatsmodelsFamily(Family):
             return float(self.public.loglike(y, mean, weight, scale=scale))
 
 
-def count_chances(
+def count_cdf_bounds(
     y: Floats, weight: Floats, at_most: Callable[[Floats], Floats]
 ) -> tuple[Floats, Floats] | None:
-    """`Family.chances` for counts, from the chance of at most a count. None if they are not."""
+    """`Family.cdf_bounds` for counts, from the chance of at most a count. None if they are not."""
     counts = y * weight
     if not np.allclose(counts, whole := counts.round(), rtol=0, atol=1e-6):
         return None

@@ -83,7 +83,7 @@ class Beta(Family):
     def log_likelihood(self, total: Total, sums: Sums) -> float:
         return float(total(partial(_log_likelihood, self.shape))[0])
 
-    def chances(
+    def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
     ) -> tuple[Floats, Floats]:
         below = special.betainc(mean * self.shape * weight, (1 - mean) * self.shape * weight, y)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._linalg.compiled import Floats
-from .adapter import StatsmodelsFamily, count_chances
+from .adapter import StatsmodelsFamily, count_cdf_bounds
 from .family import EDGE, Family, Weight
 from .link import Link
 
@@ -65,7 +65,7 @@ class Binomial(StatsmodelsFamily):
         ways = -np.log1p(weight) - special.betaln(yes + 1, no + 1)
         return float(np.sum(ways + special.xlogy(yes, mean) + special.xlog1py(no, -mean)))
 
-    def chances(
+    def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
     ) -> tuple[Floats, Floats] | None:
         def at_most(count: Floats) -> Floats:
@@ -73,7 +73,7 @@ class Binomial(StatsmodelsFamily):
             chance = special.betainc(failures, count + 1, 1 - mean)
             return np.where(count >= weight - 1e-6, 1.0, chance)
 
-        return count_chances(y, weight, at_most)
+        return count_cdf_bounds(y, weight, at_most)
 
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
         trials = np.maximum(np.rint(1 / spread), 1).astype(int)

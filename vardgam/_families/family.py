@@ -54,6 +54,8 @@ class Family(ABC):
         Whether the mean is a chance, so that the response may be a factor with two levels.
     has_additive_noise
         Whether a response is its mean plus noise, which gives prediction intervals.
+    is_least_squares
+        Whether its deviance is the sum of squared residuals.
     resists_outliers
         Whether a row's pull fades as it moves away. The likelihood then has local maxima, and a
         working problem says nothing of fits far from its point.
@@ -81,6 +83,7 @@ class Family(ABC):
     has_dispersion: ClassVar[bool] = True
     is_probability: ClassVar[bool] = False
     has_additive_noise: ClassVar[bool] = False
+    is_least_squares: ClassVar[bool] = False
     resists_outliers: ClassVar[bool] = False
     shape_sets_noise: ClassVar[bool] = False
     shape_moves_means: ClassVar[bool] = False
@@ -105,7 +108,7 @@ class Family(ABC):
     @property
     def is_linear(self) -> bool:
         """Whether one least-squares problem is the whole fit."""
-        return self.has_additive_noise and self.link.is_identity and not self.resists_outliers
+        return self.is_least_squares and self.link.is_identity
 
     @property
     def support(self) -> str:
@@ -187,7 +190,7 @@ class Family(ABC):
         """Of all rows. NaN for a family that has none."""
         return math.nan
 
-    def chances(
+    def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
     ) -> tuple[Floats, Floats] | None:
         """The chances of a response below `y`, and of one at most `y`. None if not known."""

@@ -35,7 +35,7 @@ class Gamma(StatsmodelsFamily):
     def deviance(self, y: Floats, mean: Floats, weight: Floats, typical: float) -> float:
         return Family.deviance(self, y, mean, weight, typical)
 
-    def chances(
+    def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
     ) -> tuple[Floats, Floats] | None:
         below = special.gammainc(weight / scale, y / mean * weight / scale)

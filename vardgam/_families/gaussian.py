@@ -20,7 +20,7 @@ class Gaussian(StatsmodelsFamily):
 
     name, title, statsmodels_class = "gaussian", "Gaussian", "Gaussian"
     bounds = (-math.inf, math.inf)
-    has_additive_noise = True
+    has_additive_noise = is_least_squares = True
     loss_title = "mean squared error"
 
     def require_null_fit(self, typical: float) -> None:

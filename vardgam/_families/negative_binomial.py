@@ -11,7 +11,7 @@ from scipy import special
 
 from .._linalg.compiled import Floats
 from ..errors import VardError
-from .adapter import StatsmodelsFamily, count_chances
+from .adapter import StatsmodelsFamily, count_cdf_bounds
 from .family import Family, Total
 
 # At the lower end the family is Poisson's for any real count; at the upper, nearly all are 0.
@@ -33,11 +33,11 @@ class NegativeBinomial(StatsmodelsFamily):
         if not self.shape > 0:
             raise VardError(f"The negative binomial's alpha must be positive; got {self.shape}.")
 
-    def chances(
+    def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
     ) -> tuple[Floats, Floats] | None:
         size, chance = weight / self.shape, 1 / (1 + self.shape * mean)
-        return count_chances(y, weight, lambda count: special.betainc(size, count + 1, chance))
+        return count_cdf_bounds(y, weight, lambda count: special.betainc(size, count + 1, chance))
 
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
         shape = self.shape * spread

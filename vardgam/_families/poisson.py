@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._linalg.compiled import Floats
-from .adapter import StatsmodelsFamily, count_chances
+from .adapter import StatsmodelsFamily, count_cdf_bounds
 
 
 @dataclass(frozen=True)
@@ -18,10 +18,12 @@ class Poisson(StatsmodelsFamily):
     has_dispersion = False
     overdispersion_advice: ClassVar[str | None] = 'Try family="negbin" or "quasipoisson".'
 
-    def chances(
+    def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
     ) -> tuple[Floats, Floats] | None:
-        return count_chances(y, weight, lambda count: special.gammaincc(count + 1, mean * weight))
+        return count_cdf_bounds(
+            y, weight, lambda count: special.gammaincc(count + 1, mean * weight)
+        )
 
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
         return rng.poisson(mean / spread) * spread

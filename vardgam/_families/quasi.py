@@ -22,7 +22,7 @@ class _Quasi(Family):
     def log_likelihood(self, total: Total, sums: Sums) -> float:
         return math.nan
 
-    def chances(self, y: Floats, mean: Floats, weight: Floats, scale: float) -> None:
+    def cdf_bounds(self, y: Floats, mean: Floats, weight: Floats, scale: float) -> None:
         return None
 
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:

@@ -93,7 +93,7 @@ class StudentT(Family):
         found = total(partial(_log_likelihood, self.scale, self.df))
         return float(found[0]) + sums.log_weights / 2
 
-    def chances(
+    def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
     ) -> tuple[Floats, Floats]:
         below = special.stdtr(self.df, (y - mean) * np.sqrt(weight / scale))

@@ -16,7 +16,7 @@ from .._data.expression import Functions
 from .._data.frames import one_dimensional
 from .._data.reading import Complete
 from .._linalg.compiled import Floats
-from .._linalg.tail import row_squares
+from .._linalg.random_gram import row_squares
 from .._terms.axes import GRID, Axes, Points
 from .._terms.kind import TermKind
 from .._terms.term import Term

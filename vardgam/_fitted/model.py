@@ -15,14 +15,14 @@ from scipy import special
 from .._data.chunks import Run, Values, chunks
 from .._data.reading import EncodedRows
 from .._data.series import Ar1
-from .._engine.selection import Settings
 from .._families.family import Family
-from .._inference.estimate import Estimate
-from .._inference.study import FoundPairs, Study
-from .._inference.uncertainty import PendingUncertainty, Spread, Uncertainty
 from .._linalg.compiled import Flags, Floats
+from .._posterior.estimate import Estimate
+from .._selection.context import FoundPairs, InferenceContext
+from .._selection.settings import Settings
 from .._terms.design import Design
 from .._terms.term import Term
+from .._uncertainty.uncertainty import PendingUncertainty, PredictionCovariance, Uncertainty
 from ..errors import VardError
 
 CLASSES = ("zero", "linear", "nonlinear", "factor")
@@ -142,8 +142,10 @@ class FittedModel:
         return min((float(self.term_df[place(each)]) for each in terms), default=self.df_inference)
 
     @property
-    def study(self) -> Study:
-        return Study(self.settings, self.design.structure, self.binary, self.clusters, self.pairs)
+    def context(self) -> InferenceContext:
+        return InferenceContext(
+            self.settings, self.design.structure, self.binary, self.clusters, self.pairs
+        )
 
     @property
     def unconditional(self) -> Uncertainty | PendingUncertainty | None:
@@ -151,18 +153,22 @@ class FittedModel:
         return self.uncertainty if self.settings.is_unconditional else None
 
     @property
-    def spread(self) -> Spread:
+    def spread(self) -> PredictionCovariance:
         """The errors of all coefficients together."""
         if self.unconditional is not None:
             assert self.unconditional.spread is not None
             return self.unconditional.spread
         posterior = self.estimate.posterior
         shift = np.zeros(len(posterior.coef))
-        return Spread(posterior.columns, posterior.factor, posterior.local, shift)
+        return PredictionCovariance(posterior.columns, posterior.factor, posterior.local, shift)
 
     @cached_property
     def classes(self) -> list[str]:
         return classify(self.design, self.estimate.selected)
+
+    @property
+    def term_labels(self) -> pd.Index:
+        return pd.Index([term.label for term in self.design.terms], name="term")
 
     @cached_property
     def selected_terms(self) -> list[Term]:

@@ -33,7 +33,7 @@ def per_row(fitted: FittedModel, observed: Observed, what: str) -> pd.Series:
         typical = fitted.estimate.likelihood.typical
         inside = family.interior(mean, typical)
         relative = 1.0 if weight is None else weight / fitted.weight_unit
-        if what == "pearson" or (family.has_additive_noise and not family.resists_outliers):
+        if what == "pearson" or family.is_least_squares:
             found = found / np.sqrt(family.row_variance(inside, relative))
         else:
             losses = family.losses(y, inside, typical, relative)
@@ -83,7 +83,7 @@ def normal_residuals(fitted: FittedModel, observed: Observed) -> tuple[Floats, s
     family, scale = fitted.family, max(fitted.estimate.goodness.scale, np.finfo(float).tiny)
     y, weight = observed.y, np.ones(len(observed.y)) if observed.weight is None else observed.weight
     mean = family.interior(family.mean(observed.linear), fitted.estimate.likelihood.typical)
-    ends = family.chances(y, mean, weight, scale)
+    ends = family.cdf_bounds(y, mean, weight, scale)
     if ends is None:
         name = "Standardised residual" if family.has_additive_noise else "Deviance residual"
         return per_row(fitted, observed, "deviance").to_numpy() / np.sqrt(scale), name

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from .._data.chunks import Run, chunks
-from .._inference.ties import prior_covariance
-from .._inference.uncertainty import Spread, Uncertainty
 from .._linalg.compiled import Flags, Floats
-from .._linalg.tail import row_squares
+from .._linalg.random_gram import row_squares
+from .._posterior.random_effect_prior import prior_covariance
 from .._terms.raw import filled
 from .._terms.term import Term
+from .._uncertainty.uncertainty import PredictionCovariance, Uncertainty
 from .model import FittedModel
 from .newdata import NewRows
 from .term_errors import covariance_root, spread_errors
@@ -129,7 +129,7 @@ def without_terms(fitted: FittedModel, terms: Sequence[Term], with_errors: bool)
         return replace(fitted, estimate=estimate, uncertainty=None)
     columns, factor, local, shift = fitted.spread
     left = live[columns]
-    spread = Spread(columns[left], factor[left], local[left], shift * live)
+    spread = PredictionCovariance(columns[left], factor[left], local[left], shift * live)
     posterior = replace(posterior, columns=spread.columns, factor=spread.factor, local=spread.local)
     df = np.empty(0) if fitted.unconditional is None else fitted.unconditional.df
     uncertainty = Uncertainty(np.empty((0, 2)), df, None, None, spread)

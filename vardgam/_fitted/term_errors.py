@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .._inference.uncertainty import PendingUncertainty, Uncertainty
 from .._linalg.compiled import Floats, Integers
-from .._linalg.tail import placed
+from .._linalg.random_gram import placed
 from .._terms.term import Term
+from .._uncertainty.uncertainty import PendingUncertainty, Uncertainty
 from .model import FittedModel
 
 Errors = tuple[Floats, sparse.csr_matrix]

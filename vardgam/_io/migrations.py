@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .._linalg.tail import diagonal_root
+from .._linalg.random_gram import diagonal_root
 
 Fields = dict[str, Any]
 

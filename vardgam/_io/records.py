@@ -15,19 +15,19 @@ from .._data.reading import EncodedRows
 from .._data.series import Ar1, Series
 from .._data.variable import Variable
 from .._engine.likelihood import Likelihood
-from .._engine.selection import Settings
 from .._engine.tuning import Curve
 from .._families.choice import FAMILIES
 from .._families.family import Family
 from .._families.link import Link
 from .._fitted.model import BasisCheck, Dispersion, FittedModel, Observed
-from .._inference.estimate import Estimate
-from .._inference.goodness import Goodness
-from .._inference.opened import Opened
-from .._inference.posterior import Posterior
-from .._inference.study import FoundPairs
-from .._inference.uncertainty import Between, Spread, Uncertainty
+from .._posterior.estimate import Estimate
+from .._posterior.goodness import Goodness
+from .._posterior.posterior import Posterior
 from .._record import Record, is_array, require
+from .._selection.context import FoundPairs
+from .._selection.settings import Settings
+from .._uncertainty.term_refit import TermRefit
+from .._uncertainty.uncertainty import Between, PredictionCovariance, Uncertainty
 from ..errors import VardError
 from .design_records import DESIGN_RECORDS
 
@@ -102,9 +102,9 @@ RECORDS: dict[str, Record] = {
         Posterior, "coef edf variance correlations columns factor local noise converged"
     ),
     "uncertainty": Record(Uncertainty, "tests df terms between spread"),
-    "opened": Record(Opened, "shift covariance with_intercept"),
+    "opened": Record(TermRefit, "shift covariance with_intercept"),
     "between": Record(Between, "shift columns covariance"),
-    "spread": Record(Spread, "columns factor local shift"),
+    "spread": Record(PredictionCovariance, "columns factor local shift"),
     "sparse": _SparseRecord(sparse.csr_matrix, "width pointer columns values"),
     "likelihood": Record(Likelihood, "family typical origin"),
     "family": _FamilyRecord(Family, "name link shape free_shape link_power scale"),

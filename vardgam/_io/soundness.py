@@ -18,14 +18,14 @@ from .._data.vocabulary import OPERATIONS
 from .._engine.tuning import RULES
 from .._families.family import Family
 from .._fitted.model import Dispersion, FittedModel
-from .._inference.goodness import Goodness
-from .._inference.study import FoundPairs
-from .._inference.uncertainty import Uncertainty
 from .._linalg.layout import Block
+from .._posterior.goodness import Goodness
 from .._record import are_numbers, is_array, require
+from .._selection.context import FoundPairs
 from .._terms.design import Design
 from .._terms.kind import TermKind
 from .._terms.term import Term
+from .._uncertainty.uncertainty import Uncertainty
 
 
 def check(fitted: FittedModel) -> None:

@@ -25,23 +25,26 @@ class Gram(ABC):
     def block(self, left: Integers, right: Integers) -> Floats: ...
 
     @abstractmethod
-    def tail_block(self, columns: Integers) -> Floats:
+    def random_block(self, columns: Integers) -> Floats:
         """Their products with the tail's columns, as (tail, columns)."""
 
     @property
     @abstractmethod
-    def tail_square(self) -> sparse.spmatrix: ...
+    def random_square(self) -> sparse.spmatrix: ...
 
     def normal(self, layout: Layout, columns: Integers) -> Normal:
         """Normal equations of ascending columns, the tail's too, with scores of 0."""
-        body, tail = np.split(columns, [np.searchsorted(columns, layout.body)])
-        own, gram = tail - layout.body, layout.tail_gram(tail, np.zeros(layout.groups.tail), None)
+        body, tail = np.split(columns, [np.searchsorted(columns, layout.fixed_columns)])
+        own, gram = (
+            tail - layout.fixed_columns,
+            layout.random_gram(tail, np.zeros(layout.groups.random_width), None),
+        )
         if len(tail):
-            square = self.tail_square[own][:, own]
+            square = self.random_square[own][:, own]
             links = (square - sparse.diags(square.diagonal())).tocsr()
             gram = replace(gram, diagonal=square.diagonal(), links=links if links.nnz else None)
         return Normal(
-            self.block(body, body), self.tail_block(body)[own], gram, np.zeros(len(columns))
+            self.block(body, body), self.random_block(body)[own], gram, np.zeros(len(columns))
         )
 
 
@@ -50,21 +53,24 @@ def gram_of(layout: Layout, working: LeastSquares) -> Gram:
         rows = working.rows.matrix(np.ones(layout.groups.width, dtype=bool))
         return _Rows(layout, rows, working.weight)
     normal = working.normal(layout, layout.index)
-    return _Square(normal.gram, normal.tail_cross, normal.tail.matrix)
+    return _Square(normal.gram, normal.random_cross, normal.random.matrix)
 
 
 def gram_of_rows(layout: Layout, rows: sparse.csr_matrix) -> Gram:
     """The unweighted Gram matrix of sparse rows of raw columns."""
-    count, body = rows.shape[0], layout.index[: layout.body]
-    if count <= layout.body:
+    count, body = rows.shape[0], layout.index[: layout.fixed_columns]
+    if count <= layout.fixed_columns:
         return _Rows(layout, rows, np.ones(count))
-    square, cross = np.zeros((layout.body,) * 2), np.zeros((len(layout.tail_raw), layout.body))
-    step = max(_CELLS_AT_ONCE // layout.body, 1)
+    square, cross = (
+        np.zeros((layout.fixed_columns,) * 2),
+        np.zeros((len(layout.random_raw), layout.fixed_columns)),
+    )
+    step = max(_CELLS_AT_ONCE // layout.fixed_columns, 1)
     for top in range(0, count, step):
         part = _Rows(layout, rows[top : top + step], np.ones(min(step, count - top)))
         square += part.block(body, body)
-        cross += part.tail_block(body)
-    return _Square(square, cross, _Rows(layout, rows, np.ones(count)).tail_square)
+        cross += part.random_block(body)
+    return _Square(square, cross, _Rows(layout, rows, np.ones(count)).random_square)
 
 
 class _Square(Gram):
@@ -74,11 +80,11 @@ class _Square(Gram):
     def block(self, left: Integers, right: Integers) -> Floats:
         return self._body[np.ix_(left, right)]
 
-    def tail_block(self, columns: Integers) -> Floats:
+    def random_block(self, columns: Integers) -> Floats:
         return self._cross[:, columns]
 
     @property
-    def tail_square(self) -> sparse.spmatrix:
+    def random_square(self) -> sparse.spmatrix:
         return self._tail
 
 
@@ -98,16 +104,16 @@ class _Rows(Gram):
 
     @cached_property
     def _tail(self) -> sparse.csc_matrix:
-        return self._rows @ self._layout.matrix[:, self._layout.body :]
+        return self._rows @ self._layout.matrix[:, self._layout.fixed_columns :]
 
     def block(self, left: Integers, right: Integers) -> Floats:
         return self._dense(left).T @ (self._dense(right) * self._weight[:, None])
 
-    def tail_block(self, columns: Integers) -> Floats:
-        if not self._layout.groups.tail:
+    def random_block(self, columns: Integers) -> Floats:
+        if not self._layout.groups.random_width:
             return np.empty((0, len(columns)))
         return self._tail.T @ (self._dense(columns) * self._weight[:, None])
 
     @cached_property
-    def tail_square(self) -> sparse.spmatrix:
+    def random_square(self) -> sparse.spmatrix:
         return (self._tail.T @ sparse.diags(self._weight) @ self._tail).tocsr()

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from .compiled import ZERO, Flags, Floats, Integers, add_rows, kernel
+from .random_gram import NO_RANDOM, Links, RandomGram
 from .rows import Groups
-from .tail import NO_TAIL, Links, TailGram
 
 
 class Block(NamedTuple):
@@ -157,26 +157,29 @@ class Layout:
         return int(self.column[-1])
 
     @cached_property
-    def body(self) -> int:
+    def fixed_columns(self) -> int:
         """The number of columns before the tail."""
         return int(self.size[~self.indicator].sum())
 
     @cached_property
-    def tail_raw(self) -> Integers:
+    def random_raw(self) -> Integers:
         """The raw column of each of the tail's columns, counted from the tail's first."""
-        return self.basis.row[self.basis.pointer[self.body : -1] + 1] - self.groups.body_width
+        return (
+            self.basis.row[self.basis.pointer[self.fixed_columns : -1] + 1]
+            - self.groups.fixed_width
+        )
 
-    def tail_gram(self, columns: Integers, squares: Floats, links: Links) -> TailGram:
-        """For some of the tail's columns, from `Rows.tail_square`."""
+    def random_gram(self, columns: Integers, squares: Floats, links: Links) -> RandomGram:
+        """For some of the tail's columns, from `Rows.random_square`."""
         if not len(columns):
-            return NO_TAIL
+            return NO_RANDOM
         leader = np.searchsorted(self.group, self.group)
         for blocks, _ in self.correlated:
             leader[blocks] = blocks[0]
-        owner, raw = self.owner[columns], self.tail_raw[columns - self.body]
-        group = self.column[leader[owner]] + columns - self.column[owner] - self.body
+        owner, raw = self.owner[columns], self.random_raw[columns - self.fixed_columns]
+        group = self.column[leader[owner]] + columns - self.column[owner] - self.fixed_columns
         links = None if links is None else links[raw][:, raw]
-        return TailGram(squares[raw], links, leader[owner], group)
+        return RandomGram(squares[raw], links, leader[owner], group)
 
     @cached_property
     def random_curves(self) -> list[Integers]:
@@ -223,9 +226,9 @@ class Layout:
     def _triangle(self) -> tuple[Integers, Integers]:
         """For each column before the tail: its group's first raw column, and where the columns
         of that group and all earlier ones end."""
-        group = self.group[self.owner[: self.body]]
-        end = np.zeros(self.groups.body, dtype=np.int64)
-        np.maximum.at(end, group, self.index[: self.body] + 1)
+        group = self.group[self.owner[: self.fixed_columns]]
+        end = np.zeros(self.groups.fixed, dtype=np.int64)
+        np.maximum.at(end, group, self.index[: self.fixed_columns] + 1)
         return self.groups.raw[group], np.maximum.accumulate(end)[group]
 
     def centred_gram(self, basis: Map, half: Floats, weight_sum: float) -> Floats:
@@ -233,7 +236,10 @@ class Layout:
 
         H must be 0 below the groups' own squares, as `Rows.products` leaves it.
         """
-        room, out = np.zeros((len(half) + 1, max(self.body, len(half)))), np.zeros((self.body,) * 2)
+        room, out = (
+            np.zeros((len(half) + 1, max(self.fixed_columns, len(half)))),
+            np.zeros((self.fixed_columns,) * 2),
+        )
         _centred_gram(*basis, *self._triangle, half, weight_sum, room, out)
         return out
 

@@ -15,11 +15,11 @@ from scipy import sparse
 
 from .compiled import Floats, Integers
 from .layout import Layout, Map
+from .random_gram import NO_RANDOM, Links, RandomGram, added
 from .ridge import Normal
 from .rotation import Rotated, rotate
 from .rows import LANES, Groups, Rows
-from .storage import SparseRows, Square, SquareAndTail, Storage
-from .tail import NO_TAIL, Links, TailGram, added
+from .storage import SparseRows, Square, SquareAndRandom, Storage
 
 _NO_LINKS = Map(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))
 
@@ -30,7 +30,7 @@ class RotatedProblem(NamedTuple):
     rotated: Rotated
     storage: Storage
     target: Floats
-    tail: TailGram = NO_TAIL
+    random: RandomGram = NO_RANDOM
 
     @property
     def cross(self) -> Floats:
@@ -41,7 +41,7 @@ class RotatedProblem(NamedTuple):
     def normal(self) -> Normal:
         """The normal equations of all columns."""
         cross, body = self.cross, len(self.cross)
-        return Normal(cross[:, :body], cross[:, body:].T, self.tail, self.target)
+        return Normal(cross[:, :body], cross[:, body:].T, self.random, self.target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +76,9 @@ class CrossProducts:
     @classmethod
     def of(cls, rows: Rows, weight: Floats, response: Floats, chosen: Integers) -> CrossProducts:
         half, tail, score = rows.products(weight, response, chosen)
-        tail_squares, links = rows.tail_square(weight, chosen)
+        random_squares, links = rows.random_square(weight, chosen)
         sums = np.concatenate([half[0] + half[:, 0], tail[:, 0]])
-        diagonal = np.concatenate([2 * half.diagonal(), tail_squares])
+        diagonal = np.concatenate([2 * half.diagonal(), random_squares])
         squares = float(weight[chosen] @ response[chosen] ** 2)
         return cls(half, tail, score, sums, diagonal, diagonal, squares, len(chosen), links)
 
@@ -148,20 +148,20 @@ class CrossProducts:
 
     def prepare(self, layout: Layout) -> RotatedProblem:
         groups, width = layout.groups, len(self.half)
-        at = groups.raw[: groups.body] * (width + 1)
-        stride = np.full(groups.body, width)
+        at = groups.raw[: groups.fixed] * (width + 1)
+        stride = np.full(groups.fixed, width)
         rotated = rotate(
             layout, self.half.reshape(-1), at, stride, self.sums, self.diagonal, self.magnitude
         )
-        basis, body = rotated.basis, layout.body
+        basis, body = rotated.basis, layout.fixed_columns
         cross = layout.centred_gram(basis, self.half, self.weight_sum)
-        tail = layout.tail_gram(layout.index[body:], self.diagonal[width:], self.links)
+        tail = layout.random_gram(layout.index[body:], self.diagonal[width:], self.links)
         storage: Storage = Square(layout.column, rotated.gram, layout.index, cross)
         if len(tail):
-            own = np.ascontiguousarray(self.tail[layout.tail_raw].T)
+            own = np.ascontiguousarray(self.tail[layout.random_raw].T)
             cross = np.hstack([cross, basis.transposed_times(own, body)])
             links = _NO_LINKS if tail.links is None else Map.of_rows(tail.links)
-            storage = SquareAndTail(*storage[:3], cross, *links)
+            storage = SquareAndRandom(*storage[:3], cross, *links)
         return RotatedProblem(rotated, storage, basis.transposed_times(self.score), tail)
 
     def state(self, prepared: RotatedProblem, mean: Floats) -> Floats:
@@ -174,8 +174,8 @@ class CrossProducts:
             return state
         state[:body] -= cross[:, body:] @ mean[body:]
         state[body:] -= gram[body:] * mean[body:]
-        if prepared.tail.links is not None:
-            state[body:] -= prepared.tail.links @ mean[body:]
+        if prepared.random.links is not None:
+            state[body:] -= prepared.random.links @ mean[body:]
         return state
 
     def state_of(self, prepared: RotatedProblem, pull: Floats) -> Floats:
@@ -194,13 +194,13 @@ class CrossProducts:
 
     def normal(self, layout: Layout, columns: Integers) -> Normal:
         width = len(self.half)
-        body = int(np.searchsorted(columns, layout.body))
+        body = int(np.searchsorted(columns, layout.fixed_columns))
         basis = layout.basis.select(columns)
         once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
         twice = basis.transposed_times(once, body)
-        raw = layout.tail_raw[columns[body:] - layout.body]
+        raw = layout.random_raw[columns[body:] - layout.fixed_columns]
         cross = basis.transposed_times(np.ascontiguousarray(self.tail[raw].T), body).T
-        tail = layout.tail_gram(columns[body:], self.diagonal[width:], self.links)
+        tail = layout.random_gram(columns[body:], self.diagonal[width:], self.links)
         return Normal(twice + twice.T, cross, tail, basis.transposed_times(self.score))
 
 
@@ -240,8 +240,10 @@ class Columns:
         groups, rows = self.rows.groups, self.rows
         local = rows.local_products(self.weight)
         score, sums = rows.project([self.weight * self.response, self.weight])
-        stride = np.diff(groups.raw[: groups.body + 1])
-        diagonal = np.concatenate([2 * local[_diagonal(groups)], rows.tail_square(self.weight)[0]])
+        stride = np.diff(groups.raw[: groups.fixed + 1])
+        diagonal = np.concatenate(
+            [2 * local[_diagonal(groups)], rows.random_square(self.weight)[0]]
+        )
         rotated = rotate(layout, local, groups.local[:-1], stride, sums, diagonal, diagonal)
         ends = layout.group[:, None] + np.arange(2)
         storage = SparseRows(
@@ -277,12 +279,12 @@ class Columns:
         return self._normal(layout, columns, layout.matrix[:, columns])
 
     def _normal(self, layout: Layout, columns: Integers, basis: sparse.csc_matrix) -> Normal:
-        body = int(np.searchsorted(columns, layout.body))
+        body = int(np.searchsorted(columns, layout.fixed_columns))
         design = self.rows.matrix(basis.getnnz(axis=1) > 0) @ basis
         dense, tail = design[:, :body].toarray(), design[:, body:].T
         weighted = dense * self.weight[:, None]
         score = design.T @ (self.weight * self.response)
-        own = layout.tail_gram(columns[body:], *self.rows.tail_square(self.weight))
+        own = layout.random_gram(columns[body:], *self.rows.random_square(self.weight))
         return Normal(dense.T @ weighted, tail @ weighted, own, score)
 
 
@@ -305,7 +307,7 @@ def scores(
 
 def _diagonal(groups: Groups) -> Integers:
     """Where each raw column's own square lies in `Rows.local_products`."""
-    size = np.diff(groups.raw[: groups.body + 1])
-    group = np.repeat(np.arange(groups.body), size)
-    within = np.arange(groups.body_width) - groups.raw[group]
+    size = np.diff(groups.raw[: groups.fixed + 1])
+    group = np.repeat(np.arange(groups.fixed), size)
+    within = np.arange(groups.fixed_width) - groups.raw[group]
     return groups.local[group] + within * (size[group] + 1)

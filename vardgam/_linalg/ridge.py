@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 
 from .compiled import Flags, Floats, Integers
 from .layout import Map
-from .tail import NO_TAIL, Links, TailGram, placed, row_squares
+from .random_gram import NO_RANDOM, Links, RandomGram, placed, row_squares
 
 # As good as an infinite penalty, with room left to square it.
 _LARGEST_RIDGE = 1e200
@@ -30,32 +30,32 @@ class Normal(NamedTuple):
     """
 
     gram: Floats
-    tail_cross: Floats
-    tail: TailGram
+    random_cross: Floats
+    random: RandomGram
     score: Floats
 
     @property
     def squares(self) -> Floats:
         """The diagonal of all m + t columns."""
-        return np.concatenate([self.gram.diagonal(), self.tail.diagonal])
+        return np.concatenate([self.gram.diagonal(), self.random.diagonal])
 
     def times(self, vector: Floats) -> Floats:
         """The Gram matrix of all m + t columns, times a vector."""
-        if not len(self.tail):
+        if not len(self.random):
             return blas.dsymv(1.0, self.gram.T, vector)
         body, tail = np.split(vector, [len(self.gram)])
-        own = self.tail.diagonal * tail + self.tail_cross @ body
-        if self.tail.links is not None:
-            own += self.tail.links @ tail
-        return np.concatenate([self.gram @ body + tail @ self.tail_cross, own])
+        own = self.random.diagonal * tail + self.random_cross @ body
+        if self.random.links is not None:
+            own += self.random.links @ tail
+        return np.concatenate([self.gram @ body + tail @ self.random_cross, own])
 
     def take(self, chosen: Flags) -> Normal:
         """The equations of some of the m + t columns."""
         body, tail = chosen[: len(self.gram)], chosen[len(self.gram) :]
         return Normal(
             self.gram[body].compress(body, axis=1),
-            self.tail_cross[tail].compress(body, axis=1),
-            self.tail if tail.all() else self.tail.take(tail),
+            self.random_cross[tail].compress(body, axis=1),
+            self.random if tail.all() else self.random.take(tail),
             self.score[chosen],
         )
 
@@ -118,13 +118,13 @@ class _Eliminated:
         self.matrix, self.squares = normal.gram.copy(), normal.gram.diagonal()
         self.matrix.flat[:: body + 1] += ridge[:body]
         self.local: Links = None
-        if not len(normal.tail):
+        if not len(normal.random):
             return
-        cells = normal.tail.cells
+        cells = normal.random.cells
         root, self.log_det = cells.inverse_root(ridge[body:], ties)
         self.local = placed(root, body + cells.inner, len(ridge))
         self._dense = np.concatenate([np.arange(body), body + cells.loose])
-        self._half = half = root.T @ normal.tail_cross[cells.inner]
+        self._half = half = root.T @ normal.random_cross[cells.inner]
         self._loose_half = sparse.csr_matrix((len(half), 0))
         self.matrix -= half.T @ half
         if len(loose := cells.loose):
@@ -132,7 +132,7 @@ class _Eliminated:
             corner = cells.loose_square + np.diag(ridge[body + loose]) - (other.T @ other).toarray()
             if ties is not None:
                 corner += ties[loose][:, loose].toarray()
-            side = normal.tail_cross[loose] - other.T @ half
+            side = normal.random_cross[loose] - other.T @ half
             self.matrix = np.block([[self.matrix, side.T], [side, corner]])
             self.squares = normal.squares[self._dense]
 
@@ -179,7 +179,7 @@ class Factored:
 
 def ridge_mean(normal: Normal, ridge: Floats) -> Floats:
     """The solution alone, good enough for a start. It is 0 where `ridge` is inf."""
-    if len(normal.tail) and len(normal.tail.cells.loose) > _MOST_LOOSE:
+    if len(normal.random) and len(normal.random.cells.loose) > _MOST_LOOSE:
         return _iterated_mean(normal, ridge)
     return Factored(normal, ridge).solve(normal.score) * np.isfinite(ridge)
 
@@ -189,8 +189,8 @@ def _iterated_mean(normal: Normal, ridge: Floats) -> Floats:
     from scipy.sparse.linalg import LinearOperator, cg
 
     body, held = len(normal.gram), np.minimum(ridge, _LARGEST_RIDGE)
-    factor = Factored(Normal(normal.gram, normal.gram[:0], NO_TAIL, np.empty(0)), held[:body])
-    squares, shape = normal.tail.diagonal + held[body:], (len(ridge),) * 2
+    factor = Factored(Normal(normal.gram, normal.gram[:0], NO_RANDOM, np.empty(0)), held[:body])
+    squares, shape = normal.random.diagonal + held[body:], (len(ridge),) * 2
 
     def roughly(score: Floats) -> Floats:
         return np.concatenate([factor.solve(score[:body]), score[body:] / squares])
@@ -219,7 +219,7 @@ def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:
     if ties is not None:
         pairs, body = ties.tocoo(), len(normal.gram)
         shared = pairs.data * found.inverse_at(body + pairs.row, body + pairs.col)
-        found.edf[body:] -= np.bincount(pairs.row, shared, len(normal.tail))
+        found.edf[body:] -= np.bincount(pairs.row, shared, len(normal.random))
         return found  # a correlated column's share can be below 0
     return found._replace(edf=np.maximum(found.edf, 0.0))
 
@@ -228,7 +228,7 @@ def inverse_root(gram: Floats, ridge: Floats) -> Floats:
     """A matrix that, times its transpose, is the inverse of gram + diag(ridge)."""
     if not (size := len(gram)):
         return gram
-    return solve_ridge(Normal(gram, gram[:0], NO_TAIL, np.zeros(size)), ridge).factor
+    return solve_ridge(Normal(gram, gram[:0], NO_RANDOM, np.zeros(size)), ridge).factor
 
 
 def ridge_inverse(gram: Floats, ridge: Floats) -> Floats:

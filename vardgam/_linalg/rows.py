@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from .compiled import Flags, Floats, Integers, add4, add_outer, dot4, kernel
-from .tail import Links
+from .random_gram import Links
 
 LANES = 4
 BYTES_PER_SLOT = 8 * LANES + 4
@@ -33,7 +33,7 @@ class Groups:
         Where each group's slots and raw columns begin.
     random
         How many groups at the end make the *tail*. Their slots use their first value only, and
-        their square is sparse: see `tail.py`.
+        their square is sparse: see `random_gram.py`.
     """
 
     slot: Integers
@@ -41,18 +41,18 @@ class Groups:
     random: int = 0
 
     @property
-    def body(self) -> int:
+    def fixed(self) -> int:
         """The number of groups before the tail."""
         return len(self.slot) - 1 - self.random
 
     @property
-    def tail(self) -> int:
+    def random_width(self) -> int:
         """The number of raw columns in the tail."""
-        return self.width - self.body_width
+        return self.width - self.fixed_width
 
     @property
-    def body_width(self) -> int:
-        return int(self.raw[self.body])
+    def fixed_width(self) -> int:
+        return int(self.raw[self.fixed])
 
     @property
     def width(self) -> int:
@@ -66,7 +66,7 @@ class Groups:
     @cached_property
     def local(self) -> Integers:
         """Where each group's own Gram matrix begins in `Rows.local_products`."""
-        return np.concatenate([[0], np.cumsum(np.diff(self.raw[: self.body + 1]) ** 2)])
+        return np.concatenate([[0], np.cumsum(np.diff(self.raw[: self.fixed + 1]) ** 2)])
 
     def local_gram(self, products: Floats, group: int) -> Floats:
         size = self.raw[group + 1] - self.raw[group]
@@ -119,32 +119,32 @@ class Rows:
         self, weight: Floats, response: Floats, chosen: Integers
     ) -> tuple[Floats, Floats, Floats]:
         """H, where X'WX = H + H' before the tail; the tail's rows of X'WX; and X'Wz."""
-        groups, width = self.groups, self.groups.body_width
-        half, tail = np.zeros((width, width)), np.zeros((groups.tail, width))
-        slot, raw = groups.slot[[0, groups.body]], groups.raw[[0, groups.body]]
+        groups, width = self.groups, self.groups.fixed_width
+        half, tail = np.zeros((width, width)), np.zeros((groups.random_width, width))
+        slot, raw = groups.slot[[0, groups.fixed]], groups.raw[[0, groups.fixed]]
         offset, score = np.array([0, half.size]), np.zeros(groups.width)
         # The response rides in raw column 1, which the constant's slot leaves empty.
         self._products(slot, raw, offset, weight, response, chosen, half.reshape(-1))
         score[:width] = half[1] + half[:, 1]
         score[1] = half[1] = half[:, 1] = 0.0
         if groups.random:
-            first = int(groups.slot[groups.body])
-            _tail_products(self.start, self.value, first, chosen, weight, tail)
+            first = int(groups.slot[groups.fixed])
+            _random_products(self.start, self.value, first, chosen, weight, tail)
             level, value = self._tail(chosen)
             weighted = value * (weight * response)[chosen]
-            score[width:] = np.bincount(level.ravel(), weighted.ravel(), groups.tail)
+            score[width:] = np.bincount(level.ravel(), weighted.ravel(), groups.random_width)
         return half, tail, score
 
     def _tail(self, chosen: Integers | slice) -> tuple[Integers, Floats]:
         """The tail's columns, counted from its first, and their values, as (slots, rows)."""
-        first = self.groups.slot[self.groups.body]
-        return self.start[first:, chosen] - self.groups.body_width, self.value[first:, chosen, 0]
+        first = self.groups.slot[self.groups.fixed]
+        return self.start[first:, chosen] - self.groups.fixed_width, self.value[first:, chosen, 0]
 
-    def tail_square(
+    def random_square(
         self, weight: Floats, chosen: Integers | slice = slice(None)
     ) -> tuple[Floats, Links]:
         """X'WX among the tail's raw columns: its diagonal, and the rest."""
-        if not (count := self.groups.tail):
+        if not (count := self.groups.random_width):
             return np.empty(0), None
         (level, value), weight = self._tail(chosen), weight[chosen]
         if len(level) == 1:
@@ -284,7 +284,7 @@ def _products(
 
 
 @kernel
-def _tail_products(
+def _random_products(
     start: Integers, value: Floats, first: int, chosen: Integers, weight: Floats, out: Floats
 ) -> None:
     rows, width = start.shape[1], out.shape[1]

@@ -21,7 +21,7 @@ class Square(NamedTuple):
     cross: Floats
 
 
-class SquareAndTail(NamedTuple):
+class SquareAndRandom(NamedTuple):
     """The same with random effects.
 
     Attributes
@@ -68,7 +68,7 @@ class SparseRows(NamedTuple):
     bins: Floats
 
 
-Storage = Square | SquareAndTail | SparseRows
+Storage = Square | SquareAndRandom | SparseRows
 
 
 def _score_square(storage: Square, block: int, state: Floats, out: Floats) -> None:
@@ -121,7 +121,7 @@ def _subtract_rows(storage: SparseRows, block: int, step: Floats, state: Floats)
         raw[at] = 0.0
 
 
-def _subtract_tail(storage: SquareAndTail, block: int, step: Floats, state: Floats) -> None:
+def _subtract_random(storage: SquareAndRandom, block: int, step: Floats, state: Floats) -> None:
     first, last = storage.column[block], storage.column[block + 1]
     cross, gram, body = storage.cross, storage.gram, len(storage.cross)
     if first < body:
@@ -173,11 +173,13 @@ def _pull_by_blocks(
 
 
 # score(storage, block, state, out): out[block] = Z[block]' W residual.
-score = by_form({Square: _score_square, SquareAndTail: _score_square, SparseRows: _score_rows})
+score = by_form({Square: _score_square, SquareAndRandom: _score_square, SparseRows: _score_rows})
 # subtract(storage, block, step, state): residual -= Z[block] @ step[block].
 subtract = by_form(
-    {Square: _subtract_square, SquareAndTail: _subtract_tail, SparseRows: _subtract_rows}
+    {Square: _subtract_square, SquareAndRandom: _subtract_random, SparseRows: _subtract_rows}
 )
 # pull(storage, order, variance, live, direction, change, room): `subtract` from `change` for all
 # selected blocks, whose columns are `live`. Returns their scores there.
-pull = by_form({Square: _pull_square, SquareAndTail: _pull_by_blocks, SparseRows: _pull_by_blocks})
+pull = by_form(
+    {Square: _pull_square, SquareAndRandom: _pull_by_blocks, SparseRows: _pull_by_blocks}
+)

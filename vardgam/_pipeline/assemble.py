@@ -9,13 +9,13 @@ import numpy as np
 from .._data.memory import MemorySource, MemoryStore
 from .._data.series import Ar1
 from .._fitted.model import FittedModel, Observed
-from .._inference.estimate import Found
-from .._inference.study import Study
 from .._linalg.compiled import Floats
+from .._selection.context import InferenceContext
 from .._terms.design import Design
 from .._terms.moments import Moments
 from .._terms.term import Term
 from .._version import __version__
+from .estimation import FitOutcome
 from .origin import at_origin
 from .prepare import PreparedData
 
@@ -23,13 +23,13 @@ from .prepare import PreparedData
 def bare_model(
     formula: str,
     prepared: PreparedData,
-    study: Study,
+    context: InferenceContext,
     seed: int | None,
-    found: Found,
+    outcome: FitOutcome,
     ar1: Ar1 | None,
 ) -> FittedModel:
     """The fitted model, without its notes."""
-    estimate, (_, path_alpha, path_coef, _) = found.estimate, found.search
+    estimate, (_, path_alpha, path_coef, _) = outcome.estimate, outcome.terms.path
     design, data = prepared.design, prepared.data
     store, column_scan, response_scan = data.store, data.column_scan, data.response_scan
     nobs, sample, observed = sum(column_scan.sizes), replace(response_scan.sample, fold=None), None
@@ -38,7 +38,7 @@ def bare_model(
         formula=formula,
         design=design,
         estimate=estimate,
-        settings=study.settings,
+        settings=context.settings,
         seed=seed,
         nobs=nobs,
         missing_rows=column_scan.rows - nobs - column_scan.weightless,
@@ -54,10 +54,10 @@ def bare_model(
         sample=sample,
         observed=None,
         basis_checks=None,
-        uncertainty=found.uncertainty,
+        uncertainty=outcome.uncertainty,
         ar1=ar1,
         dependence="",
-        pairs=study.pairs,
+        pairs=context.pairs,
         dispersion=None,
     )
     if isinstance(store, MemoryStore) and isinstance(prepared.source, MemorySource):

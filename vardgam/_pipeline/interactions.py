@@ -9,13 +9,13 @@ import numpy as np
 
 from .._data.reading import EncodedRows, columns_of
 from .._data.response_scan import ScanRequest
-from .._engine.selection import Settings
 from .._fitted.model import FittedModel
 from .._fitted.residuals import working_values
 from .._formula.specs import TermSpec
-from .._inference import pairs
-from .._inference.pairs import Pair, PairSearch, Residuals
 from .._linalg.compiled import Flags, Floats
+from .._selection import pairs
+from .._selection.pairs import Pair, PairSearch, Residuals
+from .._selection.settings import Settings
 from .._terms.kinds import interaction
 from .._terms.plan import TermPlan
 from .._terms.resolved import ResolvedTerm

@@ -15,10 +15,10 @@ from .._checks.unknowable import unknowable_variances
 from .._data.memory import MemoryStore
 from .._data.response_scan import SAMPLE_ROWS
 from .._fitted.model import FittedModel
-from .._inference.estimate import Found
 from .._report.wording import brief_list
 from .._terms.design import Design
 from ..errors import _count, _listing
+from .estimation import FitOutcome
 from .prepare import PreparedData
 from .read import Data
 
@@ -37,7 +37,7 @@ _SEPARATED = (
 
 
 def annotated(
-    fitted: FittedModel, prepared: PreparedData, found: Found
+    fitted: FittedModel, prepared: PreparedData, outcome: FitOutcome
 ) -> tuple[FittedModel, list[str]]:
     """The model with its notes, and the warnings to raise about it."""
     data, ar1 = prepared.data, fitted.ar1
@@ -46,13 +46,13 @@ def annotated(
         *data.warnings,
         *[_SEPARATED] * is_separated(fitted),
         *_odd_rows(fitted, data),
-        *unknowable_variances(fitted, found.confined),
+        *unknowable_variances(fitted, outcome.confined),
     ]
     notes = (
         *warnings,
         *prepared.notes,
         *heavy_tails(fitted),
-        *_reasons(fitted.design, found),
+        *_reasons(fitted.design, outcome),
         *_notes(fitted, data.column_scan.weightless, data.has_gaps),
     )
     fitted = replace(fitted, notes=notes)
@@ -74,7 +74,7 @@ def _odd_rows(fitted: FittedModel, data: Data) -> list[str]:
     return dominating_rows(fitted, *data.response_scan.suspects)
 
 
-def _reasons(design: Design, found: Found) -> list[str]:
+def _reasons(design: Design, outcome: FitOutcome) -> list[str]:
     """Why the model is not as VARD alone would have it."""
 
     def labels(terms: list[int]) -> str:
@@ -83,16 +83,18 @@ def _reasons(design: Design, found: Found) -> list[str]:
     notes = [
         f"Stayed as confounders of the kept term {labels([term])}, which they predict: "
         f"{labels(others)}"
-        for term, others in found.confounders.items()
+        for term, others in outcome.terms.confounders.items()
     ]
-    for term in found.contradicted:
+    for term in outcome.terms.contradicted:
         notes.append(
             f"The data contradict the shape of {labels([term])}: a free curve fits clearly better "
             f"than one that is {design.structure.constraints[term].shape}. Its tests and "
             "probabilities are those of the free curve."
         )
-    if found.sure:
-        notes.append(f"Stayed because a test puts the effect beyond doubt: {labels(found.sure)}")
+    if outcome.terms.rescued:
+        notes.append(
+            f"Stayed because a test puts the effect beyond doubt: {labels(outcome.terms.rescued)}"
+        )
     return notes
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from .. import _limits
 from .._data.expression import Expression
-from .._engine.selection import Settings
 from .._engine.tuning import RULES
 from .._formula.parse import expression_of
 from .._formula.syntax import Scope
+from .._selection.settings import Settings
 from ..errors import VardError, _choice, _listing, _share, _suggest, _whole
 from .read import DataOptions
 
@@ -77,17 +77,6 @@ class Options:
         cov_type = _choice("cov_type", self.cov_type, COV_TYPES)
         select = _flag("select", self.select)
         use_t = self._cov_kwds().get("use_t")
-        if not select and alpha != "cv":
-            raise VardError("select=False drops nothing, so there is no alpha to set.")
-        if posterior == "meanfield" and (not select or cov_type != "nonrobust"):
-            option = f"cov_type={cov_type!r}" if select else "select=False"
-            raise VardError(
-                f'{option} needs posterior="joint": the mean field is the paper\'s own.'
-            )
-        if posterior == "averaged" and inference == "conditional" and cov_type != "nonrobust":
-            raise VardError(
-                f'With posterior="averaged", cov_type={cov_type!r} needs inference="unconditional".'
-            )
         shuffles = getattr(self.folds, "shuffle", False) or "Shuffle" in type(self.folds).__name__
         return Settings(
             alpha,
@@ -136,11 +125,6 @@ class Options:
                 "groups= is for ar1, or for a splitter as in folds=GroupKFold(5), groups='site'. "
                 'For clustered errors, pass cov_type="cluster", cov_kwds={"groups": "site"}.'
             )
-        if (pairs := _interactions(self.interactions)) and ar1 is not None:
-            raise VardError(
-                "The search for interactions cannot allow for ar1. Write the pairs in the formula, "
-                'or allow for the series with cov_type="cluster".'
-            )
         if not cross_validates:
             count, labels, splitter = 0, None, None
         missing = _choice("missing", self.missing, ("drop", "raise", "indicator"))
@@ -158,7 +142,7 @@ class Options:
             missing,
             ar1,
             groups,
-            pairs,
+            _interactions(self.interactions),
         )
         return data_options, {column for each in named for column in each.columns}
 

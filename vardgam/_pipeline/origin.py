@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from .._fitted.model import FittedModel
-from .._inference.ties import prior_covariance, split_covariance
-from .._inference.uncertainty import PendingUncertainty
+from .._posterior.random_effect_prior import prior_covariance, split_covariance
+from .._uncertainty.uncertainty import PendingUncertainty
 
 
 def at_origin(fitted: FittedModel) -> FittedModel:

@@ -83,11 +83,6 @@ class Data(NamedTuple):
 
 
 def read(formula: Formula, table: Table, family: Family, data_options: DataOptions) -> Data:
-    if data_options.ar1 is not None and not family.is_linear:
-        raise VardError(
-            "ar1 is for a Gaussian response with the identity link. For other families, "
-            'cov_type="cluster" allows for dependence within groups.'
-        )
     reader, position, raw_axes = _reader(formula, table, family, data_options)
     store = _store(reader, table, data_options)
     reader, column_scan = store.reader, store.scan_columns()
@@ -234,8 +229,6 @@ def _store(reader: FrameReader, table: Table, data_options: DataOptions) -> Memo
         if given is not None and not isinstance(given, Expression)
     }
     if is_dask(table.data):
-        if data_options.ar1 is not None:
-            raise refuse("ar1", 'Fit in memory, or allow for the series with cov_type="cluster".')
         for what, _ in arrays.values():
             raise refuse(f"An array as {what}", "Put it in the frame, and give the column's name.")
         store = DaskStore(reader, table)

@@ -7,15 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._engine.selection import Settings
 from .._engine.solver import Solver
 from .._engine.workers import Workers
 from .._linalg.rank import independent
 from .._report.wording import brief_list
+from .._selection.settings import Settings
 from .._terms.design import Design
 from .._terms.term import Term
 from ..errors import VardError
 from .prepare import PreparedData
+from .refusals import refuse_clashes
 
 
 def make_solver(
@@ -30,10 +31,8 @@ def make_solver(
     `barred` has the terms that each of the solver's fits may not use.
     """
     design = prepared.design
-    if settings.posterior == "meanfield" and design.structure.required.any():
-        raise VardError('To keep a random effect or a cycle, use posterior="joint".')
-    if settings.posterior == "meanfield" and (design.bundles or design.layout.random_curves):
-        raise VardError('For correlated random effects or random curves, use posterior="joint".')
+    tied = design.bundles or design.layout.random_curves
+    refuse_clashes(settings, {"kept whole": design.structure.required.any(), "tied effects": tied})
     solver = Solver(
         design.layout,
         prepared.source,
@@ -49,7 +48,7 @@ def make_solver(
     if design.groups.random > 1:
         layout = design.layout
         # Refuses effects that are too large to solve together, before the folds are fitted.
-        _ = solver.full.working.normal(layout, layout.index[layout.body :]).tail.cells
+        _ = solver.full.working.normal(layout, layout.index[layout.fixed_columns :]).random.cells
     if not (aliased := _aliased(design, solver)):
         return prepared, solver
     names, terms = [], list(design.terms)

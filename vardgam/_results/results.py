@@ -3,28 +3,51 @@
 from __future__ import annotations
 
 import io
+import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from .. import _limits
 from .._checks import basis
 from .._checks.concurvity import concurvity
 from .._checks.stability import stability
 from .._data.expression import Functions
 from .._data.reading import EncodedRows
 from .._engine.workers import Workers
-from .._fitted.combined import effect_of
+from .._fitted import contrasts, prediction
+from .._fitted.coefficients import Coefficients
+from .._fitted.combined import effect_of, on_scale
+from .._fitted.draws import draw_predictions
 from .._fitted.model import CLASSES, BasisCheck, FittedModel
+from .._fitted.newdata import NewRows
 from .._fitted.residuals import LazyRows
-from .._fitted.term_tables import knot_count
+from .._fitted.row_errors import without_terms
 from .._io import archive
+from .._report.tables import Effect, Overview
 from .._report.wording import brief_formula
-from ..errors import VardError, _choice, _share, _whole
-from .drawing import SCALES
-from .predictions import Predictions
+from .._terms.term import Term
+from ..errors import VardError, _choice, _share, _warn, _whole
+from .prediction import Prediction
+from .rows import RowAccess
+from .tables import hypotheses, plots
+from .tables import summary as summary_tables
+from .tables.plots import SCALES
+from .tables.printed import variance_components
+from .tables.terms import inclusion_table, knot_count, p_value_table, term_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from .._report.summary import Summary
+
+Labels = str | Iterable[str] | None
 
 
 @dataclass(frozen=True)
@@ -37,7 +60,7 @@ class ModelNames:
     family: Any
 
 
-class GAMResults(Predictions):
+class GAMResults:
     """A fitted sparse additive model. It is made by `gam`, `GAM.fit` or `load`.
 
     Methods name a term by its label, such as "s(x)", as `classification` lists it.
@@ -55,8 +78,7 @@ class GAMResults(Predictions):
         model: Any = None,
     ) -> None:
         self._fitted, self._functions, self._model = fitted, functions, model
-        self._lazy = rows if isinstance(rows, LazyRows) else None
-        self._rows = rows if isinstance(rows, EncodedRows) else None
+        self._rows = RowAccess(fitted, functions, rows)
 
     def __repr__(self) -> str:
         counts = Counter(self._fitted.classes)
@@ -88,6 +110,575 @@ class GAMResults(Predictions):
         """
         found = self._fitted.dispersion
         return None if found is None else GAMResults(found.model, self._functions)
+
+    # Estimates
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        return Coefficients.of(self._fitted)
+
+    def _column(self, name: str) -> pd.Series:
+        return self._coefficients.table()[name].rename(None)
+
+    @property
+    def classification(self) -> pd.Series:
+        """Each term's class, which is "zero", "linear", "nonlinear" or "factor"."""
+        return pd.Series(self._fitted.classes, self._fitted.term_labels, name="class")
+
+    def term_table(self) -> pd.DataFrame:
+        """The class and size of each term, dropped ones too.
+
+        Returns
+        -------
+        DataFrame
+            `class`; `edf`, the effective degrees of freedom; `effect_sd`, the standard deviation
+            of the effect over the fitted rows; `r2_linear` and `r2_nonlinear`, the prior
+            variances r² (the largest, where there are several; inf if kept); and `knots`.
+        """
+        return term_table(self._fitted)
+
+    @property
+    def params(self) -> pd.Series:
+        """The intercept, slopes and levels in the data's units, then spline coefficients.
+
+        Only nonlinear terms have spline coefficients, and a dropped coefficient is exactly 0.
+        With ``posterior="averaged"``, dropped terms have estimates too.
+
+        The intercept is the value at 0 of each variable that has a slope. A smooth whose slope
+        was dropped counts at its average instead, so the origin of its variable does not matter.
+        """
+        return pd.Series(self._coefficients.value, self._coefficients.names, copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors of `params`. A dropped coefficient's says how large it could be.
+
+        With `inference="conditional"` it is 0, as it is for a level that is the whole baseline.
+        """
+        return self._column("se")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params / bse`; NaN for a dropped coefficient."""
+        return self._column("statistic")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided tail areas of `tvalues`; NaN if dropped. See also `term_tests`."""
+        return self._column("p")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Credible intervals for `params` at level 1 - `alpha`, in columns 0 and 1."""
+        table = self._coefficients.table(1 - _share("alpha", alpha))
+        return table[["lower", "upper"]].set_axis([0, 1], axis=1)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`."""
+        return self._coefficients.covariance()
+
+    def t_test(self, r_matrix: Any, use_t: bool | None = None) -> Any:
+        """Test linear hypotheses on `params`, one at a time, as in statsmodels.
+
+        Parameters
+        ----------
+        r_matrix
+            Text such as ``"a = b, 2 * c = 1"``, with the names of `params`; a matrix R with a
+            column for each, to test R @ params = 0; or a pair (R, q), to test R @ params = q.
+        use_t
+            Whether to use Student's t or the normal. By default as the summary does.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        return hypotheses.t_test(self._coefficients, r_matrix, use_t)
+
+    def term_tests(self) -> pd.DataFrame:
+        """Two tests of every term, dropped ones too, which hold whatever was selected.
+
+        Returns
+        -------
+        DataFrame
+            `p_value`, for any effect; and `p_nonlinear`, for more than a straight line. The second
+            is NaN for a term with no curve, and both are for one that other terms determine.
+        """
+        if (table := p_value_table(self._fitted)) is None:
+            raise VardError("This model was saved before vardgam had term tests. Fit it again.")
+        return table
+
+    def inclusion(self) -> pd.DataFrame:
+        """With ``posterior="averaged"``, how probable each class is for each term.
+
+        Returns
+        -------
+        DataFrame
+            `zero`, `linear` and `nonlinear`, which sum to 1. For a factor or a random effect,
+            `linear` is the probability that its levels differ.
+        """
+        if (table := inclusion_table(self._fitted)) is None:
+            raise VardError('inclusion() needs a model that was fitted with posterior="averaged".')
+        return table
+
+    def variance_components(self) -> pd.DataFrame:
+        """The standard deviation `sd` of each random effect, and of the "Residual".
+
+        It is 0 for an effect that was dropped, and NaN for the residual of a family that fixes
+        its dispersion. `corr` is NaN for an effect that is independent of the others.
+        """
+        return variance_components(self._fitted)
+
+    @property
+    def ar1(self) -> float | None:
+        """The correlation of successive errors. None for a model without the option `ar1`."""
+        return None if self._fitted.ar1 is None else self._fitted.ar1.rho
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of covariance, which is "nonrobust", "HC1" or "cluster"."""
+        return self._fitted.settings.cov_type
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The fitted means, on the index of the rows that were used."""
+        return self._rows.per_row("mean")
+
+    @property
+    def resid(self) -> Any:
+        """The response less `fittedvalues`."""
+        return self._rows.per_row("response")
+
+    resid_response = resid
+
+    @property
+    def resid_pearson(self) -> Any:
+        """Pearson residuals, as in statsmodels' GLM."""
+        return self._rows.per_row("pearson")
+
+    @property
+    def resid_deviance(self) -> Any:
+        """Deviance residuals, as in statsmodels' GLM."""
+        return self._rows.per_row("deviance")
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._fitted.nobs
+
+    @property
+    def scale(self) -> float:
+        """The dispersion. It is σ² for a Gaussian model, and 1 where the family fixes it."""
+        return self._fitted.estimate.goodness.scale
+
+    @property
+    def df_model(self) -> float:
+        """The effective degrees of freedom, without the intercept."""
+        return self._fitted.edf - 1
+
+    @property
+    def df_resid(self) -> float:
+        """`nobs - df_model - 1`."""
+        return self._fitted.df_resid
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the null deviance that the model explains, or R² for a Gaussian model."""
+        return summary_tables.explained(self._fitted)
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, adjusted for the effective degrees of freedom."""
+        return 1 - (1 - self.rsquared) * (self.nobs - 1) / self.df_resid
+
+    @property
+    def deviance(self) -> float:
+        """The deviance. For a Gaussian model it is the weighted residual sum of squares."""
+        return self._fitted.estimate.goodness.deviance
+
+    @property
+    def null_deviance(self) -> float:
+        """The deviance of the intercept and offset alone."""
+        return self._fitted.estimate.goodness.null_deviance
+
+    @property
+    def pearson_chi2(self) -> float:
+        """The sum of the squared Pearson residuals."""
+        return self._fitted.estimate.goodness.pearson
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood."""
+        return self._fitted.estimate.goodness.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, on the effective degrees of freedom."""
+        return summary_tables.information_criterion(self._fitted, 2)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, from `llf` and the effective degrees of freedom."""
+        return summary_tables.information_criterion(self._fitted, math.log(self.nobs))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit at the chosen α converged, and that of any variance model."""
+        return self._fitted.estimate.converged
+
+    @property
+    def use_t(self) -> bool:
+        """Whether intervals use Student's t, as a Gaussian model's do unless they are robust."""
+        return self._fitted.use_t
+
+    @property
+    def family(self) -> Any:
+        """The family, with its estimated `alpha`, `var_power`, `df` or `precision`.
+
+        It is statsmodels' object, except for "t" and "beta".
+        """
+        return self._fitted.family.public
+
+    @property
+    def alpha(self) -> float:
+        """The α that the fit used, whether it was given, calibrated or cross-validated."""
+        return self._fitted.estimate.alpha
+
+    @property
+    def cv(self) -> pd.DataFrame | None:
+        """The cross-validation curve, or None for a fit that had no folds.
+
+        It has a row for each `alpha`, with the `mean` and `sd` over the folds of the held-out
+        loss. The loss of a far-out row is capped, so that one such row cannot choose α.
+        """
+        return summary_tables.cv_table(self._fitted)
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """The standard deviation of each term's effect at each α, before the refit."""
+        return summary_tables.tuning(self._fitted).path
+
+    # The plug-in interface of maketables.
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        table = self._coefficients.table().iloc[: self._coefficients.plain]
+        return table.set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._fitted.design.response.expression.text
+
+    def __maketables_stat__(self, key: str) -> Any:
+        names = {"N": "nobs", "r2": "rsquared", "adj_r2": "rsquared_adj", "ll": "llf"}
+        return getattr(self, names.get(key, key), None)
+
+    # Predictions
+
+    def predict(
+        self, new: Any = None, which: str = "mean", *, offset: Any = None, exclude: Labels = None
+    ) -> Any:
+        """Predictions for the rows of `new`, or for the fitted rows.
+
+        Parameters
+        ----------
+        new : DataFrame or other table
+            It needs the columns of the terms that stayed. A row that lacks one of their values
+            gets NaN. A Dask frame gets a lazy result.
+        which : {"mean", "linear", "terms"}
+            The mean; the linear predictor; or a frame with each term's effect, whose sum with
+            `attrs["constant"]` and the offset is the linear predictor.
+        offset : str, number or array, optional
+            Takes the place of the fit's `offset` option. Needed if that was an array.
+        exclude : str or list, optional
+            Terms to take as 0, whose columns are then not needed. Without its random effects, a
+            model predicts for the population.
+
+        Returns
+        -------
+        Series or DataFrame
+            On the index of `new`.
+        """
+        which = _choice("which", which, ("mean", "linear", "terms"))
+        task = partial(prediction.predict, which=which)
+        return self._rows.apply(
+            self._without(exclude, with_errors=False),
+            new,
+            task,
+            offset=offset,
+            with_offset=which != "terms",
+        )
+
+    def get_prediction(
+        self,
+        new: Any = None,
+        which: str = "mean",
+        *,
+        offset: Any = None,
+        weights: Any = None,
+        exclude: Labels = None,
+    ) -> Prediction:
+        """Predictions with standard errors and intervals: see its `summary_frame`.
+
+        Parameters
+        ----------
+        new, offset, exclude
+            As in `predict`.
+        which : {"mean", "linear"}
+            The mean of the response, or the linear predictor.
+        weights : str, number or array, optional
+            Those of the new rows, for the interval of a new response. By default each row has the
+            mean weight of the fitted rows.
+
+        Returns
+        -------
+        Prediction
+        """
+        which = _choice("which", which, ("mean", "linear"))
+        fitted = self._without(exclude, with_errors=True)
+        _ = fitted.spread  # worked out once here, and not by each Dask task
+        frame = self._rows.apply(
+            fitted,
+            new,
+            prediction.uncertain,
+            offset=offset,
+            weights=weights,
+            with_noise=True,
+            with_dropped=self._fitted.settings.is_unconditional,
+        )
+        return Prediction(self._fitted, frame, which)
+
+    def contrast(
+        self,
+        a: Any,
+        b: Any,
+        which: str = "mean",
+        average: bool = False,
+        alpha: float = 0.05,
+        *,
+        offset: Any = None,
+        exclude: Labels = None,
+    ) -> pd.DataFrame:
+        """The predictions on the frame `a` less those on `b`, with intervals.
+
+        Parameters
+        ----------
+        a, b
+            Frames with equally many rows, paired by position; or one of them has a single row.
+        which : {"mean", "linear"}
+            Whether to compare means of the response, or linear predictors.
+        average
+            Whether to average the differences, as for an average treatment effect. Rows that
+            lack a value in either frame are left out.
+        alpha
+            Intervals have the level 1 - `alpha`.
+        offset, exclude
+            As in `predict`, for both frames. Exclude the random effects for a difference in the
+            population; with them it is that in the frames' own groups.
+
+        Returns
+        -------
+        DataFrame
+            Columns estimate, se, lower, upper and p_value, on the index of `a` or in one row.
+        """
+        on_mean = _choice("which", which, ("mean", "linear")) == "mean"
+        level = 1 - _share("alpha", alpha)
+        excluded = self._named(exclude)
+
+        def read(fitted: FittedModel) -> list[NewRows]:
+            return [self._rows.read(fitted, "contrast()", each, offset=offset) for each in (a, b)]
+
+        return contrasts.contrast(self._fitted, excluded, read, on_mean, bool(average), level)
+
+    def sample(
+        self,
+        new: Any,
+        draws: int = 1000,
+        which: str = "mean",
+        seed: int = 0,
+        *,
+        offset: Any = None,
+        weights: Any = None,
+        exclude: Labels = None,
+    ) -> np.ndarray:
+        """Draws of the predictions for `new`, as (rows, draws). Each column is one whole fit.
+
+        `which` is "mean", "linear", or "response", which adds the noise of a new response. The
+        other options are those of `get_prediction`.
+        """
+        which = _choice("which", which, ("mean", "linear", "response"))
+        draws, seed = _whole("draws", draws, 1), _whole("seed", seed, 0)
+        fitted = self._without(exclude, with_errors=True)
+        rows = self._rows.read(
+            fitted, "sample()", new, offset=offset, weights=weights, with_noise=which == "response"
+        )
+        if 8 * draws * (len(rows.index) + len(fitted.spread.columns)) > _limits.memory() / 4:
+            raise VardError(
+                f"{draws:,} draws of these rows would not fit in memory. Ask for fewer."
+            )
+        return draw_predictions(fitted, rows, draws, which, seed)
+
+    def _without(self, exclude: Labels, *, with_errors: bool) -> FittedModel:
+        return without_terms(self._fitted, self._named(exclude), with_errors)
+
+    def _named(self, labels: Labels) -> list[Term]:
+        if labels is None:
+            return []
+        given = [labels] if isinstance(labels, str) or not np.iterable(labels) else labels
+        return list(map(self._fitted.design.term, given))
+
+    # Summaries and plots
+
+    @cached_property
+    def _basis_checks(self) -> tuple[BasisCheck, ...]:
+        return basis.check_basis(self._fitted)
+
+    def _overview(self, level: float = 0.95) -> Overview:
+        return summary_tables.overview(self._fitted, self._coefficients, self._basis_checks, level)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The fit's figures, the terms that stayed with their tests, and slopes and levels.
+
+        Intervals have the level 1 - `alpha`, and a dropped term is named if its p is below it.
+
+        Returns
+        -------
+        Summary
+            A statsmodels `Summary` with `as_text`, `as_html`, `as_latex`, `as_csv` and
+            `as_frames`.
+        """
+        from .._report.summary import summarise
+
+        return summarise(self._overview(1 - _share("alpha", alpha)))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def plot(
+        self,
+        terms: str | Iterable[str] | None = None,
+        *,
+        ncols: int | None = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        scale: str = "link",
+        raw: bool = False,
+        residuals: bool | None = None,
+    ) -> Figure:
+        """A panel for each term that stayed: its effect, band, partial residuals and rug.
+
+        Parameters
+        ----------
+        terms
+            Labels to draw. By default the terms that stayed, or the 36 largest of them.
+            "te(a, b)" draws ti(a, b), s(a) and s(b) as one map.
+        ncols
+            Panels in a row.
+        level, simultaneous, scale, raw
+            As in `partial_effect`. `raw` applies to the terms that have a raw variable.
+        residuals
+            Whether to draw partial residuals. By default yes, except for a binary response, and
+            for counts or amounts with many zeros.
+        """
+        from .._report.effects import plot_effects
+
+        chosen: Sequence[Any]
+        if terms is None:
+            chosen, stayed = plots.largest_terms(self._fitted), len(plots.drawn_terms(self._fitted))
+            if len(chosen) < stayed:
+                _warn(
+                    f"Drawing the {len(chosen)} largest of the {stayed:,} terms that stayed. "
+                    "Name others with plot(terms=[...])."
+                )
+        else:
+            labels = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else terms
+            chosen = list(labels)
+        look = plots.Look.of(level, simultaneous, scale, raw, residuals)
+        return plot_effects(self._effects(chosen, look), ncols=ncols)
+
+    def _effects(self, chosen: Sequence[Any], look: plots.Look) -> list[Effect]:
+        """For terms, or for their labels."""
+        fitted = self._fitted
+        found = [
+            (on_scale if isinstance(t, Term) else effect_of)(fitted, t, look.scale) for t in chosen
+        ]
+        return plots.effects(fitted, found, look, self._functions, self._rows.in_memory)
+
+    def plot_partial(
+        self,
+        label: str,
+        ax: Axes | None = None,
+        *,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        scale: str = "link",
+        raw: bool = False,
+        residuals: bool | None = None,
+    ) -> Figure:
+        """One term's panel, on `ax` or in a figure of its own. The options are those of `plot`."""
+        from .._report.effects import plot_effect
+
+        look = plots.Look.of(level, simultaneous, scale, raw, residuals)
+        return plot_effect(self._effects([label], look)[0], ax)
+
+    def plot_by(
+        self,
+        label: str,
+        reference: Any = None,
+        *,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        scale: str = "link",
+    ) -> Figure:
+        """The curves of `s(x, by=g)` overlaid, and beside them their differences from one.
+
+        Parameters
+        ----------
+        label
+            Such as "s(x):g". Each curve includes its level's own effect, if g is a term.
+        reference
+            The level that the others are compared with. By default the first.
+        level, simultaneous, scale
+            As in `partial_effect`. The differences are always on the link scale.
+        """
+        from .._report.overlay import plot_by
+
+        design = self._fitted.design
+        terms = design.by_terms(label)
+        by = design.variables[design.components[terms[0].component].by or 0]
+        at = 0 if reference is None else int(by.encode(pd.Series([reference]))[0])
+        look = plots.Look.of(level, simultaneous, scale, False, None)
+        return plot_by(*plots.by_levels(self._fitted, terms, at, look), by.levels[at])
+
+    def plot_path(self, ax: Axes | None = None) -> Figure:
+        """The size of each term's effect along α."""
+        from .._report.tuning import plot_path
+
+        return plot_path(summary_tables.tuning(self._fitted), ax)
+
+    def plot_cv(self, ax: Axes | None = None) -> Figure:
+        """The cross-validation curve, with the chosen α marked."""
+        from .._report.tuning import plot_cv
+
+        return plot_cv(summary_tables.tuning(self._fitted), ax)
+
+    def plot_diagnostics(self) -> Figure:
+        """Residual plots and a QQ plot, on residuals that are normal if the family is right."""
+        from .._report.diagnostics import plot_diagnostics
+
+        return plot_diagnostics(plots.residuals(self._fitted, self._rows.in_memory))
+
+    def report(self, path: Any, *, raw: bool = False, scale: str = "link") -> None:
+        """Write one self-contained HTML page: summary, plots, and an account of the method.
+
+        `raw` and `scale` apply to the plots, as in `partial_effect`.
+        """
+        from .._report.page import render_page
+
+        look = plots.Look.of(0.95, False, scale, raw, None)
+        effects = self._effects(plots.largest_terms(self._fitted), look)
+        with archive.replacing(path) as file:
+            file.write(render_page(self._overview(), effects).encode("utf-8", "backslashreplace"))
+
+    # Effects and checks
 
     def partial_effect(
         self,
@@ -198,12 +789,14 @@ class GAMResults(Predictions):
         """
         return stability(
             self._fitted,
-            self._all_rows("stability()"),
+            self._rows.all_rows("stability()"),
             _whole("resamples", resamples, 1),
             1.0 if fraction == 1 else _share("fraction", fraction),
             _whole("seed", seed, 0),
             Workers.of(n_jobs, progress),
         )
+
+    # Saving
 
     def _without_data(self) -> FittedModel:
         fitted = self._fitted.with_variance_model(
@@ -214,7 +807,7 @@ class GAMResults(Predictions):
     def remove_data(self) -> None:
         """Forget the fitted rows. Predictions, the summary and the effects stay."""
         self._fitted = self._without_data()
-        self._rows = self._lazy = self._model = None
+        self._rows, self._model = RowAccess(self._fitted, self._functions, None), None
         self.__dict__.pop("_coefficients", None)  # it holds the model with its rows
 
     def save(self, path: Any, remove_data: bool = False) -> None:

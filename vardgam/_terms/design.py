@@ -13,10 +13,10 @@ from scipy import sparse
 from .._data.chunks import Values
 from .._data.reading import columns_of
 from .._data.variable import MISSING, Variable
-from .._inference.study import Steps, Structure
 from .._linalg.compiled import Flags, Floats
 from .._linalg.layout import Block, Correlated, Layout
 from .._linalg.rows import Groups, Rows
+from .._posterior.structure import Steps, Structure
 from .axes import Axes
 from .kind import TermKind
 from .labels import find_label

@@ -12,8 +12,8 @@ from .._data.ranges import LevelRanges
 from .._data.variable import Variable
 from .._formula.calls import Call
 from .._formula.specs import TermSpec
-from .._inference.study import Constraints
 from .._linalg.compiled import Floats, Integers
+from .._posterior.structure import Constraints
 from .axes import Axes
 from .resolved import ResolvedTerm
 from .slots import RawSize, Slots

@@ -12,8 +12,8 @@ import numpy as np
 from .._engine.source import Batch
 from .._linalg.compiled import Floats
 from .._linalg.least_squares import CrossProducts
+from .._linalg.random_gram import Links, added
 from .._linalg.rows import Groups
-from .._linalg.tail import Links, added
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,27 +23,27 @@ class Moments:
     groups: Groups
     products: Floats
     sums: Floats
-    tail_squares: Floats
-    tail_links: Links
+    random_squares: Floats
+    random_links: Links
 
     @classmethod
     def of(cls, batch: Batch) -> Moments:
         rows, ones = batch.rows, np.ones(len(batch.y))
         sums = rows.project([ones])[0]
-        return cls(rows.groups, rows.local_products(ones), sums, *rows.tail_square(ones))
+        return cls(rows.groups, rows.local_products(ones), sums, *rows.random_square(ones))
 
     @classmethod
     def within(cls, groups: Groups, parts: Sequence[CrossProducts]) -> Moments:
         """From unweighted cross-products, which spares a pass."""
-        spans = [slice(*ends) for ends in pairwise(groups.raw[: groups.body + 1].tolist())]
+        spans = [slice(*ends) for ends in pairwise(groups.raw[: groups.fixed + 1].tolist())]
         own = [np.concatenate([part.half[at, at] for at in spans], axis=None) for part in parts]
         sums, squares = np.sum([(part.sums, part.diagonal) for part in parts], axis=0)
         links = reduce(added, (part.links for part in parts))
-        return cls(groups, np.sum(own, axis=0), sums, squares[groups.body_width :], links)
+        return cls(groups, np.sum(own, axis=0), sums, squares[groups.fixed_width :], links)
 
     def __add__(self, other: Moments) -> Moments:
-        squares = self.tail_squares + other.tail_squares
-        sums, links = self.sums + other.sums, added(self.tail_links, other.tail_links)
+        squares = self.random_squares + other.random_squares
+        sums, links = self.sums + other.sums, added(self.random_links, other.random_links)
         return Moments(self.groups, self.products + other.products, sums, squares, links)
 
     def gram(self, component: int) -> Floats:
@@ -51,12 +51,12 @@ class Moments:
 
     def mean_squares(self, component: int, raw: Floats) -> Floats:
         """Those of a component's effect, for each row of raw coefficients."""
-        if component + 1 < self.groups.body:
+        if component + 1 < self.groups.fixed:
             return (raw @ self.gram(component) * raw).sum(axis=1) / self.sums[0]
-        own = slice(*self.groups.raw[component + 1 : component + 3] - self.groups.body_width)
-        found = raw**2 @ self.tail_squares[own]
-        if self.tail_links is not None:
-            found += ((self.tail_links[own, own] @ raw.T).T * raw).sum(axis=1)
+        own = slice(*self.groups.raw[component + 1 : component + 3] - self.groups.fixed_width)
+        found = raw**2 @ self.random_squares[own]
+        if self.random_links is not None:
+            found += ((self.random_links[own, own] @ raw.T).T * raw).sum(axis=1)
         return found / self.sums[0]
 
     def means(self, component: int) -> Floats:

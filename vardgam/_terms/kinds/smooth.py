@@ -20,8 +20,8 @@ from ..._data.ranges import LevelRanges
 from ..._data.variable import Variable
 from ..._formula.calls import Call
 from ..._formula.specs import TermSpec
-from ..._inference.study import Constraints
 from ..._linalg.compiled import Floats
+from ..._posterior.structure import Constraints
 from ..._record import is_array, require
 from ..._splines import standardise
 from ..._splines.bspline import BSplines

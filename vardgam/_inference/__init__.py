@@ -1,1 +1,0 @@
-"""Posteriors and tests, each a plain function of the engine's selection."""

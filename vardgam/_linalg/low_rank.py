@@ -1,0 +1,29 @@
+"""A covariance that is too large to form: factor @ factor.T + local @ local.T.
+
+`factor` is dense and narrow, and `local` is sparse, as in `Posterior`.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from .compiled import Floats
+
+
+def trace(factor: Floats, local: sparse.csr_matrix) -> float:
+    return float(np.sum(factor**2) + local.power(2).sum())
+
+
+def trace_of_square(
+    factor: Floats, local: sparse.csr_matrix, precision: sparse.csr_matrix | None = None
+) -> float:
+    """That of the covariance, or of its product with a symmetric `precision`."""
+    if precision is None:
+        # Either product of `local` with itself has the same norm, so take the smaller.
+        narrow = local if local.shape[1] <= local.shape[0] else local.T
+        image, own = factor, narrow.T @ narrow
+    else:
+        image, own = precision @ factor, local.T @ precision @ local
+    shared = np.sum((factor.T @ image) ** 2) + 2 * np.sum((local.T @ image) ** 2)
+    return float(shared + own.power(2).sum())

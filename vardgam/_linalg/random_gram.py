@@ -1,0 +1,169 @@
+"""The tail: the columns of the random effects, whose Gram matrix is sparse.
+
+Where effects share their groups or are nested, that matrix falls into small cells on its
+diagonal, which are inverted one by one. An effect that is crossed with those would join all cells
+into one. Its columns are *loose*: they are solved densely, along with the body's.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from .. import _limits
+from ..errors import VardError
+from .compiled import Flags, Floats, Integers
+
+Links: TypeAlias = sparse.csr_matrix | None
+# How many dense factors of the covariance exist at once.
+_COPIES = 6
+
+
+def added(left: Links, right: Links, sign: float = 1.0) -> Links:
+    if right is None:
+        return left
+    return sign * right if left is None else left + sign * right
+
+
+@dataclass(frozen=True, eq=False)
+class RandomGram:
+    """The Gram matrix of some of the tail's columns.
+
+    Attributes
+    ----------
+    links
+        Its entries off the diagonal. None where each row has a value in one column at most.
+    effect, group : (columns,)
+        Columns of one effect are all loose or none. Those of one group always share a cell.
+    """
+
+    diagonal: Floats
+    links: Links
+    effect: Integers
+    group: Integers
+
+    def __len__(self) -> int:
+        return len(self.diagonal)
+
+    @property
+    def matrix(self) -> sparse.csr_matrix:
+        return added(sparse.diags(self.diagonal, shape=(len(self),) * 2).tocsr(), self.links)
+
+    def take(self, chosen: Flags | Integers) -> RandomGram:
+        links = None if self.links is None else self.links[chosen][:, chosen]
+        return RandomGram(self.diagonal[chosen], links, self.effect[chosen], self.group[chosen])
+
+    @cached_property
+    def cells(self) -> Cells:
+        """An effect goes into the cells, largest first, if that takes less room than loose."""
+        cell, inside = self.group, np.zeros(len(self), dtype=bool)
+        effects, sizes = np.unique(self.effect, return_counts=True)
+        for at in np.argsort(-sizes, kind="stable"):
+            tried = inside | (self.effect == effects[at])
+            found = self._connected(tried)
+            room = float(np.sum(np.bincount(found[tried]).astype(float) ** 2))
+            if room <= len(self) * float(sizes[at]) / 2:
+                cell, inside = found, tried
+        if (needed := _COPIES * 8.0 * len(self) * np.sum(~inside)) > _limits.memory():
+            raise VardError(
+                f"Random effects that are crossed, with {np.sum(~inside):,} levels beside the "
+                f"largest, would need about {needed / 1e9:,.0f} GB of memory; the limit is "
+                f"{_limits.memory() / 1e9:.0f} GB. Leave one out, or merge its rare levels."
+            )
+        return Cells(self, inside, cell[inside])
+
+    def _connected(self, among: Flags) -> Integers:
+        """Each column's cell, if only the columns `among` are linked."""
+        from scipy.sparse.csgraph import connected_components
+
+        if self.links is None:
+            return self.group
+        links, count = self.links.tocoo(), int(self.group.max()) + 1
+        left, right = self.group[links.row], self.group[links.col]
+        used = among[links.row] & among[links.col] & (left < right)
+        graph = sparse.csr_matrix((np.ones(used.sum()), (left[used], right[used])), (count, count))
+        return connected_components(graph, directed=False)[1][self.group]
+
+
+NO_RANDOM = RandomGram(np.empty(0), None, np.empty(0, dtype=int), np.empty(0, dtype=int))
+
+
+class Cells:
+    """A tail split into cells and loose columns.
+
+    Attributes
+    ----------
+    inner, loose
+        The columns in cells, and the others. Cells of one size lie together in `inner`.
+    cross : (inner, loose), loose_square : (loose, loose)
+        Parts of the Gram matrix.
+    """
+
+    def __init__(self, tail: RandomGram, inside: Flags, cell: Integers) -> None:
+        size = np.bincount(cell)[cell]
+        order = np.lexsort((cell, size))
+        self.inner, self.loose = np.flatnonzero(inside)[order], np.flatnonzero(~inside)
+        cell, size, self._count = cell[order], size[order], len(tail)
+        starts = np.flatnonzero(np.diff(cell, prepend=-1))
+        first = np.repeat(starts, size[starts])
+        # The cells' entries lie row after row in one vector, as in a sparse matrix by rows.
+        self._pointer = np.concatenate([[0], np.cumsum(size)])
+        self._column = np.arange(self._pointer[-1]) + np.repeat(first - self._pointer[:-1], size)
+        self._origin = self._pointer[:-1] - first
+        self._sizes = np.unique(size, return_index=True, return_counts=True)
+        self._diagonal = self._origin + np.arange(len(size))
+        self._entries = self._flat(tail.links)
+        self._entries[self._diagonal] = tail.diagonal[self.inner]
+        if len(self.loose):
+            columns = tail.matrix[:, self.loose]
+            self.cross, self.loose_square = columns[self.inner], columns[self.loose].toarray()
+
+    def _flat(self, links: Links) -> Floats:
+        found = np.zeros(self._pointer[-1])
+        if links is not None:
+            own = links[self.inner][:, self.inner].tocoo()
+            found[self._origin[own.row] + own.col] = own.data
+        return found
+
+    def inverse_root(self, ridge: Floats, ties: Links) -> tuple[sparse.csr_matrix, float]:
+        """R, where R R' inverts the cells with their penalty; and their log determinant."""
+        entries, log_det = self._entries + self._flat(ties), 0.0
+        entries[self._diagonal] += ridge[self.inner]
+        for size, first, rows in zip(*self._sizes, strict=True):
+            span = slice(self._pointer[first], self._pointer[first + rows])
+            root = _inverse_roots(entries[span].reshape(-1, size, size))
+            entries[span] = root.ravel()
+            log_det -= 2 * float(np.log(np.einsum("kii->ki", root)).sum())
+        shape = (len(self.inner),) * 2
+        return sparse.csr_matrix((entries, self._column, self._pointer), shape), log_det
+
+
+def _inverse_roots(stack: Floats) -> Floats:
+    if stack.shape[1] == 1:
+        return stack**-0.5
+    scale = np.einsum("kii->ki", stack)[:, :, None] ** -0.5
+    unit = stack * scale * scale.swapaxes(1, 2)
+    # Two effects can have the same column in a cell, and next to no penalty to part them.
+    unit += 1e-13 * np.eye(stack.shape[1])
+    return scale * np.linalg.inv(np.linalg.cholesky(unit)).swapaxes(1, 2)
+
+
+def placed(matrix: sparse.csr_matrix, rows: Integers, height: int) -> sparse.csr_matrix:
+    """A matrix of that height, whose `rows` are those of `matrix`, and whose others are 0."""
+    found = matrix.tocoo()
+    return sparse.csr_matrix((found.data, (rows[found.row], found.col)), (height, matrix.shape[1]))
+
+
+def diagonal_root(variances: Floats) -> sparse.csr_matrix:
+    """A factor of a diagonal covariance, with a column for each variance above 0."""
+    (rows,) = np.nonzero(variances > 0)
+    entries = np.sqrt(variances[rows]), (rows, np.arange(len(rows)))
+    return sparse.csr_matrix(entries, (len(variances), len(rows)))
+
+
+def row_squares(matrix: sparse.csr_matrix) -> Floats:
+    return np.asarray(matrix.power(2).sum(axis=1)).ravel()

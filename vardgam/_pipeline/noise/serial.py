@@ -1,0 +1,156 @@
+"""A fit with AR(1) errors: the correlation by REML, then VARD on rows that are rid of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._data.expression import Expression, Functions
+from ..._data.folds import FoldAssigner
+from ..._data.memory import Batcher, MemorySource, MemoryStore
+from ..._data.reading import Complete, EncodedRows
+from ..._data.series import Ar1, Series, Whitening
+from ..._engine.irls import Problem
+from ..._engine.selection import Selection
+from ..._engine.solver import Solver
+from ..._engine.workers import Workers
+from ..._posterior.goodness import assess
+from ..._posterior.joint import joint
+from ..._selection.context import InferenceContext
+from ..._selection.driver import select_terms
+from ..._selection.settings import Settings
+from ...errors import VardError, _count
+from ..estimation import FitOutcome, estimate
+from ..prepare import PreparedData
+from ..read import Data, DataOptions
+from ..solver import make_solver
+
+# Nearer to 1 the errors are a random walk, and the intercept is lost.
+LARGEST_CORRELATION = 0.999
+# The selection and the correlation agree after two rounds, unless a term is on the edge.
+_MAX_ROUNDS = 4
+# On Fisher's z scale. Its standard error is above this up to millions of rows.
+_TOLERANCE = 2e-4
+
+
+def read_series(groups: Any, data: Data, functions: Functions) -> Series:
+    """`groups` is an expression, an array or None."""
+    store, table = data.store, data.table
+    assert isinstance(store, MemoryStore)
+    count = len(store.part) if store.mask is None else len(store.mask)
+    codes = np.zeros(count, dtype=int)
+    if groups is not None:
+        if isinstance(groups, Expression):
+            columns = table.select(groups.columns)[0]
+        else:
+            columns = {"groups": table.beside("groups", groups, store.all_labels)}
+            groups = Expression("groups", ("column", "groups"))
+        complete = Complete.of(columns, [groups], functions)
+        codes -= 1
+        known = slice(None) if complete.mask is None else complete.mask
+        codes[known] = pd.factorize(groups.evaluate(complete.columns, functions))[0]
+    if absent := int(np.sum((codes if store.mask is None else codes[store.mask]) < 0)):
+        raise VardError(f"groups is missing in {_count(absent, 'row')}, and ar1 needs it.")
+    series = Series.of(codes, store.mask)
+    if series.total == len(series.steps):
+        raise VardError("ar1 needs rows that follow each other, but every group has a single row.")
+    return series
+
+
+class SerialFit:
+    """`prepared` loses any kept columns that turn out to be aliased."""
+
+    def __init__(
+        self,
+        prepared: PreparedData,
+        series: Series,
+        settings: Settings,
+        options: DataOptions,
+        workers: Workers,
+    ) -> None:
+        assert isinstance(prepared.data.store, MemoryStore)
+        self.prepared, self._series, self._part = prepared, series, prepared.data.store.part
+        if not prepared.source.folds:
+            self._part = replace(self._part, fold=None, splits=None)
+        self._settings, self._options, self._workers = settings, options, workers
+
+    def _source(self, rho: float, part: EncodedRows) -> tuple[MemorySource, Whitening]:
+        design, whitening = self.prepared.design, self._series.whitening(rho, part.weights)
+        batcher = Batcher(design.rows, design.groups, self.prepared.weight_unit)
+        return MemorySource(*whitening.part(part, batcher), self._workers), whitening
+
+    def _solver(self, source: MemorySource, settings: Settings) -> tuple[Solver, InferenceContext]:
+        prepared = self.prepared
+        found, solver = make_solver(
+            prepared._replace(source=source), settings, self._options.keep, self._workers
+        )
+        self.prepared = found._replace(source=prepared.source)
+        return solver, InferenceContext(
+            settings, found.design.structure, False, found.data.clusters
+        )
+
+    def run(self) -> tuple[FitOutcome, Ar1]:
+        part, options, unit = self._part, self._options, self.prepared.weight_unit
+        rho = self._correlation() if options.ar1 is True else float(options.ar1 or 0.0)
+        if options.folds and part.fold is not None and part.cluster is None:
+            runs = replace(
+                part, cluster=self._series.stretches(folds := self.prepared.source.folds)
+            )
+            part = replace(part, fold=FoldAssigner(folds, options.seed).assign_folds(runs).fold)
+        source, whitening = self._source(rho, part)
+        solver, context = self._solver(source, self._settings)
+        ar1 = Ar1(rho, options.ar1 is True, self._series.total, self._series)
+        outcome = estimate(solver, context, unit)
+
+        # Sums of squares are those of the rows as given. The likelihood is that of the series.
+        result = outcome.estimate
+        raw = solver.layout.raw(result.posterior.coef)
+        llf = result.goodness.llf + float(np.log(abs(whitening.share)).sum())
+        weight, origin = whitening.weights(part.weights), result.likelihood.origin
+        mean = float(np.average(whitening.apply(part.y - origin - part.offsets), weights=weight))
+        null, raw[0] = replace(result.likelihood, origin=origin + mean), raw[0] - mean
+        goodness = assess(self.prepared.source, null, raw, 1.0, unit)
+        result = replace(result, goodness=replace(goodness, scale=result.goodness.scale, llf=llf))
+        if (curve := result.curve) is not None:
+            size = float(weight.mean()) / unit
+            result = replace(
+                result, curve=curve._replace(mean=curve.mean * size, sd=curve.sd * size)
+            )
+        return outcome._replace(estimate=result), ar1
+
+    def _correlation(self) -> float:
+        """Alternate between a calibrated selection and the best correlation for it.
+
+        The start is 0, where every trend gets in. From near 1, a real one would pass for noise.
+        """
+        settings = replace(self._settings, alpha="calibrated", posterior="joint")
+        part, rho, tried = replace(self._part, fold=None, splits=None), 0.0, set()
+        for _ in range(_MAX_ROUNDS):
+            solver, context = self._solver(self._source(rho, part)[0], settings)
+            selection = select_terms(solver, context, verdicts_only=True).selection
+            if (key := selection.selected.tobytes()) in tried:
+                break
+            tried.add(key)
+            rho = self._best(selection, part)
+        return rho
+
+    def _best(self, selection: Selection, part: EncodedRows) -> float:
+        from scipy.optimize import minimize_scalar
+
+        def cost(z: float) -> float:
+            source, whitening = self._source(math.tanh(z), part)
+            whole = source.whole() if self.prepared.by_columns else None
+            problem = Problem(selection.problem.layout, source, whole)
+            linearised = problem.linearise(selection.likelihood, None)
+            refit = joint(replace(selection, problem=problem, linearised=linearised))
+            return refit.cost + float(np.log(whitening.innovation).sum())
+
+        reach = math.atanh(LARGEST_CORRELATION)
+        options = {"xatol": _TOLERANCE}
+        return math.tanh(
+            minimize_scalar(cost, method="bounded", bounds=(-reach, reach), options=options).x
+        )

@@ -1,0 +1,74 @@
+"""Every pair of options that cannot be used together, in one table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from .._data.distributed import refuse
+from .._selection.settings import Settings
+from ..errors import VardError
+
+
+def _on_dask(what: str, remedy: str) -> str:
+    return str(refuse(what, remedy))
+
+
+_PAPERS_OWN = 'needs posterior="joint": the mean field is the paper\'s own.'
+
+# The features that clash, and the message. `{cov_type}` stands for that option.
+_REFUSALS: tuple[tuple[set[str], str], ...] = (
+    ({"no selection", "alpha"}, "select=False drops nothing, so there is no alpha to set."),
+    ({"meanfield", "no selection"}, f"select=False {_PAPERS_OWN}"),
+    ({"meanfield", "robust"}, f"cov_type={{cov_type!r}} {_PAPERS_OWN}"),
+    ({"meanfield", "kept whole"}, 'To keep a random effect or a cycle, use posterior="joint".'),
+    (
+        {"meanfield", "tied effects"},
+        'For correlated random effects or random curves, use posterior="joint".',
+    ),
+    (
+        {"averaged", "conditional", "robust"},
+        'With posterior="averaged", cov_type={cov_type!r} needs inference="unconditional".',
+    ),
+    (
+        {"dispersion", "not linear"},
+        "dispersion is for a Gaussian response with the identity link.",
+    ),
+    (
+        {"dispersion", "ar1"},
+        'dispersion cannot be used with ar1. Use cov_type="cluster" for the series.',
+    ),
+    (
+        {"dispersion", "dask"},
+        _on_dask("dispersion", 'Fit in memory, or allow for unequal noise with cov_type="HC1".'),
+    ),
+    (
+        {"ar1", "interactions"},
+        "The search for interactions cannot allow for ar1. Write the pairs in the formula, "
+        'or allow for the series with cov_type="cluster".',
+    ),
+    (
+        {"ar1", "not linear"},
+        "ar1 is for a Gaussian response with the identity link. For other families, "
+        'cov_type="cluster" allows for dependence within groups.',
+    ),
+    (
+        {"ar1", "dask"},
+        _on_dask("ar1", 'Fit in memory, or allow for the series with cov_type="cluster".'),
+    ),
+    ({"trials", "weights"}, "With cbind(yes, no) the trials are the weights: leave weights= out."),
+)
+
+
+def refuse_clashes(settings: Settings, features: Mapping[str, object]) -> None:
+    """Raise the first refusal that applies. `features` says which hold beside the settings' own."""
+    features = {
+        settings.posterior: True,
+        settings.inference: True,
+        "no selection": not settings.select,
+        "alpha": settings.alpha != "cv",
+        "robust": settings.is_robust,
+        **features,
+    }
+    for clashing, message in _REFUSALS:
+        if all(features.get(each) for each in clashing):
+            raise VardError(message.format(cov_type=settings.cov_type))

@@ -1,0 +1,1 @@
+"""Posteriors, each a plain function of the engine's selection."""

@@ -1,0 +1,1 @@
+"""A fitted model as tidy tables: for the caller, and for summaries and plots."""

@@ -1,0 +1,49 @@
+"""Linear hypotheses on the named coefficients, answered in statsmodels' form."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..._fitted.coefficients import Coefficients
+from ..._formula.constraints import read_constraints
+from ..._linalg.compiled import Floats
+from ...errors import VardError
+
+
+def t_test(coefficients: Coefficients, hypotheses: Any, use_t: bool | None) -> Any:
+    from statsmodels.stats.contrast import ContrastResults
+
+    fitted = coefficients.fitted
+    matrix, constants = _matrix(hypotheses, list(coefficients.names))
+    effect = matrix @ coefficients.value
+    sd = np.sqrt(np.maximum(coefficients.covariance_of(matrix).diagonal(), 0))
+    # That a dropped coefficient is 0 is no evidence for its being so.
+    tested = (sd > 0) & ((constants != 0) | matrix[:, coefficients.estimated].any(axis=1))
+    statistic = np.divide(effect - constants, sd, out=np.full(len(sd), np.nan), where=tested)
+    df = coefficients.df_of(matrix)
+    known = {"effect": effect, "sd": sd, "df_denom": df if np.ptp(df) else float(df[0])}
+    if fitted.use_t if use_t is None else use_t:
+        return ContrastResults(t=statistic, **known)
+    return ContrastResults(statistic=statistic, distribution="norm", **known)
+
+
+def _matrix(hypotheses: Any, names: list[str]) -> tuple[Floats, Floats]:
+    if isinstance(hypotheses, list | tuple) and {type(each) for each in hypotheses} == {str}:
+        hypotheses = ", ".join(hypotheses)
+    if isinstance(hypotheses, str):
+        return read_constraints(hypotheses, names)
+    is_pair = isinstance(hypotheses, tuple) and len(hypotheses) == 2 and np.ndim(hypotheses[0]) > 0
+    given, values = hypotheses if is_pair else (hypotheses, 0.0)
+    try:
+        matrix = np.atleast_2d(np.asarray(given, dtype=float))
+        constants = np.broadcast_to(np.asarray(values, dtype=float).ravel(), len(matrix))
+    except (TypeError, ValueError):
+        matrix = np.empty((0, 0))
+    if matrix.shape[1:] != (len(names),) or not np.isfinite(matrix).all():
+        raise VardError(
+            f't_test takes text such as "a = b", a matrix with a column for each of the '
+            f"{len(names):,} params, or a pair of such a matrix and a value for each of its rows."
+        )
+    return matrix, constants

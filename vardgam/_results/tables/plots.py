@@ -1,0 +1,222 @@
+"""A fitted model as the tidy tables that `_report` turns into plots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._data.columns import level_key
+from ..._data.expression import Functions
+from ..._data.reading import EncodedRows
+from ..._fitted.combined import Difference, LevelCurve
+from ..._fitted.effects import TermEffect
+from ..._fitted.model import CLASSES, FittedModel, Observed
+from ..._fitted.residuals import normal_residuals, working_values
+from ..._linalg.compiled import Integers
+from ..._report import tables
+from ..._terms.axes import GRID
+from ..._terms.term import Term
+from ...errors import _choice, _share
+from . import printed
+
+SCALES = ("link", "response")
+_MOST_PANELS, _MOST_POINTS = 36, 2_000
+# Of those, this many at each end of the residuals are sure to be drawn.
+_EXTREME_POINTS = 20
+
+
+def _thinned(fitted: FittedModel, rows: EncodedRows) -> EncodedRows:
+    return rows if len(rows) <= _MOST_POINTS else rows.take(_to_draw(fitted, rows))
+
+
+def _to_draw(fitted: FittedModel, rows: EncodedRows) -> Integers:
+    """A random choice, but with the largest residuals and the ends of each drawn variable."""
+    if len(rows) <= _MOST_POINTS:
+        return np.arange(len(rows))
+    linear = fitted.fitted_linear(rows)
+    mean = fitted.family.interior(fitted.family.mean(linear), fitted.estimate.likelihood.typical)
+    residual = (rows.y - mean) * np.sqrt(rows.weights / fitted.family.variance(mean))
+    order = np.argpartition(residual, [_EXTREME_POINTS, -_EXTREME_POINTS])
+    drawn = [rows.values[at] for at in fitted.design.variables_of(fitted.selected_terms)]
+    ends = [at for each in (rows.y, linear, *drawn) for at in (each.argmin(), each.argmax())]
+    others = np.random.default_rng(0).choice(len(rows), _MOST_POINTS, replace=False)
+    wanted = np.concatenate([order[:_EXTREME_POINTS], order[-_EXTREME_POINTS:], ends, others])
+    return np.sort(pd.unique(wanted)[:_MOST_POINTS])
+
+
+def residuals(fitted: FittedModel, rows: EncodedRows | None) -> tables.Residuals:
+    """`rows` are all fitted rows, if they are at hand."""
+    rows = rows or fitted.require_sample("plot_diagnostics()")
+    linear = fitted.linear(rows)
+    found, kind = normal_residuals(
+        fitted, Observed(rows.y, linear, rows.weight, pd.RangeIndex(len(rows)))
+    )
+    columns = {"observed": rows.y, "fitted": fitted.family.mean(linear), "linear": linear}
+    table = pd.DataFrame({**columns, "residual": found})
+    response = fitted.design.response.expression.text
+    return tables.Residuals(table, kind, response, fitted.binary, _to_draw(fitted, rows))
+
+
+@dataclass(frozen=True)
+class Look:
+    """How effects are to be drawn. `residuals` None leaves them out where they mislead."""
+
+    level: float = 0.95
+    simultaneous: bool = False
+    scale: str = "link"
+    raw: bool = False
+    residuals: bool | None = None
+
+    @classmethod
+    def of(
+        cls, level: float, simultaneous: bool, scale: str, raw: bool, residuals: bool | None
+    ) -> Look:
+        """From the caller's arguments, which it checks."""
+        scale = _choice("scale", scale, SCALES)
+        return cls(_share("level", level), bool(simultaneous), scale, bool(raw), residuals)
+
+
+def effects(
+    fitted: FittedModel,
+    chosen: Sequence[TermEffect],
+    look: Look,
+    functions: Functions,
+    rows: EncodedRows | None,
+) -> list[tables.Effect]:
+    rows = None if fitted.sample is None else _thinned(fitted, rows or fitted.sample)
+    wanted = look.residuals
+    if wanted is None and rows is not None:
+        # The working residuals of zeros line up below the curve, and look like a second one.
+        many_zeros = np.mean(fitted.family.at_edge(rows.y) & (rows.y == 0)) > 0.05
+        wanted = not (fitted.binary or many_zeros)
+    residual = None
+    if rows is not None and wanted:
+        linear, _, residual = working_values(fitted, rows)
+        if fitted.family.resists_outliers:  # its working residuals put a wild row on the curve
+            residual = rows.y - linear
+    return [_effect(each, look, functions, rows, residual) for each in chosen]
+
+
+def by_levels(
+    fitted: FittedModel, terms: Sequence[Term], reference: int, look: Look
+) -> tuple[list[tables.Effect], list[tables.Effect]]:
+    """The curves of a `by` at their heights, and each other one less that of `reference`."""
+    curves = [LevelCurve.of(fitted, term) for term in terms]
+    drawn = [_effect(each, look, {}, None, None) for each in curves]
+    differences, base = [], curves[reference]
+    for curve, table in zip(curves, drawn, strict=True):
+        ranges = curve.axes.variables[0], base.axes.variables[0]
+        low, high = max(each.low for each in ranges), min(each.high for each in ranges)
+        if curve is not base and low < high:
+            gap = Difference(fitted, curve.term, curve.factor, base.term)
+            found = gap.table(
+                [np.linspace(low, high, GRID)], look.level, look.simultaneous, 0, "link"
+            )
+            label = _effect_label(gap, "link").replace("Effect on", "Difference in", 1)
+            differences.append(replace(table, table=found, effect_label=label, baseline=0.0))
+    return drawn, differences
+
+
+def _effect(
+    effect: TermEffect, look: Look, functions: Functions, rows: EncodedRows | None, residual: Any
+) -> tables.Effect:
+    fitted, term, design = effect.fitted, effect.term, effect.fitted.design
+    scale = "link" if effect.multiplies else look.scale
+    raw = effect.raw_variable() if look.raw else None
+    names, grid = effect.axes.names, effect.axes.drawing_grid()
+    if raw is not None:
+        names = [design.variables[raw].expression.text]
+        axis, grid[0] = effect.from_raw(None, functions)
+    table = effect.table(grid, look.level, look.simultaneous, 0, scale)
+    points = None if rows is None else _points(effect, rows, residual, scale, raw)
+    if raw is not None:
+        table["x"] = axis
+    if effect.axes.discrete:
+        for frame in [table] if points is None else [table, points]:
+            frame["x"] = [level_key(each) for each in frame["x"]]
+    across, up = [*names, ""][:2]
+    judged = [term] if isinstance(effect, LevelCurve) else effect.terms
+    by, pooled = effect.component.by, printed.baselines(fitted).get(term.label, [])
+    by_level = (
+        design.variables[by].levels[term.part]
+        if by is not None and effect.component.by_levels
+        else None
+    )
+    return tables.Effect(
+        label=effect.label,
+        verdict=max((fitted.classes[design.terms.index(t)] for t in judged), key=CLASSES.index),
+        edf=sum(float(fitted.estimate.posterior.edf[design.columns(t)].sum()) for t in judged),
+        kind=effect.component.style,
+        table=table,
+        points=points,
+        x_label=across.strip("`") if across.count("`") == 2 and across[0] == "`" else across,
+        y_label=up,
+        effect_label=_effect_label(effect, scale),
+        baseline=float(fitted.family.mean(fitted.constant)) if scale == "response" else 0.0,
+        level=look.level,
+        simultaneous=look.simultaneous,
+        by_level=by_level,
+        pooled=tuple(pooled) if len(pooled) > 1 else (),
+        missing=_missing(effect, look.level, scale),
+    )
+
+
+def _missing(effect: TermEffect, level: float, scale: str) -> tuple[float, float, float] | None:
+    """A curve is 0 where its argument is missing, so the flag's whole step is the effect there."""
+    fitted = effect.fitted
+    if (flag := fitted.design.gap_term(effect.term)) is None:
+        return None
+    step = TermEffect(fitted, flag).table([np.ones(1)], level, False, 1, "link")
+    found = step[["effect", "lower", "upper"]].to_numpy()[0]
+    if scale == "response":
+        found = fitted.family.mean(fitted.constant + found)
+    return float(found[0]), float(found[1:].min()), float(found[1:].max())
+
+
+def _points(
+    effect: TermEffect, rows: EncodedRows, residual: Any, scale: str, raw: int | None
+) -> pd.DataFrame:
+    fitted, own = effect.fitted, effect.fitted.design.rows_of(effect.term, rows.values)
+    own = np.ones(len(rows), dtype=bool) if own is None else own
+    at = [each[own] for each in effect.axes.points_of(rows.values)]
+    axes = effect.axes.decode(at) if raw is None else [rows.values[raw][own]]
+    points = pd.DataFrame(dict(zip("xy", axes, strict=False)))
+    comparable = scale == "link" or fitted.family.is_linear
+    if residual is not None and comparable and len(at) == 1 and not effect.multiplies:
+        shift = fitted.constant * (scale == "response")
+        points["partial_residual"] = shift + effect.values(at) + residual[own]
+    return points
+
+
+def _effect_label(effect: TermEffect, scale: str) -> str:
+    fitted = effect.fitted
+    response = fitted.design.response.expression.text.replace("`", "")
+    if scale == "response":
+        return f"{'Probability' if fitted.family.is_probability else 'Mean'} of {response}"
+    target = (
+        response if fitted.family.link.is_identity else f"{fitted.family.link.title}({response})"
+    )
+    if effect.multiplies:
+        names = (fitted.design.variables[each].expression.text for each in effect.multiplies)
+        return f"Slope of {target} in {':'.join(names)}"
+    return f"Effect on {target}"
+
+
+def largest_terms(fitted: FittedModel) -> list[Term]:
+    """The terms that stayed, or as many of the largest as fit a figure, in formula order."""
+    size = dict(zip(fitted.design.terms, fitted.effect_sd, strict=True))
+    drawn = drawn_terms(fitted)
+    largest = set(sorted(drawn, key=lambda term: -size[term])[:_MOST_PANELS])
+    return [term for term in drawn if term in largest]
+
+
+def drawn_terms(fitted: FittedModel) -> list[Term]:
+    """The terms that stayed. The effect of a missing value is drawn beside its variable's."""
+    design, stayed = fitted.design, set(fitted.selected_terms)
+    flags = {term: design.gap_term(term) for term in design.terms}
+    hosted = set(flags.values())
+    return [t for t in design.terms if (t in stayed or flags[t] in stayed) and t not in hosted]

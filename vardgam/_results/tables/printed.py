@@ -1,0 +1,71 @@
+"""Slopes, levels and variances as a reader expects to see them."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..._fitted.coefficients import Coefficients
+from ..._fitted.model import FittedModel
+from ..._terms.term import Term
+
+
+def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFrame:
+    """The rows of `Coefficients.table` for the slopes and levels that stayed, with two changes.
+
+    A curve's tilt is left out: its p-value would be read as the term's. A factor of two levels
+    is its second against its first, whichever of them selection made the baseline.
+    """
+    fitted, names = coefficients.fitted, coefficients.names
+    shown = coefficients.stayed & ~coefficients.tilt & (np.arange(len(names)) < coefficients.plain)
+    pairs = [names.get_indexer([b.name for b in t.blocks]) for t in _factors(fitted) if _is_pair(t)]
+    table = coefficients.table(level)
+    if pairs:
+        firsts, seconds = np.transpose(pairs)
+        rows = np.zeros((1 + len(pairs), len(names)))
+        rows[0, [0, *firsts]] = 1.0
+        rows[1 + np.arange(len(pairs)), firsts] = -1.0
+        rows[1 + np.arange(len(pairs)), seconds] = 1.0
+        se = np.sqrt(np.maximum(coefficients.covariance_of(rows).diagonal(), 0))
+        table.iloc[[0, *seconds]] = fitted.figures(
+            rows @ coefficients.value, se, coefficients.df_of(rows), se > 0, level
+        )
+        shown[firsts], shown[seconds] = False, True
+    return table[shown]
+
+
+def baselines(fitted: FittedModel) -> dict[str, list[str]]:
+    """For each factor that stayed, the levels that the printed ones are measured from."""
+    design, found = fitted.design, {}
+    estimated = np.zeros(len(fitted.estimate.selected), dtype=bool)
+    estimated[design.layout.owner[fitted.estimate.posterior.columns]] = True
+    for term in _factors(fitted):
+        levels = design.variables[term.arguments[0]].levels
+        pairs = zip(term.blocks, estimated[design.blocks(term)], strict=True)
+        printed = {1} if _is_pair(term) else {each.block.first for each, on in pairs if on}
+        found[term.label] = [name for at, name in enumerate(levels) if at not in printed]
+    return found
+
+
+def _factors(fitted: FittedModel) -> list[Term]:
+    return [t for t in fitted.selected_terms if t.has_role("level") and len(t.arguments) == 1]
+
+
+def _is_pair(term: Term) -> bool:
+    return len(term.blocks) == 2 and not term.is_unpenalised
+
+
+def variance_components(fitted: FittedModel) -> pd.DataFrame:
+    """A random curve's size is its root mean square over the rows."""
+    design, posterior = fitted.design, fitted.estimate.posterior
+    corr = np.full(len(posterior.variance), np.nan)
+    for (blocks, _), found in zip(design.layout.correlated, posterior.correlations, strict=True):
+        stayed = np.flatnonzero(posterior.variance[blocks] > 0)
+        corr[blocks[stayed[1:]]] = found[stayed[1:], stayed[:1]]
+    rows = {}
+    for term in filter(lambda term: term.has_role("random"), design.terms):
+        own, units = design.blocks(term), np.array([each.unit for each in term.blocks])
+        rows[term.label] = np.sqrt(posterior.variance[own] @ units**2), corr[own.start]
+    scale = fitted.estimate.goodness.scale if fitted.family.has_dispersion else np.nan
+    rows["Residual"] = np.sqrt(scale), np.nan
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), ["sd", "corr"])

@@ -1,0 +1,142 @@
+"""A fitted model as the tidy tables that `_report` turns into summaries."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..._fitted.coefficients import Coefficients
+from ..._fitted.model import BasisCheck, FittedModel
+from ..._report import tables
+from ..._report.wording import brief_list
+from . import printed
+from .terms import inclusion_table, p_value_table, term_table
+
+# A file stores its notes as sentences, so those that are reworded for print are found by pattern.
+_TWO_VALUED = re.compile(r"(.+?) can only be linear in .+, which has 2 distinct values\.")
+_NOT_WITH_A_VARIANCE_MODEL = re.compile(
+    r': try family="t"| For their prediction intervals, add a variance model \(dispersion\)\.'
+)
+
+
+def information_criterion(fitted: FittedModel, cost: float) -> float:
+    shapes = fitted.family.free_shape + bool(fitted.ar1 and fitted.ar1.is_estimated)
+    extra = fitted.dispersion.model.edf - 1 if fitted.dispersion else 0.0
+    return -2 * fitted.estimate.goodness.llf + cost * (fitted.edf + shapes + extra)
+
+
+def explained(fitted: FittedModel) -> float:
+    goodness = fitted.estimate.goodness
+    return 1 - goodness.deviance / goodness.null_deviance if goodness.null_deviance else math.nan
+
+
+def cv_table(fitted: FittedModel) -> pd.DataFrame | None:
+    curve = fitted.estimate.curve
+    if curve is None:
+        return None
+    return pd.DataFrame({"alpha": curve.alpha, "mean": curve.mean, "sd": curve.sd})
+
+
+def tuning(fitted: FittedModel) -> tables.Tuning:
+    settings, curve = fitted.settings, fitted.estimate.curve
+    index = pd.Index(fitted.path_alpha, name="alpha")
+    given: Literal["calibrated", "fixed"] = (
+        "calibrated" if settings.alpha == "calibrated" else "fixed"
+    )
+    return tables.Tuning(
+        alpha=fitted.estimate.alpha,
+        method="cv" if curve else given if settings.select else "none",
+        rule=settings.rule,
+        spares_sure_effects=settings.rescues,
+        folds=curve.folds if curve else 0,
+        seed=fitted.seed,
+        error_rate=settings.error_rate,
+        cv=cv_table(fitted),
+        loss=fitted.family.loss_title,
+        path=pd.DataFrame(fitted.path_sd, index, fitted.term_labels, copy=True),
+    )
+
+
+def _classes(fitted: FittedModel) -> dict[str, str]:
+    return dict(zip(fitted.term_labels, fitted.classes, strict=True))
+
+
+def _notes(fitted: FittedModel) -> tuple[str, ...]:
+    """The stored notes, without advice that a variance model rules out, and without repetition."""
+    notes = list(fitted.notes)
+    if fitted.dispersion is not None:
+        notes = [_NOT_WITH_A_VARIANCE_MODEL.sub("", note) for note in notes]
+    two_valued = {note: found[1] for note in notes if (found := _TWO_VALUED.fullmatch(note))}
+    if len(two_valued) > 1:
+        notes = [note for note in notes if note not in two_valued]
+        labels = brief_list(list(two_valued.values()))
+        notes.append(f"Can only be linear, in a variable with 2 distinct values: {labels}")
+    return tuple(notes)
+
+
+def overview(
+    fitted: FittedModel, coefficients: Coefficients, checks: Sequence[BasisCheck], level: float
+) -> tables.Overview:
+    family, goodness, design = fitted.family, fitted.estimate.goodness, fitted.design
+    figures = {"R-squared" if family.is_linear else "Deviance explained": explained(fitted)}
+    if family.has_dispersion:
+        figures["Scale"] = goodness.scale
+    if family.shape_title:
+        figures[family.shape_title] = family.shape
+    if fitted.ar1 is not None:
+        figures["AR(1) correlation"] = fitted.ar1.rho
+    figures["Effective df"] = fitted.edf
+    figures["AIC"] = information_criterion(fitted, 2)
+    if fitted.estimate.curve is not None:
+        curve = fitted.estimate.curve
+        figures["CV error"] = float(curve.mean[np.argmin(abs(curve.alpha - fitted.estimate.alpha))])
+    notes = _notes(fitted)
+    if fitted.dependence:
+        # Dependent noise looks like a wiggly curve, which more knots would only chase.
+        notes += (fitted.dependence,)
+    elif flagged := [check.label for check in checks if check.flagged]:
+        notes += (
+            f"More knots (a larger k) would fit better, by check_basis(): {brief_list(flagged)}",
+        )
+    plain, terms = slice(0, coefficients.plain), term_table(fitted)
+    if (tests := p_value_table(fitted)) is not None:
+        terms = terms.join(tests)
+    shown = coefficients.stayed[plain]
+    return tables.Overview(
+        formula=fitted.formula,
+        response=design.response.expression.text,
+        family=family.title,
+        link=fitted.family.link.title,
+        is_linear=family.is_linear,
+        posterior=fitted.settings.posterior,
+        nobs=fitted.nobs,
+        missing_rows=fitted.missing_rows,
+        converged=fitted.estimate.converged,
+        figures=figures,
+        terms=terms,
+        coefficients=coefficients.table(level).iloc[plain][shown],
+        printed=printed.printed_coefficients(coefficients, level),
+        baselines=printed.baselines(fitted),
+        variances=printed.variance_components(fitted),
+        level=level,
+        unconditional=fitted.settings.is_unconditional,
+        cov_type=fitted.settings.cov_type,
+        clusters=fitted.clusters,
+        ar1=fitted.ar1 and (fitted.ar1.rho, fitted.ar1.is_estimated, fitted.ar1.groups),
+        statistic="t" if fitted.use_t else "z",
+        tuning=tuning(fitted),
+        kept=tuple(term.label for term in design.terms if term.is_kept),
+        weighted=fitted.weighted,
+        offset=bool(design.all_offsets),
+        notes=notes,
+        version=fitted.version,
+        dispersion=fitted.dispersion and _classes(fitted.dispersion.model),
+        inclusion=inclusion_table(fitted),
+        searched=fitted.pairs
+        and (fitted.pairs.candidates, tuple(design.terms[at].label for at in fitted.pairs.terms)),
+    )

@@ -1,0 +1,47 @@
+"""Tables with a row for each term: its class and size, its tests, and its probabilities."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..._fitted.model import CLASSES, FittedModel
+from ..._terms.term import Term
+
+
+def term_table(fitted: FittedModel) -> pd.DataFrame:
+    design, posterior = fitted.design, fitted.estimate.posterior
+    variance = np.where(design.layout.unpenalised, np.inf, posterior.variance).tolist()
+    edf = design.layout.total(posterior.edf).tolist()
+
+    def largest(term: Term, curved: bool) -> float:
+        blocks = zip(term.blocks, variance[design.blocks(term)], strict=True)
+        own = (r2 * b.unit * b.unit for b, r2 in blocks if (b.role == "curve") == curved)
+        return max(own, default=np.nan)
+
+    columns = {
+        "class": fitted.classes,
+        "edf": [sum(edf[design.blocks(term)], 0.0) for term in design.terms],
+        "effect_sd": fitted.effect_sd.copy(),
+        "r2_linear": [largest(term, False) for term in design.terms],
+        "r2_nonlinear": [largest(term, True) for term in design.terms],
+        "knots": [knot_count(fitted, term) for term in design.terms],
+    }
+    return pd.DataFrame(columns, index=fitted.term_labels)
+
+
+def p_value_table(fitted: FittedModel) -> pd.DataFrame | None:
+    if fitted.uncertainty is None:
+        return None
+    tests = np.minimum(fitted.uncertainty.tests * fitted.searched()[:, None], 1.0)
+    return pd.DataFrame(tests, fitted.term_labels, ["p_value", "p_nonlinear"])
+
+
+def inclusion_table(fitted: FittedModel) -> pd.DataFrame | None:
+    if (found := fitted.estimate.inclusion) is None:
+        return None
+    return pd.DataFrame(found, fitted.term_labels, list(CLASSES[:3]), copy=True)
+
+
+def knot_count(fitted: FittedModel, term: Term) -> float:
+    return fitted.design.components[term.component].knot_count

@@ -1,0 +1,129 @@
+"""`select_terms`: from a solver to the terms that stay. Every selection goes through it.
+
+That is so for a fit, its pilots, the rounds of AR(1), and the resamples of `stability()`.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.path import Path
+from .._engine.selection import Selection
+from .._engine.solver import Solver
+from .._engine.tuning import Curve, climb
+from .._linalg.compiled import Floats
+from .._posterior.shapes import drop_emptied_blocks
+from .confounders import with_confounders
+from .context import InferenceContext
+from .refits import JointRefits
+from .rescue import rescue
+from .rule import Choice, calibrate, choose
+
+
+class SolutionPath(NamedTuple):
+    """The way to a selection: the held-out error, and the coefficients (α, columns) along α."""
+
+    curve: Curve | None
+    alphas: Floats
+    coefs: Floats
+    converged: bool
+
+
+class SelectedTerms(NamedTuple):
+    """The blocks that stay, and the reasons why they are not the engine's alone.
+
+    Attributes
+    ----------
+    refits
+        It holds the posteriors that were formed on the way.
+    confounders
+        For a kept term, the terms that stayed only because they predict it.
+    rescued
+        The terms that a test brought back.
+    contradicted
+        The terms whose shape the data speak against.
+    """
+
+    selection: Selection
+    path: SolutionPath
+    refits: JointRefits
+    confounders: dict[int, list[int]]
+    rescued: list[int]
+    contradicted: list[int]
+
+
+def select_terms(
+    solver: Solver,
+    context: InferenceContext,
+    *,
+    choice: Choice | None = None,
+    verdicts_only: bool = False,
+) -> SelectedTerms:
+    """Choose α and solve there; add the blocks that must stay; drop those that a shape empties.
+
+    A `choice` of α from another solver takes the place of this one's folds. `verdicts_only`
+    spares the far end of the path, which only the plots need.
+    """
+    settings, structure, refits = context.settings, context.structure, JointRefits(context.settings)
+    selection, path = _solve(solver, context, refits, choice, verdicts_only)
+    solver.workers.report("Forming posterior", 0.92)
+    confounders: dict[int, list[int]] = {}
+    rescued: list[int] = []
+    # The mean field is the paper's own solution, to which nothing is added.
+    if settings.posterior != "meanfield":
+        required = np.flatnonzero(structure.required & selection.informed)
+        selection = selection.including(required, 0.0)
+        if settings.is_unconditional:
+            selection, confounders = with_confounders(context, selection)
+        selection = selection.with_entailed()
+        if settings.rescues:
+            before = selection.selected
+            selection = rescue(context, selection, refits.of).with_entailed()
+            rescued = np.unique(structure.term_of[selection.selected & ~before]).tolist()
+    selection, contradicted = drop_emptied_blocks(structure, selection, refits.free)
+    return SelectedTerms(selection, path, refits, confounders, rescued, contradicted)
+
+
+def _solve(
+    solver: Solver,
+    context: InferenceContext,
+    refits: JointRefits,
+    choice: Choice | None,
+    verdicts_only: bool,
+) -> tuple[Selection, SolutionPath]:
+    """The engine's own selection, at the α that the settings ask for."""
+    settings, path, has_folds = context.settings, Path(solver), bool(solver.folds)
+    if not settings.select:
+        path.visit(alpha := solver.noise)
+    elif settings.alpha == "calibrated":
+        alpha = calibrate(path, settings.error_rate, refits)
+    else:
+        if isinstance(settings.alpha, float):
+            climb(path, alpha := settings.alpha)
+        elif choice is not None:
+            climb(path, alpha := choice.alpha)
+        else:
+            alpha = (choice := choose(path, settings, context.binary)).alpha
+        path.return_to(alpha)
+        path.visit(alpha, exact=True)
+    if not (has_folds or verdicts_only):
+        path.finish(alpha)
+        path.return_to(alpha)
+    if settings.posterior == "meanfield" and not verdicts_only:
+        _settle_weights(path, alpha)
+    alphas = sorted(path.solutions)
+    coefs = np.array([path.solutions[each][0] for each in alphas])
+    converged = alpha not in path.unconverged and (choice is None or choice.converged)
+    walked = SolutionPath(choice and choice.curve, np.array(alphas), coefs, converged)
+    return Selection.of(solver, alpha), walked
+
+
+def _settle_weights(path: Path, alpha: float) -> None:
+    """The mean field is reported with no refit, so its shape and weights must be its own."""
+    solver = path.solver
+    if solver.likelihood.family.free_shape:
+        solver.refit_shape([solver.full])
+    if not solver.likelihood.family.is_linear:
+        path.visit(alpha, exact=True)

@@ -1,0 +1,109 @@
+"""The choice of α: from the cross-validation curve, or by calibration."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._engine.path import COARSE, FINE, Path
+from .._engine.selection import Selection
+from .._engine.tuning import PAPER_MARGIN, Curve, cross_validate
+from .._linalg.layout import Layout
+from .refits import JointRefits
+from .settings import Settings
+
+# The selection repeats itself within three or four rounds. This only ends a long cycle.
+_MAX_CALIBRATIONS = 20
+# The level at which Pearson's χ² shows counts to be overdispersed.
+_CLEARLY = 0.05
+
+
+class Choice(NamedTuple):
+    """A cross-validated α, its curve, and whether the folds converged there."""
+
+    alpha: float
+    curve: Curve
+    converged: bool
+
+
+def choose(path: Path, settings: Settings, binary: bool) -> Choice:
+    """By cross-validation. A `binary` response cannot be overdispersed."""
+    grid = settings.alpha if isinstance(settings.alpha, tuple) else None
+    curve, weight = cross_validate(path, grid)
+    alpha = float(curve.alpha[curve.choose(settings.rule)])
+    if settings.rescues and not settings.is_robust:
+        cap = _cap(path, settings.error_rate, binary)
+        if binary:
+            alpha = max(alpha, _binary_choice(curve, path.solver.source.count, weight, cap))
+        alpha = float(curve.alpha[curve.alpha >= cap].min(initial=alpha))
+    return Choice(alpha, curve, alpha not in path.unconverged)
+
+
+def entry_threshold(layout: Layout, error_rate: float) -> float:
+    """The α/σ² that noise passes, in any block, with a chance of at most `error_rate`."""
+    return float(special.chdtri(1, error_rate / max(layout.candidates, 1)))
+
+
+def overdispersion(pearson: float, df: float) -> float:
+    """The dispersion of counts: 1, unless the residuals show clearly that it is more."""
+    return pearson / df if df >= 1 and special.chdtrc(df, pearson) < _CLEARLY else 1.0
+
+
+def _cap(path: Path, error_rate: float, binary: bool) -> float:
+    """The α above which blocks are dropped that noise could not have made.
+
+    The dispersion is the pilot's. That of a sparse fit would count dropped effects as noise, and
+    so excuse their dropping.
+    """
+    solver, df = path.solver, max(path.pilot_df, 1.0)
+    rows, blocks = solver.source.count, max(solver.layout.candidates, 1)
+    # The pilot fits more noise than its degrees of freedom say: about half of one for each block.
+    pearson = path.pilot_pearson * min(1 + 0.5 * blocks / rows, 1.5)
+    if solver.likelihood.family.has_dispersion:
+        noise = max(pearson / df, solver.noise_floor)
+        return noise * float(special.stdtrit(df, error_rate / blocks / 2)) ** 2
+    # A table of counts with a level per row leaves no residuals to show overdispersion.
+    noise = 1.0 if binary or df < rows / 2 else overdispersion(pearson, df)
+    return noise * entry_threshold(solver.layout, error_rate)
+
+
+def _binary_choice(curve: Curve, rows: int, weight: float, cap: float) -> float:
+    """The paper's choice, up to about `cap`, with the margin that normal noise would give.
+
+    Stratified folds of a binary response differ far less than that, the less the rarer the
+    outcome. Their own margin is then next to none, and lets in noise.
+    """
+    margin = PAPER_MARGIN * np.sqrt(2 * curve.folds * rows) / weight
+    within = (curve.mean <= curve.mean.min() + margin) & (curve.alpha < FINE * cap)
+    return float(curve.alpha[within].max(initial=0.0))
+
+
+def calibrate(path: Path, error_rate: float, refits: JointRefits) -> float:
+    """The α at which noise alone enters with chance `error_rate`.
+
+    A one-column block enters when z² > α/σ², which Bonferroni's bound turns into α. σ² comes
+    from the refit of the selection, so the two are iterated, upward from the dense pilot.
+    """
+    solver = path.solver
+    threshold = entry_threshold(solver.layout, error_rate)
+    family = solver.likelihood.family
+    alpha = threshold * solver.noise
+    for step in path.between(path.start, alpha, COARSE):
+        solver.workers.report("Calibrating", path.progress(step))
+        path.visit(step)
+    path.visit(alpha, exact=True)
+    if not (family.has_dispersion or family.free_shape):
+        return alpha
+    tried: set[bytes] = set()
+    while (blocks := (solver.full.variance > 0).tobytes()) not in tried:
+        tried.add(blocks)
+        if len(tried) == _MAX_CALIBRATIONS:
+            break
+        refit = refits.of(Selection.of(solver, alpha))
+        solver.resume(refit.likelihood, refit.linearised, refit.posterior.noise)
+        path.return_to(alpha)
+        alpha = threshold * solver.noise
+        path.visit(alpha, exact=True)
+    return alpha

@@ -1,0 +1,144 @@
+"""What the rows say about some columns, with the rest of the background model allowed for.
+
+The columns' own priors are taken out, so the result does not depend on whether they were
+selected. One solution of the background serves every term.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg.compiled import Floats, Integers
+from .._linalg.ridge import ridge_inverse
+from .adjustment import AdjustmentModel
+
+# A direction with less than this share of its squares left is rounding.
+_NEGLIGIBLE = 1e-9
+
+
+class Cavity(NamedTuple):
+    """A likelihood: score ~ N(information @ coefficients, variance).
+
+    Attributes
+    ----------
+    information : (m, m)
+        The Gram matrix of what the background leaves of the columns.
+    weights : (the group's columns, m)
+        The scores as combinations of the group's probes.
+    """
+
+    information: Floats
+    score: Floats
+    variance: Floats
+    weights: Floats
+
+    def along(self, directions: Floats) -> Cavity:
+        """The likelihood of the coefficients of some combinations of the columns."""
+        return Cavity(
+            directions.T @ self.information @ directions,
+            self.score @ directions,
+            directions.T @ self.variance @ directions,
+            self.weights @ directions,
+        )
+
+    def axes(self, squares: Floats, prior: Floats) -> tuple[Floats, Floats]:
+        """The information along the prior's principal axes, largest first; and those axes, scaled
+        so that each has information 1.
+
+        A skewed predictor spreads the columns' `squares` over twenty decades, so they are taken
+        out before the rank is judged.
+        """
+        size = np.sqrt(squares)
+        values, vectors = np.linalg.eigh(self.information / size / size[:, None])
+        root, vectors = np.sqrt(values[values > _NEGLIGIBLE]), vectors[:, values > _NEGLIGIBLE]
+        if not len(root):
+            return root, vectors
+        turn, strength, _ = np.linalg.svd((vectors * root).T * size * np.sqrt(prior), False)
+        return strength**2, vectors / root / size[:, None] @ turn
+
+    def of(self, wanted: Integers, given: Integers) -> Cavity:
+        """That of the `wanted` columns, with the independent columns `given` fitted freely."""
+        directions = np.zeros((len(self.score), len(wanted)))
+        directions[wanted, np.arange(len(wanted))] = 1.0
+        inverse = ridge_inverse(self.information[np.ix_(given, given)], np.zeros(len(given)))
+        directions[given] = -inverse @ self.information[np.ix_(given, wanted)]
+        return self.along(directions)
+
+
+class Group:
+    """The heavy products for the cavities of any sets of `columns`, done at once.
+
+    Each column has a *probe*, a combination of columns. With H the inverse of the background's
+    matrix, it is a column of H for a column in the background. For any other it is that column
+    less its regression on the background.
+
+    Attributes
+    ----------
+    covariance
+        That of the probes' products with the response.
+    tail_probes
+        The probes' weights on the random effects.
+    """
+
+    def __init__(self, model: AdjustmentModel, columns: Integers) -> None:
+        scores, solution = model.scores, model.solution
+        self._model, self._columns = model, columns
+        self._place = place = model.place[columns]
+        inside, outside = np.flatnonzero(place >= 0), np.flatnonzero(place < 0)
+        new, gram, body = columns[outside], scores.gram, model.fixed_columns
+
+        cross = np.vstack([gram.block(body, new), gram.random_block(new)])
+        probes = np.empty((len(model.columns), len(columns)))
+        probes[:, inside] = solution.factor @ solution.factor[place[inside]].T
+        probes[:, outside] = -solution.inverse_times(cross)
+        self.random_probes = probes[len(body) :]
+        self._own_rows = np.zeros((len(columns),) * 2)
+        self._own_rows[inside] = probes[place[inside]]
+
+        # The probes' products under the background's matrix. Those of the two sorts vanish.
+        self._products = np.zeros((len(columns),) * 2)
+        self._products[np.ix_(inside, inside)] = self._own_rows[np.ix_(inside, inside)]
+        self._products[np.ix_(outside, outside)] = (
+            gram.block(new, new) + cross.T @ probes[:, outside]
+        )
+        shift, coef = model.shift, scores.posterior.coef
+        self._score = (coef + shift)[columns]
+        aliased = np.flatnonzero((model.place < 0) & (coef != 0))
+        self._score[outside] = scores.score[new] - shift[model.columns] @ cross
+        if len(aliased):
+            self._score[outside] += coef[aliased] @ gram.block(aliased, new)
+
+        if (sandwich := model.sandwich) is None:
+            guarded = probes.T * (model.ridge - model.ridge_in_variance) @ probes
+            self.covariance = model.noise * (self._products - guarded)
+            return
+        meat = sandwich.meat
+        cross = np.vstack([meat.block(body, new), meat.random_block(new)])
+        image = model.meat_times(probes)
+        image[:, outside] += cross
+        found = probes.T @ image
+        found[outside] += cross.T @ probes
+        found[np.ix_(outside, outside)] += meat.block(new, new)
+        ridge_in_variance = probes.T @ model.penalty(model.ridge_in_variance).times(probes)
+        self.covariance = sandwich.correction * found + model.noise * ridge_in_variance
+
+    def cavity(self, columns: Integers) -> Cavity:
+        """For some of the group's columns, in the order given."""
+        model, at = self._model, np.searchsorted(self._columns, columns)
+        place = self._place[at]
+        inside, outside = np.flatnonzero(place >= 0), np.flatnonzero(place < 0)
+        rows = self._own_rows[np.ix_(at[inside], at)]
+        # Combinations of probes that have 1 on one of the columns and 0 on the others.
+        mix = np.eye(len(at))
+        inverse = ridge_inverse(rows[:, inside], np.zeros(len(inside)))
+        mix[np.ix_(inside, inside)] = inverse
+        mix[np.ix_(inside, outside)] = -inverse @ rows[:, outside]
+        information = mix.T @ self._products[np.ix_(at, at)] @ mix
+        variance = mix.T @ self.covariance[np.ix_(at, at)] @ mix
+        information[inside, inside] -= model.ridge[place[inside]]
+        variance[inside, inside] -= model.noise * model.ridge_in_variance[place[inside]]
+        weights = np.zeros((len(self._columns), len(at)))
+        weights[at] = mix
+        return Cavity(information, self._score[at] @ mix, variance, weights)

@@ -1,0 +1,106 @@
+"""The two matrices of a robust covariance, from one pass over the rows each."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._engine.irls import Problem
+from .._engine.likelihood import Likelihood
+from .._engine.source import Batch
+from .._linalg.compiled import Flags, Floats
+from .._linalg.gram import Gram, gram_of, gram_of_rows
+from .._linalg.layout import Layout
+from .._linalg.least_squares import Columns, CrossProducts, LeastSquares
+from .._posterior.posterior import Posterior, Refit
+
+# The step of a central difference, beside the link's reach: its error is then about 1e-10.
+_STEP = 1e-5
+# Beyond this the clusters are too few for any correction to mend.
+_MOST_LEVERAGE = 0.5
+
+
+class Sandwich(NamedTuple):
+    """The variance of the scores is `correction` × `meat`. `bread` is the observed information.
+
+    `bread` is None where the working problem has it already. `df` is for tests.
+    `confined` marks the layout's columns that stand for rows of a single cluster.
+    """
+
+    meat: Gram
+    correction: float
+    bread: Gram | None
+    df: float
+    confined: Flags
+
+
+def sandwich(problem: Problem, refit: Refit, clusters: int) -> Sandwich:
+    """With no `clusters`, each row is its own. The corrections are those of statsmodels."""
+    (posterior, likelihood, *_), layout, rows = refit, problem.layout, problem.source.count
+    raw, df = layout.raw(posterior.coef), max(rows - float(posterior.edf.sum()), 1e-3)
+    is_linear, bread = likelihood.family.is_linear, None
+    # Wild rows curve a resistant likelihood the wrong way: it keeps the expected information.
+    if not (is_linear or likelihood.family.resists_outliers):
+        # Only at a maximum of the likelihood is the observed information sure to be positive.
+        weigh = partial(_curvature, likelihood, raw, 0.0 if layout.candidates else -np.inf)
+        bread = gram_of(layout, _weighted(problem, weigh))
+    if clusters:
+        scores, sums = problem.source.total(partial(_cluster_sums, likelihood, raw, clusters))
+        correction = clusters / (clusters - 1) * (rows - 1) / df
+        correction /= 1 - _leverage(layout, posterior, sums)
+        confined = (abs(sums[:, 1:]) @ abs(layout.matrix[1:])).getnnz(axis=0) == 1
+        return Sandwich(gram_of_rows(layout, scores), correction, bread, clusters - 1, confined)
+    meat = gram_of(layout, _weighted(problem, partial(_squared_scores, likelihood, raw)))
+    return Sandwich(meat, rows / df if is_linear else 1.0, bread, df, np.zeros(layout.width, bool))
+
+
+def _squared_scores(likelihood: Likelihood, raw: Floats, batch: Batch) -> Floats:
+    return likelihood.row_scores(batch, batch.rows.times(raw)) ** 2
+
+
+def _curvature(likelihood: Likelihood, raw: Floats, least: float, batch: Batch) -> Floats:
+    effect, step = batch.rows.times(raw), _STEP * likelihood.reach
+    below, above = (likelihood.row_scores(batch, effect + each) for each in (-step, step))
+    return np.maximum((below - above) / (2 * step), least)
+
+
+def _weighted(problem: Problem, weigh: partial[Floats]) -> LeastSquares:
+    if (whole := problem.whole) is not None:
+        return Columns(whole.rows, weigh(whole), np.zeros(len(whole.y)))
+    return problem.source.total(partial(_products, weigh))
+
+
+def _products(weigh: partial[Floats], batch: Batch) -> CrossProducts:
+    count = len(batch.y)
+    return CrossProducts.of(batch.rows, weigh(batch), np.zeros(count), np.arange(count))
+
+
+def _cluster_sums(
+    likelihood: Likelihood, raw: Floats, clusters: int, batch: Batch
+) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """Within each cluster: the sums of the raw columns' scores, and of the weighted columns."""
+    rows, count = batch.rows, len(batch.y)
+    effect, matrix = rows.times(raw), rows.matrix(np.ones(rows.groups.width, dtype=bool))
+    scores, weights = (
+        sparse.csr_matrix((each, (batch.cluster, np.arange(count))), (clusters, count)) @ matrix
+        for each in (likelihood.row_scores(batch, effect), _curvature(likelihood, raw, 0.0, batch))
+    )
+    return scores, weights
+
+
+def _leverage(layout: Layout, posterior: Posterior, sums: sparse.csr_matrix) -> float:
+    """The share of a cluster's mean that the fit takes up, beyond what the intercept does.
+
+    A term that is constant within clusters is selected when it happens to fit their noise, and
+    the residuals then understate that noise by about this share. Without selection no
+    correction is made, as in statsmodels; nor beside a random effect, whose prior counts instead.
+    """
+    if not layout.candidates or layout.indicator[layout.owner[posterior.columns]].any():
+        return 0.0
+    means = sparse.diags(1 / np.sqrt(np.maximum(sums[:, 0].toarray().ravel(), 1e-300))) @ sums
+    factor = layout.matrix[:, posterior.columns] @ posterior.factor
+    between = sum(float(np.sum((means @ column) ** 2)) for column in factor.T) / posterior.noise
+    return float(np.clip((between - 1) / sums.shape[0], 0.0, _MOST_LEVERAGE))

@@ -1,0 +1,104 @@
+"""A term opened: fitted against the background as if selection had let all of it in."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg.compiled import Flags, Floats, Integers
+from .._linalg.rank import independent
+from .._linalg.ridge import ridge_inverse
+from .._posterior.baselines import baseline
+from .adjustment import AdjustmentModel
+from .cavity import Cavity, Group
+from .tests.fixed_terms import columns_needed, related_columns
+
+# An opened curve's r² tr(Z'Z)/σ² is at least this, which leaves it about 1.5 degrees of freedom.
+_LEAST_RATIO = 11.0
+# Multiples of its least prior variance among which a curve's evidence is compared.
+_MULTIPLES = np.geomspace(1, 1e16, 201)
+# The evidence takes a weak wave for noise. So where the curve's leading directions keep more
+# residual than noise would, r² rises, by up to two standard errors (4 in -2 log evidence).
+_LEADING, _SLACK_PER_MISFIT, _MOST_SLACK = 5, 3.0, 4.0
+
+
+class TermRefit(NamedTuple):
+    """The opened coefficients less the reported ones, and their covariance.
+
+    The reported ones have the mean squared error covariance + shift @ shift.T.
+
+    Attributes
+    ----------
+    with_intercept
+        Each coefficient's covariance with the intercept.
+    """
+
+    shift: Floats
+    covariance: Floats
+    with_intercept: Floats
+
+
+def refit_term(model: AdjustmentModel, group: Group, term: int) -> tuple[Floats, Floats, Floats]:
+    """The shift, the covariance, and the opened coefficients as combinations of the probes.
+
+    Slopes and levels get no prior. A curve gets that of highest evidence, but never one so
+    narrow that its band would claim the curve to be 0.
+    """
+    scores = model.scores
+    structure, columns = scores.structure, columns_needed(scores, term)
+    first, size = len(related_columns(scores, term)[0]), len(structure.columns(term))
+    cavity, squares = group.cavity(columns), scores.squares[columns]
+    owner, own = structure.layout.owner[columns], first + np.arange(size)
+    is_plain, held = structure.plain[owner], scores.supported[owner]
+
+    # A dropped margin comes last, so that it takes nothing that the selected columns stand for.
+    is_own = np.isin(np.arange(len(columns)), own)
+    order = np.flatnonzero(is_plain & (held | ~is_own))
+    order = order[np.argsort(np.where(held, is_own, 2)[order], kind="stable")]
+    given = order[_independent(cavity, squares, order) & ~is_own[order]]
+    cavity = cavity.of(own, given)
+    squares, owner, is_plain, held = squares[own], owner[own], is_plain[own], held[own]
+
+    plain = np.flatnonzero(is_plain)
+    lines = plain[_independent(cavity, squares, plain)]
+    curves = np.flatnonzero(~is_plain & (squares > 0))
+    free = np.concatenate([lines, curves])
+    ridge = np.zeros(size)
+    if len(curves):
+        prior = _curve_prior(model, cavity.of(curves, lines), owner[curves], squares[curves])
+        ridge[curves] = 1 / prior
+    solve = np.zeros((size, size))
+    solve[np.ix_(free, free)] = ridge_inverse(cavity.information[np.ix_(free, free)], ridge[free])
+    shift = solve @ cavity.score - scores.posterior.coef[columns[own]]
+    if len(lines) < len(plain):
+        settle = baseline(cavity.information, lines, np.setdiff1d(plain, lines), squares, held)
+        shift, solve = settle @ shift, settle @ solve
+    variance = cavity.variance + np.diag(model.noise * ridge)
+    return shift, solve @ variance @ solve.T, cavity.weights @ solve.T
+
+
+def _independent(cavity: Cavity, squares: Floats, among: Integers) -> Flags:
+    return independent(cavity.information[np.ix_(among, among)], squares[among])
+
+
+def _curve_prior(
+    model: AdjustmentModel, cavity: Cavity, owner: Integers, squares: Floats
+) -> Floats:
+    """r²/σ² for each curved column."""
+    posterior, within = model.scores.posterior, owner - owner.min()
+    least = _LEAST_RATIO / np.bincount(within, squares)[within]
+    prior = np.maximum(posterior.variance[owner] / posterior.noise, least)
+    strength, axes = cavity.axes(squares, prior)
+    if not len(strength):
+        return prior
+    z_squared = (cavity.score @ axes) ** 2 / model.noise
+    left = 1 / (1 + _MULTIPLES[:, None] * strength)
+    cost = (z_squared * left - np.log(left)).sum(axis=1)
+    best = 0 if posterior.variance[owner].all() else int(np.argmin(cost))
+
+    weight = left[best, :_LEADING] ** 2
+    misfit = weight @ (z_squared[:_LEADING] - 1) / np.sqrt(2 * weight.sum())
+    # A curve that keeps most of those directions has no such wave to hide.
+    slack = np.clip(_SLACK_PER_MISFIT * (misfit - 0.1), 0, _MOST_SLACK) * min(weight.sum(), 1)
+    return prior * _MULTIPLES[np.flatnonzero(cost <= cost[best] + slack)[-1] if slack else best]

@@ -1,0 +1,1 @@
+"""Tests of whether a term has any effect, and of whether it is more than a line."""

@@ -1,0 +1,97 @@
+"""Two tests of a term, "any effect?" and "more than a line?", neither of which asks the selection.
+
+Each sums squared scores with weights that are fixed before the response is seen, so that its law
+is known: a weighted sum of χ².
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._linalg.compiled import Floats, Integers
+from ..._linalg.rank import independent
+from ..._linalg.ridge import inverse_root
+from ..._posterior.scores import ScoresAtFit
+from ..adjustment import AdjustmentModel
+from ..cavity import Cavity, Group
+from . import weighted_chi2
+
+# No one prior has power against both a gentle bend and a wave, so each test joins several. A pair
+# (k, c) gives half weight to a direction with c times the information of the curve's k-th.
+_PRIORS_OF_ANY = (0, 10.0), (0, 2.0), (1, 1.0), (4, 1.0)
+_PRIORS_OF_CURVES = (1, 1.0), (1, 0.5), (4, 1.0)
+
+
+def related_columns(scores: ScoresAtFit, term: int) -> tuple[Integers, Integers]:
+    """The slopes and levels of a term's margins, and the selected ones of its interactions."""
+    structure = scores.structure
+    above = structure.plain_columns(structure.interactions[term])
+    above = above[scores.supported[structure.layout.owner[above]]]
+    return structure.plain_columns(structure.margins[term]), above
+
+
+def columns_needed(scores: ScoresAtFit, term: int) -> Integers:
+    """The columns of a term's cavity: its margins', its own, then its interactions'."""
+    below, above = related_columns(scores, term)
+    return np.concatenate([below, scores.structure.columns(term), above])
+
+
+def term_p_values(
+    model: AdjustmentModel, group: Group, term: int, most_df: float = math.inf
+) -> tuple[float, float]:
+    """The two p-values; NaN where there is nothing to test.
+
+    Slopes and levels are tested after those of their margins, and before those of their
+    interactions, as in an analysis of variance of type II.
+    """
+    scores = model.scores
+    structure, columns = scores.structure, columns_needed(scores, term)
+    layout, first = structure.layout, len(related_columns(scores, term)[0])
+    own = first + np.arange(len(structure.columns(term)))
+    cavity, squares, owner = group.cavity(columns), scores.squares[columns], layout.owner[columns]
+    plain = np.concatenate([np.arange(first), own[structure.plain[owner[own]]]])
+    plain = plain[independent(cavity.information[np.ix_(plain, plain)], squares[plain])]
+    margins, lines = plain[plain < first], plain[plain >= first]
+    curves = own[~structure.plain[owner[own]] & (squares[own] > 0)]
+
+    # A cluster's residuals say nothing of the error of an effect that is fitted to it alone.
+    if model.sandwich and len(lines) and model.sandwich.confined[columns[own]].mean() >= 0.5:
+        return math.nan, math.nan
+
+    line = cavity.of(lines, margins)
+    line_axes = inverse_root(line.information, np.zeros(len(lines)))
+    curve = cavity.of(curves, plain)
+    block_squares = np.bincount(owner[curves] - owner[own[0]], squares[curves])
+    strength, curve_axes = curve.axes(
+        squares[curves], 1 / block_squares[owner[curves] - owner[own[0]]]
+    )
+    df = min(model.test_df, most_df)
+    if not len(strength):
+        return _p_value(line.along(line_axes), np.ones(line_axes.shape[1]), df), math.nan
+
+    def weights(priors: tuple[tuple[int, float], ...]) -> list[Floats]:
+        halves = dict.fromkeys(c * strength[min(k, len(strength) - 1)] for k, c in priors)
+        return [strength / (strength + half) for half in halves]
+
+    bent = curve.along(curve_axes)
+    p_curve = weighted_chi2.combine([_p_value(bent, w, df) for w in weights(_PRIORS_OF_CURVES)])
+    if not len(lines):
+        return p_curve, p_curve
+    # The curve's axes, from which the line was taken out, beside the line's.
+    both = cavity.of(np.concatenate([lines, curves]), margins)
+    axes = np.zeros((len(both.score), line_axes.shape[1] + len(strength)))
+    axes[: len(lines), : line_axes.shape[1]] = line_axes
+    axes[len(lines) :, line_axes.shape[1] :] = curve_axes
+    overlap = line_axes.T @ both.information[: len(lines), len(lines) :] @ curve_axes
+    axes[: len(lines), line_axes.shape[1] :] = -line_axes @ overlap
+    whole, ones = both.along(axes), np.ones(line_axes.shape[1])
+    found = [_p_value(whole, np.concatenate([ones, w]), df) for w in weights(_PRIORS_OF_ANY)]
+    return weighted_chi2.combine(found), p_curve
+
+
+def _p_value(cavity: Cavity, weights: Floats, df: float) -> float:
+    root = np.sqrt(weights)
+    spectrum = np.linalg.eigvalsh(cavity.variance * root * root[:, None]).astype(float)
+    return weighted_chi2.tail(float(weights @ cavity.score**2), spectrum, df)
