@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._linalg.compiled import Flags, Floats, Integers
+from .._uncertainty.errors import Errors
 from .model import FittedModel
-from .term_errors import CoefficientErrors
 
 # A coefficient's name, column, unit and centring, and whether it is a tilt.
 _Entry = tuple[str, int, float, float, bool]
@@ -90,41 +91,29 @@ class Coefficients:
         return self.estimated & stayed[design.layout.owner[self.columns]]
 
     @cached_property
-    def _terms(self) -> Integers:
-        """The term of each; -1 for the intercept."""
-        design = self.fitted.design
-        return design.structure.term_of[design.layout.owner[self.columns]]
-
-    @cached_property
-    def df(self) -> Floats:
-        """The degrees of freedom of Student's t for each."""
-        return self.fitted.term_df[self._terms]
-
-    def df_of(self, combinations: Floats) -> Floats:
-        """The least among the coefficients in each combination."""
-        return np.where(combinations != 0, self.df, self.fitted.df_inference).min(axis=1)
-
-    @cached_property
-    def _errors(self) -> CoefficientErrors:
-        return CoefficientErrors(self.fitted, self.columns)
-
-    def covariance_of(self, combinations: Floats) -> Floats:
-        """That of `combinations` @ the coefficients."""
-        weights = combinations * self.unit - np.outer(combinations[:, 0], self.centring)
-        found = weights @ self._errors.times(weights.T)
-        return (found + found.T) / 2
+    def errors(self) -> Errors:
+        """Each has the degrees of freedom of its term, and that term's allowance for a search."""
+        fitted, design, count = self.fitted, self.fitted.design, len(self.columns)
+        terms = design.structure.term_of[design.layout.owner[self.columns]]
+        used = np.unique(terms[1:]).tolist()
+        order = np.concatenate([[0], *map(design.structure.columns, used)])
+        place = np.zeros(design.layout.width, dtype=int)
+        place[order] = np.arange(len(order))
+        rows, at = (
+            np.append(np.arange(count), np.zeros(count, int)),
+            np.tile(place[self.columns], 2),
+        )
+        weights = np.append(self.unit, -self.centring), (rows, at)
+        errors = fitted.errors([design.terms[each] for each in used])
+        errors = errors.of(sparse.csr_matrix(weights, (count, len(order))))
+        return errors.with_traits(fitted.term_df[terms], np.append(fitted.searched(), 1)[terms])
 
     def covariance(self) -> pd.DataFrame:
-        return pd.DataFrame(self.covariance_of(np.eye(len(self.names))), self.names, self.names)
+        return pd.DataFrame(self.errors.covariance(), self.names, self.names)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Columns coef, se, statistic, p, lower and upper."""
-        se, value = np.sqrt(self._errors.variances()) * abs(self.unit), self.value
-        se[0] = np.sqrt(max(self.covariance_of(np.eye(1, len(se)))[0, 0], 0.0))
-        figures = self.fitted.figures(value, se, self.df, self.estimated & (se > 0), level)
-        figures[:, 3] = np.minimum(
-            figures[:, 3] * np.append(self.fitted.searched(), 1)[self._terms], 1
-        )
+        figures = self.errors.figures(self.value, self.estimated, level)
         return pd.DataFrame(figures, self.names, ["coef", "se", "statistic", "p", "lower", "upper"])
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from .._formula.tokens import canonical_label
 from .._linalg.compiled import Floats
@@ -14,7 +14,6 @@ from .._terms.axes import Points
 from .._terms.term import Term
 from .effects import TermEffect
 from .model import FittedModel
-from .term_errors import Errors, spread_errors, term_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +36,6 @@ class _WholeSurface(TermEffect):
             at = points[self.term.arguments.index(term.arguments[0])]
             found.append(TermEffect(self.fitted, term)._columns([at], 0))
         return _side_by_side(found)
-
-    def _errors(self) -> Errors:
-        return _together(self.fitted, self.terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +67,6 @@ class LevelCurve(TermEffect):
         own = super()._columns(points, derivative)
         return own if self.factor is None else _side_by_side([own, self.height(len(points[0]))])
 
-    def _errors(self) -> Errors:
-        """The curve averages zero in its level, so its errors are apart from the height's."""
-        if self.factor is None:
-            return super()._errors()
-        (curve, first), (height, second) = (term_errors(self.fitted, each) for each in self.terms)
-        return linalg.block_diag(curve[:-1], height), sparse.block_diag([first, second], "csr")
-
 
 @dataclass(frozen=True, eq=False)
 class Difference(LevelCurve):
@@ -97,9 +86,6 @@ class Difference(LevelCurve):
             (own, centre), (theirs, _) = self.height(count), other.height(count)
             found.append((own - theirs, 0 * centre))
         return _side_by_side(found)
-
-    def _errors(self) -> Errors:
-        return _together(self.fitted, self.terms)
 
 
 def effect_of(fitted: FittedModel, label: object, scale: str) -> TermEffect:
@@ -131,10 +117,3 @@ def on_scale(fitted: FittedModel, term: Term, scale: str) -> TermEffect:
 def _side_by_side(found: list[tuple[Any, Floats]]) -> tuple[Any, Floats]:
     columns, centres = zip(*found, strict=True)
     return sparse.hstack(columns, "csr"), np.concatenate(centres)
-
-
-def _together(fitted: FittedModel, terms: tuple[Term, ...]) -> Errors:
-    factors, parts = zip(*(spread_errors(fitted, term) for term in terms), strict=True)
-    return np.vstack([*(each[:-1] for each in factors), factors[0][-1]]), sparse.vstack(
-        parts, "csr"
-    )

@@ -2,53 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._linalg.compiled import Floats
-from .._terms.term import Term
 from ..errors import VardError
 from .model import FittedModel
 from .newdata import NewRows
-from .row_errors import Loadings, RowErrors, without_terms
-from .term_errors import term_errors
+from .row_errors import RowErrors
 
 
 def contrast(
-    whole: FittedModel,
-    excluded: list[Term],
-    read: Callable[[FittedModel], list[NewRows]],
-    on_mean: bool,
-    average: bool,
-    level: float,
+    fitted: FittedModel, a: NewRows, b: NewRows, on_mean: bool, average: bool, level: float
 ) -> pd.DataFrame:
-    """`read` gives both frames. Errors on the scale of the mean are by the delta method."""
-    fitted = without_terms(whole, excluded, with_errors=True)
-    a, b = _paired(*read(fitted))
+    """The predictions for `a` less those for `b`. On the scale of the mean, by the delta method."""
+    a, b = _paired(a, b)
     family, count = fitted.family, len(a.part)
     if average and not count:
         raise VardError("No row is complete in both frames, so there is nothing to average.")
     linear = fitted.linear(a.part), fitted.linear(b.part)
     is_curved = on_mean and not family.link.is_identity
-    first, second = map(family.mean, linear) if is_curved else linear
+    difference = np.subtract(*(map(family.mean, linear) if is_curved else linear))
     slopes = [family.slope(each) if is_curved else np.ones(count) for each in linear]
-    terms, is_known = _differing(fitted, a, b, excluded)
-    if not is_curved and is_known and len(terms) == 1 and not terms[0].has_role("random"):
-        variance = _variance_of_term(whole, terms[0], a, b, average)
-    else:
-        variance = _variance(fitted, a, b, slopes, average)
-    estimate = np.atleast_1d((first - second).mean() if average else first - second)
-    se = np.sqrt(variance)
-    # An exact 0 comes from dropped terms, and is no evidence against them.
-    tested = (se > 0) & (estimate != 0)
-    found = fitted.figures(estimate, se, fitted.df_of(terms), tested, level)[:, [0, 1, 4, 5, 3]]
-    columns = ["estimate", "se", "lower", "upper", "p_value"]
+    rows = RowErrors(fitted, [a, b])
+    gradients: Iterator[tuple[slice, Any]] = (
+        (run, sparse.diags(slopes[0][run]) @ left - sparse.diags(slopes[1][run]) @ right)
+        for (run, left), (_, right) in zip(rows.weights(a), rows.weights(b), strict=True)
+    )
     if average:
-        return pd.DataFrame(found, ["average"], columns)
-    return pd.DataFrame(a.spread(found), a.index, columns)
+        total: Any = sum(np.asarray(each.sum(axis=0)) for _, each in gradients)
+        difference, gradients = np.array([difference.mean()]), iter([(slice(1), total / count)])
+    figures = np.empty((len(difference), 6))
+    for run, gradient in gradients:
+        # An exact 0 comes from dropped terms, and is no evidence against them.
+        figures[run] = rows.errors.of(gradient).figures(
+            difference[run], difference[run] != 0, level
+        )
+    figures, columns = figures[:, [0, 1, 4, 5, 3]], ["estimate", "se", "lower", "upper", "p_value"]
+    if average:
+        return pd.DataFrame(figures, ["average"], columns)
+    return pd.DataFrame(a.spread(figures), a.index, columns)
 
 
 def _paired(a: NewRows, b: NewRows) -> tuple[NewRows, NewRows]:
@@ -72,45 +68,3 @@ def _paired(a: NewRows, b: NewRows) -> tuple[NewRows, NewRows]:
         return NewRows(rows.part.take(at), index, both, unknown)
 
     return shared(a, masks[0]), shared(b, masks[1])
-
-
-def _differing(
-    fitted: FittedModel, a: NewRows, b: NewRows, excluded: list[Term]
-) -> tuple[list[Term], bool]:
-    """The terms in which the frames differ, and whether those have all their values."""
-    design, pairs = fitted.design, enumerate(zip(a.part.values, b.part.values, strict=True))
-    differing = {
-        at for at, (left, right) in pairs if not np.array_equal(left, right, equal_nan=True)
-    }
-    terms = [term for term in design.terms if differing.intersection(design.variables_of([term]))]
-    is_known = differing.isdisjoint([*a.unknown, *b.unknown])
-    return [term for term in terms if term not in excluded], is_known
-
-
-def _variance_of_term(
-    fitted: FittedModel, term: Term, a: NewRows, b: NewRows, average: bool
-) -> Floats:
-    """From the term's own errors, so that it agrees with the term's band."""
-    left, right = (fitted.design.term_columns(term, f.part.values, len(f.part)) for f in (a, b))
-    gap = np.asarray((left - right).mean(axis=0)) if average else left - right
-    image = gap @ term_errors(fitted, term)[0][:-1]
-    return np.einsum("ij,ij->i", image, image)
-
-
-def _variance(
-    fitted: FittedModel, a: NewRows, b: NewRows, slopes: list[Floats], average: bool
-) -> Floats:
-    errors, count = RowErrors(fitted, [a, b]), len(a.part)
-    found = np.empty(count)
-    total = Loadings(np.zeros((1, errors.sources[0])), sparse.csr_matrix((1, errors.sources[1])))
-    for (run, left), (_, right) in zip(errors.of(a), errors.of(b), strict=True):
-        p, q = (
-            sparse.csr_matrix(s[None, run] / count) if average else sparse.diags(s[run])
-            for s in slopes
-        )
-        gap = Loadings(p @ left.shared - q @ right.shared, p @ left.groups - q @ right.groups)
-        if average:
-            total = Loadings(total.shared + gap.shared, total.groups + gap.groups)
-        else:
-            found[run] = gap.variance
-    return total.variance if average else found

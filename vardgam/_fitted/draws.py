@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import _limits
 from .._linalg.compiled import Floats
+from ..errors import VardError
 from .model import FittedModel
 from .newdata import NewRows
 from .row_errors import RowErrors
@@ -13,24 +15,30 @@ from .row_errors import RowErrors
 def draw_predictions(
     fitted: FittedModel, rows: NewRows, draws: int, which: str, seed: int
 ) -> Floats:
-    """The same seed gives the same curves at any rows whose groups the fit has seen."""
+    """Predictions plus draws of their errors, as (rows, draws).
+
+    The same seed gives the same curves at any rows whose groups the fit has seen.
+    """
     errors, part, family = RowErrors(fitted, [rows]), rows.part, fitted.family
     streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(4))
-    for_scale, for_shared, for_groups, for_noise = streams
-    df = fitted.df_inference
+    for_scale, for_shared, for_own, for_noise = streams
+    df, sources = fitted.df_inference, errors.errors.loadings
+    count = len(rows.index) + sources.shared.shape[1] + sources.own.shape[1]
+    if 8 * draws * count > _limits.memory() / 4:
+        raise VardError(f"{draws:,} draws of these rows would not fit in memory. Ask for fewer.")
     spread = np.sqrt(df / for_scale.chisquare(df, draws)) if fitted.use_t else np.ones(draws)
-    shared = for_shared.standard_normal((errors.sources[0], draws)) * spread
-    groups = for_groups.standard_normal((errors.sources[1], draws)) * spread
-    found = np.empty((len(part), draws))
-    for run, loadings in errors.of(rows):
-        found[run] = loadings.shared @ shared + loadings.groups @ groups
-    found += fitted.linear(part)[:, None]
+    shared = for_shared.standard_normal((sources.shared.shape[1], draws)) * spread
+    own = for_own.standard_normal((sources.own.shape[1], draws)) * spread
+    drawn = np.empty((len(part), draws))
+    for run, each in errors.of(rows):
+        drawn[run] = each.loadings.shared @ shared + each.loadings.own @ own
+    drawn += fitted.linear(part)[:, None]
     if which != "linear":
-        found = family.mean(np.maximum(found, family.link.floor))
+        drawn = family.mean(np.maximum(drawn, family.link.floor))
     if which == "response":
         usual = family.usual_weight(fitted.weight_unit)
         weight = np.full(len(part), usual) if part.weight is None else part.weight
-        mean = family.interior(found, fitted.estimate.likelihood.typical)
+        mean = family.interior(drawn, fitted.estimate.likelihood.typical)
         scale = fitted.estimate.goodness.scale * (spread**2 if family.has_dispersion else 1.0)
-        found = family.draw(for_noise, mean, scale / weight[:, None])
-    return rows.spread(found)
+        drawn = family.draw(for_noise, mean, scale / weight[:, None])
+    return rows.spread(drawn)

@@ -10,24 +10,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._data.columns import as_numbers
 from .._data.expression import Functions
 from .._data.frames import one_dimensional
 from .._data.reading import Complete
 from .._linalg.compiled import Floats
-from .._linalg.random_gram import row_squares
 from .._terms.axes import GRID, Axes, Points
 from .._terms.kind import TermKind
 from .._terms.term import Term
+from .._uncertainty.errors import Errors
 from ..errors import VardError
 from .model import FittedModel
 from .newdata import warn_of_extrapolation
 from .prediction import interval
-from .term_errors import Errors, term_errors
 
-# With this many draws, a simultaneous band's width has a simulation error of about 0.5%.
-_DRAWS = 10_000
 # More levels than this are nearly independent, so that Šidák's bound is close, and far cheaper.
 _MOST_SIMULATED_LEVELS = 300
 # Points whose standard errors are found at once: their dense image stays within tens of MB.
@@ -101,8 +99,9 @@ class TermEffect:
     def _coef(self) -> Floats:
         return np.concatenate([self.fitted.coef[self.fitted.design.columns(t)] for t in self.terms])
 
+    @cached_property
     def _errors(self) -> Errors:
-        return term_errors(self.fitted, self.term)
+        return self.fitted.errors(self.terms).narrowed()
 
     def table(
         self,
@@ -120,56 +119,33 @@ class TermEffect:
             raise VardError(f'{what} is given on the link scale only: pass scale="link".')
         columns, centre = self._columns(points, derivative)
         effect = columns @ self._coef - centre @ self._coef
-        factor, local = self._spread(centre, on_response)
-        se = _standard_errors(columns, centre, factor, local)
-        reach = float(fitted.quantile(level, fitted.df_of([self.term])))
+        weights, constant = _with_intercept(columns, centre, on_response)
+        se, reach = np.empty((2, len(effect)))
+        for top in range(0, len(effect), _POINTS_AT_ONCE):
+            errors = self._errors.of(weights[(run := slice(top, top + _POINTS_AT_ONCE))], constant)
+            se[run], reach[run] = errors.se, errors.reach(level)
         if simultaneous:
-            reach = max(reach, self._simultaneous(points, level, derivative, on_response))
-        lower, upper = effect - reach * se, effect + reach * se
+            reach = np.maximum(
+                reach, se * self._simultaneous(points, level, derivative, on_response)
+            )
+        lower, upper = effect - reach, effect + reach
         if on_response:
             linear = fitted.constant + effect
-            lower, upper = interval(family, linear, reach * se)
+            lower, upper = interval(family, linear, reach)
             effect, se = family.mean(linear), se * abs(family.slope(linear))
         axes = dict(zip("xy", self.axes.decode(points), strict=False))
         return pd.DataFrame({**axes, "effect": effect, "se": se, "lower": lower, "upper": upper})
 
-    def _spread(self, centre: Floats, with_intercept: bool) -> Errors:
-        """A narrow factor of the covariance, whose last row is that of the constant part."""
-        factor, local = self._errors()
-        factor[-1] = with_intercept * factor[-1] - centre @ factor[:-1]
-        if factor.shape[1] > len(factor):
-            factor = np.transpose(np.linalg.qr(factor.T, mode="r"))
-        return factor, local
-
     def _simultaneous(
         self, points: Points, level: float, derivative: int, with_intercept: bool
     ) -> float:
-        """The quantile of the largest standardised error over the whole term, by simulation."""
-        fitted, grid = self.fitted, self.axes.band_grid(points)
-        df = fitted.df_of([self.term])
+        """The quantile of the largest standardised error over the whole term."""
+        grid = self.axes.band_grid(points)
+        errors = self._errors.of(*_with_intercept(*self._columns(grid, derivative), with_intercept))
         if self.axes.discrete and len(grid[0]) > _MOST_SIMULATED_LEVELS:
-            return float(fitted.quantile(level ** (1 / len(grid[0])), df))  # Šidák's bound
-        columns, centre = self._columns(grid, derivative)
-        factor, local = self._spread(centre, with_intercept)
-        errors = columns @ factor[:-1] + factor[-1]
-        if local.nnz:
-            own, common = (columns @ local).tocsc(), local.T @ centre
-            used = own.getnnz(axis=0) > 0
-            rest = np.full(len(errors), np.linalg.norm(common[~used]))
-            errors = np.column_stack([errors, own[:, used].toarray() - common[used], rest])
-        size = np.linalg.norm(errors, axis=1, keepdims=True)
-        errors = np.divide(errors, size, out=np.zeros_like(errors), where=size > 0)
-        # Principal axes with fixed signs: the draws then depend on the covariance alone.
-        vectors, values, _ = np.linalg.svd(errors, full_matrices=False)
-        signs = np.where(np.cos(np.arange(len(vectors))) @ vectors < 0, -1.0, 1.0)
-        errors = (vectors * values * signs).astype(np.float32)
-        rng = np.random.default_rng(0)
-        noise = np.sqrt(rng.chisquare(df, _DRAWS) / df)
-        draws = rng.standard_normal((errors.shape[1], _DRAWS), dtype=np.float32)
-        worst = np.concatenate([abs(errors @ d).max(axis=0) for d in np.hsplit(draws, 10)])
-        return float(
-            np.quantile(worst / np.maximum(noise, 1e-12) if fitted.use_t else worst, level)
-        )
+            each = level ** (1 / len(grid[0]))  # Šidák's bound
+            return float(errors.reference.quantile(each, errors.df.min()))
+        return errors.simultaneous_quantile(level)
 
     def raw_variable(self) -> int | None:
         """The column that the term's one argument is a transform of, if there is one."""
@@ -200,12 +176,8 @@ class TermEffect:
         return raw[inside], inner[inside]
 
 
-def _standard_errors(columns: Any, centre: Floats, factor: Floats, local: Any) -> Floats:
-    variance = np.empty(columns.shape[0])
-    for top in range(0, len(variance), _POINTS_AT_ONCE):
-        image = columns[top : top + _POINTS_AT_ONCE] @ factor[:-1] + factor[-1]
-        variance[top : top + _POINTS_AT_ONCE] = np.einsum("ij,ij->i", image, image)
-    if local.nnz:
-        own, common = columns @ local, local.T @ centre
-        variance += row_squares(own) - 2 * (own @ common) + common @ common
-    return np.sqrt(np.maximum(variance, 0.0))
+def _with_intercept(columns: Any, centre: Floats, wanted: bool) -> tuple[Any, Floats]:
+    """The weights and the constant for `Errors.of`, whose first quantity is the intercept."""
+    entries = columns.data, columns.indices + 1, columns.indptr
+    weights = sparse.csr_matrix(entries, (columns.shape[0], columns.shape[1] + 1))
+    return weights, np.append(float(wanted), -centre)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._data.chunks import Run, Values, chunks
 from .._data.reading import EncodedRows
@@ -22,6 +21,8 @@ from .._selection.context import FoundPairs, InferenceContext
 from .._selection.settings import Settings
 from .._terms.design import Design
 from .._terms.term import Term
+from .._uncertainty.errors import Errors, Reference
+from .._uncertainty.joined import JoinedRefits
 from .._uncertainty.uncertainty import PendingUncertainty, PredictionCovariance, Uncertainty
 from ..errors import VardError
 
@@ -76,6 +77,8 @@ class FittedModel:
         A sentence on residuals that depend on each other in a way that the model ignores, or "".
     pairs
         None without a search for interactions.
+    excluded
+        The terms that `without_terms` has taken out. It is not saved.
     """
 
     formula: str
@@ -102,6 +105,7 @@ class FittedModel:
     dependence: str
     pairs: FoundPairs | None
     dispersion: Dispersion | None
+    excluded: frozenset[Term] = frozenset()
 
     @property
     def family(self) -> Family:
@@ -131,16 +135,6 @@ class FittedModel:
         """The degrees of freedom of Student's t."""
         return self.clusters - 1 if self.clusters else self.df_resid
 
-    @cached_property
-    def term_df(self) -> Floats:
-        """The same for each term and then the intercept, which few groups can lower."""
-        own = math.inf if self.unconditional is None else self.unconditional.df
-        return np.minimum(np.full(len(self.design.terms) + 1, float(self.df_inference)), own)
-
-    def df_of(self, terms: Iterable[Term]) -> float:
-        place = self.design.terms.index
-        return min((float(self.term_df[place(each)]) for each in terms), default=self.df_inference)
-
     @property
     def context(self) -> InferenceContext:
         return InferenceContext(
@@ -153,14 +147,55 @@ class FittedModel:
         return self.uncertainty if self.settings.is_unconditional else None
 
     @property
-    def spread(self) -> PredictionCovariance:
-        """The errors of all coefficients together."""
+    def reference(self) -> Reference:
+        return Reference(self.use_t, self.df_inference)
+
+    @cached_property
+    def term_df(self) -> Floats:
+        """Those that few groups leave to each term, and then to the intercept; or else inf."""
+        if self.unconditional is None:
+            return np.full(len(self.design.terms) + 1, math.inf)
+        return self.unconditional.df
+
+    @cached_property
+    def _joined(self) -> JoinedRefits | None:
+        known = self.unconditional
+        return None if known is None else JoinedRefits(self.design.structure, known)
+
+    def errors(self, terms: Sequence[Term], for_means: bool = False) -> Errors:
+        """The errors of the intercept, and then of the terms' columns. Every error comes from here.
+
+        `for_means` gives the narrower ones of a row's mean: see `PredictionCovariance`.
+        """
+        structure, positions = self.design.structure, list(map(self.design.position, terms))
+        columns = np.concatenate([[0], *map(structure.columns, positions)])
+        if self._joined is None or for_means:
+            loadings = self.prediction_covariance.loadings(columns)
+        else:
+            loadings = self._joined.loadings(positions)
+        owner = structure.term_of[structure.layout.owner[columns]]
+        searched = np.ones(len(owner)) if for_means else np.append(self.searched(), 1)[owner]
+        return Errors(loadings, self.reference).with_traits(self.term_df[owner], searched)
+
+    @property
+    def prediction_covariance(self) -> PredictionCovariance:
         if self.unconditional is not None:
-            assert self.unconditional.spread is not None
-            return self.unconditional.spread
+            assert self.unconditional.prediction is not None
+            return self.unconditional.prediction
         posterior = self.estimate.posterior
         shift = np.zeros(len(posterior.coef))
         return PredictionCovariance(posterior.columns, posterior.factor, posterior.local, shift)
+
+    def without_terms(self, terms: Sequence[Term]) -> FittedModel:
+        """The model with those terms at exactly 0, and without error. It serves predictions."""
+        if not terms:
+            return self
+        estimate, stays = self.estimate, np.ones(len(self.estimate.selected), dtype=bool)
+        for term in terms:
+            stays[self.design.blocks(term)] = False
+        posterior = replace(estimate.posterior, coef=self.coef * stays[self.design.layout.owner])
+        estimate = replace(estimate, selected=estimate.selected & stays, posterior=posterior)
+        return replace(self, estimate=estimate, excluded=frozenset(terms))
 
     @cached_property
     def classes(self) -> list[str]:
@@ -210,20 +245,6 @@ class FittedModel:
     def rows(self, values: Values, run: slice) -> Any:
         """A run of the raw design, without the components that play no part."""
         return self.design.rows(Run(values, run), run.stop - run.start, self.used_components)
-
-    def quantile(self, level: float, df: float | Floats) -> Floats:
-        """How many standard errors a pointwise interval reaches on either side."""
-        tail = (1 + level) / 2
-        return special.stdtrit(df, tail) if self.use_t else special.ndtri(tail)
-
-    def figures(
-        self, value: Floats, se: Floats, df: float | Floats, tested: Flags, level: float
-    ) -> Floats:
-        """For any estimates, the columns value, se, statistic, p, lower and upper."""
-        statistic = np.divide(value, se, out=np.full(len(se), np.nan), where=tested)
-        low, reach = -abs(statistic), self.quantile(level, df) * se
-        p = 2 * (special.stdtr(df, low) if self.use_t else special.ndtr(low))
-        return np.column_stack([value, se, statistic, p, value - reach, value + reach])
 
     def searched(self) -> Floats:
         """For each term, how many like it were looked at: what its p-values are multiplied by."""

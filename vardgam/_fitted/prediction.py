@@ -38,15 +38,15 @@ def _terms(fitted: FittedModel, part: EncodedRows) -> Floats:
 
 
 def uncertain(fitted: FittedModel, rows: NewRows) -> pd.DataFrame:
-    """The linear predictor, its variance, and the variance of a new response around it."""
+    """The linear predictor, its variance with its degrees of freedom, and that of the noise."""
     part, scale = rows.part, fitted.estimate.goodness.scale
     linear = fitted.linear(part)
     weight = np.full(len(part), fitted.weight_unit) if part.weight is None else part.weight
-    variance = np.empty(len(part))
-    for run, loadings in RowErrors(fitted, [rows]).of(rows):
-        variance[run] = loadings.variance
-    found = np.column_stack([linear, variance, scale / weight])
-    return pd.DataFrame(rows.spread(found), rows.index, ["linear", "variance", "noise"])
+    variance, df = np.empty((2, len(part)))
+    for run, errors in RowErrors(fitted, [rows], for_means=True).of(rows):
+        variance[run], df[run] = errors.variance, errors.df
+    values = np.column_stack([linear, variance, df, scale / weight])
+    return pd.DataFrame(rows.spread(values), rows.index, ["linear", "variance", "df", "noise"])
 
 
 def interval(family: Family, linear: Floats, reach: Floats) -> tuple[Floats, Floats]:

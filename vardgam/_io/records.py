@@ -101,7 +101,7 @@ RECORDS: dict[str, Record] = {
     "posterior": Record(
         Posterior, "coef edf variance correlations columns factor local noise converged"
     ),
-    "uncertainty": Record(Uncertainty, "tests df terms between spread"),
+    "uncertainty": Record(Uncertainty, "tests df terms between spread", spread="prediction"),
     "opened": Record(TermRefit, "shift covariance with_intercept"),
     "between": Record(Between, "shift columns covariance"),
     "spread": Record(PredictionCovariance, "columns factor local shift"),

@@ -112,7 +112,7 @@ def _check_uncertainty(design: Design, found: Any, unconditional: bool) -> None:
     require(is_array(found.df, len(design.terms) + 1) and (found.df > 0).all(), "the tests")
     if not unconditional:
         return
-    width, (_, listed, covariance), spread = design.layout.width, found.between, found.spread
+    width, (_, listed, covariance), spread = design.layout.width, found.between, found.prediction
     for columns in (listed, spread.columns):
         require(columns[0] == 0 and columns.min() == 0 and columns.max() < width, "the errors")
     used = len(spread.columns)

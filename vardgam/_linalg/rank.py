@@ -33,3 +33,15 @@ def independent(gram: Floats, squares: Floats) -> Flags:
         part = lapack.dtrtrs(lower, matrix[:sound, sound + 1 :], lower=True)[0]
         left, matrix = left[sound + 1 :], matrix[sound + 1 :, sound + 1 :] - part.T @ part
     return found
+
+
+def triangular_root(covariance: Floats) -> tuple[Floats, Flags]:
+    """Cholesky's factor of a covariance that may be singular; and which rows bring a column."""
+    leading = independent(covariance, covariance.diagonal())
+    if not leading.any():
+        return covariance[:, :0], leading
+    lower = np.linalg.cholesky(covariance[np.ix_(leading, leading)])
+    root = np.empty((len(covariance), len(lower)))
+    root[leading] = lower
+    root[~leading] = lapack.dtrtrs(lower, covariance[np.ix_(leading, ~leading)], lower=True)[0].T
+    return root, leading

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from .._families.gaussian import Gaussian
 from .._fitted.model import FittedModel
 from .._fitted.newdata import lazily
 from .._fitted.prediction import interval
+from .._linalg.compiled import Floats
 from ..errors import VardError, _share
 
 
@@ -33,12 +35,11 @@ class Prediction:
             obs_ci_lower and obs_ci_upper, the interval for a new response.
         """
         fitted, family, level = self._fitted, self._fitted.family, 1 - _share("alpha", alpha)
-        quantile = float(fitted.quantile(level, fitted.df_inference))
+        quantile = float(fitted.reference.quantile(level, fitted.df_inference))
         with_noise = family.has_additive_noise and (family.is_linear or self._which == "mean")
         of_noise = family.noise_quantile(level, fitted.df_resid, quantile) if with_noise else None
-        make = partial(
-            _summary, Gaussian() if self._which == "linear" else family, quantile, of_noise
-        )
+        shown = Gaussian() if self._which == "linear" else family
+        make = partial(_summary, shown, partial(fitted.reference.quantile, level), of_noise)
         return lazily(self._frame, make) if is_dask(self._frame) else make(self._frame)
 
     @property
@@ -65,9 +66,14 @@ class Prediction:
 
 
 def _summary(
-    family: Family, quantile: float, of_noise: float | None, frame: pd.DataFrame
+    family: Family,
+    quantile_at: Callable[[Floats], Floats],
+    of_noise: float | None,
+    frame: pd.DataFrame,
 ) -> pd.DataFrame:
-    linear, variance, noise = frame.to_numpy(dtype=float).T
+    linear, variance, df, noise = frame.to_numpy(dtype=float).T
+    distinct, at = np.unique(df, return_inverse=True)
+    quantile = quantile_at(distinct)[at]
     mean, se = family.mean(linear), np.sqrt(variance) * abs(family.slope(linear))
     lower, upper = interval(family, linear, quantile * np.sqrt(variance))
     columns = {"mean": mean, "mean_se": se, "mean_ci_lower": lower, "mean_ci_upper": upper}

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import _limits
 from .._checks import basis
 from .._checks.concurvity import concurvity
 from .._checks.stability import stability
@@ -25,9 +24,7 @@ from .._fitted.coefficients import Coefficients
 from .._fitted.combined import effect_of, on_scale
 from .._fitted.draws import draw_predictions
 from .._fitted.model import CLASSES, BasisCheck, FittedModel
-from .._fitted.newdata import NewRows
 from .._fitted.residuals import LazyRows
-from .._fitted.row_errors import without_terms
 from .._io import archive
 from .._report.tables import Effect, Overview
 from .._report.wording import brief_formula
@@ -400,7 +397,7 @@ class GAMResults:
         which = _choice("which", which, ("mean", "linear", "terms"))
         task = partial(prediction.predict, which=which)
         return self._rows.apply(
-            self._without(exclude, with_errors=False),
+            self._without(exclude),
             new,
             task,
             offset=offset,
@@ -433,8 +430,8 @@ class GAMResults:
         Prediction
         """
         which = _choice("which", which, ("mean", "linear"))
-        fitted = self._without(exclude, with_errors=True)
-        _ = fitted.spread  # worked out once here, and not by each Dask task
+        fitted = self._without(exclude)
+        _ = fitted.prediction_covariance, fitted.term_df  # worked out here, not by each Dask task
         frame = self._rows.apply(
             fitted,
             new,
@@ -481,12 +478,9 @@ class GAMResults:
         """
         on_mean = _choice("which", which, ("mean", "linear")) == "mean"
         level = 1 - _share("alpha", alpha)
-        excluded = self._named(exclude)
-
-        def read(fitted: FittedModel) -> list[NewRows]:
-            return [self._rows.read(fitted, "contrast()", each, offset=offset) for each in (a, b)]
-
-        return contrasts.contrast(self._fitted, excluded, read, on_mean, bool(average), level)
+        fitted = self._without(exclude)
+        first, second = (self._rows.read(fitted, "contrast()", f, offset=offset) for f in (a, b))
+        return contrasts.contrast(fitted, first, second, on_mean, bool(average), level)
 
     def sample(
         self,
@@ -506,24 +500,17 @@ class GAMResults:
         """
         which = _choice("which", which, ("mean", "linear", "response"))
         draws, seed = _whole("draws", draws, 1), _whole("seed", seed, 0)
-        fitted = self._without(exclude, with_errors=True)
+        fitted = self._without(exclude)
         rows = self._rows.read(
             fitted, "sample()", new, offset=offset, weights=weights, with_noise=which == "response"
         )
-        if 8 * draws * (len(rows.index) + len(fitted.spread.columns)) > _limits.memory() / 4:
-            raise VardError(
-                f"{draws:,} draws of these rows would not fit in memory. Ask for fewer."
-            )
         return draw_predictions(fitted, rows, draws, which, seed)
 
-    def _without(self, exclude: Labels, *, with_errors: bool) -> FittedModel:
-        return without_terms(self._fitted, self._named(exclude), with_errors)
-
-    def _named(self, labels: Labels) -> list[Term]:
+    def _without(self, labels: Labels) -> FittedModel:
         if labels is None:
-            return []
+            return self._fitted
         given = [labels] if isinstance(labels, str) or not np.iterable(labels) else labels
-        return list(map(self._fitted.design.term, given))
+        return self._fitted.without_terms(list(map(self._fitted.design.term, given)))
 
     # Summaries and plots
 

@@ -93,6 +93,13 @@ class Design:
             first[term], count = count, count + len(term.blocks)
         return first
 
+    @cached_property
+    def _positions(self) -> dict[Term, int]:
+        return {term: at for at, term in enumerate(self.terms)}
+
+    def position(self, term: Term) -> int:
+        return self._positions[term]
+
     def blocks(self, term: Term) -> slice:
         first = self._first_block[term]
         return slice(first, first + len(term.blocks))

@@ -12,10 +12,11 @@ from scipy import sparse
 
 from .._engine.workers import Workers
 from .._linalg.compiled import Floats, Integers
-from .._linalg.random_gram import Links
+from .._linalg.random_gram import Links, placed
 from .._posterior.scores import ScoresAtFit
 from .adjustment import AdjustmentModel
 from .cavity import Group
+from .errors import Loadings
 from .few_groups import GroupVariances
 from .sandwich import Sandwich
 from .term_refit import TermRefit, refit_term
@@ -28,7 +29,10 @@ _MOST_JOINT_COLUMNS, _GROUP_COLUMNS = 1_500, 300
 
 
 class PredictionCovariance(NamedTuple):
-    """The errors of all coefficients together, for predictions.
+    """The errors of all coefficients for one row's mean, which adds up every term.
+
+    Each term's refit allows for the largest effect that it could hide. They cannot all hide one
+    at once, so here the dropped blocks have only the variance that their scores show together.
 
     Attributes
     ----------
@@ -42,6 +46,14 @@ class PredictionCovariance(NamedTuple):
     factor: Floats
     local: sparse.csr_matrix
     shift: Floats
+
+    def loadings(self, columns: Integers) -> Loadings:
+        """Those of any of the layout's columns. The last shared source is the shift."""
+        place = self.columns.searchsorted(columns).clip(max=len(self.columns) - 1)
+        rows = np.flatnonzero(self.columns[place] == columns)
+        shared = np.zeros((len(columns), self.factor.shape[1] + 1))
+        shared[rows, :-1], shared[:, -1] = self.factor[place[rows]], self.shift[columns]
+        return Loadings(shared, placed(self.local[place[rows]], rows, len(columns)))
 
     def turned(self, turn: sparse.csr_matrix) -> PredictionCovariance:
         """For the coefficients `turn` @ the present ones, which have the same support."""
@@ -70,14 +82,14 @@ class Uncertainty:
     df : (terms + 1,)
         The degrees of freedom that random effects leave each term, and then the intercept.
     terms
-        None for a random effect, whose errors are in `spread`.
+        None for a random effect, whose errors are in `prediction`.
     """
 
     tests: Floats
     df: Floats
     terms: tuple[TermRefit | None, ...] | None
     between: Between | None
-    spread: PredictionCovariance | None
+    prediction: PredictionCovariance | None
 
     def term(self, term: int) -> TermRefit | None:
         assert self.terms is not None
@@ -174,7 +186,7 @@ class PendingUncertainty:
         return found._replace(shift=found.shift + float(self._moved[0]))
 
     @cached_property
-    def spread(self) -> PredictionCovariance:
+    def prediction(self) -> PredictionCovariance:
         with Workers():
             model = with_dropped_variances(
                 AdjustmentModel.of(self._scores, self._sandwich, for_predictions=True)
@@ -197,7 +209,7 @@ class PendingUncertainty:
         if not self._unconditional:
             return Uncertainty(self.tests, self.df, None, None, None)
         terms = tuple(map(self.term, range(len(self._group_of))))
-        return Uncertainty(self.tests, self.df, terms, self.between, self.spread)
+        return Uncertainty(self.tests, self.df, terms, self.between, self.prediction)
 
 
 def _examine(

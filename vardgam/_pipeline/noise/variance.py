@@ -115,7 +115,7 @@ def _of_residuals(mean: Fitting, formula: Formula, fit: FittedModel, given: Floa
         raise VardError("The mean fits the response exactly, so there is no variance to model.")
     part, rows = store.part, NewRows(store.part, store.index)
     own = replace(fit, settings=replace(fit.settings, inference="conditional"))
-    errors = np.concatenate([each.variance for _, each in RowErrors(own, [rows]).of(rows)])
+    errors = np.concatenate([each.variance for _, each in RowErrors(own, [rows], True).of(rows)])
     left = 1 - np.minimum(errors * part.weights / fit.estimate.goodness.scale, _MOST_LEVERAGE)
     squares = given * (part.y - fit.observed.linear) ** 2 / left
     squares += _INERTIA * (fit.estimate.goodness.scale * given / part.weights - squares)

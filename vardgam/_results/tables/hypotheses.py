@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,21 @@ from ...errors import VardError
 def t_test(coefficients: Coefficients, hypotheses: Any, use_t: bool | None) -> Any:
     from statsmodels.stats.contrast import ContrastResults
 
-    fitted = coefficients.fitted
     matrix, constants = _matrix(hypotheses, list(coefficients.names))
-    effect = matrix @ coefficients.value
-    sd = np.sqrt(np.maximum(coefficients.covariance_of(matrix).diagonal(), 0))
+    effect, errors = matrix @ coefficients.value, coefficients.errors.of(matrix)
+    if use_t is not None:
+        errors = replace(errors, reference=errors.reference._replace(use_t=use_t))
     # That a dropped coefficient is 0 is no evidence for its being so.
-    tested = (sd > 0) & ((constants != 0) | matrix[:, coefficients.estimated].any(axis=1))
-    statistic = np.divide(effect - constants, sd, out=np.full(len(sd), np.nan), where=tested)
-    df = coefficients.df_of(matrix)
+    tested = (constants != 0) | matrix[:, coefficients.estimated].any(axis=1)
+    _, sd, statistic, p, *_ = errors.figures(effect - constants, tested, 0.95).T
+    df = errors.df
     known = {"effect": effect, "sd": sd, "df_denom": df if np.ptp(df) else float(df[0])}
-    if fitted.use_t if use_t is None else use_t:
-        return ContrastResults(t=statistic, **known)
-    return ContrastResults(statistic=statistic, distribution="norm", **known)
+    if errors.reference.use_t:
+        results = ContrastResults(t=statistic, **known)
+    else:
+        results = ContrastResults(statistic=statistic, distribution="norm", **known)
+    results.pvalue = p.reshape(np.shape(results.pvalue))
+    return results
 
 
 def _matrix(hypotheses: Any, names: list[str]) -> tuple[Floats, Floats]:

@@ -26,10 +26,8 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
         rows[0, [0, *firsts]] = 1.0
         rows[1 + np.arange(len(pairs)), firsts] = -1.0
         rows[1 + np.arange(len(pairs)), seconds] = 1.0
-        se = np.sqrt(np.maximum(coefficients.covariance_of(rows).diagonal(), 0))
-        table.iloc[[0, *seconds]] = fitted.figures(
-            rows @ coefficients.value, se, coefficients.df_of(rows), se > 0, level
-        )
+        errors, tested = coefficients.errors.of(rows), np.ones(len(rows), dtype=bool)
+        table.iloc[[0, *seconds]] = errors.figures(rows @ coefficients.value, tested, level)
         shown[firsts], shown[seconds] = False, True
     return table[shown]
 

@@ -1,0 +1,98 @@
+"""The refitted terms' errors, joined into one covariance of all coefficients.
+
+The slopes, levels and selected curves have their covariances with each other. Any other column
+follows the intercept and its own term's such columns, and has the rest of its error to itself.
+The first shared source is the distance from the refits to the reported coefficients.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._linalg.compiled import Floats, Integers
+from .._linalg.random_gram import placed
+from .._linalg.rank import triangular_root
+from .._posterior.structure import Structure
+from .errors import Loadings
+from .term_refit import TermRefit
+from .uncertainty import PendingUncertainty, Uncertainty
+
+
+class JoinedRefits:
+    """Gives the loadings of the intercept and of any terms, all on the same sources."""
+
+    def __init__(self, structure: Structure, known: Uncertainty | PendingUncertainty) -> None:
+        assert known.between is not None
+        self._structure, self._known, self._between = structure, known, known.between
+        _, columns, covariance = known.between
+        # In a file of format 3 the curves' covariances can be inconsistent, so those come last.
+        order = np.argsort(~structure.plain[structure.layout.owner[columns]], kind="stable")
+        self._root = triangular_root(covariance[np.ix_(order, order)])[0]
+        self._place = np.full(structure.layout.width, -1)
+        self._place[columns[order]] = np.arange(len(order))
+
+    def loadings(self, terms: Sequence[int]) -> Loadings:
+        """A row for the intercept, and then for each column of the terms."""
+        layout = self._structure.layout
+        has_random = any(map(self._structure.is_random, terms))
+        shared_count = self._random[0].shape[1] if has_random else self._root.shape[1] + 1
+        own_count = layout.fixed_columns + (self._random[1].shape[1] if has_random else 0)
+        shared = [np.append(self._between.shift, self._root[0])[None]]
+        own = [sparse.csr_matrix((1, own_count))]
+        for term in terms:
+            columns = self._structure.columns(term)
+            if (refit := self._known.term(term)) is None:
+                dense, local = (each[columns - layout.fixed_columns] for each in self._random)
+                first = layout.fixed_columns
+            else:
+                dense, local = self._of_fixed(refit, self._place[columns])
+                first = int(columns.min(initial=layout.fixed_columns))
+            shared.append(dense)
+            entries = local.data, local.indices + first, local.indptr
+            own.append(sparse.csr_matrix(entries, (len(columns), own_count)))
+        padded = [np.pad(each, ((0, 0), (0, shared_count - each.shape[1]))) for each in shared]
+        return Loadings(np.vstack(padded), sparse.vstack(own, "csr"))
+
+    def _of_fixed(self, refit: TermRefit, place: Integers) -> tuple[Floats, sparse.csr_matrix]:
+        """Loadings that give the term and the intercept exactly the covariance of the refit."""
+        place, covariance = np.append(0, place), np.empty((len(place) + 1,) * 2)
+        covariance[0] = covariance[:, 0] = self._between.covariance[0, 0], *refit.with_intercept
+        covariance[1:, 1:] = refit.covariance
+        order = np.lexsort((place, place < 0))
+        root, leading = triangular_root(covariance[np.ix_(order, order)])
+        root, listed = root[np.argsort(order)][1:], place[order][leading & (place[order] >= 0)]
+        # The first sources of that root are those of the same columns in the whole covariance.
+        sources, triangle = np.linalg.qr(self._root[listed].T)
+        sources *= np.where(triangle.diagonal() < 0, -1.0, 1.0)
+        shared, own = np.hsplit(root, [sources.shape[1]])
+        return np.column_stack([refit.shift, shared @ sources.T]), sparse.csr_matrix(own)
+
+    @cached_property
+    def _random(self) -> tuple[Floats, sparse.csr_matrix]:
+        """The random effects keep the errors that they have in a prediction. Their sources are
+        turned to those of the refits, so that an effect still cancels the fixed terms' errors."""
+        layout, spread = self._structure.layout, self._known.prediction
+        assert spread is not None
+        is_random = spread.columns >= layout.fixed_columns
+        both = np.flatnonzero(~is_random & (self._place[spread.columns] >= 0))
+        wanted = self._root[self._place[spread.columns[both]]]
+        sd = np.linalg.norm(wanted, axis=1, keepdims=True).clip(1e-150)
+        turn, rest = _nearest_turn(spread.factor[both] / sd, wanted / sd)
+        at, count = spread.columns[is_random] - layout.fixed_columns, len(layout.random_raw)
+        shared = np.zeros((count, 1 + turn.shape[1] + rest.shape[1]))
+        shared[:, 0] = spread.shift[layout.fixed_columns :]
+        shared[at, 1:] = spread.factor[is_random] @ np.hstack([turn, rest])
+        return shared, placed(spread.local[is_random], at, count)
+
+
+def _nearest_turn(given: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+    """The isometry T that brings `given` @ T nearest to `wanted` (the orthogonal Procrustes
+    problem); and a basis of the sources that it leaves out, so that T T' + rest rest' = I."""
+    span, ours = np.linalg.qr(given.T, "complete")
+    count = min(*given.shape, wanted.shape[1])
+    left, _, right = np.linalg.svd(ours[:count] @ wanted, full_matrices=False)
+    return span[:, :count] @ left @ right, span[:, count:]
