@@ -147,18 +147,18 @@ class _Estimator(BaseEstimator):
         for term, size in zip(fitted.design.terms, fitted.effect_sd, strict=True):
             for name in fitted.design.columns_used(term):
                 sizes[name] += size
-        found = np.array(list(sizes.values()))
-        return found / found.sum() if found.any() else found
+        totals = np.array(list(sizes.values()))
+        return totals / totals.sum() if totals.any() else totals
 
     def _predict(self, X: Any, which: str) -> np.ndarray:
         check_is_fitted(self, "results_")
-        found = self.results_.predict(self._columns(X, reset=False), which).to_numpy(copy=True)
-        if self.missing != "drop" and (absent := int(np.isnan(found).sum())):
+        predicted = self.results_.predict(self._columns(X, reset=False), which).to_numpy(copy=True)
+        if self.missing != "drop" and (absent := int(np.isnan(predicted).sum())):
             raise VardError(
                 f"X has missing values (NaN) in {_count(absent, 'row')}. "
                 'Fill them in, or set missing="drop".'
             )
-        return found
+        return predicted
 
 
 def _sides(formula: object, k: int, taken: pd.Index) -> tuple[str, str]:

@@ -30,16 +30,16 @@ def concurvity(fitted: FittedModel) -> pd.DataFrame:
         labels.append(term.label)
         bases.append(vectors[:, values > 1e-7])  # the columns have length 1, so less is rounding
         effects.append(bases[-1].T @ (dense @ fitted.coef[columns][used]))
-    found = np.zeros((len(labels), 2))
+    indices = np.zeros((len(labels), 2))
     if len(labels) > 1:
         joined = np.hstack(bases)
         # The ridge keeps the inverse finite where one term duplicates another.
         inverse = np.linalg.inv(joined.T @ joined + 1e-9 * np.eye(joined.shape[1]))
         ends = np.cumsum([0, *(len(effect) for effect in effects)])
-        for row, effect, low, high in zip(found, effects, ends, ends[1:], strict=False):
+        for row, effect, low, high in zip(indices, effects, ends, ends[1:], strict=False):
             if effect.any():
                 # The Gram matrix of what is left of the term, once the others are taken out.
                 left = np.linalg.inv(inverse[low:high, low:high])
                 unit = effect / np.linalg.norm(effect)
                 row[:] = 1 - unit @ left @ unit, 1 - np.linalg.eigvalsh(left)[0]
-    return pd.DataFrame(found.clip(0, 1), pd.Index(labels, name="term"), ["observed", "worst"])
+    return pd.DataFrame(indices.clip(0, 1), pd.Index(labels, name="term"), ["observed", "worst"])

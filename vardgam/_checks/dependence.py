@@ -66,10 +66,10 @@ def dependence(fitted: FittedModel, store: MemoryStore, table: Table) -> str:
 def _serial(fitted: FittedModel, rows: EncodedRows, residual: Floats) -> float:
     """The correlation of successive residuals; 0 if it is slight, or has another cause."""
     products, steps = residual[1:] * residual[:-1], np.diff(rows.y)
-    found = float(products.sum() / (residual @ residual))
+    correlation = float(products.sum() / (residual @ residual))
     is_clear = products.sum() > -special.ndtri(_LEVEL) * math.sqrt(products @ products)
     # Rows that are sorted by their response have alike neighbours under any model.
-    if not (found > _LEAST_SERIAL and is_clear and steps.min() < 0 < steps.max()):
+    if not (correlation > _LEAST_SERIAL and is_clear and steps.min() < 0 < steps.max()):
         return 0.0
     # So have rows that are sorted by a predictor whose curve has too few knots.
     left, spent, design = Residuals.of(fitted, rows), 0, fitted.design
@@ -80,11 +80,11 @@ def _serial(fitted: FittedModel, rows: EncodedRows, residual: Floats) -> float:
                 _, rank, fit = left.explained(finer, design.rows_of(term, rows.values))
                 left, spent = left._replace(values=left.values - fit), spent + rank
     if not spent:
-        return found
+        return correlation
     after = left.values * np.sqrt(left.weight)
     # A smooth fit to independent noise leaves it a correlation of about -edf/n.
     beyond = (after[1:] @ after[:-1]) / (after @ after) + spent / max(len(after) - spent, 1)
-    return found if beyond > max(_LEAST_SERIAL, 2.5 / math.sqrt(len(after))) else 0.0
+    return correlation if beyond > max(_LEAST_SERIAL, 2.5 / math.sqrt(len(after))) else 0.0
 
 
 def _is_ordered(values: np.ndarray) -> bool:

@@ -53,12 +53,12 @@ def total_row(columns: Mapping[str, pd.Series], index: pd.Index, first: str) -> 
 
 def dominating_rows(fitted: FittedModel, rows: EncodedRows, index: pd.Index) -> list[str]:
     """Warnings, from all fitted rows or from some that include the extreme ones."""
-    found: dict[int, str] = {}
+    flaws: dict[int, str] = {}
     for row, what in _findings(fitted, rows):
-        found.setdefault(row, what)
-        if len(found) == _MOST_WARNINGS:
+        flaws.setdefault(row, what)
+        if len(flaws) == _MOST_WARNINGS:
             break
-    return [f"Row {_label(index, row)} {what} Check it, or drop it." for row, what in found.items()]
+    return [f"Row {_label(index, row)} {what} Check it, or drop it." for row, what in flaws.items()]
 
 
 def _findings(fitted: FittedModel, rows: EncodedRows) -> Iterator[tuple[int, str]]:

@@ -8,22 +8,22 @@ from ..errors import _listing
 
 def unknowable_variances(fitted: FittedModel, confined: list[int]) -> list[str]:
     """`confined` are the terms with a fitted level that lies within one cluster."""
-    design, found = fitted.design, []
+    design, notes = fitted.design, []
     for term in design.terms:
         if not term.has_role("random"):
             continue
         groups, is_intercept = len(term.blocks[0].block.centre), len(term.arguments) == 1
         if groups == 1:
-            found.append(f"{term.label} has a single group, so its variance cannot be estimated.")
+            notes.append(f"{term.label} has a single group, so its variance cannot be estimated.")
         elif groups == fitted.nobs and fitted.family.has_dispersion and is_intercept:
-            found.append(
+            notes.append(
                 f"{term.label} has a group for every row, so its variance cannot be told from "
                 "the noise. Leave it out."
             )
     if confined:
         labels = _listing([design.terms[each].label for each in confined])
-        found.append(
+        notes.append(
             f"Some levels of {labels} lie within a single cluster. Their clustered errors and "
             "p-values are far too small, so read only those of the other coefficients."
         )
-    return found
+    return notes

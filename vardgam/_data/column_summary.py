@@ -124,17 +124,17 @@ def _of_labels(values: pd.Series | np.ndarray, kind: str, role: Role, name: str)
     if as_levels:
         return summary
 
-    found = np.array([_sort(key) for key in keys])
+    sorts = np.array([_sort(key) for key in keys])
     counts = np.bincount(codes[codes >= 0], minlength=len(keys))
-    numeric = np.flatnonzero(found == "number")
+    numeric = np.flatnonzero(sorts == "number")
     numbers = np.array([float(keys[at]) for at in numeric])
     return replace(
         summary,
         infinite=infinite + int(counts[numeric[~np.isfinite(numbers)]].sum()),
         low=float(numbers.min(initial=math.inf)),
         high=float(numbers.max(initial=-math.inf)),
-        text=+Counter({sort: int(counts[found == sort].sum()) for sort in _SORTS}),
-        offenders=tuple(keys[at] for at in np.flatnonzero(found != "number")[:6]),
+        text=+Counter({sort: int(counts[sorts == sort].sum()) for sort in _SORTS}),
+        offenders=tuple(keys[at] for at in np.flatnonzero(sorts != "number")[:6]),
     )
 
 

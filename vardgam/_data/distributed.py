@@ -84,9 +84,9 @@ class DaskStore:
 
     def source(self, batcher: Batcher, folds: int, workers: Workers) -> DaskSource:
         def total(task: Callable[[Batch], Any]) -> Any:
-            found = self._total(partial(_batches, self._decoder(), batcher, task))
+            summed = self._total(partial(_batches, self._decoder(), batcher, task))
             workers.report_again()
-            return found
+            return summed
 
         count, at_hand = sum(place[0] for place in self._places), None
         if len(self._sample) == count:

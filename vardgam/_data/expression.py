@@ -231,8 +231,8 @@ class _Evaluation:
         accessor, part = name.split(".")
         part = PANDAS_NAMES.get(part, part)
         owner = as_times(arguments[0], self.text) if accessor == "dt" else pd.Series(arguments[0])
-        found = getattr(getattr(owner, accessor), part)
-        return found() if callable(found) else found
+        attribute = getattr(getattr(owner, accessor), part)
+        return attribute() if callable(attribute) else attribute
 
     def _escaped(self, column: Any) -> pd.Series:
         codes, keys = labels(column, self.text)
@@ -305,17 +305,17 @@ class _Evaluation:
             for each in arguments
         ]
         count = len(given) - len(keywords)
-        found = self.functions[name](
+        returned = self.functions[name](
             *given[:count], **dict(zip(keywords, given[count:], strict=True))
         )
         if not sizes:
-            return found
-        if np.shape(found) != (max(sizes),):
+            return returned
+        if np.shape(returned) != (max(sizes),):
             raise VardError(
                 f"{name}() in {self.text} must return one value per row; "
-                f"it returned shape {np.shape(found)} for {max(sizes):,} rows."
+                f"it returned shape {np.shape(returned)} for {max(sizes):,} rows."
             )
-        return pd.Series(found).rename(None)
+        return pd.Series(returned).rename(None)
 
 
 def _learns(node: Node) -> bool:

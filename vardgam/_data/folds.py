@@ -84,18 +84,18 @@ def split_by(splitter: Any, part: EncodedRows, mask: Flags | None) -> EncodedRow
 
 def _flags(pairs: Iterable[Any], count: int) -> Flags:
     """Pairs are taken one at a time, since there may be no end to them."""
-    found: list[Flags] = []
+    masks: list[Flags] = []
     for pair in pairs:
-        if len(found) == _limits.FOLDS:
+        if len(masks) == _limits.FOLDS:
             raise VardError(f"folds must give from 2 to {_limits.FOLDS:,} folds; got more.")
-        found.append(flags := np.zeros((2, count), dtype=bool))
+        masks.append(flags := np.zeros((2, count), dtype=bool))
         try:
             train, test = pair
             flags[0, np.asarray(train)] = flags[1, np.asarray(test)] = True
         except (TypeError, ValueError, IndexError):
             raise VardError("folds must hold pairs of training and test positions.") from None
-    require_fold_count(max(len(found), 2 if found else 0))
-    splits = np.array(found)
+    require_fold_count(max(len(masks), 2 if masks else 0))
+    splits = np.array(masks)
     if splits.all(axis=1).any():
         raise VardError("A split in folds has rows that are both in training and in test.")
     return splits

@@ -87,15 +87,15 @@ class MemorySource:
 
     def total_at(self, raw: Floats, task: Callable[[Floats, Batch], _Sum]) -> _Sum:
         effect = self.times(raw)
-        found = self._workers.each(lambda run: task(effect[run], self._in_order(run)), self._runs)
-        return reduce(add, found)
+        sums = self._workers.each(lambda run: task(effect[run], self._in_order(run)), self._runs)
+        return reduce(add, sums)
 
     def times(self, raw: Floats) -> Floats:
         """X @ raw, in the order of the data. The last is kept, since it gives the fitted values."""
         if self._effect is None or not np.array_equal(self._effect[0], raw):
             effect = np.empty(self.count)
-            found = self._workers.each(lambda run: self._in_order(run).times(raw), self._runs)
-            for run, values in zip(self._runs, found, strict=True):
+            effects = self._workers.each(lambda run: self._in_order(run).times(raw), self._runs)
+            for run, values in zip(self._runs, effects, strict=True):
                 effect[run] = values
             self._effect = raw.copy(), effect
         return self._effect[1]

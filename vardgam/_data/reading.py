@@ -249,17 +249,17 @@ class FrameReader:
         return ColumnScan(rows, evaluated.weightless, complete.absent, sizes, tuple(summaries))
 
     def encode(self, evaluated: Evaluated, variables: Sequence[Variable]) -> EncodedRows:
-        found = [v.encode(each) for v, each in zip(variables, evaluated.values, strict=True)]
+        encoded = [v.encode(each) for v, each in zip(variables, evaluated.values, strict=True)]
         for at, own in evaluated.known.items():
-            found[at] = variables[at].spread(found[at], own.mask)
-        offsets = found[self.response + 1 : self.response + 1 + self.offsets]
+            encoded[at] = variables[at].spread(encoded[at], own.mask)
+        offsets = encoded[self.response + 1 : self.response + 1 + self.offsets]
         return EncodedRows(
-            values=tuple(found[: self.response]),
-            y=found[self.response].astype(float, copy=False),
-            weight=None if self.weights is None else found[self.weights],
+            values=tuple(encoded[: self.response]),
+            y=encoded[self.response].astype(float, copy=False),
+            weight=None if self.weights is None else encoded[self.weights],
             offset=np.sum(offsets, axis=0) if offsets else None,
-            fold=None if self.folds is None else found[self.folds],
-            cluster=None if self.clusters is None else found[self.clusters],
+            fold=None if self.folds is None else encoded[self.folds],
+            cluster=None if self.clusters is None else encoded[self.clusters],
         )
 
 

@@ -97,7 +97,7 @@ class Whitening(NamedTuple):
 
     def part(self, part: EncodedRows, batcher: Batcher) -> tuple[EncodedRows, Batcher]:
         """All rows of `part` made independent, and the batcher that goes with them."""
-        found = replace(
+        whitened = replace(
             part,
             values=tuple(self),
             y=self.apply(part.y),
@@ -105,7 +105,7 @@ class Whitening(NamedTuple):
             offset=None if part.offset is None else self.apply(part.offset),
         )
         build = partial(_build, batcher.build, part.values)
-        return found, Batcher(build, batcher.groups.doubled, batcher.weight_unit)
+        return whitened, Batcher(build, batcher.groups.doubled, batcher.weight_unit)
 
 
 def _build(

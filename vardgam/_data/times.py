@@ -26,10 +26,10 @@ class Times(NamedTuple):
 def as_times(column: pd.Series | np.ndarray, name: str, kind: str | None = None) -> pd.Series:
     """In pandas' own types. Text in ISO form will do for dates, and for a `kind` that is given."""
     series = pd.Series(column)
-    found = kind_of(series)
-    if found != kind and found in ("number", "flag"):
+    held = kind_of(series)
+    if held != kind and held in ("number", "flag"):
         raise VardError(f"{name} needs dates or durations, but gets numbers.")
-    kind = kind or ("duration" if found == "duration" else "date")
+    kind = kind or ("duration" if held == "duration" else "date")
     try:
         if isinstance(series.dtype, pd.PeriodDtype):
             series = series.dt.to_timestamp()
@@ -71,8 +71,8 @@ def to_zone(dates: pd.Series, fitted: str | None, name: str) -> pd.Series:
 
 
 def times(column: pd.Series | np.ndarray, kind: str, name: str) -> Times:
-    if (found := kind_of(column)) != kind and found not in ("text", "category"):
-        raise VardError(f"{name} held {kind}s when the model was fitted, but now holds {found}s.")
+    if (held := kind_of(column)) != kind and held not in ("text", "category"):
+        raise VardError(f"{name} held {kind}s when the model was fitted, but now holds {held}s.")
     series = as_times(column, name, kind)
     exact = (series if (zone := zone_of(series)) is None else series.dt.tz_convert(None)).to_numpy()
     whole = exact.astype("datetime64[s]" if kind == "date" else "timedelta64[s]")

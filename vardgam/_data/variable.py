@@ -89,25 +89,25 @@ class Variable:
         if known is None:
             return encoded
         gap = self._position.get(MISSING, -1) if self.has_levels else np.nan
-        found = np.full(len(known), gap, dtype=encoded.dtype)
-        found[known] = encoded
-        return found
+        padded = np.full(len(known), gap, dtype=encoded.dtype)
+        padded[known] = encoded
+        return padded
 
     def _codes(self, values: pd.Series | np.ndarray) -> np.ndarray:
         codes, keys = columns.labels(values, self.name)
         if (codes < 0).any():
             raise not_finite(self.name, int((codes < 0).sum()))
-        found = np.array([self._position.get(key, -1) for key in keys], dtype=np.int32)
-        if self.kind == "level" and (found < 0).any():
+        positions = np.array([self._position.get(key, -1) for key in keys], dtype=np.int32)
+        if self.kind == "level" and (positions < 0).any():
             unseen = [key for key in keys if key not in self._position]
             hint = "" if self.source == "number" else _suggest(unseen[0], self.levels)
             raise VardError(
                 f"{self.name} has the level {_listing(unseen)}, which the fit has not seen.{hint} "
                 f"The fitted levels are {_listing(self.levels, 10)}."
             )
-        for at in np.flatnonzero(found < 0):
-            found[at] = ~(zlib.crc32(keys[at].encode(errors="replace")) >> 1)
-        return found[codes]
+        for at in np.flatnonzero(positions < 0):
+            positions[at] = ~(zlib.crc32(keys[at].encode(errors="replace")) >> 1)
+        return positions[codes]
 
     def decode(self, encoded: np.ndarray) -> Any:
         """Values as the caller would write them: dates as dates, and levels by name."""
@@ -239,8 +239,8 @@ def _factor(use: VariableSpec, name: str, summary: ColumnSummary) -> tuple[Varia
 
 def _band_order(level: str) -> tuple[float, int]:
     """By the first number in it, with "<25" before "25-29" before ">25"."""
-    found = re.search(r"[0-9]+(?:\.[0-9]+)?", level)
-    return float(found[0]) if found else math.inf, (level[:1] in ">≥") - (level[:1] in "<≤")
+    number = re.search(r"[0-9]+(?:\.[0-9]+)?", level)
+    return float(number[0]) if number else math.inf, (level[:1] in ">≥") - (level[:1] in "<≤")
 
 
 def _as_seen(level: str) -> str:

@@ -69,8 +69,8 @@ class FoldSet:
         whole, source = self.problem.whole, self.source.at_hand or self.source
         points = [fit.fold for fit in fits], self.layout.raw(np.array([f.coef for f in fits]))
         task = partial(self.likelihood.gradients, *points, whole is not None)
-        found = source.total(task) if whole is None else task(whole)
-        return [f for f, each in zip(fits, found, strict=True) if not f.correct(Gradient(*each))]
+        gradients = source.total(task) if whole is None else task(whole)
+        return [f for f, g in zip(fits, gradients, strict=True) if not f.correct(Gradient(*g))]
 
     def _linearise(
         self, fits: Sequence[FoldState], policy: ReweightingPolicy, shares: bool
@@ -116,8 +116,8 @@ class FoldSet:
         full, sizes = self.full, self.full.sizes(self.full.coef)
         if not policy.corrects:
             return [fit for fit in self.folds if policy.can_follow(fit, full, sizes)]
-        found = [fit for fit in fits if fit is not full and policy.can_follow(fit, full, sizes)]
-        return found if len(found) > 1 else []
+        followers = [fit for fit in fits if fit is not full and policy.can_follow(fit, full, sizes)]
+        return followers if len(followers) > 1 else []
 
     def _overshot(
         self, points: dict[FoldState, Floats], limits: dict[FoldState, float]
@@ -127,8 +127,8 @@ class FoldSet:
             return {}
         raws = self.layout.raw(np.array(list(points.values())))
         task = partial(self.likelihood.deviances, [fit.fold for fit in points], raws)
-        found = zip(points, self.source.total(task), strict=True)
-        return {fit: each - limits[fit] for fit, each in found if not each <= limits[fit]}
+        deviances = zip(points, self.source.total(task), strict=True)
+        return {fit: each - limits[fit] for fit, each in deviances if not each <= limits[fit]}
 
     @property
     def can_share(self) -> bool:
@@ -148,15 +148,15 @@ class FoldSet:
         Fits in `sharing` are at the full fit's point, so theirs is the total less their own fold.
         """
         raws = [None if point is None else self.layout.raw(point) for point in points]
-        found: dict[FoldState, tuple[LeastSquares, float]]
+        problems: dict[FoldState, tuple[LeastSquares, float]]
         if (whole := self.problem.whole) is None:
-            found = self._products(dict(zip(fits, raws, strict=True)), sharing)
+            problems = self._products(dict(zip(fits, raws, strict=True)), sharing)
         else:
             columns = self.likelihood.columns
-            found = {f: columns(whole, f.fold, raw) for f, raw in zip(fits, raws, strict=True)}
+            problems = {f: columns(whole, f.fold, raw) for f, raw in zip(fits, raws, strict=True)}
         refused = {}
         for fit, point in zip(fits, points, strict=True):
-            working, deviance = found[fit]
+            working, deviance = problems[fit]
             if limits and not deviance <= limits[fit]:
                 refused[fit] = deviance - limits[fit]
             else:
@@ -176,16 +176,16 @@ class FoldSet:
             answers, self._opening = [self._opening], []
         else:
             answers = self.source.total(partial(self.likelihood.products, requests))
-        found: dict[FoldState, tuple[LeastSquares, float]]
-        found = {fit: answer[0] for fit, answer in zip(own, answers, strict=False)}
+        problems: dict[FoldState, tuple[LeastSquares, float]]
+        problems = {fit: answer[0] for fit, answer in zip(own, answers, strict=False)}
         if shared:
             total = CrossProducts.total([part for part, _ in answers[-1]])
             deviance = sum(each for _, each in answers[-1])
-            found[self.full] = total, deviance
+            problems[self.full] = total, deviance
             for fit, (part, part_deviance) in zip(self.folds, answers[-1], strict=True):
                 if fit in shared:
-                    found[fit] = total.without(part), deviance - part_deviance
-        return found
+                    problems[fit] = total.without(part), deviance - part_deviance
+        return problems
 
     def reform(self, fits: Sequence[FoldState]) -> None:
         """Give each fit the working problem at its present coefficients."""

@@ -72,8 +72,8 @@ class Problem:
     def step(self, likelihood: Likelihood, current: Linearised, coef: Floats) -> Linearised:
         """The working problem at `coef`, or as far towards it as the deviance allows."""
         for halvings in range(MAX_HALVINGS):
-            found = self.linearise(likelihood, coef)
-            if found.deviance <= current.worst_deviance(self.layout, coef, 0.5**halvings):
-                return found
+            trial = self.linearise(likelihood, coef)
+            if trial.deviance <= current.worst_deviance(self.layout, coef, 0.5**halvings):
+                return trial
             coef = current.halfway(coef)
         return self.linearise(likelihood, coef)

@@ -178,8 +178,8 @@ class Solver(FoldSet):
                 unsettled = [fit for fit, done in zip(busy, settled, strict=True) if not done]
                 busy = [fit for fit in unsettled if fit.sweeps < self.max_sweeps]
                 converged &= len(busy) == len(unsettled)
-            found = self.scores(fits)
-            missed = [fit for fit, s in zip(fits, found, strict=True) if fit.screen(s, alphas)]
+            fit_scores = self.scores(fits)
+            missed = [fit for fit, s in zip(fits, fit_scores, strict=True) if fit.screen(s, alphas)]
             fits = [fit for fit in missed if fit.sweeps < self.max_sweeps]
             converged &= len(fits) == len(missed)
         return converged

@@ -90,20 +90,20 @@ class Beta(Family):
         return below, below
 
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
-        found = rng.beta(mean * self.shape / spread, (1 - mean) * self.shape / spread)
-        return np.clip(found, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
+        draws = rng.beta(mean * self.shape / spread, (1 - mean) * self.shape / spread)
+        return np.clip(draws, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
 
     def with_best_shape(self, total: Total, spent: float = 0.0) -> Family:
         rows, weight = total(_sizes)
         spent = min(spent, rows / 2)
 
         def per_row(at: Floats) -> Floats:
-            found = total(partial(_log_likelihood, math.exp(at[0])))
-            return (found - spent / 2 * np.array([at[0], 1.0])) / rows
+            value_and_slope = total(partial(_log_likelihood, math.exp(at[0])))
+            return (value_and_slope - spent / 2 * np.array([at[0], 1.0])) / rows
 
         low, high = np.log(_PRECISION_RANGE) - math.log(weight / rows)
-        (found,) = maximise(per_row, [math.log(self.shape)], [(low, high)])
-        return replace(self, shape=math.exp(found), scale=weight / rows)
+        (log_precision,) = maximise(per_row, [math.log(self.shape)], [(low, high)])
+        return replace(self, shape=math.exp(log_precision), scale=weight / rows)
 
     def shape_information(self, y: Floats, mean: Floats, weight: Floats) -> tuple[Floats, float]:
         both = self.shape * weight
@@ -153,7 +153,7 @@ def _trigamma(x: Floats) -> Floats:
     inverse = 1 / (x + 5)
     square = inverse * inverse
     series = 1 / 6 - square * (1 / 30 - square * (1 / 42 - square / 30))
-    found = inverse + square / 2 + inverse * square * series
+    value = inverse + square / 2 + inverse * square * series
     for shift in range(5):
-        found += 1 / (x + shift) ** 2
-    return found
+        value += 1 / (x + shift) ** 2
+    return value

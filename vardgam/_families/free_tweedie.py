@@ -51,8 +51,8 @@ class FreeTweedie(Tweedie):
             power, spread = at
             dispersion = math.exp(spread + (2 - power) * unit)
             value, by_power, by_log = total(partial(_log_likelihood, power, dispersion))
-            found = value + spent / 2 * spread, by_power - unit * by_log, by_log + spent / 2
-            return np.array(found) / rows
+            objective = value + spent / 2 * spread, by_power - unit * by_log, by_log + spent / 2
+            return np.array(objective) / rows
 
         start = math.log(max(deviance / rows, 1e-300)) - (2 - self.shape) * unit
         low, high = np.log(_SPREAD_RANGE)

@@ -23,12 +23,12 @@ def maximise(
     from scipy import optimize
 
     def cost(at: Floats) -> tuple[float, Floats]:
-        found = -function(at)
-        return found[0], found[1:]
+        negated = -function(at)
+        return negated[0], negated[1:]
 
     options = {"gtol": _FLAT, "ftol": 1e-14, "maxfun": _MOST_PASSES}
     inside = np.clip(start, *np.transpose(bounds))
-    found = optimize.minimize(
+    optimum = optimize.minimize(
         cost, inside, jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
-    return found.x.tolist()
+    return optimum.x.tolist()

@@ -90,8 +90,8 @@ class StudentT(Family):
         return float(special.stdtrit(1 / (1 / self.df + 1 / max(df, 1.0)), (1 + level) / 2))
 
     def log_likelihood(self, total: Total, sums: Sums) -> float:
-        found = total(partial(_log_likelihood, self.scale, self.df))
-        return float(found[0]) + sums.log_weights / 2
+        value_and_slopes = total(partial(_log_likelihood, self.scale, self.df))
+        return float(value_and_slopes[0]) + sums.log_weights / 2
 
     def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
@@ -112,17 +112,17 @@ class StudentT(Family):
         spent = min(spent, rows / 2)
 
         def per_row(at: Floats) -> Floats:
-            found = total(partial(_log_likelihood, math.exp(at[0]), 1 / at[1]))
-            return (found + spent * np.array([at[0], 1.0, 0.0])) / rows
+            value_and_slopes = total(partial(_log_likelihood, math.exp(at[0]), 1 / at[1]))
+            return (value_and_slopes + spent * np.array([at[0], 1.0, 0.0])) / rows
 
         bounds = [(least, least + 200), (1 / _DF_RANGE[1], 1 / _DF_RANGE[0])]
-        log_scale, tail = maximise(per_row, [math.log(self.scale), 1 / self.df], bounds)
+        log_scale, inverse_df = maximise(per_row, [math.log(self.scale), 1 / self.df], bounds)
         if log_scale < least + 1:
             raise VardError(
                 "The t family's scale falls to 0, since two thirds or more of the responses are "
                 'equal or are fitted exactly. Use family="gaussian", or "tw" for many zeros.'
             )
-        return replace(self, shape=1 / tail, scale=math.exp(log_scale))
+        return replace(self, shape=1 / inverse_df, scale=math.exp(log_scale))
 
     def shape_effect(self, other: Family, typical: float) -> float:
         return abs(math.log(other.scale / self.scale)) + abs(1 / other.shape - 1 / self.shape)

@@ -38,53 +38,53 @@ class _Expansion:
         self._shown, self._pairs = shown, 0
 
     def sum(self, tokens: Sequence[str]) -> _Sum:
-        found: _Sum = {}
+        total: _Sum = {}
         for at, (mark, part) in enumerate(split(tokens, ("+", "-"))):
             terms = self._crossed(part) if part or at else {}
             if mark == "-":
-                found = {key: each for key, each in found.items() if key not in terms}
+                total = {key: each for key, each in total.items() if key not in terms}
             else:
-                self._add(found, terms.values())
-        return found
+                self._add(total, terms.values())
+        return total
 
     def _crossed(self, tokens: Sequence[str]) -> _Sum:
-        found: _Sum = {}
+        terms: _Sum = {}
         for mark, part in split(tokens, ("*", "/")):
             right = self._nested(part)
-            left = [_all_of(found)] if mark == "/" else list(found.values())
-            self._add(found, () if mark == "/" else right.values())
-            self._add(found, self._times(left, list(right.values())))
-        return found
+            left = [_all_of(terms)] if mark == "/" else list(terms.values())
+            self._add(terms, () if mark == "/" else right.values())
+            self._add(terms, self._times(left, list(right.values())))
+        return terms
 
     def _nested(self, tokens: Sequence[str]) -> _Sum:
-        found, *outer = (self._interaction(part) for _, part in split(tokens, ("%in%",)))
+        terms, *outer = (self._interaction(part) for _, part in split(tokens, ("%in%",)))
         for each in outer:
-            found = self._add({}, self._times([_all_of(each)], list(found.values())))
-        return found
+            terms = self._add({}, self._times([_all_of(each)], list(terms.values())))
+        return terms
 
     def _interaction(self, tokens: Sequence[str]) -> _Sum:
-        found, *others = (self._power(part) for _, part in split(tokens, (":",)))
+        terms, *others = (self._power(part) for _, part in split(tokens, (":",)))
         for each in others:
-            found = self._add({}, self._times(list(found.values()), list(each.values())))
-        return found
+            terms = self._add({}, self._times(list(terms.values()), list(each.values())))
+        return terms
 
     def _power(self, tokens: Sequence[str]) -> _Sum:
         base, *powers = (part for _, part in split(tokens, ("**", "^")))
         if base[:1] == ["("]:
-            found = self.sum(base[1:-1])
+            terms = self.sum(base[1:-1])
         elif len(base) == 1 and base[0][0] == "v":
-            found = self._add({}, [(int(base[0][1:]),)])
+            terms = self._add({}, [(int(base[0][1:]),)])
         else:
             raise self._unreadable()
         for power in powers:
             if len(power) != 1 or not power[0].isdecimal() or not 0 < float(power[0]) < 1e6:
                 raise self._unreadable()
-            terms = list(found.values())
+            factor = list(terms.values())
             for _ in range(int(power[0]) - 1):
-                before, found = found, self._add({}, self._times(list(found.values()), terms))
-                if len(found) == len(before):
+                before, terms = terms, self._add({}, self._times(list(terms.values()), factor))
+                if len(terms) == len(before):
                     break
-        return found
+        return terms
 
     def _times(self, left: Sequence[Product], right: Sequence[Product]) -> Iterable[Product]:
         self._pairs += len(left) * len(right)
@@ -92,12 +92,12 @@ class _Expansion:
             raise self._too_many()
         return (tuple(dict.fromkeys(a + b)) for a in left for b in right)
 
-    def _add(self, found: _Sum, products: Iterable[Product]) -> _Sum:
+    def _add(self, terms: _Sum, products: Iterable[Product]) -> _Sum:
         for product in products:
-            found.setdefault(frozenset(product), product)
-            if len(found) > _limits.TERMS:
+            terms.setdefault(frozenset(product), product)
+            if len(terms) > _limits.TERMS:
                 raise self._too_many()
-        return found
+        return terms
 
     def _too_many(self) -> VardError:
         return VardError(

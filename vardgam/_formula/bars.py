@@ -34,7 +34,7 @@ def as_calls(tokens: Sequence[str]) -> list[str]:
     columns = [[], *slopes] if has_intercept else slopes
     if not columns:
         raise VardError(f"({spell(tokens)}) has neither an intercept nor a slope.")
-    found: list[str] = []
+    calls: list[str] = []
     groups: list[list[str]] = []
     for _, nested in split(grouping, ("/",)):
         groups += [factor for _, factor in split(nested, (":",))]
@@ -45,8 +45,8 @@ def as_calls(tokens: Sequence[str]) -> list[str]:
             options += [",", BUNDLE, "=", "(", *bundle, ")"]
         for factors in columns:
             arguments = [token for each in (*factors, *groups) for token in (*each, ",")]
-            found += ["+", "s", "(", *arguments, *options, ")"]
-    return found[1:]
+            calls += ["+", "s", "(", *arguments, *options, ")"]
+    return calls[1:]
 
 
 def without_marks(tokens: Sequence[str]) -> Sequence[str]:

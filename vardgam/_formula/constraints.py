@@ -43,13 +43,13 @@ def read_constraints(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     try:
         # formulaic cannot read a sign that follows another operator.
         equations = _SIGNED.sub(r"\1 (0 \2 \3)", re.sub(pattern, rewritten, text))
-        found = LinearConstraints.from_spec(equations, list(used))
+        parsed = LinearConstraints.from_spec(equations, list(used))
     except VardError:
         raise
     except (FormulaicError, ArithmeticError, RuntimeError, TypeError, ValueError):
-        found = None
-    if found is None or not used or not len(found.constraint_values):
+        parsed = None
+    if parsed is None or not used or not len(parsed.constraint_values):
         raise VardError(f'{text!r} is not a list of linear equations, such as "a = b, 2 * c = 1".')
-    matrix = np.zeros((len(found.constraint_values), len(names)))
-    matrix[:, list(used.values())] = found.constraint_matrix
-    return matrix, np.asarray(found.constraint_values, dtype=float)
+    matrix = np.zeros((len(parsed.constraint_values), len(names)))
+    matrix[:, list(used.values())] = parsed.constraint_matrix
+    return matrix, np.asarray(parsed.constraint_values, dtype=float)

@@ -19,17 +19,17 @@ _ESCAPE = re.compile(r"""\\([\\'"abfnrtvxNuU]|[0-3][0-7]{2}|[0-7](?![0-7]{2}))?"
 
 def with_bracketed_negations(tokens: Sequence[str]) -> list[str]:
     """R's `!` takes in a whole comparison, where Python's `~` takes only the next value."""
-    found: list[str] = []
+    bracketed: list[str] = []
     pending = [0]  # how many negations are open, at each depth of brackets
     for token in tokens:
         closes = token in CLOSERS.values()
         if closes or token in _LOGICAL or token in _SEPARATORS:
-            found += [")"] * pending.pop()
+            bracketed += [")"] * pending.pop()
             pending += [] if closes else [0]
-        found += ["~", "("] if token == "!" else [token]
+        bracketed += ["~", "("] if token == "!" else [token]
         pending[-1] += token == "!"
         pending += [0] * (token in CLOSERS)
-    return found + [")"] * pending[0]
+    return bracketed + [")"] * pending[0]
 
 
 def literal(token: str) -> str:

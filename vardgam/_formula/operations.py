@@ -101,10 +101,10 @@ def _built(
     name: str, build: Callable[..., Node], nodes: list[Node], named: dict[str, Node]
 ) -> Node:
     try:
-        found = build(*nodes, **named)
+        node = build(*nodes, **named)
     except TypeError:
         names = ", ".join(build.__code__.co_varnames[: build.__code__.co_argcount])
         raise MisuseError(f"{name}() takes the arguments {names}") from None
-    if sum(1 for _ in walk(found)) > 4 * _limits.CHARACTERS_IN_A_TERM:
+    if sum(1 for _ in walk(node)) > 4 * _limits.CHARACTERS_IN_A_TERM:
         raise MisuseError("it nests too deeply. Compute it as a column of the data")
-    return found
+    return node

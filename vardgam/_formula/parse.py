@@ -48,25 +48,25 @@ def parse(
     response, trials = _response(sides[0], scope)
     summands = _signed_summands(sides[1])
     reader = _TermReader(scope, read_call)
-    found = {
+    specs_at = {
         position: reader.read(summand)
         for position, (_, summand) in enumerate(summands)
         if "." not in summand
     }
-    removed = [spec for at, each in found.items() if not summands[at][0] for spec in each]
-    if len(found) < len(summands):
-        explicit = [spec for each in found.values() for spec in each]
+    removed = [spec for at, each in specs_at.items() if not summands[at][0] for spec in each]
+    if len(specs_at) < len(summands):
+        explicit = [spec for each in specs_at.values() for spec in each]
         taken = {*reserved, *response.columns, *_main_columns(explicit)}
         reader.others = [name for name in scope.table.keys if name not in taken]
         for position in range(len(summands)):
-            if position not in found:
-                found[position] = reader.read(summands[position][1])
-    specs = _combine((adds, found[at]) for at, (adds, _) in enumerate(summands))
+            if position not in specs_at:
+                specs_at[position] = reader.read(summands[position][1])
+    specs = _combine((adds, specs_at[at]) for at, (adds, _) in enumerate(summands))
     if len(specs) > _limits.TERMS:
         raise _too_many(len(specs))
-    if len(found) == len(summands) and not reader.others:
+    if len(specs_at) == len(summands) and not reader.others:
         _require_present(
-            removed, (spec for at, each in found.items() if summands[at][0] for spec in each)
+            removed, (spec for at, each in specs_at.items() if summands[at][0] for spec in each)
         )
     for spec in specs:
         if not spec.is_offset and any(

@@ -51,10 +51,10 @@ class Scope:
     def find(self, dotted: str) -> Any:
         """The caller's object of that name, or None."""
         first, *rest = dotted.split(".")
-        found = self.caller.get(first, np if first in ("np", "numpy") else None)
+        value = self.caller.get(first, np if first in ("np", "numpy") else None)
         for part in rest:
-            found = None if part.startswith("_") else getattr(found, part, None)
-        return found
+            value = None if part.startswith("_") else getattr(value, part, None)
+        return value
 
 
 class Atom:
@@ -238,9 +238,9 @@ class Atom:
         if name == "Q" and len(nodes) == 1 and nodes[0][0] == "value":
             self.scope.table.key(str(nodes[0][1]))
             return "column", str(nodes[0][1])
-        found = self.scope.find(name)
+        function = self.scope.find(name)
         # With named arguments, a function that the caller can see knows them better.
-        if name == "I" or not (_is_own(found) or (keywords and callable(found))):
+        if name == "I" or not (_is_own(function) or (keywords and callable(function))):
             module, _, last = ("", "", name) if name in _DOTTED else name.rpartition(".")
             if module in ("", "np", "numpy", "math", "pd") or self.scope.find(module) is np:
                 count = len(nodes) - len(keywords)
@@ -248,10 +248,10 @@ class Atom:
                 last = "sample_var" if name == "var" else last
                 if (node := operations.function(last, nodes[:count], named)) is not None:
                     return node
-        if not callable(found):
+        if not callable(function):
             hint = _suggest(name, [*TERM_MAKERS, *NUMERIC])
             raise self.error(f"there is no function {name!r}.{hint}")
-        self.scope.functions[name] = found
+        self.scope.functions[name] = function
         return "user", name, keywords, *nodes
 
 

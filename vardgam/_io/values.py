@@ -97,8 +97,8 @@ def pool_sizes(value: Any) -> dict[str, int]:
         elif isinstance(value, dict):
             pending += value.values()
     sizes = dict.fromkeys(stretches, 0)
-    for pool, found in stretches.items():
-        for start, size in sorted(found):
+    for pool, spans in stretches.items():
+        for start, size in sorted(spans):
             require(start == sizes[pool], "an array")
             sizes[pool] += size
     return sizes

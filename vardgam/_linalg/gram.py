@@ -96,11 +96,11 @@ class _Rows(Gram):
     def _dense(self, columns: Integers) -> Floats:
         """The widest and the latest are kept: one set of columns meets many others in turn."""
         recent, key = self._recent, columns.tobytes()
-        if (found := recent.get(key)) is None:
-            found = (self._rows @ self._layout.matrix[:, columns]).toarray()
+        if (dense := recent.get(key)) is None:
+            dense = (self._rows @ self._layout.matrix[:, columns]).toarray()
         others = [(name, each) for name, each in recent.items() if name != key]
-        self._recent = dict([*sorted(others, key=lambda pair: -pair[1].size)[:1], (key, found)])
-        return found
+        self._recent = dict([*sorted(others, key=lambda pair: -pair[1].size)[:1], (key, dense)])
+        return dense
 
     @cached_property
     def _tail(self) -> sparse.csc_matrix:

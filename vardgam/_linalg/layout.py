@@ -190,12 +190,12 @@ class Layout:
 
     def entailed(self, chosen: Flags) -> Integers:
         """The blocks of indicators that cannot be left out beside the chosen ones."""
-        found = np.zeros(len(chosen), dtype=bool)
+        needed = np.zeros(len(chosen), dtype=bool)
         for curve in self.random_curves:
-            found[self.group == self.group[curve[0]]] = chosen[curve].any()
+            needed[self.group == self.group[curve[0]]] = chosen[curve].any()
         for blocks, has_intercept in self.correlated:
-            found[blocks[0]] = has_intercept and chosen[blocks].any()
-        return np.flatnonzero(found & ~chosen)
+            needed[blocks[0]] = has_intercept and chosen[blocks].any()
+        return np.flatnonzero(needed & ~chosen)
 
     @cached_property
     def size(self) -> Integers:
@@ -248,10 +248,10 @@ class Layout:
 
     def lines_of(self, chosen: Flags) -> Flags:
         """The blocks that are straight lines of the chosen curves."""
-        found = np.zeros(len(chosen), dtype=bool)
+        is_line = np.zeros(len(chosen), dtype=bool)
         for curve in np.flatnonzero(chosen & (self.companion > 0) & ~self.indicator):
-            found[curve - self.companion[curve] : curve] = True
-        return found & (self.companion == 0)
+            is_line[curve - self.companion[curve] : curve] = True
+        return is_line & (self.companion == 0)
 
     def total(self, per_column: Floats) -> Floats:
         """Sums within blocks."""

@@ -120,23 +120,23 @@ class CrossProducts:
         image = body @ self.half
         if count:
             image += tail @ self.tail
-        found = 2 * (image * body).sum(axis=-1) + tail**2 @ self.diagonal[width:]
+        squares = 2 * (image * body).sum(axis=-1) + tail**2 @ self.diagonal[width:]
         if self.links is not None:
             flat = tail.reshape(-1, count)
-            found += ((self.links @ flat.T).T * flat).sum(axis=1).reshape(found.shape)
-        return found
+            squares += ((self.links @ flat.T).T * flat).sum(axis=1).reshape(squares.shape)
+        return squares
 
     def rss(self, raw: Floats) -> Floats:
         return self.squares - 2 * raw @ self.score + self.norm(raw)
 
     def _times(self, raw: Floats) -> Floats:
         width, tail = len(self.half), slice(len(self.half), len(self.half) + len(self.tail))
-        found, body = np.zeros(len(raw)), raw[:width]
-        found[:width] = self.half @ body + body @ self.half + raw[tail] @ self.tail
-        found[tail] = self.tail @ body + self.diagonal[tail] * raw[tail]
+        product, body = np.zeros(len(raw)), raw[:width]
+        product[:width] = self.half @ body + body @ self.half + raw[tail] @ self.tail
+        product[tail] = self.tail @ body + self.diagonal[tail] * raw[tail]
         if self.links is not None:
-            found[tail] += self.links @ raw[tail]
-        return found
+            product[tail] += self.links @ raw[tail]
+        return product
 
     def residual_score(self, raw: Floats) -> Floats:
         """X'W(z - X @ raw), for every raw column."""

@@ -64,10 +64,10 @@ class RandomGram:
         effects, sizes = np.unique(self.effect, return_counts=True)
         for at in np.argsort(-sizes, kind="stable"):
             tried = inside | (self.effect == effects[at])
-            found = self._connected(tried)
-            room = float(np.sum(np.bincount(found[tried]).astype(float) ** 2))
+            joined = self._connected(tried)
+            room = float(np.sum(np.bincount(joined[tried]).astype(float) ** 2))
             if room <= len(self) * float(sizes[at]) / 2:
-                cell, inside = found, tried
+                cell, inside = joined, tried
         if (needed := _COPIES * 8.0 * len(self) * np.sum(~inside)) > _limits.memory():
             raise VardError(
                 f"Random effects that are crossed, with {np.sum(~inside):,} levels beside the "
@@ -123,11 +123,11 @@ class Cells:
             self.cross, self.loose_square = columns[self.inner], columns[self.loose].toarray()
 
     def _flat(self, links: Links) -> Floats:
-        found = np.zeros(self._pointer[-1])
+        entries = np.zeros(self._pointer[-1])
         if links is not None:
             own = links[self.inner][:, self.inner].tocoo()
-            found[self._origin[own.row] + own.col] = own.data
-        return found
+            entries[self._origin[own.row] + own.col] = own.data
+        return entries
 
     def inverse_root(self, ridge: Floats, ties: Links) -> tuple[sparse.csr_matrix, float]:
         """R, where R R' inverts the cells with their penalty; and their log determinant."""
@@ -154,8 +154,8 @@ def _inverse_roots(stack: Floats) -> Floats:
 
 def placed(matrix: sparse.csr_matrix, rows: Integers, height: int) -> sparse.csr_matrix:
     """A matrix of that height, whose `rows` are those of `matrix`, and whose others are 0."""
-    found = matrix.tocoo()
-    return sparse.csr_matrix((found.data, (rows[found.row], found.col)), (height, matrix.shape[1]))
+    coo = matrix.tocoo()
+    return sparse.csr_matrix((coo.data, (rows[coo.row], coo.col)), (height, matrix.shape[1]))
 
 
 def diagonal_root(variances: Floats) -> sparse.csr_matrix:

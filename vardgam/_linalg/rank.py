@@ -17,7 +17,7 @@ def independent(gram: Floats, squares: Floats) -> Flags:
     `gram` may be what is left once other columns are taken out. `squares` are the columns' sums
     of squares before that, which set the scale of the rounding error.
     """
-    found, left = np.zeros(len(gram), dtype=bool), np.flatnonzero(squares > 0)
+    is_independent, left = np.zeros(len(gram), dtype=bool), np.flatnonzero(squares > 0)
     root = np.sqrt(squares[left])
     matrix = gram[np.ix_(left, left)] / root / root[:, None]
     while (alive := matrix.diagonal() > _DETERMINED).any():
@@ -26,10 +26,10 @@ def independent(gram: Floats, squares: Floats) -> Flags:
         sound = failed - 1 if failed else len(left)
         weak = np.flatnonzero(lower.diagonal()[:sound] ** 2 <= _DETERMINED)
         sound = max(int(weak[0]) if len(weak) else sound, 1)
-        found[left[:sound]] = True
+        is_independent[left[:sound]] = True
         if sound + 1 >= len(left):
             break
         lower = lapack.dpotrf(matrix[:sound, :sound], lower=True)[0]
         part = lapack.dtrtrs(lower, matrix[:sound, sound + 1 :], lower=True)[0]
         left, matrix = left[sound + 1 :], matrix[sound + 1 :, sound + 1 :] - part.T @ part
-    return found
+    return is_independent

@@ -67,10 +67,10 @@ class Penalty(NamedTuple):
     ties: Links = None
 
     def times(self, matrix: Floats) -> Floats:
-        found = (self.ridge * matrix.T).T
+        product = (self.ridge * matrix.T).T
         if self.ties is not None:
-            found[-self.ties.shape[0] :] += self.ties @ matrix[-self.ties.shape[0] :]
-        return found
+            product[-self.ties.shape[0] :] += self.ties @ matrix[-self.ties.shape[0] :]
+        return product
 
 
 class Ridge(NamedTuple):
@@ -87,8 +87,8 @@ class Ridge(NamedTuple):
     log_det: float
 
     def inverse_times(self, matrix: Floats) -> Floats:
-        found = self.factor @ (self.factor.T @ matrix)
-        return found if self.local is None else found + self.local @ (self.local.T @ matrix)
+        product = self.factor @ (self.factor.T @ matrix)
+        return product if self.local is None else product + self.local @ (self.local.T @ matrix)
 
     def inverse_at(self, rows: Integers, columns: Integers) -> Floats:
         """Entries of the inverse, for pairs of the tail's columns."""
@@ -151,9 +151,9 @@ class _Eliminated:
         if self._loose_half.nnz:  # several times faster than scipy's product
             loose = np.ascontiguousarray(dense[self._body :])
             image += Map.of_rows(self._loose_half).transposed_times(loose)
-        found = self.local @ -image
-        found[self._dense] = dense
-        return found
+        coef = self.local @ -image
+        coef[self._dense] = dense
+        return coef
 
     def own(self, score: Floats) -> Floats | float:
         """The solution of the cells alone."""
@@ -215,13 +215,13 @@ def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:
     variance = np.einsum("ij,ij->i", factor, factor)
     if left.local is not None:
         variance += row_squares(left.local)
-    found = Ridge(mean, factor, left.local, 1 - ridge * variance, log_det)
+    solution = Ridge(mean, factor, left.local, 1 - ridge * variance, log_det)
     if ties is not None:
         pairs, body = ties.tocoo(), len(normal.gram)
-        shared = pairs.data * found.inverse_at(body + pairs.row, body + pairs.col)
-        found.edf[body:] -= np.bincount(pairs.row, shared, len(normal.random))
-        return found  # a correlated column's share can be below 0
-    return found._replace(edf=np.maximum(found.edf, 0.0))
+        shared = pairs.data * solution.inverse_at(body + pairs.row, body + pairs.col)
+        solution.edf[body:] -= np.bincount(pairs.row, shared, len(normal.random))
+        return solution  # a correlated column's share can be below 0
+    return solution._replace(edf=np.maximum(solution.edf, 0.0))
 
 
 def inverse_root(gram: Floats, ridge: Floats) -> Floats:

@@ -88,14 +88,14 @@ class Summary(statsmodels_summary.Summary):
 
         An averaged posterior adds "inclusion".
         """
-        found = {
+        frames = {
             "fit": pd.DataFrame({"value": pd.Series(_fit_numbers(self._overview), dtype=float)}),
             "terms": self._overview.terms.copy(),
             "coefficients": self._overview.coefficients.copy(),
         }
         if (inclusion := self._overview.inclusion) is not None:
-            found["inclusion"] = inclusion.copy()
-        return found
+            frames["inclusion"] = inclusion.copy()
+        return frames
 
     def _render(
         self, paragraph: Callable[[str], str], table: Callable[[SimpleTable], str]
@@ -178,15 +178,16 @@ def _selection(overview: Overview) -> list[str]:
 
 def _dropped_tests(p_values: pd.Series, alpha: float) -> list[str]:
     """Dropped terms that may have an effect all the same, and those that have no test."""
-    sentences, found = [], p_values[p_values < alpha].sort_values(kind="stable")
-    if len(found):
+    sentences, significant = [], p_values[p_values < alpha].sort_values(kind="stable")
+    if len(significant):
         named = [
-            f"{label} (p = {wording.p_value(p)})".replace("= <", "< ") for label, p in found.items()
+            f"{label} (p = {wording.p_value(p)})".replace("= <", "< ")
+            for label, p in significant.items()
         ]
         chance = f", where chance alone would give about {alpha * len(p_values):.2g}"
         sentences.append(
             f"Dropped, but significant at {wording.percent(alpha)} "
-            f"({len(found):,}{chance if alpha * len(p_values) >= 0.5 else ''}): "
+            f"({len(significant):,}{chance if alpha * len(p_values) >= 0.5 else ''}): "
             f"{wording.brief_list(named)}"
         )
     if untested := list(p_values.index[p_values.isna()]):
@@ -279,10 +280,10 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
 
 
 def _variance_table(overview: Overview) -> SummaryTable:
-    found = overview.variances.dropna(subset="sd").dropna(axis=1, how="all")
+    components = overview.variances.dropna(subset="sd").dropna(axis=1, how="all")
     rows = [
         [label, wording.number(sd), *map(wording.decimals, corr)]
-        for label, sd, *corr in found.itertuples(name=None)
+        for label, sd, *corr in components.itertuples(name=None)
     ]
     headers, records = ["", "SD", "corr"][: len(rows[0])], _records("component", overview.variances)
     return SummaryTable("Variance components", headers, rows, "lrr"[: len(headers)], records)

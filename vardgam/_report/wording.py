@@ -53,8 +53,8 @@ def shorten(text: object, most: int) -> str:
     line = one_line(text)
     if len(line) <= most:
         return line
-    tail = (most - 3) // 2
-    return f"{line[: most - 3 - tail]}...{line[len(line) - tail :]}"
+    ending = (most - 3) // 2
+    return f"{line[: most - 3 - ending]}...{line[len(line) - ending :]}"
 
 
 def brief_list(names: Sequence[object], room: int = 280) -> str:

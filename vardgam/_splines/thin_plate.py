@@ -51,14 +51,14 @@ class ThinPlate:
         return ThinPlate(self.centre, self.span, self.knots, _bends(self.knots, columns - PLANE))
 
     def columns(self, points: Floats) -> Floats:
-        found = np.ones((len(points), self.size))
-        found[:, 1:PLANE] = scaled = (points - self.centre) / self.span
+        basis = np.ones((len(points), self.size))
+        basis[:, 1:PLANE] = scaled = (points - self.centre) / self.span
         step = _CELLS_AT_ONCE // len(self.knots)
         for top in range(0, len(points), step):
-            found[top : top + step, PLANE:] = (
+            basis[top : top + step, PLANE:] = (
                 _radial(scaled[top : top + step], self.knots) @ self.transform
             )
-        return found
+        return basis
 
 
 def _radial(points: Floats, knots: Floats) -> Floats:

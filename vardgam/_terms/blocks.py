@@ -68,7 +68,7 @@ def _parts(
         own = slice(place.level * columns, (place.level + 1) * columns)
         return whole(place.component)[own, own]
 
-    found = {
+    position = {
         term: (at, lane)
         for at, terms in enumerate(plan.placement)
         for lane, term in enumerate(terms)
@@ -81,7 +81,7 @@ def _parts(
     }
     parts, places = [], []
     for term in plan.terms:
-        at, lane = found[term]
+        at, lane = position[term]
         for level in range(max(term.by_levels, 1)):
             places.append(place := _Place(at, level))
             parts.append(
@@ -95,10 +95,10 @@ def _block_specs(parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
     by_kind: dict[Any, list[int]] = defaultdict(list)
     for at, part in enumerate(parts):
         by_kind[part.term.kind].append(at)
-    found: dict[int, list[BlockSpec]] = {}
+    specs: dict[int, list[BlockSpec]] = {}
     for kind, own in by_kind.items():
-        found.update(zip(own, kind.all_blocks([parts[at] for at in own]), strict=True))
-    return [found[at] for at in range(len(parts))]
+        specs.update(zip(own, kind.all_blocks([parts[at] for at in own]), strict=True))
+    return [specs[at] for at in range(len(parts))]
 
 
 def _with_by(spec: BlockSpec, component: TermKind, means: Floats) -> BlockSpec:

@@ -71,10 +71,10 @@ class Design:
     @cached_property
     def bundles(self) -> list[list[Term]]:
         """The sets of correlated terms."""
-        found = defaultdict(list)
+        members = defaultdict(list)
         for term in (self.terms[at] for at in self._order if self.groups.random):
-            found[self.components[term.component].bundle].append(term)
-        return [terms for bundle, terms in found.items() if bundle]
+            members[self.components[term.component].bundle].append(term)
+        return [terms for bundle, terms in members.items() if bundle]
 
     def _correlated(self, terms: list[Term]) -> Correlated:
         has_intercept = not self.components[terms[0].component].multipliers
@@ -112,9 +112,9 @@ class Design:
             np.array([False, *(each.required for each in blocks)]),
             self._steps,
             {
-                at: found._replace(matrix=self._on_columns(term, found.matrix))
+                at: constraints._replace(matrix=self._on_columns(term, constraints.matrix))
                 for at, term in enumerate(self.terms)
-                if (found := self.components[term.component].constraints(term.part))
+                if (constraints := self.components[term.component].constraints(term.part))
             },
         )
 
@@ -128,11 +128,11 @@ class Design:
     def _on_columns(self, term: Term, matrix: Floats) -> Floats:
         """Combinations of the raw coefficients of a term's level, as those of its own."""
         start = term.part * matrix.shape[1] if self.components[term.component].by_levels else 0
-        found = [matrix[:, :0]]
+        parts = [matrix[:, :0]]
         for first, transform, *_ in (each.block for each in term.blocks):
             assert transform is not None
-            found.append(matrix[:, first - start :][:, : len(transform)] @ transform)
-        return np.hstack(found)
+            parts.append(matrix[:, first - start :][:, : len(transform)] @ transform)
+        return np.hstack(parts)
 
     def _margins(self) -> tuple[tuple[int, ...], ...]:
         """Variables that are made from the same columns count as one: s(log(x)) and x:g."""
@@ -176,13 +176,13 @@ class Design:
 
     def rows_of(self, term: Term, values: Values) -> Flags | None:
         """The rows in a term's level of `by` that have its arguments. None if those are all."""
-        component, found = self.components[term.component], None
+        component, mask = self.components[term.component], None
         if component.by is not None and component.by_levels:
-            found = values[component.by] == term.part
+            mask = values[component.by] == term.part
         for at in term.arguments if component.usual else ():
             if (gaps := np.isnan(values[at])).any():
-                found = ~gaps if found is None else found & ~gaps
-        return found
+                mask = ~gaps if mask is None else mask & ~gaps
+        return mask
 
     @cached_property
     def takes_gaps(self) -> bool:
@@ -230,17 +230,17 @@ class Design:
 
     def by_terms(self, label: object) -> list[Term]:
         """The terms, one for each level, of a label such as "s(x):g" or "s(x, by=g)"."""
-        found: dict[int, list[Term]] = defaultdict(list)
+        sets: dict[int, list[Term]] = defaultdict(list)
         for term in self.terms:
             if self.components[term.component].by_levels and len(term.arguments) == 1:
-                found[term.component].append(term)
+                sets[term.component].append(term)
         spellings = []
-        for component, (first, *_) in found.items():
+        for component, (first, *_) in sets.items():
             by = self.variables[self.components[component].by or 0]
             whole = first.label.removesuffix(f"[{by.levels[0]}]")
             alone = whole.removesuffix(f"):{by.expression.text}")
             spellings.append((whole, f"{alone}, by={by.expression.text})", f"{alone})"))
-        return list(found.values())[find_label(label, spellings, "term with a factor as by named")]
+        return list(sets.values())[find_label(label, spellings, "term with a factor as by named")]
 
     def _spellings(self, term: Term) -> tuple[str, ...]:
         if len(term.arguments) != 1:

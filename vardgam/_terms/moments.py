@@ -54,10 +54,10 @@ class Moments:
         if component + 1 < self.groups.fixed:
             return (raw @ self.gram(component) * raw).sum(axis=1) / self.sums[0]
         own = slice(*self.groups.raw[component + 1 : component + 3] - self.groups.fixed_width)
-        found = raw**2 @ self.random_squares[own]
+        squares = raw**2 @ self.random_squares[own]
         if self.random_links is not None:
-            found += ((self.random_links[own, own] @ raw.T).T * raw).sum(axis=1)
-        return found / self.sums[0]
+            squares += ((self.random_links[own, own] @ raw.T).T * raw).sum(axis=1)
+        return squares / self.sums[0]
 
     def means(self, component: int) -> Floats:
         low, high = self.groups.raw[component + 1 : component + 3]

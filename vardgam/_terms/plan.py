@@ -51,12 +51,12 @@ class TermPlan:
         if not select:
             self.terms = [replace(term, unpenalised=True, whole=True) for term in self.terms]
 
-    def revised(self, specs: Sequence[TermSpec], found: Sequence[TermSpec]) -> TermPlan:
-        """With `specs` in the place of its terms' own, and then `found`, which nothing keeps."""
+    def revised(self, specs: Sequence[TermSpec], added: Sequence[TermSpec]) -> TermPlan:
+        """With `specs` in the place of its terms' own, and then `added`, which nothing keeps."""
         variables = self.terms[0].variables
         plan = TermPlan((), variables, self._position, ())
         plan.terms = [replace(t, spec=spec) for t, spec in zip(self.terms, specs, strict=True)]
-        plan.terms += [_resolve(spec, variables, self._position) for spec in found]
+        plan.terms += [_resolve(spec, variables, self._position) for spec in added]
         return plan
 
     def _distinct(self, terms: Sequence[ResolvedTerm]) -> list[ResolvedTerm]:
@@ -130,13 +130,13 @@ class TermPlan:
 
         With `gaps`, rows may lack a predictor.
         """
-        found = []
+        components = []
         for terms in self.placement:
             component = terms[0].kind.join([self._learn(term, scan, gaps) for term in terms])
             if gaps:
                 component = replace(component, usual=_usual_values(terms, scan.sample.values))
-            found.append(component)
-        return found
+            components.append(component)
+        return components
 
     def _learn(self, term: ResolvedTerm, scan: ResponseScan, gaps: bool) -> TermKind:
         sample: Values = scan.sample.values
@@ -147,8 +147,8 @@ class TermPlan:
                 raise VardError(f"{term.label} is missing in all rows, or nearly. Take it out.")
             sample, y = Run(sample, known), y[known]
         if term.spec.knots:
-            found = (without_codes(term.variables[x], sample[x], y) for x in term.numbers)
-            term = replace(term, ordinary=tuple(found))
+            ranges = (without_codes(term.variables[x], sample[x], y) for x in term.numbers)
+            term = replace(term, ordinary=tuple(ranges))
         component = term.kind.learn(term, sample, self.notes)
         if term.by is None:
             return component
@@ -196,32 +196,32 @@ def variable_key(variable: VariableSpec) -> tuple[Any, ...]:
 def _resolve(
     spec: TermSpec, variables: Sequence[Variable], position: Mapping[Any, int]
 ) -> ResolvedTerm:
-    found = [position[variable_key(each)] for each in spec.variables]
+    positions = [position[variable_key(each)] for each in spec.variables]
     by = position[variable_key(spec.by)] if spec.by else None
     expression, role = spec.variables[0]
-    first = variables[found[0]]
-    if spec.implied and role == "either" and len(found) == 1 and not _is_measured(first):
+    first = variables[positions[0]]
+    if spec.implied and role == "either" and len(positions) == 1 and not _is_measured(first):
         spec, by = bare_term(expression), None  # s(.) takes in factors and flags as they are
     if by is not None and variables[by].kind == "date":
         raise VardError(f"by= in {spec.label} must be numbers or levels, not dates.")
-    factors = tuple(each for each in found if variables[each].has_levels)
-    numbers = tuple(each for each in found if each not in factors)
+    factors = tuple(each for each in positions if variables[each].has_levels)
+    numbers = tuple(each for each in positions if each not in factors)
     kind = spec.kind or kind_of_product(bool(factors))
-    return ResolvedTerm(spec, kind, variables, numbers, factors, by, tuple(found))
+    return ResolvedTerm(spec, kind, variables, numbers, factors, by, tuple(positions))
 
 
 def _usual_values(terms: Sequence[ResolvedTerm], sample: Values) -> tuple[tuple[int, float], ...]:
     """The mean of each number, and each factor's commonest level. A group needs none."""
-    found = {}
+    usual = {}
     for term in terms:
         for at in (*term.positions, *([] if term.by is None else [term.by])):
             variable, values = term.variables[at], sample[at]
             if variable.kind == "level":
-                found[at] = float(np.bincount(values).argmax())
+                usual[at] = float(np.bincount(values).argmax())
             elif variable.kind != "group":
                 known = values[~np.isnan(values)]
-                found[at] = float(known.mean()) if len(known) else variable.low
-    return tuple(found.items())
+                usual[at] = float(known.mean()) if len(known) else variable.low
+    return tuple(usual.items())
 
 
 def _is_measured(variable: Variable) -> bool:

@@ -56,14 +56,14 @@ def filled(component: TermKind, values: Values) -> tuple[Values, Flags | None]:
 
     A number is missing as NaN. A level that the fit never saw missing has the code -1.
     """
-    found, lacking = Run(values, slice(None)), None
+    imputed, lacking = Run(values, slice(None)), None
     for at, usual in component.usual:
         own = values[at]
         if (gaps := np.isnan(own) if own.dtype.kind == "f" else own < 0).any():
-            found[at] = np.where(gaps, usual, own).astype(own.dtype)
+            imputed[at] = np.where(gaps, usual, own).astype(own.dtype)
             if at != component.by:
                 lacking = gaps if lacking is None else lacking | gaps
-    return found if found else values, lacking
+    return imputed if imputed else values, lacking
 
 
 def _fill(component: TermKind, values: Values, out: Slots, derivative: int) -> None:

@@ -66,8 +66,8 @@ class ResolvedTerm:
 
     def key_of(self, positions: Iterable[int]) -> frozenset[Any]:
         """Equal for two sets of variables that give the same values."""
-        found = (self.variables[each] for each in positions)
-        return frozenset((each.expression.node, each.has_levels) for each in found)
+        variables = (self.variables[each] for each in positions)
+        return frozenset((each.expression.node, each.has_levels) for each in variables)
 
     def largest_product(self, numbers: Sequence[int]) -> float:
         """The most that a product of variables can be."""

@@ -34,8 +34,8 @@ def read_call(call: Call) -> list[TermSpec] | None:
     for kind in KINDS:
         if specs := kind.read(call):
             return specs
-    found = call.atom.scope.find(call.name)
-    return found.read(call) if isinstance(found, type) and issubclass(found, TermKind) else None
+    custom = call.atom.scope.find(call.name)
+    return custom.read(call) if isinstance(custom, type) and issubclass(custom, TermKind) else None
 
 
 def interaction(left: ResolvedTerm, right: ResolvedTerm, knots: int) -> TermSpec:

@@ -72,7 +72,7 @@ def _factor_places(term: ResolvedTerm) -> list[int]:
 
 def _references(term: ResolvedTerm) -> list[int]:
     """Each factor's reference level."""
-    found = []
+    codes = []
     for at, factor in zip(_factor_places(term), term.factors, strict=True):
         levels, named = term.variables[factor].levels, term.spec.references[at]
         if named is not None and named not in levels:
@@ -80,8 +80,8 @@ def _references(term: ResolvedTerm) -> list[int]:
                 f"The reference level {named!r} of {term.label} is not among its "
                 f"levels: {_listing(levels, 10)}."
             )
-        found.append(0 if named is None else levels.index(named))
-    return found
+        codes.append(0 if named is None else levels.index(named))
+    return codes
 
 
 def _name(term: ResolvedTerm, codes: Sequence[int]) -> str:

@@ -137,8 +137,8 @@ class Smooth(TermKind):
     def within_levels(self, ranges: Sequence[LevelRanges], sample: Values) -> Smooth:
         if self.splines.cyclic or self.by is None:
             return self
-        found = LevelSplines.of(self.splines, ranges[0], sample[self.variable], sample[self.by])
-        return replace(self, per_level=found)
+        per_level = LevelSplines.of(self.splines, ranges[0], sample[self.variable], sample[self.by])
+        return replace(self, per_level=per_level)
 
     def _splines_of(self, level: int) -> BSplines:
         return (self.per_level and self.per_level.own[level]) or self.splines
@@ -151,19 +151,19 @@ class Smooth(TermKind):
     @classmethod
     def all_blocks(cls, parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
         """Natural splines with equally many knots are standardised in one stack."""
-        found, stacks = {}, defaultdict(list)
+        specs, stacks = {}, defaultdict(list)
         for at, part in enumerate(parts):
             smooth, gram = part.component, part.gram()
             if smooth.splines.cyclic:
-                found[at] = smooth._cyclic_blocks(gram)
+                specs[at] = smooth._cyclic_blocks(gram)
             else:
                 stacks[len(gram)].append((at, smooth._splines_of(part.level).knots, gram.copy()))
         for stack in stacks.values():
             own, knots, grams = zip(*stack, strict=True)
             lines, curves = standardise.natural(np.array(knots), np.array(grams))
             for at, gram, line, curve in zip(own, grams, lines, curves, strict=True):
-                found[at] = parts[at].component._natural_blocks(parts[at].level, gram, line, curve)
-        return [found[at] for at in range(len(parts))]
+                specs[at] = parts[at].component._natural_blocks(parts[at].level, gram, line, curve)
+        return [specs[at] for at in range(len(parts))]
 
     def _cyclic_blocks(self, gram: Floats) -> list[BlockSpec]:
         curve = standardise.cyclic(self.splines.knots, gram)

@@ -67,7 +67,7 @@ class LevelSplines:
             for level in np.flatnonzero(np.diff(ends)):
                 if (splines := self.own[level]) is not None:
                     rows = order[ends[level] : ends[level + 1]]
-                    found = start[rows], value[rows]
-                    splines.fill(x[rows], first, *found, derivative)
-                    start[rows], value[rows] = found
+                    slot = start[rows], value[rows]
+                    splines.fill(x[rows], first, *slot, derivative)
+                    start[rows], value[rows] = slot
         return start, value
