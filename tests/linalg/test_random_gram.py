@@ -1,4 +1,4 @@
-"""Tails of slopes, and of nested and crossed effects, against dense algebra."""
+"""Random slopes, and nested and crossed effects, against dense algebra."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ RNG = np.random.default_rng(0)
 X, Y, WEIGHT = RNG.normal(size=ROWS), RNG.normal(size=ROWS), RNG.uniform(0.5, 2, ROWS)
 G, H, ONE = np.arange(ROWS) % 12, RNG.integers(5, size=ROWS), np.ones(ROWS)
 # Each effect's levels and values, and how many columns cannot be eliminated cell by cell.
-TAILS = {
+CASES = {
     "slope": ([(G, X)], 0),
     "intercept and slope": ([(G, ONE), (G, X)], 0),
     "nested": ([(G, ONE), (np.arange(ROWS) % 24, ONE)], 0),
@@ -50,12 +50,12 @@ def check(found, design, penalty):
 
 
 @pytest.mark.parametrize("form", ["products", "columns"])
-@pytest.mark.parametrize("tail", TAILS)
-def test_a_tail(tail, form):
-    layout, working, design = problem(TAILS[tail][0], form)
+@pytest.mark.parametrize("case", CASES)
+def test_random_columns(case, form):
+    layout, working, design = problem(CASES[case][0], form)
     ridge, normal = np.r_[0, np.full(layout.width - 1, 0.7)], working.normal(layout, layout.index)
     check(found := solve_ridge(normal, ridge), design, np.diag(ridge))
-    assert len(normal.random.cells.loose) == TAILS[tail][1]
+    assert len(normal.random.cells.loose) == CASES[case][1]
     np.testing.assert_allclose(ridge_mean(normal, ridge), found.mean)
     np.testing.assert_allclose(working.prepare(layout).storage.gram, WEIGHT @ design**2)
     residual, raw = Y - design @ found.mean, layout.raw(found.mean)
@@ -64,9 +64,9 @@ def test_a_tail(tail, form):
     np.testing.assert_allclose(score, design.T @ (WEIGHT * residual), atol=1e-10)
 
 
-@pytest.mark.parametrize("tail", ["intercept and slope", "crossed"])
-def test_a_prior_that_ties_two_effects(tail):
-    effects = TAILS[tail][0]
+@pytest.mark.parametrize("case", ["intercept and slope", "crossed"])
+def test_a_prior_that_ties_two_effects(case):
+    effects = CASES[case][0]
     pair = Correlated(np.arange(len(effects) - 1, len(effects) + 1), True)
     layout, working, design = problem(effects, "products", [pair])
     ridge = np.r_[0, np.full(layout.width - 1, 0.7)]

@@ -19,32 +19,32 @@ _CELLS_AT_ONCE = 4_000_000
 
 
 class Gram(ABC):
-    """The methods take columns before the tail."""
+    """Parts of a Gram matrix, on demand. `block` and `random_block` take fixed columns only."""
 
     @abstractmethod
     def block(self, left: Integers, right: Integers) -> Floats: ...
 
     @abstractmethod
     def random_block(self, columns: Integers) -> Floats:
-        """Their products with the tail's columns, as (tail, columns)."""
+        """The products of `columns` with the random columns, as (random columns, columns)."""
 
     @property
     @abstractmethod
     def random_square(self) -> sparse.spmatrix: ...
 
     def normal(self, layout: Layout, columns: Integers) -> Normal:
-        """Normal equations of ascending columns, the tail's too, with scores of 0."""
-        body, tail = np.split(columns, [np.searchsorted(columns, layout.fixed_columns)])
+        """Normal equations of ascending columns, fixed or random, with scores of 0."""
+        fixed, random = np.split(columns, [np.searchsorted(columns, layout.fixed_columns)])
         own, gram = (
-            tail - layout.fixed_columns,
-            layout.random_gram(tail, np.zeros(layout.groups.random_width), None),
+            random - layout.fixed_columns,
+            layout.random_gram(random, np.zeros(layout.groups.random_width), None),
         )
-        if len(tail):
+        if len(random):
             square = self.random_square[own][:, own]
             links = (square - sparse.diags(square.diagonal())).tocsr()
             gram = replace(gram, diagonal=square.diagonal(), links=links if links.nnz else None)
         return Normal(
-            self.block(body, body), self.random_block(body)[own], gram, np.zeros(len(columns))
+            self.block(fixed, fixed), self.random_block(fixed)[own], gram, np.zeros(len(columns))
         )
 
 
@@ -58,7 +58,7 @@ def gram_of(layout: Layout, working: LeastSquares) -> Gram:
 
 def gram_of_rows(layout: Layout, rows: sparse.csr_matrix) -> Gram:
     """The unweighted Gram matrix of sparse rows of raw columns."""
-    count, body = rows.shape[0], layout.index[: layout.fixed_columns]
+    count, fixed = rows.shape[0], layout.index[: layout.fixed_columns]
     if count <= layout.fixed_columns:
         return _Rows(layout, rows, np.ones(count))
     square, cross = (
@@ -68,24 +68,24 @@ def gram_of_rows(layout: Layout, rows: sparse.csr_matrix) -> Gram:
     step = max(_CELLS_AT_ONCE // layout.fixed_columns, 1)
     for top in range(0, count, step):
         part = _Rows(layout, rows[top : top + step], np.ones(min(step, count - top)))
-        square += part.block(body, body)
-        cross += part.random_block(body)
+        square += part.block(fixed, fixed)
+        cross += part.random_block(fixed)
     return _Square(square, cross, _Rows(layout, rows, np.ones(count)).random_square)
 
 
 class _Square(Gram):
-    def __init__(self, body: Floats, cross: Floats, tail: sparse.spmatrix) -> None:
-        self._body, self._cross, self._tail = body, cross, tail
+    def __init__(self, fixed_square: Floats, cross: Floats, random_square: sparse.spmatrix) -> None:
+        self._fixed, self._cross, self._random = fixed_square, cross, random_square
 
     def block(self, left: Integers, right: Integers) -> Floats:
-        return self._body[np.ix_(left, right)]
+        return self._fixed[np.ix_(left, right)]
 
     def random_block(self, columns: Integers) -> Floats:
         return self._cross[:, columns]
 
     @property
     def random_square(self) -> sparse.spmatrix:
-        return self._tail
+        return self._random
 
 
 class _Rows(Gram):
@@ -103,7 +103,7 @@ class _Rows(Gram):
         return dense
 
     @cached_property
-    def _tail(self) -> sparse.csc_matrix:
+    def _random(self) -> sparse.csc_matrix:
         return self._rows @ self._layout.matrix[:, self._layout.fixed_columns :]
 
     def block(self, left: Integers, right: Integers) -> Floats:
@@ -112,8 +112,8 @@ class _Rows(Gram):
     def random_block(self, columns: Integers) -> Floats:
         if not self._layout.groups.random_width:
             return np.empty((0, len(columns)))
-        return self._tail.T @ (self._dense(columns) * self._weight[:, None])
+        return self._random.T @ (self._dense(columns) * self._weight[:, None])
 
     @cached_property
     def random_square(self) -> sparse.spmatrix:
-        return (self._tail.T @ sparse.diags(self._weight) @ self._tail).tocsr()
+        return (self._random.T @ sparse.diags(self._weight) @ self._random).tocsr()

@@ -158,19 +158,19 @@ class Layout:
 
     @cached_property
     def fixed_columns(self) -> int:
-        """The number of columns before the tail."""
+        """The number of fixed columns. The random effects' columns follow them."""
         return int(self.size[~self.indicator].sum())
 
     @cached_property
     def random_raw(self) -> Integers:
-        """The raw column of each of the tail's columns, counted from the tail's first."""
+        """The raw column of each random column, counted from the first random one."""
         return (
             self.basis.row[self.basis.pointer[self.fixed_columns : -1] + 1]
             - self.groups.fixed_width
         )
 
     def random_gram(self, columns: Integers, squares: Floats, links: Links) -> RandomGram:
-        """For some of the tail's columns, from `Rows.random_square`."""
+        """The Gram matrix of some random columns, from `Rows.random_square`."""
         if not len(columns):
             return NO_RANDOM
         leader = np.searchsorted(self.group, self.group)
@@ -224,7 +224,7 @@ class Layout:
 
     @cached_property
     def _triangle(self) -> tuple[Integers, Integers]:
-        """For each column before the tail: its group's first raw column, and where the columns
+        """For each fixed column: where its group's raw columns begin, and where the columns
         of that group and all earlier ones end."""
         group = self.group[self.owner[: self.fixed_columns]]
         end = np.zeros(self.groups.fixed, dtype=np.int64)
@@ -232,7 +232,7 @@ class Layout:
         return self.groups.raw[group], np.maximum.accumulate(end)[group]
 
     def centred_gram(self, basis: Map, half: Floats, weight_sum: float) -> Floats:
-        """B'(H + H')B before the tail, for a `basis` B whose columns are centred under H.
+        """B'(H + H')B over the fixed columns, for a `basis` B whose columns are centred under H.
 
         H must be 0 below the groups' own squares, as `Rows.products` leaves it.
         """

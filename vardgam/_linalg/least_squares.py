@@ -40,8 +40,8 @@ class RotatedProblem(NamedTuple):
 
     def normal(self) -> Normal:
         """The normal equations of all columns."""
-        cross, body = self.cross, len(self.cross)
-        return Normal(cross[:, :body], cross[:, body:].T, self.random, self.target)
+        cross, fixed = self.cross, len(self.cross)
+        return Normal(cross[:, :fixed], cross[:, fixed:].T, self.random, self.target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +50,9 @@ class CrossProducts:
 
     Attributes
     ----------
-    half : (body width, body width)
-        X'WX = half + half', before the tail.
-    tail : (tail, body width)
+    half : (fixed width, fixed width)
+        X'WX = half + half', over the fixed raw columns.
+    random_cross : (random width, fixed width)
     score, sums, diagonal : (raw columns,)
         X'Wz, X'w and the diagonal of X'WX.
     magnitude : (raw columns,)
@@ -60,11 +60,11 @@ class CrossProducts:
     squares, count
         z'Wz, and the number of rows.
     links
-        X'WX among the tail's raw columns, off its diagonal.
+        X'WX among the random raw columns, off its diagonal.
     """
 
     half: Floats
-    tail: Floats
+    random_cross: Floats
     score: Floats
     sums: Floats
     diagonal: Floats
@@ -75,12 +75,12 @@ class CrossProducts:
 
     @classmethod
     def of(cls, rows: Rows, weight: Floats, response: Floats, chosen: Integers) -> CrossProducts:
-        half, tail, score = rows.products(weight, response, chosen)
+        half, random_cross, score = rows.products(weight, response, chosen)
         random_squares, links = rows.random_square(weight, chosen)
-        sums = np.concatenate([half[0] + half[:, 0], tail[:, 0]])
+        sums = np.concatenate([half[0] + half[:, 0], random_cross[:, 0]])
         diagonal = np.concatenate([2 * half.diagonal(), random_squares])
         squares = float(weight[chosen] @ response[chosen] ** 2)
-        return cls(half, tail, score, sums, diagonal, diagonal, squares, len(chosen), links)
+        return cls(half, random_cross, score, sums, diagonal, diagonal, squares, len(chosen), links)
 
     def __add__(self, other: CrossProducts) -> CrossProducts:
         return CrossProducts.total([self, other])
@@ -99,7 +99,7 @@ class CrossProducts:
         """The products of the other rows. They take over the memory of `part`."""
         return CrossProducts(
             np.subtract(self.half, part.half, out=part.half),
-            self.tail - part.tail,
+            self.random_cross - part.random_cross,
             self.score - part.score,
             self.sums - part.sums,
             self.diagonal - part.diagonal,
@@ -115,14 +115,14 @@ class CrossProducts:
 
     def norm(self, raw: Floats) -> Floats:
         """The weighted sum of squares of X @ raw, for one vector or for each row of a matrix."""
-        width, count = len(self.half), len(self.tail)
-        body, tail = raw[..., :width], raw[..., width : width + count]
-        image = body @ self.half
+        width, count = len(self.half), len(self.random_cross)
+        fixed, random = raw[..., :width], raw[..., width : width + count]
+        image = fixed @ self.half
         if count:
-            image += tail @ self.tail
-        squares = 2 * (image * body).sum(axis=-1) + tail**2 @ self.diagonal[width:]
+            image += random @ self.random_cross
+        squares = 2 * (image * fixed).sum(axis=-1) + random**2 @ self.diagonal[width:]
         if self.links is not None:
-            flat = tail.reshape(-1, count)
+            flat = random.reshape(-1, count)
             squares += ((self.links @ flat.T).T * flat).sum(axis=1).reshape(squares.shape)
         return squares
 
@@ -130,12 +130,13 @@ class CrossProducts:
         return self.squares - 2 * raw @ self.score + self.norm(raw)
 
     def _times(self, raw: Floats) -> Floats:
-        width, tail = len(self.half), slice(len(self.half), len(self.half) + len(self.tail))
-        product, body = np.zeros(len(raw)), raw[:width]
-        product[:width] = self.half @ body + body @ self.half + raw[tail] @ self.tail
-        product[tail] = self.tail @ body + self.diagonal[tail] * raw[tail]
+        width = len(self.half)
+        random = slice(width, width + len(self.random_cross))
+        product, fixed = np.zeros(len(raw)), raw[:width]
+        product[:width] = self.half @ fixed + fixed @ self.half + raw[random] @ self.random_cross
+        product[random] = self.random_cross @ fixed + self.diagonal[random] * raw[random]
         if self.links is not None:
-            product[tail] += self.links @ raw[tail]
+            product[random] += self.links @ raw[random]
         return product
 
     def residual_score(self, raw: Floats) -> Floats:
@@ -153,29 +154,29 @@ class CrossProducts:
         rotated = rotate(
             layout, self.half.reshape(-1), at, stride, self.sums, self.diagonal, self.magnitude
         )
-        basis, body = rotated.basis, layout.fixed_columns
+        basis, fixed = rotated.basis, layout.fixed_columns
         cross = layout.centred_gram(basis, self.half, self.weight_sum)
-        tail = layout.random_gram(layout.index[body:], self.diagonal[width:], self.links)
+        random = layout.random_gram(layout.index[fixed:], self.diagonal[width:], self.links)
         storage: Storage = Square(layout.column, rotated.gram, layout.index, cross)
-        if len(tail):
-            own = np.ascontiguousarray(self.tail[layout.random_raw].T)
-            cross = np.hstack([cross, basis.transposed_times(own, body)])
-            links = _NO_LINKS if tail.links is None else Map.of_rows(tail.links)
+        if len(random):
+            own = np.ascontiguousarray(self.random_cross[layout.random_raw].T)
+            cross = np.hstack([cross, basis.transposed_times(own, fixed)])
+            links = _NO_LINKS if random.links is None else Map.of_rows(random.links)
             storage = SquareAndRandom(*storage[:3], cross, *links)
-        return RotatedProblem(rotated, storage, basis.transposed_times(self.score), tail)
+        return RotatedProblem(rotated, storage, basis.transposed_times(self.score), random)
 
     def state(self, prepared: RotatedProblem, mean: Floats) -> Floats:
         cross, gram = prepared.cross, prepared.storage.gram
-        body = len(cross)
-        (rows,) = mean[:body].nonzero()
+        fixed = len(cross)
+        (rows,) = mean[:fixed].nonzero()
         used = Map(np.array([0, len(rows)]), rows, mean[rows])
         state = prepared.target - used.transposed_times(cross)[0]
-        if body == len(mean):
+        if fixed == len(mean):
             return state
-        state[:body] -= cross[:, body:] @ mean[body:]
-        state[body:] -= gram[body:] * mean[body:]
+        state[:fixed] -= cross[:, fixed:] @ mean[fixed:]
+        state[fixed:] -= gram[fixed:] * mean[fixed:]
         if prepared.random.links is not None:
-            state[body:] -= prepared.random.links @ mean[body:]
+            state[fixed:] -= prepared.random.links @ mean[fixed:]
         return state
 
     def state_of(self, prepared: RotatedProblem, pull: Floats) -> Floats:
@@ -194,14 +195,14 @@ class CrossProducts:
 
     def normal(self, layout: Layout, columns: Integers) -> Normal:
         width = len(self.half)
-        body = int(np.searchsorted(columns, layout.fixed_columns))
+        fixed = int(np.searchsorted(columns, layout.fixed_columns))
         basis = layout.basis.select(columns)
-        once = np.ascontiguousarray(basis.transposed_times(self.half, body).T)
-        twice = basis.transposed_times(once, body)
-        raw = layout.random_raw[columns[body:] - layout.fixed_columns]
-        cross = basis.transposed_times(np.ascontiguousarray(self.tail[raw].T), body).T
-        tail = layout.random_gram(columns[body:], self.diagonal[width:], self.links)
-        return Normal(twice + twice.T, cross, tail, basis.transposed_times(self.score))
+        once = np.ascontiguousarray(basis.transposed_times(self.half, fixed).T)
+        twice = basis.transposed_times(once, fixed)
+        raw = layout.random_raw[columns[fixed:] - layout.fixed_columns]
+        cross = basis.transposed_times(np.ascontiguousarray(self.random_cross[raw].T), fixed).T
+        random = layout.random_gram(columns[fixed:], self.diagonal[width:], self.links)
+        return Normal(twice + twice.T, cross, random, basis.transposed_times(self.score))
 
 
 @dataclass(frozen=True, eq=False)
@@ -279,13 +280,13 @@ class Columns:
         return self._normal(layout, columns, layout.matrix[:, columns])
 
     def _normal(self, layout: Layout, columns: Integers, basis: sparse.csc_matrix) -> Normal:
-        body = int(np.searchsorted(columns, layout.fixed_columns))
+        fixed = int(np.searchsorted(columns, layout.fixed_columns))
         design = self.rows.matrix(basis.getnnz(axis=1) > 0) @ basis
-        dense, tail = design[:, :body].toarray(), design[:, body:].T
+        dense, random = design[:, :fixed].toarray(), design[:, fixed:].T
         weighted = dense * self.weight[:, None]
         score = design.T @ (self.weight * self.response)
-        own = layout.random_gram(columns[body:], *self.rows.random_square(self.weight))
-        return Normal(dense.T @ weighted, tail @ weighted, own, score)
+        own = layout.random_gram(columns[fixed:], *self.rows.random_square(self.weight))
+        return Normal(dense.T @ weighted, random @ weighted, own, score)
 
 
 LeastSquares = CrossProducts | Columns

@@ -1,8 +1,8 @@
-"""The tail: the columns of the random effects, whose Gram matrix is sparse.
+"""The sparse Gram matrix of the random columns, which are those of the random effects.
 
 Where effects share their groups or are nested, that matrix falls into small cells on its
 diagonal, which are inverted one by one. An effect that is crossed with those would join all cells
-into one. Its columns are *loose*: they are solved densely, along with the body's.
+into one. Its columns are *loose*: they are solved densely, along with the fixed columns.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ def added(left: Links, right: Links, sign: float = 1.0) -> Links:
 
 @dataclass(frozen=True, eq=False)
 class RandomGram:
-    """The Gram matrix of some of the tail's columns.
+    """The Gram matrix of some random columns.
 
     Attributes
     ----------
@@ -93,7 +93,7 @@ NO_RANDOM = RandomGram(np.empty(0), None, np.empty(0, dtype=int), np.empty(0, dt
 
 
 class Cells:
-    """A tail split into cells and loose columns.
+    """Random columns, split into cells (diagonal blocks of their Gram matrix) and loose ones.
 
     Attributes
     ----------
@@ -103,11 +103,11 @@ class Cells:
         Parts of the Gram matrix.
     """
 
-    def __init__(self, tail: RandomGram, inside: Flags, cell: Integers) -> None:
+    def __init__(self, gram: RandomGram, inside: Flags, cell: Integers) -> None:
         size = np.bincount(cell)[cell]
         order = np.lexsort((cell, size))
         self.inner, self.loose = np.flatnonzero(inside)[order], np.flatnonzero(~inside)
-        cell, size, self._count = cell[order], size[order], len(tail)
+        cell, size, self._count = cell[order], size[order], len(gram)
         starts = np.flatnonzero(np.diff(cell, prepend=-1))
         first = np.repeat(starts, size[starts])
         # The cells' entries lie row after row in one vector, as in a sparse matrix by rows.
@@ -116,10 +116,10 @@ class Cells:
         self._origin = self._pointer[:-1] - first
         self._sizes = np.unique(size, return_index=True, return_counts=True)
         self._diagonal = self._origin + np.arange(len(size))
-        self._entries = self._flat(tail.links)
-        self._entries[self._diagonal] = tail.diagonal[self.inner]
+        self._entries = self._flat(gram.links)
+        self._entries[self._diagonal] = gram.diagonal[self.inner]
         if len(self.loose):
-            columns = tail.matrix[:, self.loose]
+            columns = gram.matrix[:, self.loose]
             self.cross, self.loose_square = columns[self.inner], columns[self.loose].toarray()
 
     def _flat(self, links: Links) -> Floats:

@@ -1,4 +1,4 @@
-"""Ridge regression from normal equations. This is the one place where the tail is eliminated."""
+"""Ridge regression from normal equations. Only here are the random columns eliminated."""
 
 from __future__ import annotations
 
@@ -20,12 +20,12 @@ _MOST_LOOSE, _MAX_CONJUGATE_STEPS = 400, 100
 
 
 class Normal(NamedTuple):
-    """The normal equations of some columns: m before the tail, then t of it.
+    """The normal equations of some columns: m fixed ones, then t random ones.
 
     Attributes
     ----------
     gram : (m, m)
-    tail_cross : (t, m)
+    random_cross : (t, m)
     score : (m + t,)
     """
 
@@ -43,25 +43,25 @@ class Normal(NamedTuple):
         """The Gram matrix of all m + t columns, times a vector."""
         if not len(self.random):
             return blas.dsymv(1.0, self.gram.T, vector)
-        body, tail = np.split(vector, [len(self.gram)])
-        own = self.random.diagonal * tail + self.random_cross @ body
+        fixed, random = np.split(vector, [len(self.gram)])
+        own = self.random.diagonal * random + self.random_cross @ fixed
         if self.random.links is not None:
-            own += self.random.links @ tail
-        return np.concatenate([self.gram @ body + tail @ self.random_cross, own])
+            own += self.random.links @ random
+        return np.concatenate([self.gram @ fixed + random @ self.random_cross, own])
 
     def take(self, chosen: Flags) -> Normal:
         """The equations of some of the m + t columns."""
-        body, tail = chosen[: len(self.gram)], chosen[len(self.gram) :]
+        fixed, random = chosen[: len(self.gram)], chosen[len(self.gram) :]
         return Normal(
-            self.gram[body].compress(body, axis=1),
-            self.random_cross[tail].compress(body, axis=1),
-            self.random if tail.all() else self.random.take(tail),
+            self.gram[fixed].compress(fixed, axis=1),
+            self.random_cross[random].compress(fixed, axis=1),
+            self.random if random.all() else self.random.take(random),
             self.score[chosen],
         )
 
 
 class Penalty(NamedTuple):
-    """σ² times the prior's precision: its diagonal, and its other entries within the tail."""
+    """σ² times the prior's precision: its diagonal, and the `ties` among random columns."""
 
     ridge: Floats
     ties: Links = None
@@ -77,7 +77,7 @@ class Ridge(NamedTuple):
     """The solution of (G + penalty) mean = score, with each column's degrees of freedom.
 
     That matrix's inverse is factor @ factor.T + local @ local.T. `local` is sparse, and None
-    without a tail.
+    without random columns.
     """
 
     mean: Floats
@@ -91,7 +91,7 @@ class Ridge(NamedTuple):
         return product if self.local is None else product + self.local @ (self.local.T @ matrix)
 
     def inverse_at(self, rows: Integers, columns: Integers) -> Floats:
-        """Entries of the inverse, for pairs of the tail's columns."""
+        """Entries of the inverse, for pairs of random columns."""
         assert self.local is not None
         own = np.asarray(self.local[rows].multiply(self.local[columns]).sum(axis=1)).ravel()
         return own + np.einsum("ij,ij->i", self.factor[rows], self.factor[columns])
@@ -104,7 +104,7 @@ class Ridge(NamedTuple):
 
 
 class _Eliminated:
-    """The equations that are left for the body and the loose columns, once the cells are out.
+    """The Schur complement: equations for the fixed and loose columns, with the cells eliminated.
 
     Attributes
     ----------
@@ -113,26 +113,26 @@ class _Eliminated:
     """
 
     def __init__(self, normal: Normal, ridge: Floats, ties: Links) -> None:
-        self._body = body = len(normal.gram)
+        self._fixed = fixed = len(normal.gram)
         ridge, self.log_det = np.minimum(ridge, _LARGEST_RIDGE), 0.0
         self.matrix, self.squares = normal.gram.copy(), normal.gram.diagonal()
-        self.matrix.flat[:: body + 1] += ridge[:body]
+        self.matrix.flat[:: fixed + 1] += ridge[:fixed]
         self.local: Links = None
         if not len(normal.random):
             return
         cells = normal.random.cells
-        root, self.log_det = cells.inverse_root(ridge[body:], ties)
-        self.local = placed(root, body + cells.inner, len(ridge))
-        self._dense = np.concatenate([np.arange(body), body + cells.loose])
+        root, self.log_det = cells.inverse_root(ridge[fixed:], ties)
+        self.local = placed(root, fixed + cells.inner, len(ridge))
+        self._dense = np.concatenate([np.arange(fixed), fixed + cells.loose])
         self._half = half = root.T @ normal.random_cross[cells.inner]
         self._loose_half = sparse.csr_matrix((len(half), 0))
         self.matrix -= half.T @ half
         if len(loose := cells.loose):
-            self._loose_half = other = (root.T @ cells.cross).tocsr()
-            corner = cells.loose_square + np.diag(ridge[body + loose]) - (other.T @ other).toarray()
+            self._loose_half = link = (root.T @ cells.cross).tocsr()
+            corner = cells.loose_square + np.diag(ridge[fixed + loose]) - (link.T @ link).toarray()
             if ties is not None:
                 corner += ties[loose][:, loose].toarray()
-            side = normal.random_cross[loose] - other.T @ half
+            side = normal.random_cross[loose] - link.T @ half
             self.matrix = np.block([[self.matrix, side.T], [side, corner]])
             self.squares = normal.squares[self._dense]
 
@@ -147,9 +147,9 @@ class _Eliminated:
         """Coefficients of `matrix`, with the cells' best answer to them."""
         if self.local is None:
             return dense
-        image = self._half @ dense[: self._body]
+        image = self._half @ dense[: self._fixed]
         if self._loose_half.nnz:  # several times faster than scipy's product
-            loose = np.ascontiguousarray(dense[self._body :])
+            loose = np.ascontiguousarray(dense[self._fixed :])
             image += Map.of_rows(self._loose_half).transposed_times(loose)
         coef = self.local @ -image
         coef[self._dense] = dense
@@ -188,12 +188,12 @@ def _iterated_mean(normal: Normal, ridge: Floats) -> Floats:
     """By conjugate gradients, which never fill in the square of crossed effects."""
     from scipy.sparse.linalg import LinearOperator, cg
 
-    body, held = len(normal.gram), np.minimum(ridge, _LARGEST_RIDGE)
-    factor = Factored(Normal(normal.gram, normal.gram[:0], NO_RANDOM, np.empty(0)), held[:body])
-    squares, shape = normal.random.diagonal + held[body:], (len(ridge),) * 2
+    fixed, held = len(normal.gram), np.minimum(ridge, _LARGEST_RIDGE)
+    factor = Factored(Normal(normal.gram, normal.gram[:0], NO_RANDOM, np.empty(0)), held[:fixed])
+    squares, shape = normal.random.diagonal + held[fixed:], (len(ridge),) * 2
 
     def roughly(score: Floats) -> Floats:
-        return np.concatenate([factor.solve(score[:body]), score[body:] / squares])
+        return np.concatenate([factor.solve(score[:fixed]), score[fixed:] / squares])
 
     matrix = LinearOperator(shape, lambda mean: normal.times(mean) + held * mean, dtype=float)
     score, guide = normal.score * np.isfinite(ridge), LinearOperator(shape, roughly, dtype=float)
@@ -217,9 +217,9 @@ def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:
         variance += row_squares(left.local)
     solution = Ridge(mean, factor, left.local, 1 - ridge * variance, log_det)
     if ties is not None:
-        pairs, body = ties.tocoo(), len(normal.gram)
-        shared = pairs.data * solution.inverse_at(body + pairs.row, body + pairs.col)
-        solution.edf[body:] -= np.bincount(pairs.row, shared, len(normal.random))
+        pairs, fixed = ties.tocoo(), len(normal.gram)
+        shared = pairs.data * solution.inverse_at(fixed + pairs.row, fixed + pairs.col)
+        solution.edf[fixed:] -= np.bincount(pairs.row, shared, len(normal.random))
         return solution  # a correlated column's share can be below 0
     return solution._replace(edf=np.maximum(solution.edf, 0.0))
 

@@ -32,7 +32,7 @@ class Groups:
     slot, raw : (groups + 1,)
         Where each group's slots and raw columns begin.
     random
-        How many groups at the end make the *tail*. Their slots use their first value only, and
+        How many groups at the end are random effects. Their slots use their first value only, and
         their square is sparse: see `random_gram.py`.
     """
 
@@ -42,12 +42,12 @@ class Groups:
 
     @property
     def fixed(self) -> int:
-        """The number of groups before the tail."""
+        """The number of groups of fixed columns, which come first."""
         return len(self.slot) - 1 - self.random
 
     @property
     def random_width(self) -> int:
-        """The number of raw columns in the tail."""
+        """The number of raw columns of the random effects."""
         return self.width - self.fixed_width
 
     @property
@@ -118,9 +118,9 @@ class Rows:
     def products(
         self, weight: Floats, response: Floats, chosen: Integers
     ) -> tuple[Floats, Floats, Floats]:
-        """H, where X'WX = H + H' before the tail; the tail's rows of X'WX; and X'Wz."""
+        """H, where H + H' is X'WX of the fixed columns; its random-by-fixed part; and X'Wz."""
         groups, width = self.groups, self.groups.fixed_width
-        half, tail = np.zeros((width, width)), np.zeros((groups.random_width, width))
+        half, random_cross = np.zeros((width, width)), np.zeros((groups.random_width, width))
         slot, raw = groups.slot[[0, groups.fixed]], groups.raw[[0, groups.fixed]]
         offset, score = np.array([0, half.size]), np.zeros(groups.width)
         # The response rides in raw column 1, which the constant's slot leaves empty.
@@ -129,24 +129,24 @@ class Rows:
         score[1] = half[1] = half[:, 1] = 0.0
         if groups.random:
             first = int(groups.slot[groups.fixed])
-            _random_products(self.start, self.value, first, chosen, weight, tail)
-            level, value = self._tail(chosen)
+            _random_products(self.start, self.value, first, chosen, weight, random_cross)
+            level, value = self._random_slots(chosen)
             weighted = value * (weight * response)[chosen]
             score[width:] = np.bincount(level.ravel(), weighted.ravel(), groups.random_width)
-        return half, tail, score
+        return half, random_cross, score
 
-    def _tail(self, chosen: Integers | slice) -> tuple[Integers, Floats]:
-        """The tail's columns, counted from its first, and their values, as (slots, rows)."""
+    def _random_slots(self, chosen: Integers | slice) -> tuple[Integers, Floats]:
+        """Each row's random columns, counted from the first, and their values, as (slots, rows)."""
         first = self.groups.slot[self.groups.fixed]
         return self.start[first:, chosen] - self.groups.fixed_width, self.value[first:, chosen, 0]
 
     def random_square(
         self, weight: Floats, chosen: Integers | slice = slice(None)
     ) -> tuple[Floats, Links]:
-        """X'WX among the tail's raw columns: its diagonal, and the rest."""
+        """X'WX among the random raw columns: its diagonal, and the rest."""
         if not (count := self.groups.random_width):
             return np.empty(0), None
-        (level, value), weight = self._tail(chosen), weight[chosen]
+        (level, value), weight = self._random_slots(chosen), weight[chosen]
         if len(level) == 1:
             return np.bincount(level[0], weight * value[0] ** 2, count).astype(float), None
         pattern = level.T.ravel(), np.arange(len(weight) + 1) * len(level)
@@ -178,7 +178,7 @@ class Rows:
     def blend(self, share: Floats, other: Rows, other_share: Floats) -> Rows:
         """Each row times its `share`, plus that of `other` times its own, in twice the slots."""
         own, theirs = self.value * share[:, None], other.value * other_share[:, None]
-        # A tail's column may be in only one slot of a row.
+        # A random column may be in only one slot of a row.
         same = self.start == other.start
         own[same] += theirs[same]
         theirs[same] = 0.0

@@ -26,9 +26,9 @@ class SquareAndRandom(NamedTuple):
 
     Attributes
     ----------
-    cross : (columns before the tail, columns)
+    cross : (fixed columns, columns)
     pointer, row, data
-        The tail's links, which are empty if it has none.
+        `RandomGram.links`, by rows. Empty if there are none.
     """
 
     column: Integers
@@ -123,11 +123,11 @@ def _subtract_rows(storage: SparseRows, block: int, step: Floats, state: Floats)
 
 def _subtract_random(storage: SquareAndRandom, block: int, step: Floats, state: Floats) -> None:
     first, last = storage.column[block], storage.column[block + 1]
-    cross, gram, body = storage.cross, storage.gram, len(storage.cross)
-    if first < body:
+    cross, gram, fixed = storage.cross, storage.gram, len(storage.cross)
+    if first < fixed:
         add_rows(cross, storage.number, step, first, last, -1.0, ZERO, state)
         return
-    for m in range(body):
+    for m in range(fixed):
         total = 0.0
         for k in range(last - first):
             total += cross[m, first + k] * step[first + k]
@@ -135,8 +135,8 @@ def _subtract_random(storage: SquareAndRandom, block: int, step: Floats, state: 
     for k in range(first, last):
         state[k] -= gram[k] * step[k]
         if len(storage.pointer):
-            for entry in range(storage.pointer[k - body], storage.pointer[k - body + 1]):
-                state[body + storage.row[entry]] -= storage.data[entry] * step[k]
+            for entry in range(storage.pointer[k - fixed], storage.pointer[k - fixed + 1]):
+                state[fixed + storage.row[entry]] -= storage.data[entry] * step[k]
 
 
 def _pull_square(

@@ -56,7 +56,7 @@ class Design:
 
     @cached_property
     def _order(self) -> list[int]:
-        """The terms in the order of their blocks: by component, so that a tail comes last."""
+        """The terms in the order of their blocks: by component, so random effects come last."""
         return sorted(range(len(self.terms)), key=lambda at: self.terms[at].component)
 
     @cached_property

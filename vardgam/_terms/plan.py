@@ -93,7 +93,7 @@ class TermPlan:
 
     @cached_property
     def placement(self) -> list[list[ResolvedTerm]]:
-        """The terms of each component. Those with indicators come last, to be the tail."""
+        """The terms of each component. Those with indicators, the random effects, come last."""
         sharing: dict[type[TermKind], list[ResolvedTerm]] = defaultdict(list)
         alone: list[ResolvedTerm] = []
         for term in self.terms:

@@ -14,7 +14,7 @@ from .slots import RawSize, Slots
 
 
 def groups_of_sizes(sizes: Sequence[RawSize]) -> Groups:
-    """Group 0 is the constant; group i + 1 is component i. Those with indicators are the tail."""
+    """Group 0 is the constant; group i + 1 is component i. Those with indicators are random."""
     slots = np.cumsum([0, 1, *(size.slots for size in sizes)])
     raw = np.cumsum([0, LANES, *(size.columns for size in sizes)])
     return Groups(slots, raw, sum(size.indicators > 0 for size in sizes))
