@@ -60,7 +60,7 @@ class Likelihood:
         origin = float(family.link.linear(typical))
         if math.isnan(mean_offset) and not family.shape_sets_noise:
             return cls(family, typical, origin)
-        self = cls(family.for_pilot(), typical, origin - float(np.nan_to_num(mean_offset)))
+        self = cls(family.for_initial_fit(), typical, origin - float(np.nan_to_num(mean_offset)))
         for _ in range(0 if family.is_linear else _MAX_NEWTON_STEPS):
             if family.shape_sets_noise and family.free_shape:
                 self = replace(self, family=self.family.with_best_shape(self._null_total(source)))

@@ -18,11 +18,11 @@ from .solver import Solver
 FINE, COARSE = 10 ** (1 / 9), 10 ** (4 / 9)
 # A sweep has converged when no block moves the fitted values by this share of α, in squares.
 PATH_TOLERANCE, FINAL_TOLERANCE = 1e-5, 1e-14
-# Enough for the pilot and the plots, which choose nothing finely.
+# Enough for the initial fit and the plots, which choose nothing finely.
 _LOOSE_TOLERANCE = 1e-3
 # Each step lowers α by a fifth or more, and only a response without noise uses them all.
-_MAX_PILOT_STEPS = 30
-# The pilot goes on while a shape that sets the units of α changes them by more than this share.
+_MAX_INITIAL_STEPS = 30
+# The initial fit goes on while the family's shape changes the units of α by more than this share.
 _SETTLED_SHAPE = 0.05
 # Fits near σ² are dense, and cost the square of their width: only a narrow design starts below.
 _NARROW, _NARROW_MULTIPLE, _WIDE_MULTIPLE = 200, 0.5, 1.5
@@ -38,8 +38,8 @@ class Path:
     Attributes
     ----------
     start
-        The smallest useful α, from the pilot fit.
-    pilot_pearson, pilot_df
+        The smallest useful α: that of the *initial fit*, a dense fit that estimates the noise.
+    initial_pearson, initial_df
         That fit's Pearson's χ², and its residual degrees of freedom.
     solutions
         Coefficients and prior variances by α.
@@ -56,17 +56,17 @@ class Path:
         self.alpha_max = float(
             np.max(prepared.target[free] ** 2 / prepared.storage.gram[free], initial=0.0)
         )
-        self.start = self._pilot()
-        self.pilot_pearson = solver.full.pearson()
-        self.pilot_df = solver.source.count - solver.edf(self.start)
-        self._pilots = [(fit.coef, fit.variance.copy()) for fit in solver.fits]
+        self.start = self._initial_fit()
+        self.initial_pearson = solver.full.pearson()
+        self.initial_df = solver.source.count - solver.edf(self.start)
+        self._initial_solutions = [(fit.coef, fit.variance.copy()) for fit in solver.fits]
         self.restart()
 
     def restart(self) -> None:
-        """Put every fit where an ascent begins: dense if the rows allow, or else at the pilot."""
+        """Reset every fit for an ascent: to a ridge fit if rows allow, else to the initial fit."""
         solver = self.solver
         if solver.likelihood.family.resists_outliers or not solver.starts_dense:
-            for fit, solution in zip(solver.fits, self._pilots, strict=False):
+            for fit, solution in zip(solver.fits, self._initial_solutions, strict=False):
                 fit.place(*solution)
             self._catch_up(solver.fits)
         if solver.starts_dense:
@@ -90,7 +90,7 @@ class Path:
         solver.reform(solver.fits)
         return before.family.shape_effect(solver.likelihood.family, before.typical) > _SETTLED_SHAPE
 
-    def _pilot(self) -> float:
+    def _initial_fit(self) -> float:
         """Come down to a dense fit, estimate the noise there, and return its α.
 
         Each step sets α to a multiple of the current noise estimate. With many blocks it is
@@ -105,7 +105,7 @@ class Path:
         alone = family.is_linear or (solver.takes_gradients and solver.can_share)
         fits = [solver.full] if alone and solver.starts_dense else solver.fits
         alpha, moved = math.inf, False
-        for _ in range(_MAX_PILOT_STEPS):
+        for _ in range(_MAX_INITIAL_STEPS):
             solver.workers.report("Estimating noise", 0.1)
             proposal = multiple * (solver.noise if family.has_dispersion else self._spread())
             if proposal > 0.8 * alpha and not moved:
@@ -119,7 +119,7 @@ class Path:
             solver.refit_noise(edf := solver.edf(alpha))
             if edf > rows / 2:
                 break
-        if (family := solver.likelihood.family.after_pilot()) is not solver.likelihood.family:
+        if (family := solver.likelihood.family.after_initial_fit()) is not solver.likelihood.family:
             solver.likelihood = replace(solver.likelihood, family=family)
             solver.reform(solver.fits)
             solver.refit_noise(solver.edf(alpha))

@@ -55,9 +55,9 @@ class Curve(NamedTuple):
 
 
 def cross_validate(path: Path, grid: Sequence[float] | None) -> tuple[Curve, float]:
-    """The curve, on the caller's grid or on one placed from the pilot fit; and its rows' weight.
+    """Cross-validate along α. Returns the curve, and the total weight of the held-out rows.
 
-    The grid does not depend on the rule.
+    Without a `grid`, one is placed from the initial fit. It does not depend on the rule.
     """
     solver, search = path.solver, _CrossValidation(path)
     if grid is not None:

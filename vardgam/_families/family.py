@@ -211,11 +211,11 @@ class Family(ABC):
             f"got the {self.name} family."
         )
 
-    def for_pilot(self) -> Family:
-        """The family with steps that are safe far from the answer. `after_pilot` undoes it."""
+    def for_initial_fit(self) -> Family:
+        """The family with IRLS steps that are safe far from the optimum, for the initial fit."""
         return self
 
-    def after_pilot(self) -> Family:
+    def after_initial_fit(self) -> Family:
         return self
 
     def with_best_shape(self, total: Total, spent: float = 0.0) -> Family:

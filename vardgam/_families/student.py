@@ -102,7 +102,7 @@ class StudentT(Family):
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
         return mean + np.sqrt(spread) * rng.standard_t(self.df, mean.shape)
 
-    def for_pilot(self) -> Family:
+    def for_initial_fit(self) -> Family:
         return _Approaching(self.link, self.shape, self.free_shape, self.scale)
 
     def with_best_shape(self, total: Total, spent: float = 0.0) -> Family:
@@ -140,7 +140,7 @@ class _Approaching(StudentT):
     ) -> tuple[Floats, Floats]:
         return self._trust(y - mean, weight), y - mean
 
-    def after_pilot(self) -> Family:
+    def after_initial_fit(self) -> Family:
         return StudentT(self.link, self.shape, self.free_shape, self.scale)
 
 

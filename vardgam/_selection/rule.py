@@ -57,10 +57,10 @@ def _cap(path: Path, error_rate: float, binary: bool) -> float:
     The dispersion is the pilot's. That of a sparse fit would count dropped effects as noise, and
     so excuse their dropping.
     """
-    solver, df = path.solver, max(path.pilot_df, 1.0)
+    solver, df = path.solver, max(path.initial_df, 1.0)
     rows, blocks = solver.source.count, max(solver.layout.candidates, 1)
     # The pilot fits more noise than its degrees of freedom say: about half of one for each block.
-    pearson = path.pilot_pearson * min(1 + 0.5 * blocks / rows, 1.5)
+    pearson = path.initial_pearson * min(1 + 0.5 * blocks / rows, 1.5)
     if solver.likelihood.family.has_dispersion:
         noise = max(pearson / df, solver.noise_floor)
         return noise * float(special.stdtrit(df, error_rate / blocks / 2)) ** 2
