@@ -13,7 +13,7 @@ _MOST_RANDOM_LEVELS = 500
 
 
 def concurvity(fitted: FittedModel) -> pd.DataFrame:
-    """The share of each staying term's variance that the others' columns can reproduce."""
+    """Concurvity: the share of each selected term's variance that the others can reproduce."""
     sample, design = fitted.require_sample("concurvity()"), fitted.design
     weight = working_values(fitted, sample)[1]
     root, share = np.sqrt(weight)[:, None], weight / weight.sum()

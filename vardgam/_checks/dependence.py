@@ -30,7 +30,7 @@ _CLIP = 3.0
 
 
 def dependence(fitted: FittedModel, store: MemoryStore, table: Table) -> str:
-    """A sentence for the summary, or "". Only the leading rows are looked at."""
+    """A note if the leading rows' residuals are clustered or autocorrelated; otherwise ""."""
     assert fitted.observed is not None
     rows, family = store.part.take(slice(SAMPLE_ROWS)), fitted.family
     mean = family.mean(fitted.observed.linear[:SAMPLE_ROWS])
@@ -71,7 +71,7 @@ def _serial(fitted: FittedModel, rows: EncodedRows, residual: Floats) -> float:
     # Rows that are sorted by their response have alike neighbours under any model.
     if not (correlation > _LEAST_SERIAL and is_clear and steps.min() < 0 < steps.max()):
         return 0.0
-    # So have rows that are sorted by a predictor whose curve has too few knots.
+    # Sorting by a predictor whose curve has too few knots also correlates neighbours.
     left, spent, design = Residuals.of(fitted, rows), 0, fitted.design
     for term in design.terms:
         if len(term.arguments) == 1 and _is_ordered(rows.values[term.arguments[0]]):

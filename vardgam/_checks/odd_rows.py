@@ -52,7 +52,7 @@ def total_row(columns: Mapping[str, pd.Series], index: pd.Index, first: str) -> 
 
 
 def dominating_rows(fitted: FittedModel, rows: EncodedRows, index: pd.Index) -> list[str]:
-    """Warnings, from all fitted rows or from some that include the extreme ones."""
+    """Warn of rows that dominate the fit. `rows` must include the extreme ones."""
     flaws: dict[int, str] = {}
     for row, what in _findings(fitted, rows):
         flaws.setdefault(row, what)

@@ -15,7 +15,7 @@ _NEWTON_STEPS = 12
 
 
 def is_separated(fitted: FittedModel) -> bool:
-    """True if the fit splits the outcomes, or if its slopes and levels would grow for ever."""
+    """Whether there is complete or quasi-complete separation, so that an estimate is infinite."""
     family, sample = fitted.family, fitted.sample
     if sample is None or not fitted.selected_terms or not family.at_edge(sample.y).any():
         return False
@@ -35,7 +35,7 @@ def is_separated(fitted: FittedModel) -> bool:
 
 
 def _diverges(fitted: FittedModel, sample: EncodedRows, linear: Floats) -> bool:
-    """Newton's method on the selected slopes and levels, with no prior to hold them."""
+    """Whether unpenalised Newton steps on the selected slopes and levels fail to converge."""
     design, family = fitted.design, fitted.family
     layout, typical = design.layout, fitted.estimate.likelihood.typical
     single = np.flatnonzero(fitted.estimate.selected & (layout.size == 1) & ~layout.indicator)

@@ -19,7 +19,7 @@ _CLEAR_GAIN = 10.0
 
 
 def heavy_tails(fitted: FittedModel) -> list[str]:
-    """A sentence for the summary, or none. With AR(1) errors the t family is not on offer."""
+    """A note if a t fits the residuals clearly better than a normal; never with AR(1) errors."""
     sample = fitted.sample
     if not fitted.family.is_linear or fitted.ar1 is not None or sample is None:
         return []

@@ -1,4 +1,4 @@
-"""Variances that the groups or clusters cannot tell, whatever the response."""
+"""Variances that the design of groups or clusters leaves unidentifiable."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from ..errors import _listing
 
 
 def unknowable_variances(fitted: FittedModel, confined: list[int]) -> list[str]:
-    """`confined` are the terms with a fitted level that lies within one cluster."""
+    """Notes on unidentifiable variances. `confined` terms have a level within one cluster."""
     design, notes = fitted.design, []
     for term in design.terms:
         if not term.has_role("random"):

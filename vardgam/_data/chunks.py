@@ -1,4 +1,4 @@
-"""Rows a run at a time, so that the raw design of all of them is never held."""
+"""Splits the rows into chunks, so that the whole raw design is never in memory."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Values = Sequence[np.ndarray] | Mapping[int, np.ndarray]
 
 
 class Run(dict[int, np.ndarray]):
-    """Some rows of each variable, cut when first asked for."""
+    """A lazy view of some rows of each variable: one is sliced when it is first used."""
 
     def __init__(self, values: Values, rows: Any) -> None:
         self._values, self._rows = values, rows
@@ -28,7 +28,7 @@ class Run(dict[int, np.ndarray]):
 
 
 def chunks(groups: Groups, count: int) -> Iterator[slice]:
-    """Runs of rows that are built at once: few enough for the cache, yet worth their products."""
+    """Slices of rows to build at once: small enough for the cache, larger for a wide design."""
     per_row = BYTES_PER_SLOT * int(groups.slot[-1])
     worthwhile = min(16 * groups.fixed_width, _LARGEST_CHUNK_BYTES / per_row)
     size = int(max(_CHUNK_BYTES / per_row, worthwhile, 64))

@@ -22,7 +22,7 @@ _GLANCE = 500
 
 @dataclass(frozen=True)
 class ColumnSummary:
-    """Counts are of rows.
+    """The type, range and levels of one expression's values. All counts are of rows.
 
     Attributes
     ----------

@@ -33,7 +33,7 @@ def refuse(what: str, instead: str) -> VardError:
 
 
 class DaskStore:
-    """A Dask frame, through the passes that prepare a fit. `MemoryStore` is its twin."""
+    """Runs the passes that prepare a fit on a Dask frame, as `MemoryStore` does in memory."""
 
     _sample: EncodedRows
 

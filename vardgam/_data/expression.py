@@ -38,7 +38,7 @@ def gaps_of(column: str) -> str:
 
 
 def given_functions(given: Any) -> Functions:
-    """The caller's option `functions`, which may be None."""
+    """Check the option `functions`, and return it as a mapping: empty for None."""
     if not isinstance(given, Mapping | None):
         raise VardError('functions must be a dict, such as {"my_function": my_function}.')
     return given or {}
@@ -89,7 +89,7 @@ class Expression:
 
     @property
     def fills(self) -> bool:
-        """Whether it asks where a column is missing."""
+        """Whether it tests for missing values, as `isna` and `fillna` do."""
         return any(node[0] == "isna" for node in walk(self.node))
 
     def _own(self, columns: Columns) -> Columns:
@@ -97,18 +97,17 @@ class Expression:
         return {name: columns[name] for name in names if name in columns}
 
     def absent(self, columns: Columns, functions: Functions) -> Any:
-        """The rows where it needs a value that is missing."""
+        """Flags for the rows in which its value is missing."""
         return _Evaluation(self.text, self._own(columns), functions).absent(self.node)
 
     def evaluate(self, columns: Columns, functions: Functions) -> pd.Series | np.ndarray:
-        """A value per row. Results that are not finite are left for the caller to report."""
+        """Compute a value for each row. Those that are not finite are the caller's to report."""
         if self.is_column:
             return columns[self.node[1]]
         return _Evaluation(self.text, self._own(columns), functions).checked(self.node)
 
     def frozen(self, columns: Columns, functions: Functions) -> Expression:
-        """The same, with summaries such as `x.mean()` fixed at their values on `columns`, and
-        parts of a time at its zone there."""
+        """A copy with summaries such as `x.mean()`, and time zones, fixed as on `columns`."""
         if self.is_column:
             return self
         evaluation = _Evaluation(self.text, self._own(columns), functions)
@@ -249,7 +248,7 @@ class _Evaluation:
         )
 
     def absent(self, node: Node) -> Any:
-        """Flags for the rows, or one for all. As in R, False & missing is False."""
+        """Where a node is missing: a flag per row, or one for all. As in R, False & NA is False."""
         if id(node) not in self._absent:
             self._absent[id(node)] = self._find_absent(node) if self._has_gaps else np.False_
         return self._absent[id(node)]
@@ -276,10 +275,7 @@ class _Evaluation:
         return either & ~settles[0] & ~settles[1]
 
     def _informed(self, node: Node) -> tuple[Node, ...]:
-        """The children, with its twin in the place of one that is missing in every row.
-
-        Such a column has no type, and could not be computed with.
-        """
+        """The children. A wholly missing operand has no type, so the other stands in for it."""
         below = children(node)
         if node[0] in _FORGIVING:
             *first, one, other = below
@@ -290,7 +286,7 @@ class _Evaluation:
         return below
 
     def _comparable(self, pair: list[Any]) -> list[Any]:
-        """Beside a number, text must spell numbers: "1" == 1 is never silently false."""
+        """Bring two operands to one type. Beside a number, text is parsed, so that "1" == 1."""
         if any(isinstance(each, int | float) or _is(each, "number", "flag") for each in pair):
             return [self.number(each) for each in pair]
         return [_plain(each, self.text) for each in pair]

@@ -83,7 +83,7 @@ def split_by(splitter: Any, part: EncodedRows, mask: Flags | None) -> EncodedRow
 
 
 def _flags(pairs: Iterable[Any], count: int) -> Flags:
-    """Pairs are taken one at a time, since there may be no end to them."""
+    """Masks (folds, 2, rows) from pairs of training and test positions, which may be endless."""
     masks: list[Flags] = []
     for pair in pairs:
         if len(masks) == _limits.FOLDS:
@@ -102,7 +102,7 @@ def _flags(pairs: Iterable[Any], count: int) -> Flags:
 
 
 def with_splits(part: EncodedRows, splits: Flags, mask: Flags | None = None) -> EncodedRows:
-    """Splits that partition the rows become labels, which lets the folds share their sums."""
+    """Attach splits to the rows: as fold labels if they partition them, so sums can be shared."""
     splits = splits if mask is None else splits[..., mask]
     splits = splits[np.all(splits.any(axis=2), axis=1)]
     if not len(splits):

@@ -24,7 +24,7 @@ def from_pandas(column: pd.Series) -> pd.Series:
 
 
 def from_list(values: Any) -> pd.Series:
-    """pandas would turn integers beside a None into floats, which merges large ones."""
+    """A list or array as a Series. Large integers beside a None are not rounded to floats."""
     if isinstance(values, np.ndarray) and not values.dtype.isnative:
         values = values.astype(values.dtype.newbyteorder("="))
     series = pd.Series(values)
@@ -38,9 +38,9 @@ def from_list(values: Any) -> pd.Series:
 
 
 def from_arrow(column: Any, declares_order: bool = False) -> pd.Series:
-    """An unordered dictionary lists its levels as the rows first showed them, which means nothing.
+    """An Arrow column as a Series.
 
-    So they are sorted, unless the table `declares_order` by having come from pandas.
+    An unordered dictionary's levels are sorted, unless the table `declares_order` (from pandas).
     """
     import pyarrow as pa
 
@@ -59,7 +59,7 @@ def from_arrow(column: Any, declares_order: bool = False) -> pd.Series:
 
 
 def from_polars(column: Any) -> pd.Series:
-    """Only an Enum declares the order of its levels."""
+    """A polars column as a Series. Levels are sorted, except those of an Enum."""
     kind = type(column.dtype).__name__
     if kind in ("Categorical", "Enum"):
         levels = column.dtype.categories if kind == "Enum" else column.drop_nulls().unique()

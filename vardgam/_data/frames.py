@@ -137,7 +137,7 @@ def one_dimensional(what: str, values: Any) -> pd.Series:
 
 
 def _from_arrays(arrays: dict[str, Any]) -> pd.DataFrame:
-    """Single values are repeated, so that `{"x": grid, "g": "a"}` is a frame."""
+    """A frame from a dict of arrays. Scalars are repeated, as in `{"x": grid, "g": "a"}`."""
     single = {name for name, value in arrays.items() if pd.api.types.is_scalar(value)}
     series = {
         name: one_dimensional(f"Column {name!r}", value)

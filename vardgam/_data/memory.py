@@ -112,7 +112,7 @@ class MemorySource:
 
 
 class MemoryStore:
-    """A frame in memory, through the passes that prepare a fit. `DaskStore` is its twin."""
+    """Runs the passes that prepare a fit on a frame in memory, as `DaskStore` does on Dask."""
 
     part: EncodedRows
 
@@ -138,7 +138,7 @@ class MemoryStore:
         return self.scan(asked)
 
     def scan(self, asked: ScanRequest) -> ResponseScan:
-        """A further pass like that of `scan_response`. Its sample has the rows' folds."""
+        """Scan the encoded response, as `scan_response` does. The sample keeps the rows' folds."""
         return ResponseScan.of(self.part, asked, sample_positions(len(self.part), asked.rows))
 
     def assign_folds(self, assigner: FoldAssigner) -> int:

@@ -39,7 +39,7 @@ class LevelRanges(NamedTuple):
 
 def without_codes(variable: Variable, values: Floats, y: Floats) -> tuple[float, float] | None:
     """The range of a sample's ordinary values, if a few others lie far beyond it."""
-    # With a code, a step of a hundredth of the range holds all ordinary values.
+    # A quick test: beside a far-out code, all ordinary values lie within 1% of the range.
     glance = np.sort(values[:: len(values) // 32 + 1])
     step = (variable.high - variable.low) / _FAR
     if np.count_nonzero(glance[1:] - glance[:-1] > step) > _MOST_CODES:

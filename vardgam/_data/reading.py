@@ -38,7 +38,7 @@ class Complete:
 
     @classmethod
     def of(cls, columns: Columns, needs: Sequence[Expression], functions: Functions) -> Complete:
-        """Without the rows where one of `needs` needs a missing value."""
+        """Drop the rows in which one of the expressions `needs` is missing."""
         gaps = {name: missing(column, f"Column {name!r}") for name, column in columns.items()}
         gone = {name: rows for name, rows in gaps.items() if rows is not None}
         if not gone:
@@ -77,7 +77,7 @@ class Complete:
 
 @dataclass(frozen=True)
 class ColumnScan:
-    """What a first pass finds. `sizes` has the number of usable rows of each partition."""
+    """Row counts and column summaries from the first pass. `sizes`: usable rows by partition."""
 
     rows: int
     weightless: int
@@ -109,7 +109,7 @@ def _own_rows(expression: Expression, columns: Columns, functions: Functions) ->
 
 
 def encode_with_gaps(variable: Variable, columns: Columns, functions: Functions) -> np.ndarray:
-    """New values of a variable, of which some may be missing."""
+    """Encode new values of a variable, of which some may be missing."""
     own = _own_rows(variable.expression, columns, functions)
     return variable.spread(
         variable.encode_new(own.values(variable.expression, functions)), own.mask

@@ -18,7 +18,7 @@ SAMPLE_ROWS = 20_000
 
 
 def sample_positions(count: int, most: int = SAMPLE_ROWS) -> Integers:
-    """All rows, or one from each of `most` equal runs. Partitions make no difference."""
+    """A stratified sample of row positions: one from each of `most` equal runs, or all rows."""
     if count <= most:
         return np.arange(count)
     edges = np.arange(most + 1) * count // most
@@ -27,7 +27,7 @@ def sample_positions(count: int, most: int = SAMPLE_ROWS) -> Integers:
 
 
 class ScanRequest(NamedTuple):
-    """`pairs` are of a variable, a factor and its number of levels. `rows` is the sample's size."""
+    """What to scan: the (variable, factor, levels) `pairs` for ranges, and the sample size."""
 
     family: Family
     pairs: Collection[tuple[int, int, int]]

@@ -20,7 +20,7 @@ from .chunks import Run, Values
 from .memory import Batcher
 from .reading import EncodedRows
 
-# With unequal weights the constant can cancel. This much of it is left, which moves nothing.
+# With unequal weights, whitening can cancel the constant column. This floor avoids dividing by 0.
 _LEAST_CONSTANT = 1e-7
 # A fold holds out at least this many stretches, so that none leaves a curve a wide gap to bridge.
 _STRETCHES_PER_FOLD, _LONGEST_STRETCH = 4, 50
@@ -34,7 +34,7 @@ class Series(NamedTuple):
 
     @classmethod
     def of(cls, group: Integers, used: Flags | None) -> Series:
-        """`group` covers all rows, since one that is left out is a step in time all the same."""
+        """Link each used row to the last before it in its `group`. Unused rows count as steps."""
         time = pd.Series(group).groupby(group).cumcount().to_numpy()
         if used is not None:
             group, time = group[used], time[used]
@@ -66,7 +66,7 @@ class Series(NamedTuple):
 
 
 class Whitening(NamedTuple):
-    """New rows: `share` of the row `own`, and `previous_share` of the row `previous`.
+    """The AR(1) whitening transform: `share` × row `own` + `previous_share` × row `previous`.
 
     `innovation` is the share of an error's variance that the error before does not explain.
     """
@@ -81,7 +81,7 @@ class Whitening(NamedTuple):
         return Whitening(*(each[rows] for each in self))
 
     def within(self, chosen: Flags) -> Whitening:
-        """For columns that are 0 outside the `chosen` rows."""
+        """The transform for columns that are 0 outside the `chosen` rows."""
         shares = self.share * chosen[self.own], self.previous_share * chosen[self.previous]
         return self._replace(share=shares[0], previous_share=shares[1])
 
@@ -96,7 +96,7 @@ class Whitening(NamedTuple):
         return own.blend(self.share, previous, self.previous_share)
 
     def part(self, part: EncodedRows, batcher: Batcher) -> tuple[EncodedRows, Batcher]:
-        """All rows of `part` made independent, and the batcher that goes with them."""
+        """Whiten all rows of `part`. Returns them, and a batcher that whitens their design."""
         whitened = replace(
             part,
             values=tuple(self),
@@ -116,7 +116,7 @@ def _build(
 
 
 class Ar1(NamedTuple):
-    """The correlation of successive errors, in `groups` series. `series` goes with the data."""
+    """The errors' AR(1) correlation, in `groups` series. `series` is removed with the data."""
 
     rho: float
     is_estimated: bool

@@ -24,7 +24,7 @@ class Times(NamedTuple):
 
 
 def as_times(column: pd.Series | np.ndarray, name: str, kind: str | None = None) -> pd.Series:
-    """In pandas' own types. Text in ISO form will do for dates, and for a `kind` that is given."""
+    """Convert a column to pandas' dates or durations. Text is parsed: for dates, as ISO 8601."""
     series = pd.Series(column)
     held = kind_of(series)
     if held != kind and held in ("number", "flag"):

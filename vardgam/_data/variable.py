@@ -31,7 +31,7 @@ _STOPS = re.compile(r"""[.,;:!?'’"](?![0-9])""")
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """Times become days since `origin`, and levels their position in `levels`.
+    """Encodes an expression: times as days since `origin`, levels as positions in `levels`.
 
     Attributes
     ----------
@@ -66,7 +66,7 @@ class Variable:
         return {level: position for position, level in enumerate(self.levels)}
 
     def encode(self, values: pd.Series | np.ndarray) -> np.ndarray:
-        """Floats, or integer codes which for a new group are below 0 and follow from its name."""
+        """Values as floats or level codes. A new group gets a negative hash of its name."""
         if not len(values):
             return np.empty(0, dtype=np.int32 if self.has_levels else float)
         if self.kind == "number":
@@ -78,7 +78,7 @@ class Variable:
         return ((seconds - self.origin) + fraction) / SECONDS_PER_DAY
 
     def encode_new(self, values: pd.Series | np.ndarray) -> np.ndarray:
-        """The same for values that no summary has checked."""
+        """`encode` for new data, which also refuses numbers that are not finite."""
         encoded = self.encode(values)
         if self.kind == "number" and not np.isfinite(encoded).all():
             raise not_finite(self.name, int((~np.isfinite(encoded)).sum()))
@@ -142,7 +142,7 @@ def not_finite(name: str, rows: int) -> VardError:
 
 
 def learn(use: VariableSpec, name: str, summary: ColumnSummary) -> tuple[Variable, list[str]]:
-    """The variable that a summary shows, and warnings about it."""
+    """Build a `Variable` from the summary of its column. Returns it with any warnings."""
     expression, role = use
     if summary.kind == "mixed":
         raise VardError(f"{name} holds times in some partitions and other values in others.")
@@ -238,7 +238,7 @@ def _factor(use: VariableSpec, name: str, summary: ColumnSummary) -> tuple[Varia
 
 
 def _band_order(level: str) -> tuple[float, int]:
-    """By the first number in it, with "<25" before "25-29" before ">25"."""
+    """The sort key of a band: its first number, with "<25" before "25-29" before ">25"."""
     number = re.search(r"[0-9]+(?:\.[0-9]+)?", level)
     return float(number[0]) if number else math.inf, (level[:1] in ">≥") - (level[:1] in "<≤")
 

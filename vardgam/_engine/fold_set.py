@@ -57,7 +57,7 @@ class FoldSet:
 
     @property
     def takes_gradients(self) -> bool:
-        """Whether the folds keep their weights for a while. Many rows share theirs instead."""
+        """Whether the folds update by a `GradientCorrection` between changes of IRLS weights."""
         family = self.likelihood.family
         is_cheap = self.problem.whole is not None or self.source.at_hand is not None
         return bool(self.folds) and is_cheap and not (family.is_linear or family.resists_outliers)
@@ -112,7 +112,7 @@ class FoldSet:
                 return
 
     def _followers(self, fits: Sequence[FoldState], policy: ReweightingPolicy) -> list[FoldState]:
-        """The folds that take the full fit's weights. Where a pass is dear, all that can do so."""
+        """The folds that are near enough to the full fit to reuse its IRLS weights."""
         full, sizes = self.full, self.full.sizes(self.full.coef)
         if not policy.corrects:
             return [fit for fit in self.folds if policy.can_follow(fit, full, sizes)]
@@ -122,7 +122,7 @@ class FoldSet:
     def _overshot(
         self, points: dict[FoldState, Floats], limits: dict[FoldState, float]
     ) -> dict[FoldState, float]:
-        """Those that `_form` would refuse, by a pass that spares them their cross-products."""
+        """The fits whose deviance exceeds its limit, and by how much. Forms no cross-products."""
         if self.problem.whole is not None:
             return {}
         raws = self.layout.raw(np.array(list(points.values())))
@@ -197,7 +197,7 @@ class FoldSet:
         self._form(self.fits, [self.full.coef] * len(self.fits), self.folds)
 
     def join_full(self) -> None:
-        """Put the folds where the full fit is."""
+        """Move every fold to the full fit's coefficients and weights."""
         for fit in self.folds:
             fit.place(self.full.coef, self.full.variance)
         self.share_weights()

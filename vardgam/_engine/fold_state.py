@@ -18,7 +18,7 @@ from .sweep import descend, screen
 
 # Multiplications per call of the compiled sweep: about a tenth of a second, so Ctrl-C is heard.
 _WORK_PER_CALL = 2e7
-# Beside a column's own square, this keeps the dense start solvable with duplicated predictors.
+# A ridge, relative to the Gram diagonal, that keeps `fill` nonsingular with duplicated predictors.
 _LEAST_RIDGE = 1e-8
 # Newton's method takes over after about the work that it would need itself: this many conjugate
 # steps of the sweep, and as many multiplications again as its calls from Python are worth.
@@ -28,7 +28,7 @@ _WIDEST_NEWTON = 1500
 
 
 class FoldState:
-    """Coefficients, and the working problem that they currently answer to.
+    """One fit's coefficients and prior variances, and its current working problem.
 
     Attributes
     ----------
@@ -113,7 +113,7 @@ class FoldState:
 
     @property
     def scale(self) -> float:
-        """The present weights, over those of the working problem."""
+        """The ratio of the present IRLS weights to those of the working problem."""
         return 1.0 if self._correction is None else self._correction.scale
 
     def _scaled(self, alpha: Floats) -> Floats:
@@ -122,13 +122,13 @@ class FoldState:
 
     @property
     def correction(self) -> GradientCorrection:
-        """For a working problem that has a point."""
+        """The `GradientCorrection`, made on first use. The working problem must have a point."""
         self._correction = self._correction or GradientCorrection(self.linearised, self.prepared)
         return self._correction
 
     @property
     def deviance(self) -> float:
-        """At the last point where it was found."""
+        """The deviance at the last point where it was computed exactly."""
         return (self._correction or self.linearised).deviance
 
     def pearson(self) -> float:
@@ -175,7 +175,7 @@ class FoldState:
         self.active[:] = True
 
     def adopt(self, linearised: Linearised) -> None:
-        """Answer to a new working problem."""
+        """Replace the working problem, and keep the coefficients."""
         self._coef = self.coef
         self.linearised, self._prepared, self.mean = linearised, None, None
         self._newton = self._correction = self._sizes = None
@@ -187,7 +187,7 @@ class FoldState:
         return self.layout.total(first.gram * first.from_layout(coef) ** 2) / first.gram[0]
 
     def has_dropped(self, size: float) -> bool:
-        """Whether a block has left whose mean square at the working problem's point was `size`."""
+        """Whether a block was dropped whose mean square exceeded `size` at the last IRLS step."""
         if self._sizes is None:
             assert self.linearised.point is not None
             self._sizes = self.sizes(self.linearised.point)
@@ -205,7 +205,7 @@ class FoldState:
         return bool(gone[block] > 0)
 
     def descend(self, alpha: Floats, tolerance: float, limit: int) -> bool:
-        """Sweep the active blocks for a while. True once they have settled."""
+        """Run a bounded number of sweeps over the active blocks. True if they have converged."""
         mean, storage = self.ready(), self.prepared.storage
         order = self._order[self.active[self._order]]
         work = len(self.state) * (
@@ -238,7 +238,7 @@ class FoldState:
 
 
 def shrinkage(layout: Layout, gram: Floats, variance: Floats, alpha: Floats) -> Floats:
-    """What each rotated column keeps of its least-squares value: its degrees of freedom."""
+    """Each rotated column's shrinkage factor v r² / (v r² + α): its degrees of freedom."""
     signal = gram * np.where(layout.unpenalised, 1.0, variance)[layout.owner]
     return np.divide(
         signal, signal + alpha[layout.owner], out=np.zeros(len(gram)), where=signal > 0

@@ -66,11 +66,11 @@ class GradientCorrection:
         return self.scale * self._distance(self._last, mean, state)
 
     def from_weights(self, mean: Floats, state: Floats) -> float:
-        """The same from the working problem's point."""
+        """The weighted squared distance from the point where the weights were formed."""
         return self._distance(self._origin, mean, state - self.shift)
 
     def _fall(self, mean: Floats, state: Floats) -> float:
-        """By how much the deviance should be lower than at the last gradient."""
+        """The fall in deviance since the last gradient, as the working problem predicts it."""
         last = self._last
         return self.scale * self._working.inner(
             mean - last.mean, last.state - state, last.state + state
@@ -81,9 +81,9 @@ class GradientCorrection:
         return self._last.pearson - self._fall(mean, state)
 
     def correct(self, gradient: Gradient, mean: Floats, state: Floats) -> bool:
-        """Put `state` right, by the gradient at `mean`. False if the weights are too old for that.
+        """Reset `state` from the exact gradient at `mean`. False if the weights are too stale.
 
-        They are if the deviance has not fallen as they foresaw: see `Linearised.worst_deviance`.
+        They are if the deviance fell less than predicted: see `Linearised.worst_deviance`.
         """
         limit = self.deviance * (1 + 1e-9) - self._fall(mean, state)
         limit += self.from_gradient(mean, state) / 2

@@ -46,7 +46,7 @@ class Scorer:
         return np.maximum(loss / weight[:, None], solver.noise_floor), weight
 
     def _from_products(self, full: Floats, raw: Floats) -> tuple[Floats, Floats] | None:
-        """Spares many rows a pass, but cannot cap them. None where that will not do."""
+        """Uncapped test losses and weights from cross-products. None if a pass is needed."""
         solver = self._solver
         if solver.source.at_hand or not solver.can_share:
             return None
@@ -63,7 +63,7 @@ class Scorer:
         return (loss, weight) if solver.likelihood.family.is_linear else self._deviances(raw, loss)
 
     def _deviances(self, raw: Floats, squares: Floats) -> tuple[Floats, Floats] | None:
-        """From the deviance at a point that all fits share, and the working `squares` around it."""
+        """Test deviances by a quadratic expansion about the fits' shared point, or else None."""
         solver, likelihood = self._solver, self._solver.likelihood
         whole, deviance, point = solver.full.linearised
         if point is None or likelihood.family.resists_outliers:

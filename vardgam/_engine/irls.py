@@ -40,7 +40,7 @@ class Linearised(NamedTuple):
         return coef / 2 if self.point is None else (coef + self.point) / 2
 
     def worst_deviance(self, layout: Layout, coef: Floats, share: float) -> float:
-        """The most deviance to accept at `coef`, which lies `share` of the way along a step.
+        """The largest deviance that step halving accepts at `coef`, `share` of a full step away.
 
         The deviance may curve more than the working problem says, as it does under a link that
         is not canonical, but half of the promised fall in the objective must remain.

@@ -21,7 +21,7 @@ _MAX_NEWTON_STEPS = 50
 
 
 class Gradient(NamedTuple):
-    """What a fit's training rows say at one point.
+    """The exact gradient and deviance of a fit's training rows at one point.
 
     Attributes
     ----------
@@ -148,7 +148,7 @@ class Likelihood:
     def products(
         self, requests: Sequence[tuple[Sequence[int | None], Floats | None]], batch: Batch
     ) -> list[list[tuple[CrossProducts, float]]]:
-        """For each point, products and deviance of some rows: see `_rows_of`."""
+        """Cross-products and deviances for each request: parts (see `_rows_of`), and a point."""
         answers = []
         for parts, raw in requests:
             weight, response, losses = self._work(batch, raw)
@@ -160,7 +160,7 @@ class Likelihood:
         return answers
 
     def deviances(self, folds: Sequence[int | None], raws: Floats, batch: Batch) -> list[float]:
-        """Of each fold's training rows at its own point."""
+        """The training deviance of each fold, at its own row of `raws`."""
         linear = self.linear(batch.offset, batch.rows_for(raws).times(raws))
         losses = self._losses(batch, linear, self.family.mean(linear))
         return [_deviance(own, batch.trains(k)) for own, k in zip(losses, folds, strict=True)]
@@ -168,7 +168,7 @@ class Likelihood:
     def gradients(
         self, folds: Sequence[int | None], raws: Floats, by_rows: bool, batch: Batch
     ) -> list[Gradient]:
-        """Of each fold's training rows at its own point."""
+        """The `Gradient` of each fold's training rows, at its own row of `raws`."""
         rows, chosen = batch.rows, np.array([batch.trains(fold) for fold in folds])
         # Held-out rows go to the null model, where they cannot overflow.
         mean = self.family.mean(linear := self.linear(batch.offset, rows.times(raws) * chosen))
@@ -187,7 +187,7 @@ class Likelihood:
         return source.total(partial(self.products, [(parts, None)]))[0]
 
     def total(self, source: Source, raw: Floats) -> Total:
-        """Passes over the responses, means and weights of the fit `raw`."""
+        """A `Total`: it sums a function of the responses, means and weights of the fit `raw`."""
         return lambda task: source.total_at(raw, partial(self._at_means, task))
 
     def _at_means(self, task: Callable[..., Any], effect: Floats | float, batch: Batch) -> Any:
@@ -210,12 +210,12 @@ class Likelihood:
 
 
 def _deviance(losses: Floats | None, chosen: np.ndarray) -> float:
-    """0 for a linear family, in which no step is ever halved."""
+    """The sum of the chosen rows' losses. 0 for a linear family, which never halves a step."""
     return 0.0 if losses is None else float(losses[chosen].sum())
 
 
 def held_out_part(fold: int) -> int:
-    """How `Likelihood.products` is asked for a fold's test rows."""
+    """The code by which `Likelihood.products` is asked for a fold's test rows."""
     return ~fold
 
 

@@ -25,7 +25,7 @@ _LENGTHS = np.array([0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1, 1.
 _ENOUGH, _MAX_CONJUGATE_STEPS = 0.01, 8
 # A new factor costs about one conjugate step for every so many columns.
 _COLUMNS_TO_A_USE = 20
-# Beside a column's own square, this keeps duplicated predictors solvable.
+# A ridge, relative to the Gram diagonal, that keeps duplicated predictors nonsingular.
 _LEAST_RIDGE = 1e-10
 
 

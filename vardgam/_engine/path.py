@@ -83,7 +83,7 @@ class Path:
             solver.reform([f for f in fits if f.linearised.distance(solver.layout, f.coef) > near])
 
     def _refit_shape(self, alpha: float) -> bool:
-        """For a shape that sets the units of α. Whether it has moved."""
+        """Estimate again a family's shape that sets the units of α. True if it has moved."""
         solver, before = self.solver, self.solver.likelihood
         spent = max(solver.edf(alpha) - int(solver.layout.unpenalised.sum()), 0.0)
         solver.likelihood = before.with_best_shape(solver.source, solver.full.raw, spent)
@@ -91,7 +91,7 @@ class Path:
         return before.family.shape_effect(solver.likelihood.family, before.typical) > _SETTLED_SHAPE
 
     def _initial_fit(self) -> float:
-        """Come down to a dense fit, estimate the noise there, and return its α.
+        """Lower α until the fit is dense, estimate the noise there, and return that α.
 
         Each step sets α to a multiple of the current noise estimate. With many blocks it is
         larger, so that noise lets in about one block per 20 rows and the fit stays far from
@@ -147,7 +147,7 @@ class Path:
         self.solutions[alpha] = solver.full.coef, solver.full.variance.copy()
 
     def between(self, low: float, high: float, ratio: float) -> Iterator[float]:
-        """Steps from `low` that stay below `high`."""
+        """A geometric sequence of α with this `ratio`, from `low` to below `high`."""
         steps = math.ceil(math.log(high / low) / math.log(ratio) - 1e-6)
         return (low * ratio**step for step in range(steps))
 

@@ -12,14 +12,14 @@ from .fold_state import FoldState
 # likelihood's reach: in the mean square, and in any raw coefficient. The second watches rows
 # whose weights are near 0, which the first cannot see.
 _MEAN_SQUARE, _FARTHEST = 0.2, 4.0
-# A block with this mean square has shaped the weights, which are wrong once it has left.
+# Dropping a block with this mean square, in the same units, calls for new weights.
 _LARGE = 0.25
 # Gradients are cheap, so they are taken sooner. The far end of the path only serves the plots.
 _WITH_GRADIENTS, _LOOSELY = 0.5, 6.0
 
 
 class ReweightingPolicy(NamedTuple):
-    """The rules at one α. `corrects` says whether fits can take a `GradientCorrection`."""
+    """Decides at one α when a fit needs a new gradient (if `corrects`) or new IRLS weights."""
 
     reach: float
     noise: float
@@ -30,7 +30,7 @@ class ReweightingPolicy(NamedTuple):
     corrects: bool
 
     def _size(self, fit: FoldState) -> float:
-        """The squared distance of a move by the reach in every row."""
+        """The weighted squared distance of moving every row's linear predictor by `reach`."""
         return fit.working.weight_sum * self.reach**2
 
     def _slack(self, fit: FoldState) -> float:
@@ -56,7 +56,7 @@ class ReweightingPolicy(NamedTuple):
         return error > self._slack(fit) or fit.has_dropped(_LARGE * self.reach**2)
 
     def weights_hold(self, fit: FoldState) -> bool:
-        """Whether a new gradient is all that a fit needs."""
+        """Whether a fit's IRLS weights are still good enough, so that a new gradient will do."""
         if not self.corrects or (point := fit.linearised.point) is None:
             return False
         return bool(

@@ -74,7 +74,7 @@ class Selection:
         return self.including(blocks, 0.0) if len(blocks) else self
 
     def including(self, blocks: Integers, least: Floats | float) -> Selection:
-        """The same with `blocks` in, each with an r²/σ² of at least `least`."""
+        """A copy in which `blocks` are selected, each with an r²/σ² of at least `least`."""
         bounds, variance = self.least.copy(), self.variance.copy()
         bounds[blocks] = np.maximum(bounds[blocks], least)
         start = np.maximum(bounds[blocks] * self.noise, np.finfo(float).tiny)

@@ -21,7 +21,7 @@ from .workers import Workers
 
 # Cross-products resolve a sum of squares to about this share of the response's own.
 RESOLUTION = 1e-13
-# IRLS that has not settled by then is chasing the prior variances, and they are fixed.
+# After this many IRLS steps the prior variances are held fixed, so that IRLS converges.
 _STEPS_BEFORE_FIXING = 20
 # A fit that is still moving after so many steps gets new weights each time, and then its own.
 _STEPS_OF_GRADIENTS, _STEPS_OF_SHARING = 5, 8

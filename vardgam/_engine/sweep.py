@@ -99,7 +99,7 @@ def _refine(
     room: Floats,
     live: Integers,
 ) -> int:
-    """Move all means together by conjugate gradients, with the prior variances held. Counts them.
+    """Conjugate-gradient steps on all means, with the prior variances held. Returns how many.
 
     Every step lowers the objective. With correlated predictors a few do the work of hundreds
     of sweeps.

@@ -18,7 +18,8 @@ RULES = ("auto", "0.15se", "min", "1se")
 PAPER_RULE, PAPER_MARGIN = "0.15se", 0.15
 # Values of α that are fitted between two passes over the held-out rows.
 _ROUND = 4
-# Low α are the dearest, and a flat curve often has its least error at the end by chance.
+# Steps added below the grid in each round: few at first, since low α cost the most, and a flat
+# curve often has its least error at the end by chance.
 _EXTENSIONS = (2, 4, 7, 7)
 # Two steps of false position place α to about a hundredth, one part of a fine step.
 _REFINEMENTS, _PARTS_OF_A_STEP = 2, 24
@@ -47,7 +48,7 @@ class Curve(NamedTuple):
 
     @property
     def has_turned(self) -> bool:
-        """Whether the curve has risen past the reach of every rule."""
+        """Whether the last error exceeds the minimum by more than the margin of any rule."""
         best = int(np.argmin(self.mean))
         return bool(
             self.mean[-1] > self.mean[best] + self.sd[best] / math.sqrt(min(self.folds, 10))
@@ -86,14 +87,14 @@ class _CrossValidation:
         self._is_empty, self.weight = False, 0.0
 
     def ascend(self) -> None:
-        """Fine steps until the curve has turned."""
+        """Raise α in fine steps until the curve has turned or the model is empty."""
         while not (self._is_empty or self.curve.has_turned):
-            # An α too many can cost many rows an IRLS step, and a score from products nothing.
+            # With many rows, score each α at once: from products that is free, and IRLS is not.
             steps = _ROUND if self.path.is_affordable or self._scorer.has_read_rows else 1
             self.score(self.curve.alpha[-1] * FINE ** np.arange(1, steps + 1))
 
     def extend_downward(self) -> None:
-        """Smaller α, while the least error lies at the grid's lower end and there is room."""
+        """Add smaller α while the least error is at the lowest one, and edf is below n/2."""
         for steps in _EXTENSIONS:
             mean, lowest = self.curve.mean, float(self.curve.alpha[0])
             if np.argmin(mean) > 0 or mean[0] == mean[-1] or lowest <= self.solver.noise_floor:

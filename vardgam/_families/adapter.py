@@ -15,7 +15,7 @@ from .family import Family, Sums, Total
 
 @dataclass(frozen=True)
 class StatsmodelsFamily(Family):
-    """`statsmodels_class` names the class, and `shape_argument` its argument for the shape."""
+    """A family that wraps `statsmodels_class`, which takes the shape as `shape_argument`."""
 
     statsmodels_class: ClassVar[str]
     shape_argument: ClassVar[str | None] = None
@@ -50,7 +50,7 @@ class StatsmodelsFamily(Family):
 def count_cdf_bounds(
     y: Floats, weight: Floats, at_most: Callable[[Floats], Floats]
 ) -> tuple[Floats, Floats] | None:
-    """`Family.cdf_bounds` for counts, from the chance of at most a count. None if they are not."""
+    """`Family.cdf_bounds` from a count's CDF `at_most`. None unless y × weight are counts."""
     counts = y * weight
     if not np.allclose(counts, whole := counts.round(), rtol=0, atol=1e-6):
         return None

@@ -23,7 +23,7 @@ _MAX_NEWTON_STEPS = 20
 
 @dataclass(frozen=True)
 class Beta(Family):
-    """`shape` is the precision, and a row of weight w has w times as much.
+    """The beta family. `shape` is the precision, and a row of weight w has w times as much.
 
     `scale` is the mean weight of the fitted rows.
     """
@@ -118,7 +118,7 @@ def _sizes(y: Floats, mean: Floats, weight: Floats) -> tuple[int, float]:
 
 
 def _log_likelihood(precision: float, y: Floats, mean: Floats, weight: Floats) -> Floats:
-    """Also its slope in log(precision)."""
+    """The beta log-likelihood, and its derivative in log(precision)."""
     both = precision * weight
     a, b, log_y, log_rest = mean * both, (1 - mean) * both, np.log(y), np.log1p(-y)
     value = (a - 1) * log_y + (b - 1) * log_rest - special.betaln(a, b)
@@ -127,7 +127,7 @@ def _log_likelihood(precision: float, y: Floats, mean: Floats, weight: Floats) -
 
 
 def _deviance(y: Floats, mean: Floats, precision: Weight) -> Floats:
-    """Against the mean of highest likelihood for each row, which lies nearer to 1/2 than `y`."""
+    """The unit deviance. A row's saturated mean, by Newton's method, is nearer 1/2 than `y`."""
     logit = special.logit(y)
     size = abs(logit)
     # Both bound that mean's log odds from above, and the function to solve is convex.
@@ -149,7 +149,7 @@ def _deviance(y: Floats, mean: Floats, precision: Weight) -> Floats:
 
 
 def _trigamma(x: Floats) -> Floats:
-    """To nine digits, in a tenth of scipy's time: the recurrence, then the asymptotic series."""
+    """The trigamma function ψ′, by recurrence and asymptotic series: nine digits, and fast."""
     inverse = 1 / (x + 5)
     square = inverse * inverse
     series = 1 / 6 - square * (1 / 30 - square * (1 / 42 - square / 30))

@@ -18,7 +18,7 @@ _EDGE_LOGIT = -float(np.log(EDGE))
 
 @dataclass(frozen=True)
 class Binomial(StatsmodelsFamily):
-    """`shape` is 1 where the weights count trials, which adds a constant to the likelihood."""
+    """The binomial family. `shape` is 1 if weights count trials, which shifts the likelihood."""
 
     link: Link = Link("Logit")  # noqa: RUF009
 

@@ -36,7 +36,7 @@ _SPELLINGS = {"nb": "negbin"}
 
 
 def family_of(given: Any) -> Family:
-    """From a name, a statsmodels family, or a `Family`."""
+    """The `Family` for a name, a statsmodels family, or a `Family`."""
     if isinstance(given, Family):
         return given
     if not isinstance(given, str):

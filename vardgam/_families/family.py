@@ -175,7 +175,7 @@ class Family(ABC):
         return float(total) if np.isfinite(total) else np.inf
 
     def hidden_losses(self, y: Floats, linear: Floats) -> Floats | None:
-        """What `losses` miss where a mean is held inside its range. None if nothing, or unknown."""
+        """The deviance that `losses` misses by clipping a mean. None if zero or unknown."""
         return None
 
     def noise_squares(self, y: Floats, mean: Floats, weight: Floats) -> float | None:
@@ -183,21 +183,21 @@ class Family(ABC):
         return None
 
     def noise_quantile(self, level: float, df: float, normal: float) -> float:
-        """How many times √dispersion additive noise reaches. `normal` is that for normal noise."""
+        """The noise's half-width at `level`, over √dispersion. `normal` is the Gaussian one."""
         return normal
 
     def log_likelihood(self, total: Total, sums: Sums) -> float:
-        """Of all rows. NaN for a family that has none."""
+        """The log-likelihood of all rows. NaN for a family that has none."""
         return math.nan
 
     def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
     ) -> tuple[Floats, Floats] | None:
-        """The chances of a response below `y`, and of one at most `y`. None if not known."""
+        """P(Y < y) and P(Y ≤ y), for quantile residuals. None if the CDF is not known."""
         return None
 
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
-        """Responses with those means. `spread` is the dispersion over the row's weight."""
+        """Simulate responses with these means. `spread` is the dispersion over the row's weight."""
         raise VardError(f'The {self.name} family cannot draw responses. Use which="mean".')
 
     def usual_weight(self, weight_unit: float) -> float:
@@ -226,7 +226,7 @@ class Family(ABC):
         return self
 
     def shape_information(self, y: Floats, mean: Floats, weight: Floats) -> tuple[Floats, float]:
-        """What each row's linear predictor shares with the shape, and the shape's own information.
+        """Fisher information: between each row's linear predictor and the shape; of the shape.
 
         Only a family with `shape_moves_means` needs it.
         """

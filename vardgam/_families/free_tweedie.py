@@ -28,7 +28,7 @@ _RUN = 2048
 
 @dataclass(frozen=True)
 class FreeTweedie(Tweedie):
-    """`scale` is the dispersion of highest likelihood. Errors use Pearson's, as for any Tweedie."""
+    """Tweedie with estimated power. `scale` is the ML dispersion; errors use Pearson's."""
 
     free_shape: bool = True
 
@@ -71,7 +71,7 @@ class FreeTweedie(Tweedie):
 def _log_likelihood(
     power: float, dispersion: float, y: Floats, mean: Floats, weight: Floats
 ) -> Floats:
-    """Also its slopes in the power and in log(dispersion).
+    """The Tweedie log-likelihood, and its derivatives in the power and in log(dispersion).
 
     A response is a Poisson number of gamma amounts, so its density is a series over that number
     (Dunn and Smyth, 2005).

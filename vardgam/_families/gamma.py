@@ -13,8 +13,7 @@ from .family import Family
 
 
 def gamma_deviance(y: Floats, mean: Floats) -> Floats:
-    """statsmodels clips y / mean at 2e-16. A very skewed response goes far below that, and the
-    deviance would then no longer fall along a step of IRLS."""
+    """The gamma unit deviance, without statsmodels' clip of y / mean at 2e-16: it stalls IRLS."""
     return 2 * (np.log(mean) - np.log(y) + (y - mean) / mean)
 
 

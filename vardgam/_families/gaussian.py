@@ -41,7 +41,7 @@ class Gaussian(StatsmodelsFamily):
         return Family.deviance(self, y, mean, weight, typical)
 
     def log_likelihood(self, total: Total, sums: Sums) -> float:
-        """At the variance of highest likelihood, as in statsmodels' OLS."""
+        """The log-likelihood at the maximum-likelihood variance, as in statsmodels' OLS."""
         variance = max(sums.deviance / sums.rows, np.finfo(float).tiny)
         return (sums.log_weights - sums.rows * (math.log(2 * math.pi * variance) + 1)) / 2
 

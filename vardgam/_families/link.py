@@ -22,7 +22,7 @@ _TITLES = {
 
 @dataclass(frozen=True)
 class Link:
-    """`name` is that of statsmodels' class, and `power` the exponent of the link "Power"."""
+    """A link, by the `name` of its statsmodels class. `power` is the exponent of "Power"."""
 
     name: str = "Identity"
     power: float = 1.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._linalg.compiled import Floats
 
-# Of the slope for one row. It leaves far less than the 1e-4 at which a shape counts as settled.
+# The gradient tolerance, per row. Its error is far below the 1e-4 at which a shape has settled.
 _FLAT = 1e-7
 # Each evaluation is a pass over the rows. About ten are usual.
 _MOST_PASSES = 100
@@ -19,7 +19,7 @@ def maximise(
     start: Sequence[float],
     bounds: Sequence[tuple[float, float]],
 ) -> list[float]:
-    """`function` gives the log-likelihood for one row, and then its slope in each parameter."""
+    """Maximise by L-BFGS-B. `function` gives the mean log-likelihood, then its gradient."""
     from scipy import optimize
 
     def cost(at: Floats) -> tuple[float, Floats]:

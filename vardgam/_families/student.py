@@ -24,7 +24,7 @@ _LEAST_SCALE = 1e-13
 
 @dataclass(frozen=True)
 class StudentT(Family):
-    """`shape` is the degrees of freedom, and a row of weight w has the scale `scale` / √w.
+    """Student's t with `shape` degrees of freedom, and the scale `scale` / √w at weight w.
 
     The deviance is multiplied by `scale`², so that the dispersion is about `scale`² too and the
     family turns into the Gaussian as the degrees of freedom grow.
@@ -50,11 +50,11 @@ class StudentT(Family):
 
     @property
     def _information(self) -> float:
-        """What a row tells of the centre, beside one with normal noise of the same scale."""
+        """A row's Fisher information for its centre, times scale²: (df + 1) / (df + 3)."""
         return (self.df + 1) / (self.df + 3)
 
     def _trust(self, residual: Floats, weight: Weight) -> Floats:
-        """The expected precision of each row, given its residual. It averages 1."""
+        """The EM weights: each row's expected precision, given its residual. They average 1."""
         return (self.df + 1) / (self.df + weight * (residual / self.scale) ** 2)
 
     def reach(self, typical: float) -> float:
@@ -130,7 +130,7 @@ class StudentT(Family):
 
 @dataclass(frozen=True)
 class _Approaching(StudentT):
-    """The same likelihood with the steps of EM, which find the rows from any distance.
+    """The t family with EM steps, which converge from any distance, for the initial fit.
 
     Fisher's scoring gives the right errors, but creeps where all rows of a level are far off.
     """
@@ -151,7 +151,7 @@ def _sizes(y: Floats, mean: Floats, weight: Floats) -> tuple[int, int, float]:
 
 
 def _log_likelihood(scale: float, df: float, y: Floats, mean: Floats, weight: Floats) -> Floats:
-    """Without the log weights; and its slopes in log(scale) and in 1 / df."""
+    """The t log-likelihood less its log weights, and its slopes in log(scale) and 1 / df."""
     squares = np.minimum(abs(y - mean) / scale, 1e100) ** 2 * weight / df
     logs, shares, rows = np.log1p(squares).sum(), (squares / (1 + squares)).sum(), len(y)
     constant = -special.betaln(df / 2, 0.5) - math.log(df) / 2 - math.log(scale)

@@ -32,7 +32,7 @@ def expand(tokens: Sequence[str], shown: str) -> list[Product]:
 
 
 class _Expansion:
-    """A method for each level of precedence, from the loosest."""
+    """A recursive-descent parser: a method for each level of precedence, from the loosest."""
 
     def __init__(self, shown: str) -> None:
         self._shown, self._pairs = shown, 0

@@ -15,7 +15,12 @@ BUNDLE = "_bundle"
 
 
 def as_calls(tokens: Sequence[str]) -> list[str]:
-    """The tokens between the brackets, as a sum of terms."""
+    """Rewrite the tokens inside `(x
+
+    g)` as a sum of calls to s(..., bs="re").
+
+    g)` as a sum of calls to s(..., bs="re").
+    """
     effects, *between, grouping = (part for _, part in split(tokens, ("|",)))
     if between not in ([], [[]]) or not (effects and grouping):
         raise VardError(f"Cannot read ({spell(tokens)}). Write (1 | g), or (x | g) for slopes too.")

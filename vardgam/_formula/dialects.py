@@ -18,7 +18,7 @@ _ESCAPE = re.compile(r"""\\([\\'"abfnrtvxNuU]|[0-3][0-7]{2}|[0-7](?![0-7]{2}))?"
 
 
 def with_bracketed_negations(tokens: Sequence[str]) -> list[str]:
-    """R's `!` takes in a whole comparison, where Python's `~` takes only the next value."""
+    """Rewrite R's `!` as `~(...)`: it negates a whole comparison, and `~` only one value."""
     bracketed: list[str] = []
     pending = [0]  # how many negations are open, at each depth of brackets
     for token in tokens:

@@ -24,7 +24,7 @@ _INTERCEPT = (
 
 @dataclass(frozen=True)
 class Formula:
-    """`trials` is the sum of the two counts of a response `cbind(yes, no)`."""
+    """A parsed formula. `trials` is the sum of the counts of a response `cbind(yes, no)`."""
 
     text: str
     response: Expression
@@ -38,8 +38,7 @@ class Formula:
 def parse(
     text: object, scope: Scope, read_call: CallReader, reserved: Collection[str] = ()
 ) -> Formula:
-    """`read_call` knows the kinds of term. `reserved` columns have another job, such as weights,
-    and `.` leaves them out."""
+    """Parse a formula, with `read_call` for its terms. `.` leaves out `reserved` columns."""
     if not isinstance(text, str):
         raise VardError(f'The formula must be text such as "y ~ s(x)"; got {type(text).__name__}.')
     sides = [side for _, side in split(tokenise(text), ("~",))]
@@ -142,7 +141,7 @@ def _signed_summands(tokens: list[str]) -> list[tuple[bool, list[str]]]:
 
 
 def _main_columns(specs: Iterable[TermSpec]) -> set[str]:
-    """Columns with a term of their own. One that is only in an interaction still needs one."""
+    """The columns that have a main effect: a term of one variable."""
     alone = (spec for spec in specs if len(spec.variables) == 1)
     return {name for spec in alone for name in spec.variables[0].expression.columns}
 

@@ -54,12 +54,12 @@ class TermSpec:
 
     @property
     def expressions(self) -> list[Expression]:
-        """Those of its variables and of its `by`."""
+        """The expressions of its variables and of its `by`."""
         return [each.expression for each in (*self.variables, self.by) if each]
 
     @property
     def identity(self) -> tuple[Any, ...]:
-        """Equal for two statements of the same term, whatever their options and spelling."""
+        """A key that is equal for two statements of one term, whatever their options."""
         parts = frozenset((each.expression.node, each.role == "level") for each in self.variables)
         return self.kind, self.is_offset, parts, self.by and self.by.expression.node
 

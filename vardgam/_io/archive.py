@@ -121,7 +121,7 @@ def read(file: IO[bytes], name: str) -> FittedModel:
 
 
 def _member(archive: zipfile.ZipFile, name: str, most: int) -> bytes:
-    """Reading stops at the size that the archive declares, and checks the CRC."""
+    """Read a member of at most `most` bytes, up to its declared size, and check its CRC."""
     info = archive.getinfo(name)
     require(
         info.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED), f"the packing of {name}"

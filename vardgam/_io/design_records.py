@@ -33,7 +33,7 @@ class _DesignRecord(Record):
         return super().fields_of(value)
 
     def build(self, fields: dict[str, Any]) -> Design:
-        """Kinds can share a record, so a component takes its class from the kind of its terms."""
+        """Build a design. Kinds can share a record, so a component takes its terms' kind."""
         design = super().build(fields)
         components = list(design.components)
         for term in design.terms:

@@ -84,7 +84,7 @@ def _plain(label: Any) -> Any:
 
 
 def pool_sizes(value: Any) -> dict[str, int]:
-    """How long the JSON says the two arrays are. Its stretches must fill them exactly."""
+    """The lengths of the two flat arrays, from the JSON, whose slices must tile them."""
     stretches: dict[str, list[tuple[int, int]]] = {"floats": [], "integers": []}
     pending = [value]
     while pending:

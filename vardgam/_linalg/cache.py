@@ -34,7 +34,7 @@ def _root() -> Path:
 
 @cache
 def _digest() -> str:
-    """Of all source that is compiled: a kernel holds the code of the functions that it calls."""
+    """A hash of all compiled source, since a kernel includes the functions that it calls."""
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
@@ -61,7 +61,7 @@ def folder() -> Path | None:
 
 
 def _remove_kernels_in_package() -> None:
-    """Release 0.1.0 kept them there, and an upgrade leaves them behind."""
+    """Delete the kernels that release 0.1.0 cached inside the package."""
     for path in list(_PACKAGE.glob("*/__pycache__/*.nb[ic]")):
         with contextlib.suppress(OSError):
             path.unlink()

@@ -94,7 +94,7 @@ class _Rows(Gram):
         self._recent: dict[bytes, Floats] = {}
 
     def _dense(self, columns: Integers) -> Floats:
-        """The widest and the latest are kept: one set of columns meets many others in turn."""
+        """These columns as a dense matrix. The widest and the latest are cached."""
         recent, key = self._recent, columns.tobytes()
         if (dense := recent.get(key)) is None:
             dense = (self._rows @ self._layout.matrix[:, columns]).toarray()

@@ -62,7 +62,7 @@ class Map(NamedTuple):
         return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
 
     def times(self, vector: Floats, height: int) -> Floats:
-        """For one vector, or along the last axis of an array."""
+        """The product with one vector, or with each along the last axis of an array."""
         out = np.zeros((*vector.shape[:-1], height))
         _times(self.pointer, self.row, self.data, vector.ravel(), height, out.ravel())
         return out
@@ -189,7 +189,7 @@ class Layout:
         return [np.flatnonzero(curved & (self.group == each)) for each in groups]
 
     def entailed(self, chosen: Flags) -> Integers:
-        """The blocks of indicators that cannot be left out beside the chosen ones."""
+        """The random effects' blocks that the chosen ones require, and that are not yet chosen."""
         needed = np.zeros(len(chosen), dtype=bool)
         for curve in self.random_curves:
             needed[self.group == self.group[curve[0]]] = chosen[curve].any()

@@ -34,7 +34,7 @@ class RotatedProblem(NamedTuple):
 
     @property
     def cross(self) -> Floats:
-        """This and `normal` exist in the cross-product form only."""
+        """Z'WZ, in the fixed columns' rows. It and `normal` need the cross-product form."""
         assert not isinstance(self.storage, SparseRows)
         return self.storage.cross
 
@@ -184,7 +184,7 @@ class CrossProducts:
         return prepared.rotated.basis.transposed_times(pull)
 
     def inner(self, step: Floats, change: Floats, state: Floats) -> float:
-        """(Z @ step)' W residual, for the residual of `state`. The step takes `change` from one."""
+        """(Z @ step)' W r, for the residual r of `state`. The step lowers a state by `change`."""
         return float(step @ state)
 
     def rotated_normal(self, layout: Layout, prepared: RotatedProblem, columns: Integers) -> Normal:

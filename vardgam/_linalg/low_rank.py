@@ -18,7 +18,7 @@ def trace(factor: Floats, local: sparse.csr_matrix) -> float:
 def trace_of_square(
     factor: Floats, local: sparse.csr_matrix, precision: sparse.csr_matrix | None = None
 ) -> float:
-    """That of the covariance, or of its product with a symmetric `precision`."""
+    """tr(C²) for the covariance C, or tr((PC)²) with a symmetric `precision` P."""
     if precision is None:
         # Either product of `local` with itself has the same norm, so take the smaller.
         narrow = local if local.shape[1] <= local.shape[0] else local.T

@@ -59,7 +59,7 @@ class RandomGram:
 
     @cached_property
     def cells(self) -> Cells:
-        """An effect goes into the cells, largest first, if that takes less room than loose."""
+        """Split into cells and loose columns. Effects join cells, largest first, to save memory."""
         cell, inside = self.group, np.zeros(len(self), dtype=bool)
         effects, sizes = np.unique(self.effect, return_counts=True)
         for at in np.argsort(-sizes, kind="stable"):
@@ -130,7 +130,7 @@ class Cells:
         return entries
 
     def inverse_root(self, ridge: Floats, ties: Links) -> tuple[sparse.csr_matrix, float]:
-        """R, where R R' inverts the cells with their penalty; and their log determinant."""
+        """R, where RR' is the inverse of the penalised cells; and those cells' log determinant."""
         entries, log_det = self._entries + self._flat(ties), 0.0
         entries[self._diagonal] += ridge[self.inner]
         for size, first, rows in zip(*self._sizes, strict=True):

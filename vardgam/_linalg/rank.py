@@ -12,7 +12,7 @@ _DETERMINED = 1e-11
 
 
 def independent(gram: Floats, squares: Floats) -> Flags:
-    """Which columns the earlier ones leave undetermined.
+    """Flag the columns that are linearly independent of the earlier ones, by Cholesky.
 
     `gram` may be what is left once other columns are taken out. `squares` are the columns' sums
     of squares before that, which set the scale of the rounding error.

@@ -13,7 +13,7 @@ from .compiled import Flags, Floats, Integers
 from .layout import Map
 from .random_gram import NO_RANDOM, Links, RandomGram, placed, row_squares
 
-# As good as an infinite penalty, with room left to square it.
+# The finite penalty that stands in for an infinite one.
 _LARGEST_RIDGE = 1e200
 # Beyond so many loose columns, that many conjugate steps cost less than their dense factor.
 _MOST_LOOSE, _MAX_CONJUGATE_STEPS = 400, 100
@@ -97,7 +97,7 @@ class Ridge(NamedTuple):
         return own + np.einsum("ij,ij->i", self.factor[rows], self.factor[columns])
 
     def scaled_local(self, noise: float) -> sparse.csr_matrix:
-        """`local` for a covariance."""
+        """`local` times √noise: the sparse factor of the posterior covariance."""
         if self.local is None:
             return sparse.csr_matrix((len(self.mean), 0))
         return self.local * np.sqrt(noise)
@@ -137,14 +137,14 @@ class _Eliminated:
             self.squares = normal.squares[self._dense]
 
     def reduced(self, score: Floats) -> Floats:
-        """The scores of `matrix`."""
+        """The right-hand side that goes with `matrix`."""
         if self.local is None:
             return score
         inner = self.local.T @ score
         return score[self._dense] - np.concatenate([inner @ self._half, self._loose_half.T @ inner])
 
     def expanded(self, dense: Floats) -> Floats:
-        """Coefficients of `matrix`, with the cells' best answer to them."""
+        """Back-substitute a solution for `matrix` into all columns, with the cells' scores at 0."""
         if self.local is None:
             return dense
         image = self._half @ dense[: self._fixed]
@@ -161,7 +161,7 @@ class _Eliminated:
 
 
 class Factored:
-    """G + diag(ridge), ready to be solved for any scores. A singular one gives 0."""
+    """The Cholesky factor of G + diag(ridge). If that is singular, `solve` gives 0."""
 
     def __init__(self, normal: Normal, ridge: Floats) -> None:
         self._left = _Eliminated(normal, ridge, None)
@@ -178,14 +178,14 @@ class Factored:
 
 
 def ridge_mean(normal: Normal, ridge: Floats) -> Floats:
-    """The solution alone, good enough for a start. It is 0 where `ridge` is inf."""
+    """The ridge solution alone, accurate enough for a start. It is 0 where `ridge` is inf."""
     if len(normal.random) and len(normal.random.cells.loose) > _MOST_LOOSE:
         return _iterated_mean(normal, ridge)
     return Factored(normal, ridge).solve(normal.score) * np.isfinite(ridge)
 
 
 def _iterated_mean(normal: Normal, ridge: Floats) -> Floats:
-    """By conjugate gradients, which never fill in the square of crossed effects."""
+    """`ridge_mean` by conjugate gradients, which avoid the fill-in of crossed effects."""
     from scipy.sparse.linalg import LinearOperator, cg
 
     fixed, held = len(normal.gram), np.minimum(ridge, _LARGEST_RIDGE)

@@ -1,6 +1,6 @@
-"""Centre each block and turn it until its weighted Gram matrix is diagonal.
+"""Centre each block and rotate it so that its weighted Gram matrix is diagonal.
 
-The prior is the same in every direction of a block, so turning changes nothing else. It is
+The prior is the same in every direction of a block, so rotating changes nothing else. It is
 redone for each fold and for each set of IRLS weights.
 """
 

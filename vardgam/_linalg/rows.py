@@ -60,7 +60,7 @@ class Groups:
 
     @cached_property
     def doubled(self) -> Groups:
-        """With twice the slots."""
+        """The same groups with twice the slots, as `Rows.blend` needs."""
         return Groups(2 * self.slot, self.raw, self.random)
 
     @cached_property

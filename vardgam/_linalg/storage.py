@@ -22,7 +22,7 @@ class Square(NamedTuple):
 
 
 class SquareAndRandom(NamedTuple):
-    """The same with random effects.
+    """The cross-product form with random effects.
 
     Attributes
     ----------

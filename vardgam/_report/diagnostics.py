@@ -46,7 +46,7 @@ def plot_diagnostics(residuals: Residuals) -> Figure:
 
 
 def _quantiles(ax: Axes, residual: Floats, drawn: Flags, kind: str) -> None:
-    """The envelope is exact: the i-th of n uniform draws follows Beta(i, n + 1 − i)."""
+    """Draw the QQ plot. Its envelope is exact: the i-th of n uniforms is Beta(i, n + 1 − i)."""
     count, order = len(residual), np.argsort(residual, kind="stable")
     rank = np.flatnonzero(drawn[order]) + 1
     lower, expected, upper = (

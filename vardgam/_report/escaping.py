@@ -55,7 +55,7 @@ def latex_text(text: object) -> str:
 
 
 def _latex_letter(char: str) -> str:
-    """A letter that pdfLaTeX cannot set becomes its code point there, and itself elsewhere."""
+    """Escape one letter. If pdfLaTeX cannot set it, it shows there as its code point."""
     accented = ord(char) < 0x180 and unicodedata.normalize("NFD", char)[-1] in _ACCENTS
     if char.isascii() or accented:
         return char

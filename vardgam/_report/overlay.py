@@ -19,7 +19,7 @@ _MOST_NAMED = len(canvas.PALETTE) * 2
 
 
 def plot_by(curves: Sequence[Effect], differences: Sequence[Effect], reference: str) -> Figure:
-    """`differences` lacks the reference, and any level whose range does not meet its range."""
+    """Plot the levels' curves, and beside them their `differences` from `reference`."""
     figure = canvas.new_figure(9.0 if differences else 4.8, 3.8)
     order = {each.by_level: at for at, each in enumerate(curves)}
     axes = figure.subplots(1, 1 + bool(differences), squeeze=False)[0]

@@ -79,7 +79,7 @@ def _missing(ax: Axes, x: Floats, middle: float, lower: float, upper: float) -> 
 
 
 def _curves(ax: Axes, effect: Effect) -> list[str]:
-    """A line for each group. Their bands would hide each other."""
+    """Draw a line for each group, without bands, which would hide each other."""
     scale, groups = Scale(effect.table["x"]), effect.table.groupby("y", sort=False)
     few = len(groups) <= len(canvas.PALETTE)
     draw_baseline(ax, effect)

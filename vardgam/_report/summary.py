@@ -290,7 +290,7 @@ def _variance_table(overview: Overview) -> SummaryTable:
 
 
 def _inclusion_table(overview: Overview, inclusion: pd.DataFrame) -> SummaryTable:
-    """Of many terms, only those that stayed or are more likely than not."""
+    """The table of inclusion probabilities. Of many terms, only the selected or likely ones."""
     likely = (overview.terms["class"] != "zero") | (inclusion["zero"] < 0.5)
     shown = inclusion[likely] if len(inclusion) > _MOST_INCLUSIONS else inclusion
     rows = [[label, *map(wording.decimals, each)] for label, *each in shown.itertuples(name=None)]

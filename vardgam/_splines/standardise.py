@@ -61,7 +61,7 @@ def cyclic(knots: Floats, gram: Floats) -> Floats:
 
 
 def beside_plane(gram: Floats, plane: int) -> Standardised:
-    """For raw columns that are 1, then `plane` - 1 variables, then bends of roughness 1."""
+    """Standardise a thin-plate basis: 1, `plane` - 1 variables, then bends of roughness 1."""
     unit, stack = np.eye(len(gram))[None], gram[None]
     lines, curve = (
         _without(unit[..., :1], unit[..., at], stack)
@@ -106,7 +106,7 @@ def _without(column: Floats, columns: Floats, gram: Floats) -> Floats:
 
 
 def _orthogonalise(curve: Floats, gram: Floats) -> Floats:
-    """Turn `curve` until its Gram matrix is diagonal, without squaring its condition number."""
+    """Rotate `curve` to a diagonal Gram matrix, by an SVD that keeps its condition number."""
     values, vectors = np.linalg.eigh(gram)
     root = np.sqrt(np.maximum(values, 0))[..., None] * vectors.swapaxes(1, 2)
     curve = curve @ np.linalg.svd(root @ curve, full_matrices=False)[2].swapaxes(1, 2)

@@ -37,7 +37,7 @@ class ThinPlate:
 
     @classmethod
     def of(cls, points: Floats, centre: Floats, span: float, columns: int) -> ThinPlate:
-        """Up to `columns` in all. The knots are some of the distinct points, in any order."""
+        """Build a basis of up to `columns` columns, with knots drawn from the distinct points."""
         knots = np.unique(np.round((points - centre) / span, 9), axis=0)
         count = min(_KNOTS_PER_COLUMN * columns, _MOST_KNOTS, len(knots))
         knots = knots[np.random.default_rng(0).permutation(len(knots))[:count]]

@@ -57,7 +57,7 @@ class Axes:
         return points
 
     def split(self, at: Any) -> list[Any]:
-        """The caller's `at`, axis by axis."""
+        """Split the caller's `at` into one set of values for each axis."""
         return [at]
 
     def encode(self, given: Sequence[pd.Series]) -> Points:

@@ -60,7 +60,7 @@ def make_terms(plan: TermPlan, components: Sequence[TermKind], moments: Moments)
 def _parts(
     plan: TermPlan, components: Sequence[TermKind], moments: Moments
 ) -> tuple[list[TermPart], list[_Place]]:
-    # The levels of a `by` ask one after another, and their component's matrix can be large.
+    # Cache one Gram matrix only: it can be large, and the levels of a `by` use it in turn.
     whole = lru_cache(maxsize=1)(moments.gram)
 
     def gram(place: _Place) -> Floats:
@@ -91,7 +91,7 @@ def _parts(
 
 
 def _block_specs(parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
-    """Each kind gets all its parts at once."""
+    """The `BlockSpec`s of each part, from one call of `all_blocks` for each kind."""
     by_kind: dict[Any, list[int]] = defaultdict(list)
     for at, part in enumerate(parts):
         by_kind[part.term.kind].append(at)
@@ -102,7 +102,7 @@ def _block_specs(parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
 
 
 def _with_by(spec: BlockSpec, component: TermKind, means: Floats) -> BlockSpec:
-    """A level's columns average zero within that level. Multiplied ones are centred like any."""
+    """Adjust a block for `by`: centre it within its level, or leave a product to be centred."""
     spec = spec._replace(unit=spec.unit / component.by_span, origin=None)
     if not component.by_levels:
         return spec._replace(mean_zero=False)
@@ -116,7 +116,7 @@ def _with_by(spec: BlockSpec, component: TermKind, means: Floats) -> BlockSpec:
 
 
 def _block(spec: BlockSpec, part: TermPart, label: str, first: int, means: Floats) -> TermBlock:
-    """`first` is the part's first raw column, and `means` are those of its raw columns."""
+    """Centre and place a block. `first` and `means` are of the part's raw columns."""
     role, transform = spec.role, spec.transform
     if transform is None:
         shares = means[spec.first : spec.first + part.component.size.indicators]

@@ -81,7 +81,7 @@ class Design:
         return Correlated(np.array([self.blocks(term).start for term in terms]), has_intercept)
 
     def centred(self, on: bool) -> Design:
-        """With correlated slopes about their variables' means, as they are fitted, or about 0."""
+        """A copy with correlated slopes centred at their variables' means (`on`), or at 0."""
         if not self.bundles:
             return self
         return replace(self, components=tuple(each.centred(on) for each in self.components))
@@ -126,7 +126,7 @@ class Design:
         return Steps(self._on_columns(term, steps), component.is_lopsided)
 
     def _on_columns(self, term: Term, matrix: Floats) -> Floats:
-        """Combinations of the raw coefficients of a term's level, as those of its own."""
+        """Turn linear combinations of a term's raw coefficients into ones of its coefficients."""
         start = term.part * matrix.shape[1] if self.components[term.component].by_levels else 0
         parts = [matrix[:, :0]]
         for first, transform, *_ in (each.block for each in term.blocks):
@@ -135,7 +135,7 @@ class Design:
         return np.hstack(parts)
 
     def _margins(self) -> tuple[tuple[int, ...], ...]:
-        """Variables that are made from the same columns count as one: s(log(x)) and x:g."""
+        """Each term's marginal terms. Variables of the same columns count as one: log(x) and x."""
         used = [self._variables_used(term) for term in self.terms]
         if all(len(each) == 1 for each in used):
             return ((),) * len(used)

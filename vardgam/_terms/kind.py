@@ -51,7 +51,7 @@ class BlockSpec(NamedTuple):
 
 
 class TermPart(NamedTuple):
-    """What the blocks of one verdict are made from: a term, or one level of its `by`.
+    """The input of `TermKind.blocks`: a term, or one level of its `by`.
 
     Attributes
     ----------
@@ -127,7 +127,7 @@ class TermKind:
 
     @classmethod
     def largest_size(cls, term: ResolvedTerm) -> RawSize:
-        """At least the `size` that `learn` will give, so that too large a design is refused."""
+        """An upper bound on `size`, known before `learn`, to refuse too large a design."""
         raise NotImplementedError
 
     @classmethod
@@ -141,14 +141,14 @@ class TermKind:
         return components[0]
 
     def within_levels(self, ranges: Sequence[LevelRanges], sample: Values) -> TermKind:
-        """The component, told where each of its variables lies in each level of `by`."""
+        """Adapt the component to the range of its variables in each level of `by`."""
         return self
 
     # Raw columns and blocks
 
     @property
     def size(self) -> RawSize:
-        """For one level of `by`."""
+        """The slots and raw columns that it takes, for one level of `by`."""
         raise NotImplementedError
 
     def fill(self, values: Values, out: Slots, derivative: int) -> None:
@@ -171,7 +171,7 @@ class TermKind:
 
     @property
     def steps(self) -> Floats | None:
-        """The moves (any, height) that raw coefficients make from knot to knot, if there are knots.
+        """The differences (any, height) of raw coefficients from knot to knot, or None.
 
         The averaged posterior has priors on them, which suit a skewed variable.
         """
@@ -183,7 +183,7 @@ class TermKind:
         return False
 
     def constraints(self, level: int) -> Constraints | None:
-        """Those on the raw coefficients of a level of `by`, if the term has a shape."""
+        """The shape constraints on the raw coefficients of a level of `by`, if there are any."""
         return None
 
     @property
@@ -234,7 +234,7 @@ class TermKind:
 
     @property
     def is_held(self) -> bool:
-        """Whether it stays level there instead: see `TermSpec.is_held`."""
+        """Whether a curve stays level beyond the fitted range: see `TermSpec.is_held`."""
         return False
 
     @property
@@ -244,7 +244,7 @@ class TermKind:
 
     @property
     def drawn_in(self) -> dict[int, tuple[float, float]]:
-        """The variables whose far-out codes it has drawn in, each with the range that is left."""
+        """The variables whose far-out codes are clipped, each with the range that is left."""
         return {}
 
     # Random effects: kinds whose size has `indicators`
@@ -268,11 +268,11 @@ class TermKind:
         return 0.0
 
     def centred(self, on: bool) -> TermKind:
-        """The component with that shift, or without."""
+        """A copy with `intercept_shift` applied (`on`), or not."""
         return self
 
     # The model file
 
     def check(self, variables: Sequence[Variable], terms: Sequence[Term]) -> None:
-        """Raise if, as read from a file with these `terms`, it would `fill` beyond its columns."""
+        """Validate a component read from a file, so that `fill` stays within its columns."""
         raise NotImplementedError

@@ -34,7 +34,7 @@ class Moments:
 
     @classmethod
     def within(cls, groups: Groups, parts: Sequence[CrossProducts]) -> Moments:
-        """From unweighted cross-products, which spares a pass."""
+        """Take the moments from unweighted cross-products, which spares a pass."""
         spans = [slice(*ends) for ends in pairwise(groups.raw[: groups.fixed + 1].tolist())]
         own = [np.concatenate([part.half[at, at] for at in spans], axis=None) for part in parts]
         sums, squares = np.sum([(part.sums, part.diagonal) for part in parts], axis=0)
@@ -50,7 +50,7 @@ class Moments:
         return self.groups.local_gram(self.products, component + 1)
 
     def mean_squares(self, component: int, raw: Floats) -> Floats:
-        """Those of a component's effect, for each row of raw coefficients."""
+        """The mean square of a component's effect, for each row of raw coefficients."""
         if component + 1 < self.groups.fixed:
             return (raw @ self.gram(component) * raw).sum(axis=1) / self.sums[0]
         own = slice(*self.groups.raw[component + 1 : component + 3] - self.groups.fixed_width)

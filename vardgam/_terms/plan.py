@@ -52,7 +52,7 @@ class TermPlan:
             self.terms = [replace(term, unpenalised=True, whole=True) for term in self.terms]
 
     def revised(self, specs: Sequence[TermSpec], added: Sequence[TermSpec]) -> TermPlan:
-        """With `specs` in the place of its terms' own, and then `added`, which nothing keeps."""
+        """A copy with `specs` for its terms, and then the `added` terms, which are penalised."""
         variables = self.terms[0].variables
         plan = TermPlan((), variables, self._position, ())
         plan.terms = [replace(t, spec=spec) for t, spec in zip(self.terms, specs, strict=True)]
@@ -166,7 +166,7 @@ class TermPlan:
 
 
 def with_flags_as_factors(terms: Sequence[ResolvedTerm]) -> list[TermSpec] | None:
-    """The terms, if a Boolean in some product must be read as a factor. None if none must.
+    """The terms, with Booleans in products read as factors where needed. None if unchanged.
 
     As in R and patsy, f:z is a slope for each value of f. Beside z, one column does as much.
     """

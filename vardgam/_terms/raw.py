@@ -52,7 +52,7 @@ def own_rows(component: TermKind, values: Values, count: int, derivative: int = 
 
 
 def filled(component: TermKind, values: Values) -> tuple[Values, Flags | None]:
-    """With the usual values in the place of missing ones; and the rows that lack an argument.
+    """Impute missing values by the usual ones. Also returns the rows that lack an argument.
 
     A number is missing as NaN. A level that the fit never saw missing has the code -1.
     """

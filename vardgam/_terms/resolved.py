@@ -65,7 +65,7 @@ class ResolvedTerm:
         return self.key_of((*self.numbers, *self.factors))
 
     def key_of(self, positions: Iterable[int]) -> frozenset[Any]:
-        """Equal for two sets of variables that give the same values."""
+        """A key that is equal for two sets of variables that give the same values."""
         variables = (self.variables[each] for each in positions)
         return frozenset((each.expression.node, each.has_levels) for each in variables)
 

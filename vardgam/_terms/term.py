@@ -39,7 +39,7 @@ class TermBlock(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """What gets one verdict.
+    """One term of the design: the unit that is classed as zero, linear or nonlinear.
 
     Attributes
     ----------
@@ -80,11 +80,11 @@ class Term:
 
     @property
     def centre(self) -> Floats:
-        """What the fit takes from the term's columns."""
+        """The constants that the fit subtracts from the term's columns."""
         return np.concatenate([np.empty(0), *(each.block.centre for each in self.blocks)])
 
     @property
     def column_means(self) -> Floats:
-        """The same, but also for indicators, which the fit leaves uncentred."""
+        """The means of the term's columns: `centre`, and the shares of uncentred indicators."""
         means = (each.block.centre if each.shares is None else each.shares for each in self.blocks)
         return np.concatenate([np.empty(0), *means])

@@ -90,7 +90,7 @@ class Cells(TermKind):
 
 @dataclass(frozen=True, eq=False)
 class _CellAxis(Axes):
-    """A point is the number of a cell."""
+    """The axis of a factor or a product of factors. A point is the number of a cell."""
 
     counts: tuple[int, ...]
 

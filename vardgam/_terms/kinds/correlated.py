@@ -25,7 +25,7 @@ from .random import RandomEffect
 
 @dataclass(frozen=True, eq=False)
 class CorrelatedEffect(RandomEffect):
-    """`number` names its bundle. `shift` is taken from its multiplier while `is_centred`."""
+    """A random effect in the bundle `number`. If `is_centred`, its multiplier loses `shift`."""
 
     number: int = 0
     shift: float = 0.0

@@ -40,7 +40,7 @@ _STEPS, _MOST_DRAWN = 50, 100
 
 @dataclass(frozen=True, eq=False)
 class RandomCurves(TermKind):
-    """`basis` (B-splines, lanes) makes the columns, whose root mean squares are `sizes`."""
+    """A random curve per group, on `basis` (B-splines, lanes), whose columns have RMS `sizes`."""
 
     variable: int
     factor: int
@@ -135,7 +135,7 @@ class RandomCurves(TermKind):
 
 
 class _GroupAxes(Axes):
-    """The variable, and the group."""
+    """The two axes of random curves: the variable, and the group."""
 
     @property
     def names(self) -> list[str]:

@@ -56,9 +56,9 @@ _RANK_TOLERANCE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Smooth(TermKind):
-    """`per_level` is None without a factor as `by`, for a cycle, and in a file of format 1.
+    """A cubic regression spline in one variable, with one of `SHAPES` or "" as its `shape`.
 
-    `shape` is one of `SHAPES`, or "" for a free curve.
+    `per_level` is None without a factor as `by`, for a cycle, and in a file of format 1.
     """
 
     variable: int
@@ -150,7 +150,7 @@ class Smooth(TermKind):
 
     @classmethod
     def all_blocks(cls, parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
-        """Natural splines with equally many knots are standardised in one stack."""
+        """Each part's blocks. Natural splines with equally many knots are standardised at once."""
         specs, stacks = {}, defaultdict(list)
         for at, part in enumerate(parts):
             smooth, gram = part.component, part.gram()
@@ -250,7 +250,7 @@ class Smooth(TermKind):
 
 @dataclass(frozen=True, eq=False)
 class _SplineAxis(Axes):
-    """The fitted range, or one whole cycle."""
+    """The axis of a smooth: its fitted range, or one whole cycle."""
 
     splines: BSplines
 

@@ -45,7 +45,7 @@ class LevelSplines:
     def fill(
         self, shared: BSplines, x: Floats, codes: Integers, out: Slots, derivative: int
     ) -> None:
-        """Beyond its level's range no rows shape a curve, so it goes on straight, or level."""
+        """Write each row's splines. Beyond its level's range a curve goes on straight, or level."""
         if shared.clipped:
             x = np.clip(x, shared.low, shared.low + shared.span)
         inside = np.clip(x, self.low[codes], self.high[codes])

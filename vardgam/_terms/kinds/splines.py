@@ -66,14 +66,14 @@ def drawn_in(
 
 
 def over(variable: Variable, splines: BSplines) -> Variable:
-    """The variable, with its range drawn in as far as the splines have drawn in its codes."""
+    """The variable, with its range narrowed to that of the splines if they clip far-out codes."""
     if not splines.clipped:
         return variable
     return replace(variable, low=splines.low, high=splines.low + splines.span)
 
 
 def differences(splines: BSplines) -> Floats:
-    """From each coefficient to the next."""
+    """The first-difference matrix of the B-spline coefficients."""
     return np.diff(np.eye(splines.size), axis=0)
 
 

@@ -185,7 +185,7 @@ def _pair(given: Any) -> tuple[Any, Any]:
 
 
 def _periods(call: Call, cyclic: tuple[bool, ...]) -> tuple[Any, ...]:
-    """One cyclic margin takes `period` as s() does. Two take a pair of periods."""
+    """The period of each margin. One cyclic margin takes `period` as s() does; two, a pair."""
     if (given := call.option("period")) is None:
         return None, None
     if not any(cyclic):
@@ -197,7 +197,7 @@ def _periods(call: Call, cyclic: tuple[bool, ...]) -> tuple[Any, ...]:
 
 
 def _margin(splines: BSplines, gram: Floats) -> tuple[Floats, Floats]:
-    """Its line, which a cycle lacks, and its curve."""
+    """A margin's standardised line (empty for a cycle) and curve."""
     if splines.cyclic:
         return gram[:, :0], standardise.cyclic(splines.knots, gram)
     line, curve = standardise.natural(splines.knots[None], gram[None])
