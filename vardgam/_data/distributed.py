@@ -33,7 +33,7 @@ def refuse(what: str, instead: str) -> VardError:
 
 
 class DaskStore:
-    """A Dask frame, through the passes that prepare a fit. `MemoryStore` is its twin."""
+    """Runs the passes that prepare a fit on a Dask frame, as `MemoryStore` does in memory."""
 
     _sample: EncodedRows
 
@@ -84,9 +84,9 @@ class DaskStore:
 
     def source(self, batcher: Batcher, folds: int, workers: Workers) -> DaskSource:
         def total(task: Callable[[Batch], Any]) -> Any:
-            found = self._total(partial(_batches, self._decoder(), batcher, task))
+            summed = self._total(partial(_batches, self._decoder(), batcher, task))
             workers.report_again()
-            return found
+            return summed
 
         count, at_hand = sum(place[0] for place in self._places), None
         if len(self._sample) == count:

@@ -87,15 +87,15 @@ class MemorySource:
 
     def total_at(self, raw: Floats, task: Callable[[Floats, Batch], _Sum]) -> _Sum:
         effect = self.times(raw)
-        found = self._workers.each(lambda run: task(effect[run], self._in_order(run)), self._runs)
-        return reduce(add, found)
+        sums = self._workers.each(lambda run: task(effect[run], self._in_order(run)), self._runs)
+        return reduce(add, sums)
 
     def times(self, raw: Floats) -> Floats:
         """X @ raw, in the order of the data. The last is kept, since it gives the fitted values."""
         if self._effect is None or not np.array_equal(self._effect[0], raw):
             effect = np.empty(self.count)
-            found = self._workers.each(lambda run: self._in_order(run).times(raw), self._runs)
-            for run, values in zip(self._runs, found, strict=True):
+            effects = self._workers.each(lambda run: self._in_order(run).times(raw), self._runs)
+            for run, values in zip(self._runs, effects, strict=True):
                 effect[run] = values
             self._effect = raw.copy(), effect
         return self._effect[1]
@@ -112,7 +112,7 @@ class MemorySource:
 
 
 class MemoryStore:
-    """A frame in memory, through the passes that prepare a fit. `DaskStore` is its twin."""
+    """Runs the passes that prepare a fit on a frame in memory, as `DaskStore` does on Dask."""
 
     part: EncodedRows
 
@@ -138,7 +138,7 @@ class MemoryStore:
         return self.scan(asked)
 
     def scan(self, asked: ScanRequest) -> ResponseScan:
-        """A further pass like that of `scan_response`. Its sample has the rows' folds."""
+        """Scan the encoded response, as `scan_response` does. The sample keeps the rows' folds."""
         return ResponseScan.of(self.part, asked, sample_positions(len(self.part), asked.rows))
 
     def assign_folds(self, assigner: FoldAssigner) -> int:

@@ -38,7 +38,7 @@ class Complete:
 
     @classmethod
     def of(cls, columns: Columns, needs: Sequence[Expression], functions: Functions) -> Complete:
-        """Without the rows where one of `needs` needs a missing value."""
+        """Drop the rows in which one of the expressions `needs` is missing."""
         gaps = {name: missing(column, f"Column {name!r}") for name, column in columns.items()}
         gone = {name: rows for name, rows in gaps.items() if rows is not None}
         if not gone:
@@ -77,7 +77,7 @@ class Complete:
 
 @dataclass(frozen=True)
 class ColumnScan:
-    """What a first pass finds. `sizes` has the number of usable rows of each partition."""
+    """Row counts and column summaries from the first pass. `sizes`: usable rows by partition."""
 
     rows: int
     weightless: int
@@ -109,7 +109,7 @@ def _own_rows(expression: Expression, columns: Columns, functions: Functions) ->
 
 
 def encode_with_gaps(variable: Variable, columns: Columns, functions: Functions) -> np.ndarray:
-    """New values of a variable, of which some may be missing."""
+    """Encode new values of a variable, of which some may be missing."""
     own = _own_rows(variable.expression, columns, functions)
     return variable.spread(
         variable.encode_new(own.values(variable.expression, functions)), own.mask
@@ -249,17 +249,17 @@ class FrameReader:
         return ColumnScan(rows, evaluated.weightless, complete.absent, sizes, tuple(summaries))
 
     def encode(self, evaluated: Evaluated, variables: Sequence[Variable]) -> EncodedRows:
-        found = [v.encode(each) for v, each in zip(variables, evaluated.values, strict=True)]
+        encoded = [v.encode(each) for v, each in zip(variables, evaluated.values, strict=True)]
         for at, own in evaluated.known.items():
-            found[at] = variables[at].spread(found[at], own.mask)
-        offsets = found[self.response + 1 : self.response + 1 + self.offsets]
+            encoded[at] = variables[at].spread(encoded[at], own.mask)
+        offsets = encoded[self.response + 1 : self.response + 1 + self.offsets]
         return EncodedRows(
-            values=tuple(found[: self.response]),
-            y=found[self.response].astype(float, copy=False),
-            weight=None if self.weights is None else found[self.weights],
+            values=tuple(encoded[: self.response]),
+            y=encoded[self.response].astype(float, copy=False),
+            weight=None if self.weights is None else encoded[self.weights],
             offset=np.sum(offsets, axis=0) if offsets else None,
-            fold=None if self.folds is None else found[self.folds],
-            cluster=None if self.clusters is None else found[self.clusters],
+            fold=None if self.folds is None else encoded[self.folds],
+            cluster=None if self.clusters is None else encoded[self.clusters],
         )
 
 

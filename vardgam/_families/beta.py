@@ -23,7 +23,7 @@ _MAX_NEWTON_STEPS = 20
 
 @dataclass(frozen=True)
 class Beta(Family):
-    """`shape` is the precision, and a row of weight w has w times as much.
+    """The beta family. `shape` is the precision, and a row of weight w has w times as much.
 
     `scale` is the mean weight of the fitted rows.
     """
@@ -90,20 +90,20 @@ class Beta(Family):
         return below, below
 
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
-        found = rng.beta(mean * self.shape / spread, (1 - mean) * self.shape / spread)
-        return np.clip(found, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
+        draws = rng.beta(mean * self.shape / spread, (1 - mean) * self.shape / spread)
+        return np.clip(draws, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
 
     def with_best_shape(self, total: Total, spent: float = 0.0) -> Family:
         rows, weight = total(_sizes)
         spent = min(spent, rows / 2)
 
         def per_row(at: Floats) -> Floats:
-            found = total(partial(_log_likelihood, math.exp(at[0])))
-            return (found - spent / 2 * np.array([at[0], 1.0])) / rows
+            value_and_slope = total(partial(_log_likelihood, math.exp(at[0])))
+            return (value_and_slope - spent / 2 * np.array([at[0], 1.0])) / rows
 
         low, high = np.log(_PRECISION_RANGE) - math.log(weight / rows)
-        (found,) = maximise(per_row, [math.log(self.shape)], [(low, high)])
-        return replace(self, shape=math.exp(found), scale=weight / rows)
+        (log_precision,) = maximise(per_row, [math.log(self.shape)], [(low, high)])
+        return replace(self, shape=math.exp(log_precision), scale=weight / rows)
 
     def shape_information(self, y: Floats, mean: Floats, weight: Floats) -> tuple[Floats, float]:
         both = self.shape * weight
@@ -118,7 +118,7 @@ def _sizes(y: Floats, mean: Floats, weight: Floats) -> tuple[int, float]:
 
 
 def _log_likelihood(precision: float, y: Floats, mean: Floats, weight: Floats) -> Floats:
-    """Also its slope in log(precision)."""
+    """The beta log-likelihood, and its derivative in log(precision)."""
     both = precision * weight
     a, b, log_y, log_rest = mean * both, (1 - mean) * both, np.log(y), np.log1p(-y)
     value = (a - 1) * log_y + (b - 1) * log_rest - special.betaln(a, b)
@@ -127,7 +127,7 @@ def _log_likelihood(precision: float, y: Floats, mean: Floats, weight: Floats) -
 
 
 def _deviance(y: Floats, mean: Floats, precision: Weight) -> Floats:
-    """Against the mean of highest likelihood for each row, which lies nearer to 1/2 than `y`."""
+    """The unit deviance. A row's saturated mean, by Newton's method, is nearer 1/2 than `y`."""
     logit = special.logit(y)
     size = abs(logit)
     # Both bound that mean's log odds from above, and the function to solve is convex.
@@ -149,11 +149,11 @@ def _deviance(y: Floats, mean: Floats, precision: Weight) -> Floats:
 
 
 def _trigamma(x: Floats) -> Floats:
-    """To nine digits, in a tenth of scipy's time: the recurrence, then the asymptotic series."""
+    """The trigamma function ψ′, by recurrence and asymptotic series: nine digits, and fast."""
     inverse = 1 / (x + 5)
     square = inverse * inverse
     series = 1 / 6 - square * (1 / 30 - square * (1 / 42 - square / 30))
-    found = inverse + square / 2 + inverse * square * series
+    value = inverse + square / 2 + inverse * square * series
     for shift in range(5):
-        found += 1 / (x + shift) ** 2
-    return found
+        value += 1 / (x + shift) ** 2
+    return value

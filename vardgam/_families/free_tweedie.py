@@ -28,7 +28,7 @@ _RUN = 2048
 
 @dataclass(frozen=True)
 class FreeTweedie(Tweedie):
-    """`scale` is the dispersion of highest likelihood. Errors use Pearson's, as for any Tweedie."""
+    """Tweedie with estimated power. `scale` is the ML dispersion; errors use Pearson's."""
 
     free_shape: bool = True
 
@@ -51,8 +51,8 @@ class FreeTweedie(Tweedie):
             power, spread = at
             dispersion = math.exp(spread + (2 - power) * unit)
             value, by_power, by_log = total(partial(_log_likelihood, power, dispersion))
-            found = value + spent / 2 * spread, by_power - unit * by_log, by_log + spent / 2
-            return np.array(found) / rows
+            objective = value + spent / 2 * spread, by_power - unit * by_log, by_log + spent / 2
+            return np.array(objective) / rows
 
         start = math.log(max(deviance / rows, 1e-300)) - (2 - self.shape) * unit
         low, high = np.log(_SPREAD_RANGE)
@@ -71,7 +71,7 @@ class FreeTweedie(Tweedie):
 def _log_likelihood(
     power: float, dispersion: float, y: Floats, mean: Floats, weight: Floats
 ) -> Floats:
-    """Also its slopes in the power and in log(dispersion).
+    """The Tweedie log-likelihood, and its derivatives in the power and in log(dispersion).
 
     A response is a Poisson number of gamma amounts, so its density is a series over that number
     (Dunn and Smyth, 2005).

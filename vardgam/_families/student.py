@@ -24,7 +24,7 @@ _LEAST_SCALE = 1e-13
 
 @dataclass(frozen=True)
 class StudentT(Family):
-    """`shape` is the degrees of freedom, and a row of weight w has the scale `scale` / √w.
+    """Student's t with `shape` degrees of freedom, and the scale `scale` / √w at weight w.
 
     The deviance is multiplied by `scale`², so that the dispersion is about `scale`² too and the
     family turns into the Gaussian as the degrees of freedom grow.
@@ -50,11 +50,11 @@ class StudentT(Family):
 
     @property
     def _information(self) -> float:
-        """What a row tells of the centre, beside one with normal noise of the same scale."""
+        """A row's Fisher information for its centre, times scale²: (df + 1) / (df + 3)."""
         return (self.df + 1) / (self.df + 3)
 
     def _trust(self, residual: Floats, weight: Weight) -> Floats:
-        """The expected precision of each row, given its residual. It averages 1."""
+        """The EM weights: each row's expected precision, given its residual. They average 1."""
         return (self.df + 1) / (self.df + weight * (residual / self.scale) ** 2)
 
     def reach(self, typical: float) -> float:
@@ -90,8 +90,8 @@ class StudentT(Family):
         return float(special.stdtrit(1 / (1 / self.df + 1 / max(df, 1.0)), (1 + level) / 2))
 
     def log_likelihood(self, total: Total, sums: Sums) -> float:
-        found = total(partial(_log_likelihood, self.scale, self.df))
-        return float(found[0]) + sums.log_weights / 2
+        value_and_slopes = total(partial(_log_likelihood, self.scale, self.df))
+        return float(value_and_slopes[0]) + sums.log_weights / 2
 
     def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
@@ -102,7 +102,7 @@ class StudentT(Family):
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
         return mean + np.sqrt(spread) * rng.standard_t(self.df, mean.shape)
 
-    def for_pilot(self) -> Family:
+    def for_initial_fit(self) -> Family:
         return _Approaching(self.link, self.shape, self.free_shape, self.scale)
 
     def with_best_shape(self, total: Total, spent: float = 0.0) -> Family:
@@ -112,17 +112,17 @@ class StudentT(Family):
         spent = min(spent, rows / 2)
 
         def per_row(at: Floats) -> Floats:
-            found = total(partial(_log_likelihood, math.exp(at[0]), 1 / at[1]))
-            return (found + spent * np.array([at[0], 1.0, 0.0])) / rows
+            value_and_slopes = total(partial(_log_likelihood, math.exp(at[0]), 1 / at[1]))
+            return (value_and_slopes + spent * np.array([at[0], 1.0, 0.0])) / rows
 
         bounds = [(least, least + 200), (1 / _DF_RANGE[1], 1 / _DF_RANGE[0])]
-        log_scale, tail = maximise(per_row, [math.log(self.scale), 1 / self.df], bounds)
+        log_scale, inverse_df = maximise(per_row, [math.log(self.scale), 1 / self.df], bounds)
         if log_scale < least + 1:
             raise VardError(
                 "The t family's scale falls to 0, since two thirds or more of the responses are "
                 'equal or are fitted exactly. Use family="gaussian", or "tw" for many zeros.'
             )
-        return replace(self, shape=1 / tail, scale=math.exp(log_scale))
+        return replace(self, shape=1 / inverse_df, scale=math.exp(log_scale))
 
     def shape_effect(self, other: Family, typical: float) -> float:
         return abs(math.log(other.scale / self.scale)) + abs(1 / other.shape - 1 / self.shape)
@@ -130,7 +130,7 @@ class StudentT(Family):
 
 @dataclass(frozen=True)
 class _Approaching(StudentT):
-    """The same likelihood with the steps of EM, which find the rows from any distance.
+    """The t family with EM steps, which converge from any distance, for the initial fit.
 
     Fisher's scoring gives the right errors, but creeps where all rows of a level are far off.
     """
@@ -140,7 +140,7 @@ class _Approaching(StudentT):
     ) -> tuple[Floats, Floats]:
         return self._trust(y - mean, weight), y - mean
 
-    def after_pilot(self) -> Family:
+    def after_initial_fit(self) -> Family:
         return StudentT(self.link, self.shape, self.free_shape, self.scale)
 
 
@@ -151,7 +151,7 @@ def _sizes(y: Floats, mean: Floats, weight: Floats) -> tuple[int, int, float]:
 
 
 def _log_likelihood(scale: float, df: float, y: Floats, mean: Floats, weight: Floats) -> Floats:
-    """Without the log weights; and its slopes in log(scale) and in 1 / df."""
+    """The t log-likelihood less its log weights, and its slopes in log(scale) and 1 / df."""
     squares = np.minimum(abs(y - mean) / scale, 1e100) ** 2 * weight / df
     logs, shares, rows = np.log1p(squares).sum(), (squares / (1 + squares)).sum(), len(y)
     constant = -special.betaln(df / 2, 0.5) - math.log(df) / 2 - math.log(scale)

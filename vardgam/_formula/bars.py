@@ -15,7 +15,12 @@ BUNDLE = "_bundle"
 
 
 def as_calls(tokens: Sequence[str]) -> list[str]:
-    """The tokens between the brackets, as a sum of terms."""
+    """Rewrite the tokens inside `(x
+
+    g)` as a sum of calls to s(..., bs="re").
+
+    g)` as a sum of calls to s(..., bs="re").
+    """
     effects, *between, grouping = (part for _, part in split(tokens, ("|",)))
     if between not in ([], [[]]) or not (effects and grouping):
         raise VardError(f"Cannot read ({spell(tokens)}). Write (1 | g), or (x | g) for slopes too.")
@@ -34,7 +39,7 @@ def as_calls(tokens: Sequence[str]) -> list[str]:
     columns = [[], *slopes] if has_intercept else slopes
     if not columns:
         raise VardError(f"({spell(tokens)}) has neither an intercept nor a slope.")
-    found: list[str] = []
+    calls: list[str] = []
     groups: list[list[str]] = []
     for _, nested in split(grouping, ("/",)):
         groups += [factor for _, factor in split(nested, (":",))]
@@ -45,8 +50,8 @@ def as_calls(tokens: Sequence[str]) -> list[str]:
             options += [",", BUNDLE, "=", "(", *bundle, ")"]
         for factors in columns:
             arguments = [token for each in (*factors, *groups) for token in (*each, ",")]
-            found += ["+", "s", "(", *arguments, *options, ")"]
-    return found[1:]
+            calls += ["+", "s", "(", *arguments, *options, ")"]
+    return calls[1:]
 
 
 def without_marks(tokens: Sequence[str]) -> Sequence[str]:

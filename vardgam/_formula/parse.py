@@ -24,7 +24,7 @@ _INTERCEPT = (
 
 @dataclass(frozen=True)
 class Formula:
-    """`trials` is the sum of the two counts of a response `cbind(yes, no)`."""
+    """A parsed formula. `trials` is the sum of the counts of a response `cbind(yes, no)`."""
 
     text: str
     response: Expression
@@ -38,8 +38,7 @@ class Formula:
 def parse(
     text: object, scope: Scope, read_call: CallReader, reserved: Collection[str] = ()
 ) -> Formula:
-    """`read_call` knows the kinds of term. `reserved` columns have another job, such as weights,
-    and `.` leaves them out."""
+    """Parse a formula, with `read_call` for its terms. `.` leaves out `reserved` columns."""
     if not isinstance(text, str):
         raise VardError(f'The formula must be text such as "y ~ s(x)"; got {type(text).__name__}.')
     sides = [side for _, side in split(tokenise(text), ("~",))]
@@ -48,25 +47,25 @@ def parse(
     response, trials = _response(sides[0], scope)
     summands = _signed_summands(sides[1])
     reader = _TermReader(scope, read_call)
-    found = {
+    specs_at = {
         position: reader.read(summand)
         for position, (_, summand) in enumerate(summands)
         if "." not in summand
     }
-    removed = [spec for at, each in found.items() if not summands[at][0] for spec in each]
-    if len(found) < len(summands):
-        explicit = [spec for each in found.values() for spec in each]
+    removed = [spec for at, each in specs_at.items() if not summands[at][0] for spec in each]
+    if len(specs_at) < len(summands):
+        explicit = [spec for each in specs_at.values() for spec in each]
         taken = {*reserved, *response.columns, *_main_columns(explicit)}
         reader.others = [name for name in scope.table.keys if name not in taken]
         for position in range(len(summands)):
-            if position not in found:
-                found[position] = reader.read(summands[position][1])
-    specs = _combine((adds, found[at]) for at, (adds, _) in enumerate(summands))
+            if position not in specs_at:
+                specs_at[position] = reader.read(summands[position][1])
+    specs = _combine((adds, specs_at[at]) for at, (adds, _) in enumerate(summands))
     if len(specs) > _limits.TERMS:
         raise _too_many(len(specs))
-    if len(found) == len(summands) and not reader.others:
+    if len(specs_at) == len(summands) and not reader.others:
         _require_present(
-            removed, (spec for at, each in found.items() if summands[at][0] for spec in each)
+            removed, (spec for at, each in specs_at.items() if summands[at][0] for spec in each)
         )
     for spec in specs:
         if not spec.is_offset and any(
@@ -142,7 +141,7 @@ def _signed_summands(tokens: list[str]) -> list[tuple[bool, list[str]]]:
 
 
 def _main_columns(specs: Iterable[TermSpec]) -> set[str]:
-    """Columns with a term of their own. One that is only in an interaction still needs one."""
+    """The columns that have a main effect: a term of one variable."""
     alone = (spec for spec in specs if len(spec.variables) == 1)
     return {name for spec in alone for name in spec.variables[0].expression.columns}
 

@@ -84,7 +84,7 @@ def _plain(label: Any) -> Any:
 
 
 def pool_sizes(value: Any) -> dict[str, int]:
-    """How long the JSON says the two arrays are. Its stretches must fill them exactly."""
+    """The lengths of the two flat arrays, from the JSON, whose slices must tile them."""
     stretches: dict[str, list[tuple[int, int]]] = {"floats": [], "integers": []}
     pending = [value]
     while pending:
@@ -97,8 +97,8 @@ def pool_sizes(value: Any) -> dict[str, int]:
         elif isinstance(value, dict):
             pending += value.values()
     sizes = dict.fromkeys(stretches, 0)
-    for pool, found in stretches.items():
-        for start, size in sorted(found):
+    for pool, spans in stretches.items():
+        for start, size in sorted(spans):
             require(start == sizes[pool], "an array")
             sizes[pool] += size
     return sizes

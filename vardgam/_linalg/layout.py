@@ -62,7 +62,7 @@ class Map(NamedTuple):
         return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
 
     def times(self, vector: Floats, height: int) -> Floats:
-        """For one vector, or along the last axis of an array."""
+        """The product with one vector, or with each along the last axis of an array."""
         out = np.zeros((*vector.shape[:-1], height))
         _times(self.pointer, self.row, self.data, vector.ravel(), height, out.ravel())
         return out
@@ -158,19 +158,19 @@ class Layout:
 
     @cached_property
     def fixed_columns(self) -> int:
-        """The number of columns before the tail."""
+        """The number of fixed columns. The random effects' columns follow them."""
         return int(self.size[~self.indicator].sum())
 
     @cached_property
     def random_raw(self) -> Integers:
-        """The raw column of each of the tail's columns, counted from the tail's first."""
+        """The raw column of each random column, counted from the first random one."""
         return (
             self.basis.row[self.basis.pointer[self.fixed_columns : -1] + 1]
             - self.groups.fixed_width
         )
 
     def random_gram(self, columns: Integers, squares: Floats, links: Links) -> RandomGram:
-        """For some of the tail's columns, from `Rows.random_square`."""
+        """The Gram matrix of some random columns, from `Rows.random_square`."""
         if not len(columns):
             return NO_RANDOM
         leader = np.searchsorted(self.group, self.group)
@@ -189,13 +189,13 @@ class Layout:
         return [np.flatnonzero(curved & (self.group == each)) for each in groups]
 
     def entailed(self, chosen: Flags) -> Integers:
-        """The blocks of indicators that cannot be left out beside the chosen ones."""
-        found = np.zeros(len(chosen), dtype=bool)
+        """The random effects' blocks that the chosen ones require, and that are not yet chosen."""
+        needed = np.zeros(len(chosen), dtype=bool)
         for curve in self.random_curves:
-            found[self.group == self.group[curve[0]]] = chosen[curve].any()
+            needed[self.group == self.group[curve[0]]] = chosen[curve].any()
         for blocks, has_intercept in self.correlated:
-            found[blocks[0]] = has_intercept and chosen[blocks].any()
-        return np.flatnonzero(found & ~chosen)
+            needed[blocks[0]] = has_intercept and chosen[blocks].any()
+        return np.flatnonzero(needed & ~chosen)
 
     @cached_property
     def size(self) -> Integers:
@@ -224,7 +224,7 @@ class Layout:
 
     @cached_property
     def _triangle(self) -> tuple[Integers, Integers]:
-        """For each column before the tail: its group's first raw column, and where the columns
+        """For each fixed column: where its group's raw columns begin, and where the columns
         of that group and all earlier ones end."""
         group = self.group[self.owner[: self.fixed_columns]]
         end = np.zeros(self.groups.fixed, dtype=np.int64)
@@ -232,7 +232,7 @@ class Layout:
         return self.groups.raw[group], np.maximum.accumulate(end)[group]
 
     def centred_gram(self, basis: Map, half: Floats, weight_sum: float) -> Floats:
-        """B'(H + H')B before the tail, for a `basis` B whose columns are centred under H.
+        """B'(H + H')B over the fixed columns, for a `basis` B whose columns are centred under H.
 
         H must be 0 below the groups' own squares, as `Rows.products` leaves it.
         """
@@ -248,10 +248,10 @@ class Layout:
 
     def lines_of(self, chosen: Flags) -> Flags:
         """The blocks that are straight lines of the chosen curves."""
-        found = np.zeros(len(chosen), dtype=bool)
+        is_line = np.zeros(len(chosen), dtype=bool)
         for curve in np.flatnonzero(chosen & (self.companion > 0) & ~self.indicator):
-            found[curve - self.companion[curve] : curve] = True
-        return found & (self.companion == 0)
+            is_line[curve - self.companion[curve] : curve] = True
+        return is_line & (self.companion == 0)
 
     def total(self, per_column: Floats) -> Floats:
         """Sums within blocks."""

@@ -1,8 +1,8 @@
-"""The tail: the columns of the random effects, whose Gram matrix is sparse.
+"""The sparse Gram matrix of the random columns, which are those of the random effects.
 
 Where effects share their groups or are nested, that matrix falls into small cells on its
 diagonal, which are inverted one by one. An effect that is crossed with those would join all cells
-into one. Its columns are *loose*: they are solved densely, along with the body's.
+into one. Its columns are *loose*: they are solved densely, along with the fixed columns.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ def added(left: Links, right: Links, sign: float = 1.0) -> Links:
 
 @dataclass(frozen=True, eq=False)
 class RandomGram:
-    """The Gram matrix of some of the tail's columns.
+    """The Gram matrix of some random columns.
 
     Attributes
     ----------
@@ -59,15 +59,15 @@ class RandomGram:
 
     @cached_property
     def cells(self) -> Cells:
-        """An effect goes into the cells, largest first, if that takes less room than loose."""
+        """Split into cells and loose columns. Effects join cells, largest first, to save memory."""
         cell, inside = self.group, np.zeros(len(self), dtype=bool)
         effects, sizes = np.unique(self.effect, return_counts=True)
         for at in np.argsort(-sizes, kind="stable"):
             tried = inside | (self.effect == effects[at])
-            found = self._connected(tried)
-            room = float(np.sum(np.bincount(found[tried]).astype(float) ** 2))
+            joined = self._connected(tried)
+            room = float(np.sum(np.bincount(joined[tried]).astype(float) ** 2))
             if room <= len(self) * float(sizes[at]) / 2:
-                cell, inside = found, tried
+                cell, inside = joined, tried
         if (needed := _COPIES * 8.0 * len(self) * np.sum(~inside)) > _limits.memory():
             raise VardError(
                 f"Random effects that are crossed, with {np.sum(~inside):,} levels beside the "
@@ -93,7 +93,7 @@ NO_RANDOM = RandomGram(np.empty(0), None, np.empty(0, dtype=int), np.empty(0, dt
 
 
 class Cells:
-    """A tail split into cells and loose columns.
+    """Random columns, split into cells (diagonal blocks of their Gram matrix) and loose ones.
 
     Attributes
     ----------
@@ -103,11 +103,11 @@ class Cells:
         Parts of the Gram matrix.
     """
 
-    def __init__(self, tail: RandomGram, inside: Flags, cell: Integers) -> None:
+    def __init__(self, gram: RandomGram, inside: Flags, cell: Integers) -> None:
         size = np.bincount(cell)[cell]
         order = np.lexsort((cell, size))
         self.inner, self.loose = np.flatnonzero(inside)[order], np.flatnonzero(~inside)
-        cell, size, self._count = cell[order], size[order], len(tail)
+        cell, size, self._count = cell[order], size[order], len(gram)
         starts = np.flatnonzero(np.diff(cell, prepend=-1))
         first = np.repeat(starts, size[starts])
         # The cells' entries lie row after row in one vector, as in a sparse matrix by rows.
@@ -116,21 +116,21 @@ class Cells:
         self._origin = self._pointer[:-1] - first
         self._sizes = np.unique(size, return_index=True, return_counts=True)
         self._diagonal = self._origin + np.arange(len(size))
-        self._entries = self._flat(tail.links)
-        self._entries[self._diagonal] = tail.diagonal[self.inner]
+        self._entries = self._flat(gram.links)
+        self._entries[self._diagonal] = gram.diagonal[self.inner]
         if len(self.loose):
-            columns = tail.matrix[:, self.loose]
+            columns = gram.matrix[:, self.loose]
             self.cross, self.loose_square = columns[self.inner], columns[self.loose].toarray()
 
     def _flat(self, links: Links) -> Floats:
-        found = np.zeros(self._pointer[-1])
+        entries = np.zeros(self._pointer[-1])
         if links is not None:
             own = links[self.inner][:, self.inner].tocoo()
-            found[self._origin[own.row] + own.col] = own.data
-        return found
+            entries[self._origin[own.row] + own.col] = own.data
+        return entries
 
     def inverse_root(self, ridge: Floats, ties: Links) -> tuple[sparse.csr_matrix, float]:
-        """R, where R R' inverts the cells with their penalty; and their log determinant."""
+        """R, where RR' is the inverse of the penalised cells; and those cells' log determinant."""
         entries, log_det = self._entries + self._flat(ties), 0.0
         entries[self._diagonal] += ridge[self.inner]
         for size, first, rows in zip(*self._sizes, strict=True):
@@ -154,8 +154,8 @@ def _inverse_roots(stack: Floats) -> Floats:
 
 def placed(matrix: sparse.csr_matrix, rows: Integers, height: int) -> sparse.csr_matrix:
     """A matrix of that height, whose `rows` are those of `matrix`, and whose others are 0."""
-    found = matrix.tocoo()
-    return sparse.csr_matrix((found.data, (rows[found.row], found.col)), (height, matrix.shape[1]))
+    coo = matrix.tocoo()
+    return sparse.csr_matrix((coo.data, (rows[coo.row], coo.col)), (height, matrix.shape[1]))
 
 
 def diagonal_root(variances: Floats) -> sparse.csr_matrix:

@@ -37,7 +37,7 @@ class ThinPlate:
 
     @classmethod
     def of(cls, points: Floats, centre: Floats, span: float, columns: int) -> ThinPlate:
-        """Up to `columns` in all. The knots are some of the distinct points, in any order."""
+        """Build a basis of up to `columns` columns, with knots drawn from the distinct points."""
         knots = np.unique(np.round((points - centre) / span, 9), axis=0)
         count = min(_KNOTS_PER_COLUMN * columns, _MOST_KNOTS, len(knots))
         knots = knots[np.random.default_rng(0).permutation(len(knots))[:count]]
@@ -51,14 +51,14 @@ class ThinPlate:
         return ThinPlate(self.centre, self.span, self.knots, _bends(self.knots, columns - PLANE))
 
     def columns(self, points: Floats) -> Floats:
-        found = np.ones((len(points), self.size))
-        found[:, 1:PLANE] = scaled = (points - self.centre) / self.span
+        basis = np.ones((len(points), self.size))
+        basis[:, 1:PLANE] = scaled = (points - self.centre) / self.span
         step = _CELLS_AT_ONCE // len(self.knots)
         for top in range(0, len(points), step):
-            found[top : top + step, PLANE:] = (
+            basis[top : top + step, PLANE:] = (
                 _radial(scaled[top : top + step], self.knots) @ self.transform
             )
-        return found
+        return basis
 
 
 def _radial(points: Floats, knots: Floats) -> Floats:

@@ -60,7 +60,7 @@ def make_terms(plan: TermPlan, components: Sequence[TermKind], moments: Moments)
 def _parts(
     plan: TermPlan, components: Sequence[TermKind], moments: Moments
 ) -> tuple[list[TermPart], list[_Place]]:
-    # The levels of a `by` ask one after another, and their component's matrix can be large.
+    # Cache one Gram matrix only: it can be large, and the levels of a `by` use it in turn.
     whole = lru_cache(maxsize=1)(moments.gram)
 
     def gram(place: _Place) -> Floats:
@@ -68,7 +68,7 @@ def _parts(
         own = slice(place.level * columns, (place.level + 1) * columns)
         return whole(place.component)[own, own]
 
-    found = {
+    position = {
         term: (at, lane)
         for at, terms in enumerate(plan.placement)
         for lane, term in enumerate(terms)
@@ -81,7 +81,7 @@ def _parts(
     }
     parts, places = [], []
     for term in plan.terms:
-        at, lane = found[term]
+        at, lane = position[term]
         for level in range(max(term.by_levels, 1)):
             places.append(place := _Place(at, level))
             parts.append(
@@ -91,18 +91,18 @@ def _parts(
 
 
 def _block_specs(parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
-    """Each kind gets all its parts at once."""
+    """The `BlockSpec`s of each part, from one call of `all_blocks` for each kind."""
     by_kind: dict[Any, list[int]] = defaultdict(list)
     for at, part in enumerate(parts):
         by_kind[part.term.kind].append(at)
-    found: dict[int, list[BlockSpec]] = {}
+    specs: dict[int, list[BlockSpec]] = {}
     for kind, own in by_kind.items():
-        found.update(zip(own, kind.all_blocks([parts[at] for at in own]), strict=True))
-    return [found[at] for at in range(len(parts))]
+        specs.update(zip(own, kind.all_blocks([parts[at] for at in own]), strict=True))
+    return [specs[at] for at in range(len(parts))]
 
 
 def _with_by(spec: BlockSpec, component: TermKind, means: Floats) -> BlockSpec:
-    """A level's columns average zero within that level. Multiplied ones are centred like any."""
+    """Adjust a block for `by`: centre it within its level, or leave a product to be centred."""
     spec = spec._replace(unit=spec.unit / component.by_span, origin=None)
     if not component.by_levels:
         return spec._replace(mean_zero=False)
@@ -116,7 +116,7 @@ def _with_by(spec: BlockSpec, component: TermKind, means: Floats) -> BlockSpec:
 
 
 def _block(spec: BlockSpec, part: TermPart, label: str, first: int, means: Floats) -> TermBlock:
-    """`first` is the part's first raw column, and `means` are those of its raw columns."""
+    """Centre and place a block. `first` and `means` are of the part's raw columns."""
     role, transform = spec.role, spec.transform
     if transform is None:
         shares = means[spec.first : spec.first + part.component.size.indicators]

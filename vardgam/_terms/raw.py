@@ -14,7 +14,7 @@ from .slots import RawSize, Slots
 
 
 def groups_of_sizes(sizes: Sequence[RawSize]) -> Groups:
-    """Group 0 is the constant; group i + 1 is component i. Those with indicators are the tail."""
+    """Group 0 is the constant; group i + 1 is component i. Those with indicators are random."""
     slots = np.cumsum([0, 1, *(size.slots for size in sizes)])
     raw = np.cumsum([0, LANES, *(size.columns for size in sizes)])
     return Groups(slots, raw, sum(size.indicators > 0 for size in sizes))
@@ -52,18 +52,18 @@ def own_rows(component: TermKind, values: Values, count: int, derivative: int = 
 
 
 def filled(component: TermKind, values: Values) -> tuple[Values, Flags | None]:
-    """With the usual values in the place of missing ones; and the rows that lack an argument.
+    """Impute missing values by the usual ones. Also returns the rows that lack an argument.
 
     A number is missing as NaN. A level that the fit never saw missing has the code -1.
     """
-    found, lacking = Run(values, slice(None)), None
+    imputed, lacking = Run(values, slice(None)), None
     for at, usual in component.usual:
         own = values[at]
         if (gaps := np.isnan(own) if own.dtype.kind == "f" else own < 0).any():
-            found[at] = np.where(gaps, usual, own).astype(own.dtype)
+            imputed[at] = np.where(gaps, usual, own).astype(own.dtype)
             if at != component.by:
                 lacking = gaps if lacking is None else lacking | gaps
-    return found if found else values, lacking
+    return imputed if imputed else values, lacking
 
 
 def _fill(component: TermKind, values: Values, out: Slots, derivative: int) -> None:

@@ -45,7 +45,7 @@ class LevelSplines:
     def fill(
         self, shared: BSplines, x: Floats, codes: Integers, out: Slots, derivative: int
     ) -> None:
-        """Beyond its level's range no rows shape a curve, so it goes on straight, or level."""
+        """Write each row's splines. Beyond its level's range a curve goes on straight, or level."""
         if shared.clipped:
             x = np.clip(x, shared.low, shared.low + shared.span)
         inside = np.clip(x, self.low[codes], self.high[codes])
@@ -67,7 +67,7 @@ class LevelSplines:
             for level in np.flatnonzero(np.diff(ends)):
                 if (splines := self.own[level]) is not None:
                     rows = order[ends[level] : ends[level + 1]]
-                    found = start[rows], value[rows]
-                    splines.fill(x[rows], first, *found, derivative)
-                    start[rows], value[rows] = found
+                    slot = start[rows], value[rows]
+                    splines.fill(x[rows], first, *slot, derivative)
+                    start[rows], value[rows] = slot
         return start, value
