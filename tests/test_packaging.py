@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tarfile
 import zipfile
 from pathlib import Path
 
@@ -53,3 +54,29 @@ def test_it_fits_without_the_compiler_or_without_a_cache(variable, tmp_path):
     printed = run(f"{FIT} print(r.llf)", tmp_path, PYTHONPATH=str(ROOT), **{variable: "1"})
     expected = vard.gam("MEDV ~ s(RM, k=4)", vard.datasets.load_boston()[:40], folds=2).llf
     assert float(printed) == pytest.approx(expected)
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="It needs git.")
+def test_the_version_rises_with_each_commit_and_outlasts_git(tmp_path):
+    (source := tmp_path / "source" / "vardgam").mkdir(parents=True)
+    shutil.copy(ROOT / "vardgam" / "_version.py", source)
+    (source / "__init__.py").touch()
+    for name in ("setup.cfg", "setup.py", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source.parent)
+
+    def built(folder, kind="wheel"):
+        code = f"from setuptools import build_meta as b; print(b.build_{kind}({str(tmp_path)!r}))"
+        return run(code, folder).split()[-1]
+
+    assert built(source.parent).startswith("vardgam-0.2.0-")
+    git = ["git", "-C", source.parent, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    subprocess.run([*git, "init", "-q"], check=True)
+    for count in (1, 2):
+        subprocess.run([*git, "commit", "-q", "--allow-empty", "-m", "Change"], check=True)
+        assert built(source.parent).startswith(f"vardgam-0.2.{count}-")
+    with tarfile.open(tmp_path / built(source.parent, "sdist")) as archive:
+        for member in filter(tarfile.TarInfo.isfile, archive):
+            (path := tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(archive.extractfile(member).read())
+    with zipfile.ZipFile(tmp_path / built(tmp_path / "vardgam-0.2.2")) as wheel:
+        assert wheel.read("vardgam/_version.py").decode() == '__version__ = "0.2.2"\n'

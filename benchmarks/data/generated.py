@@ -252,7 +252,7 @@ def draw(seed: int, **fixed: Any) -> Model:
     family, terms = FAMILIES[strata["family"]], [f"s({name})" for name in names]
     model = Model(strata, frame, family, terms, np.zeros(rows), {"family": strata["family"]})
 
-    # x1 is a curve and x2 a line; about a third of the others have an effect, but not x3 or the last.
+    # x1 is a curve and x2 a line. x3 and the last have no effect, and a third of the others have.
     for at, name in enumerate(names[:-1]):
         if at < 2 or (at > 2 and rng.random() < 0.35):
             is_line = at == 1 or (at > 2 and rng.random() < 0.4)

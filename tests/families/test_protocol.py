@@ -1,6 +1,7 @@
 """A family from outside the package plugs in, and no other file asks which family it has."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy import optimize, special
 import vardgam as vard
 from tests.families.toy_family import Wedderburn
 from vardgam._families.choice import FAMILIES
+from vardgam._families.family import Family
+from vardgam._families.link import Link
 
 
 @pytest.fixture
@@ -31,6 +34,26 @@ def test_a_toy_family_solves_its_estimating_equations(frame):
 
     res = vard.gam("y ~ x + z", frame, family=Wedderburn(), keep=["x", "z"])
     np.testing.assert_allclose(res.params, optimize.root(score, np.zeros(3)).x, atol=1e-5)
+
+
+def test_additive_noise_does_not_make_a_family_least_squares(frame):
+    @dataclass(frozen=True)
+    class Expectile(Family):
+        link: Link = Link("Identity")  # noqa: RUF009
+        name = title = "expectile"
+        bounds, has_additive_noise = (-np.inf, np.inf), True
+
+        def variance(self, mean):
+            return np.ones_like(mean)
+
+        def unit_deviance(self, y, mean):
+            return np.where(y > mean, 0.9, 0.1) * (y - mean) ** 2
+
+        def step(self, y, mean, typical, weight=1.0):
+            return np.where(y > mean, 0.9, 0.1), y - mean
+
+    resid = vard.gam("y ~ x", frame, family=Expectile(), keep="all").resid
+    assert 0.9 * resid.clip(lower=0).sum() == pytest.approx(-0.1 * resid.clip(upper=0).sum())
 
 
 def test_a_toy_family_selects_summarises_and_plots(frame, tmp_path):

@@ -64,7 +64,9 @@ def test_contrasts_pair_rows_by_position(mixed):
     assert other["se"][0] == pytest.approx(2**0.5 * mixed.variance_components()["sd"]["s(site)"])
 
 
-def test_draws_have_the_intervals_of_get_prediction(mixed):
+def test_draws_have_the_intervals_of_get_prediction():
+    """Under unconditional inference the interval of a mean is narrower: see docs/method.md."""
+    mixed = vard.gam(FORMULA + " + (1 | site)", grouped(), inference="conditional")
     new = grouped()[:4].assign(site=[0, 1, 99, 99])
     expected = mixed.get_prediction(new).summary_frame(alpha=0.2)
     for which, kind in (("mean", "mean"), ("response", "obs")):

@@ -18,8 +18,11 @@ def test_a_whole_surface_is_the_prediction_and_is_blank_far_from_the_data():
     frame = plain(800).query("x + z < 5").assign(y=lambda f: f.y + (f.x - 2) * (f.z - 2))
     res = vard.gam("y ~ te(x, z)", frame)
     whole = res.partial_effect("te(x, z)", at=frame[["x", "z"]], scale="response")
-    expected = res.get_prediction().summary_frame()
-    np.testing.assert_allclose(whole[["effect", "se"]], expected[["mean", "mean_se"]])
+    np.testing.assert_allclose(whole["effect"], res.fittedvalues)
+    first = res.partial_effect("te(x, z)", at=frame[["x", "z"]][:1])
+    assert first["se"][0] == pytest.approx(
+        res.contrast(frame[:1], frame, average=True)["se"].item()
+    )
     ax = res.plot("te(x,z)").axes[0]
     assert ax.get_title().startswith("te(x, z): nonlinear")
     filled = ax.collections[0].get_paths()

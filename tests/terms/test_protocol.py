@@ -30,6 +30,21 @@ def test_a_toy_kind_is_selected_summarised_and_plotted(tmp_path):
         res.save(tmp_path / "model.vard")
 
 
+def test_by_comes_free_and_no_option_is_ignored():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"t": rng.uniform(0, 36, 900), "z": rng.normal(size=900)})
+    frame["g"], season = np.tile(["a", "b", "c"], 300), np.sin(np.pi * frame.t / 6)
+    noise, functions = rng.normal(0, 0.3, 900), {"wave": Wave}
+    size = frame.g.map({"a": 1.0, "b": 0.0, "c": -2.0})
+    for by, truth in [("g", size * season), ("z", frame.z * season)]:
+        formula = f"y ~ wave(t, period=12, by={by})"
+        res = vard.gam(formula, frame.assign(y=truth + noise), functions=functions)
+        assert np.std(res.fittedvalues - truth) < 0.05
+        assert len(res.plot().axes) == {"g": 2, "z": 1}[by]
+    with pytest.raises(vard.VardError, match="no option 'perod'.*Did you mean 'period'"):
+        vard.gam("z ~ wave(t, perod=12)", frame, functions=functions)
+
+
 def test_no_other_file_asks_for_a_kind():
     classes = "|".join(kind.__name__ for kind in KINDS)
     asks = re.compile(

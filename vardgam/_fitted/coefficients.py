@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,8 +92,8 @@ class Coefficients:
         return self.estimated & stayed[design.layout.owner[self.columns]]
 
     @cached_property
-    def errors(self) -> Errors:
-        """Each has the degrees of freedom of its term, and that term's allowance for a search."""
+    def _errors(self) -> Errors:
+        """Over `unit`, whose square can overflow. Each has the traits of its own term."""
         fitted, design, count = self.fitted, self.fitted.design, len(self.columns)
         terms = design.structure.term_of[design.layout.owner[self.columns]]
         used = np.unique(terms[1:]).tolist()
@@ -103,17 +104,24 @@ class Coefficients:
             np.append(np.arange(count), np.zeros(count, int)),
             np.tile(place[self.columns], 2),
         )
-        weights = np.append(self.unit, -self.centring), (rows, at)
-        errors = fitted.errors([design.terms[each] for each in used])
+        weights = np.append(np.ones(count), -self.centring), (rows, at)
+        errors = fitted.errors([design.terms[each] for each in used], "coefficients")
         errors = errors.of(sparse.csr_matrix(weights, (count, len(order))))
         return errors.with_traits(fitted.term_df[terms], np.append(fitted.searched(), 1)[terms])
 
+    def errors_of(self, combinations: Any) -> Errors:
+        """The errors of `combinations` @ the coefficients."""
+        return self._errors.of(combinations * self.unit)
+
     def covariance(self) -> pd.DataFrame:
-        return pd.DataFrame(self.errors.covariance(), self.names, self.names)
+        covariance = self._errors.covariance() * self.unit * self.unit[:, None]
+        return pd.DataFrame(covariance, self.names, self.names)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Columns coef, se, statistic, p, lower and upper."""
-        figures = self.errors.figures(self.value, self.estimated, level)
+        figures = self._errors.figures(self.value / self.unit, self.estimated, level)
+        figures[:, [1, 4, 5]] *= self.unit[:, None]
+        figures[:, 0] = self.value
         return pd.DataFrame(figures, self.names, ["coef", "se", "statistic", "p", "lower", "upper"])
 
 

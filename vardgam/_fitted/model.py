@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,8 @@ from ..errors import VardError
 
 CLASSES = ("zero", "linear", "nonlinear", "factor")
 _CLASS_OF_ROLE = {"slope": 1, "curve": 2, "level": 3, "random": 3}
+
+Purpose = Literal["coefficients", "effects", "means"]
 
 
 class Observed(NamedTuple):
@@ -162,20 +164,33 @@ class FittedModel:
         known = self.unconditional
         return None if known is None else JoinedRefits(self.design.structure, known)
 
-    def errors(self, terms: Sequence[Term], for_means: bool = False) -> Errors:
+    def errors(self, terms: Sequence[Term], purpose: Purpose = "effects") -> Errors:
         """The errors of the intercept, and then of the terms' columns. Every error comes from here.
 
-        `for_means` gives the narrower ones of a row's mean: see `PredictionCovariance`.
+        They are the same for "coefficients" and for "effects", except that an effect leaves out
+        the `MarginShares` of dropped interactions. "means" has the `PredictionCovariance`.
         """
         structure, positions = self.design.structure, list(map(self.design.position, terms))
         columns = np.concatenate([[0], *map(structure.columns, positions)])
-        if self._joined is None or for_means:
+        layout, stayed, for_means = structure.layout, self.estimate.selected, purpose == "means"
+        owner, joined = (
+            structure.term_of[layout.owner[columns]],
+            None if for_means else self._joined,
+        )
+        if joined is None:
             loadings = self.prediction_covariance.loadings(columns)
         else:
-            loadings = self._joined.loadings(positions)
-        owner = structure.term_of[structure.layout.owner[columns]]
+            loadings = joined.loadings(positions)
+            dropped = ~(stayed | layout.lines_of(stayed)) & np.isin(structure.term_of, positions)
+            if purpose == "effects" and (dropped & structure.in_interaction).any():
+                loadings = loadings.of(joined.without_margins(dropped)[columns][:, columns], None)
         searched = np.ones(len(owner)) if for_means else np.append(self.searched(), 1)[owner]
-        return Errors(loadings, self.reference).with_traits(self.term_df[owner], searched)
+        df = self.term_df[owner] if self.allows_for_groups(for_means) else owner + math.inf
+        return Errors(loadings, self.reference).with_traits(df, searched)
+
+    def allows_for_groups(self, for_means: bool) -> bool:
+        """Whether few groups lower the degrees of freedom."""
+        return self.unconditional is not None and (self.unconditional.widens_means or not for_means)
 
     @property
     def prediction_covariance(self) -> PredictionCovariance:

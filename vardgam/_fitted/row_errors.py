@@ -79,10 +79,12 @@ class RowErrors:
         basis = sparse.vstack(
             [design.layout.matrix, sparse.eye(design.layout.width).tocsr()[lacking[1:]]]
         )
-        self.errors = fitted.errors(terms, for_means).of(basis.tocsc()[:, columns].tocsr())
+        self.errors = fitted.errors(terms, "means" if for_means else "effects").of(
+            basis.tocsc()[:, columns].tocsr()
+        )
         self._needed = self.errors.variance[: design.groups.width] > 0
         for each in self._new:
-            df = each.df if fitted.unconditional else math.inf
+            df = each.df if fitted.allows_for_groups(for_means) else math.inf
             self.errors = self.errors.with_sources(each.sources, df)
 
     def weights(self, rows: NewRows) -> Iterator[tuple[slice, sparse.csr_matrix]]:

@@ -21,6 +21,7 @@ class Call:
     def __init__(self, atom: Atom, name: str, tree: ast.Call) -> None:
         self.atom, self.name, self.arguments = atom, name, tree.args
         self.options = {keyword.arg: keyword.value for keyword in tree.keywords}
+        self.known: set[str] = {"by"}
 
     @classmethod
     def of(cls, atom: Atom, tree: ast.expr) -> Call | None:
@@ -33,12 +34,14 @@ class Call:
 
     def allow(self, *known: str) -> None:
         """Refuse any other option."""
+        self.known.update(known)
         for name in self.options:
             if name not in known:
                 offer = f" The options are {_listing(known)}." if known else ""
                 raise self.error(f"there is no option {name!r}.{_suggest(name, known)}{offer}")
 
     def option(self, name: str, default: Any = None) -> Any:
+        self.known.add(name)
         return self.atom.option(self.options[name]) if name in self.options else default
 
     def knots(self, value: Any, fewest: int, most: int) -> int:
@@ -107,8 +110,17 @@ def specs_of(atom: Atom, read_call: CallReader) -> list[TermSpec]:
         if call.name == "offset":
             return [_offset(call)]
         if specs := read_call(call):
-            return specs
+            return _with_by(call, specs)
     return [bare_term(atom.expression(atom.tree))]
+
+
+def _with_by(call: Call, specs: list[TermSpec]) -> list[TermSpec]:
+    """`by=` serves every kind of term that has not dealt with it, or refused it, itself.
+    An option that the kind has not read is an error."""
+    call.allow(*sorted(call.known))
+    if any(spec.by for spec in specs):
+        return specs
+    return [spec.with_by(call.by()) for spec in specs]
 
 
 def _offset(call: Call) -> TermSpec:

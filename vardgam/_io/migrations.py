@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .._linalg.random_gram import diagonal_root
 
 Fields = dict[str, Any]
 
-VERSION = 3
+VERSION = 4
 
 
 def _adding(**added: Any) -> Callable[[Fields], Fields]:
@@ -20,6 +22,18 @@ def _with_local(fields: Fields) -> Fields:
     """The sparse part of the covariance was diagonal, and effects were never correlated."""
     others = {name: value for name, value in fields.items() if name != "diagonal"}
     return {**others, "correlations": (), "local": diagonal_root(fields["diagonal"])}
+
+
+def _without_negative_variances(fields: Fields) -> Fields:
+    """Covariances between correlated curves could be too large to hold together."""
+    covariance = fields["covariance"]
+    sd = np.sqrt(covariance.diagonal().clip(np.finfo(float).tiny))
+    values, vectors = np.linalg.eigh(covariance / sd / sd[:, None])
+    if values[0] > -1e-9:
+        return fields
+    root = vectors * np.sqrt(values.clip(0))
+    root *= (sd / np.linalg.norm(root, axis=1).clip(1e-9))[:, None]
+    return {**fields, "covariance": root @ root.T}
 
 
 _COMPONENTS = "lines", "cells", "surface", "isotropic", "correlated", "random_curves"
@@ -52,6 +66,13 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
         "family": _adding(scale=1.0),
         **dict.fromkeys(_COMPONENTS, _adding(usual=())),
         "curves": _adding(usual=(), shape=""),
+    },
+    # Errors did not allow for what an interaction's margins take up, nor intervals of a mean for
+    # few groups.
+    3: {
+        "uncertainty": _adding(widens_means=False),
+        "opened": _adding(margins=None),
+        "between": _without_negative_variances,
     },
 }
 

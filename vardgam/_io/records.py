@@ -26,8 +26,9 @@ from .._posterior.posterior import Posterior
 from .._record import Record, is_array, require
 from .._selection.context import FoundPairs
 from .._selection.settings import Settings
-from .._uncertainty.term_refit import TermRefit
-from .._uncertainty.uncertainty import Between, PredictionCovariance, Uncertainty
+from .._uncertainty.examine import Between
+from .._uncertainty.term_refit import MarginShares, TermRefit
+from .._uncertainty.uncertainty import PredictionCovariance, Uncertainty
 from ..errors import VardError
 from .design_records import DESIGN_RECORDS
 
@@ -101,8 +102,11 @@ RECORDS: dict[str, Record] = {
     "posterior": Record(
         Posterior, "coef edf variance correlations columns factor local noise converged"
     ),
-    "uncertainty": Record(Uncertainty, "tests df terms between spread", spread="prediction"),
-    "opened": Record(TermRefit, "shift covariance with_intercept"),
+    "uncertainty": Record(
+        Uncertainty, "tests df terms between spread widens_means", spread="prediction"
+    ),
+    "opened": Record(TermRefit, "shift covariance with_intercept margins"),
+    "margins": Record(MarginShares, "columns shares"),
     "between": Record(Between, "shift columns covariance"),
     "spread": Record(PredictionCovariance, "columns factor local shift"),
     "sparse": _SparseRecord(sparse.csr_matrix, "width pointer columns values"),

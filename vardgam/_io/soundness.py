@@ -130,6 +130,11 @@ def _check_uncertainty(design: Design, found: Any, unconditional: bool) -> None:
                 "the errors",
             )
             require(is_array(opened.with_intercept, size), "the errors")
+            columns, shares = opened.margins or (np.empty(0, np.int64), np.empty((0, size)))
+            require(columns.ndim == 1 and is_array(shares, len(columns), size), "the errors")
+            require(
+                columns.dtype == np.int64 and np.isin(columns, range(width)).all(), "the errors"
+            )
 
 
 def _check_figures(fitted: FittedModel) -> None:

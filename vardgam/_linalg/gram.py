@@ -24,6 +24,10 @@ class Gram(ABC):
     @abstractmethod
     def block(self, left: Integers, right: Integers) -> Floats: ...
 
+    def diagonal(self, columns: Integers) -> Floats:
+        runs = np.array_split(columns, len(columns) // 200 + 1)
+        return np.concatenate([self.block(run, run).diagonal() for run in runs])
+
     @abstractmethod
     def random_block(self, columns: Integers) -> Floats:
         """The products of `columns` with the random columns, as (random columns, columns)."""

@@ -40,7 +40,9 @@ def triangular_root(covariance: Floats) -> tuple[Floats, Flags]:
     leading = independent(covariance, covariance.diagonal())
     if not leading.any():
         return covariance[:, :0], leading
-    lower = np.linalg.cholesky(covariance[np.ix_(leading, leading)])
+    while (factored := lapack.dpotrf(covariance[np.ix_(leading, leading)], lower=True))[1]:
+        leading[np.flatnonzero(leading)[factored[1] - 1]] = False  # determined, up to rounding
+    lower = factored[0]
     root = np.empty((len(covariance), len(lower)))
     root[leading] = lower
     root[~leading] = lapack.dtrtrs(lower, covariance[np.ix_(leading, ~leading)], lower=True)[0].T

@@ -14,12 +14,10 @@ from .._posterior.averaged.propagation import averaged
 from .._posterior.estimate import Estimate
 from .._posterior.goodness import Goodness, assess
 from .._posterior.posterior import Refit
-from .._posterior.scores import ScoresAtFit
 from .._selection.context import InferenceContext
 from .._selection.driver import SelectedTerms, select_terms
 from .._selection.rule import Choice
 from .._uncertainty.adjustment import AdjustmentModel
-from .._uncertainty.sandwich import sandwich
 from .._uncertainty.uncertainty import PendingUncertainty
 
 
@@ -46,10 +44,9 @@ def estimate(
     settings, terms = context.settings, select_terms(solver, context, choice=choice)
     selection, path, refits = terms[:3]
     is_joint = settings.posterior != "meanfield"
-    refit = refits.free(selection)
-    refit, goodness = _assessed(solver, refit, weight_unit, is_joint)
-    robust = sandwich(solver.problem, refit, context.clusters) if settings.is_robust else None
-    scores = ScoresAtFit.of(context.structure, selection, refit, robust and robust.bread)
+    refit, goodness = _assessed(solver, refits.free(selection), weight_unit, is_joint)
+    models = refits.models(selection, refit)
+    scores, robust, assessed = models.scores, models.sandwich, refit
     if settings.posterior == "averaged":
         solver.workers.report("Averaging", 0.95)
         refit = averaged(selection, scores, context.zero_chances, refit)
@@ -59,7 +56,7 @@ def estimate(
             refit = refits.constrained(selection, constrain)
         else:
             refit = refit._replace(posterior=constrain(refit.linearised.working, refit.posterior))
-    if refit.posterior is not scores.posterior:
+    if refit is not assessed:
         refit, goodness = _assessed(solver, refit, weight_unit, is_joint)
     posterior = refit.posterior
     confined: list[int] = []
@@ -80,7 +77,7 @@ def estimate(
         posterior.converged and path.converged,
         refit.inclusion,
     )
-    uncertainty = PendingUncertainty(scores, robust, settings.is_unconditional, posterior.coef)
+    uncertainty = PendingUncertainty(models, settings.is_unconditional, posterior.coef)
     return FitOutcome(result, uncertainty, terms, confined)
 
 

@@ -66,7 +66,7 @@ def select_terms(
     A `choice` of α from another solver takes the place of this one's folds. `verdicts_only`
     spares the far end of the path, which only the plots need.
     """
-    settings, structure, refits = context.settings, context.structure, JointRefits(context.settings)
+    settings, structure, refits = context.settings, context.structure, JointRefits(context)
     selection, path = _solve(solver, context, refits, choice, verdicts_only)
     solver.workers.report("Forming posterior", 0.92)
     confounders: dict[int, list[int]] = {}
@@ -80,7 +80,7 @@ def select_terms(
         selection = selection.with_entailed()
         if settings.rescues:
             before = selection.selected
-            selection = rescue(context, selection, refits.of).with_entailed()
+            selection = rescue(context, selection, refits)
             rescued = np.unique(structure.term_of[selection.selected & ~before]).tolist()
     selection, contradicted = drop_emptied_blocks(structure, selection, refits.free)
     return SelectedTerms(selection, path, refits, confounders, rescued, contradicted)

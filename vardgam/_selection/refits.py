@@ -6,13 +6,18 @@ from .._engine.selection import Selection
 from .._posterior.joint import joint
 from .._posterior.mean_field import mean_field
 from .._posterior.posterior import Adjustment, Refit
-from .settings import Settings
+from .._posterior.scores import ScoresAtFit
+from .._uncertainty.models import AdjustmentModels
+from .._uncertainty.sandwich import sandwich
+from .context import InferenceContext
 
 
 class JointRefits:
     """Joint posteriors by their selected blocks, so that one made on the way serves again."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, context: InferenceContext) -> None:
+        self._context, settings = context, context.settings
+        self._models: AdjustmentModels | None = None
         self._known: dict[bytes, Refit] = {}
         self._is_mean_field = settings.posterior == "meanfield"
         paper = settings.rule != "auto" or (settings.select and not settings.cross_validates)
@@ -27,6 +32,26 @@ class JointRefits:
     def free(self, selection: Selection) -> Refit:
         """The posterior before any shape or average: the joint one, or else the mean field."""
         return mean_field(selection) if self._is_mean_field else self.of(selection)
+
+    def models(self, selection: Selection, refit: Refit | None = None) -> AdjustmentModels:
+        """Those of the joint posterior, or of another `refit`. The last are kept, since a sandwich
+        costs a pass over the rows. They serve for a `refit` whose σ² is all but the same."""
+        refit, last = refit or self.of(selection), self._models
+        posterior, context = refit.posterior, self._context
+        before = last.scores.posterior if last else None
+        if (
+            last
+            and before
+            and before.coef is posterior.coef
+            and abs(before.noise / posterior.noise - 1) < 1e-3
+        ):
+            return last
+        robust = None
+        if context.settings.is_robust:
+            robust = sandwich(selection.problem, refit, context.clusters)
+        scores = ScoresAtFit.of(context.structure, selection, refit, robust and robust.bread)
+        self._models = AdjustmentModels(scores, robust)
+        return self._models
 
     def constrained(self, selection: Selection, constrain: Adjustment) -> Refit:
         return joint(selection, self._spares_rows, constrain)

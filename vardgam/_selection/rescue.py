@@ -1,206 +1,127 @@
-"""Effects beyond doubt that VARD dropped all the same, and their return to the model.
+"""The one loop that brings back dropped terms: a quick screen, and then the term's own test.
 
 Coordinate descent weighs one block at a time. It misses columns that matter only together, a
-factor whose levels are each weak, and a wave that no gentle curve resembles.
+factor whose levels are each weak, and a wave that no gentle curve resembles. The tests are those
+that `term_tests()` prints, so a class never contradicts a test that passes Bonferroni's bound.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from operator import itemgetter
 
 import numpy as np
 from scipy import special
 
 from .._engine.selection import Selection
-from .._linalg.compiled import Floats, Integers
-from .._linalg.rank import independent
-from .._linalg.ridge import solve_ridge
-from .._posterior.posterior import Refit
-from .._posterior.random_effect_prior import RandomEffectPrior
+from .._linalg.compiled import Flags, Floats, Integers
+from .._linalg.rank import triangular_root
 from .._posterior.scores import ScoresAtFit
 from .._uncertainty.adjustment import AdjustmentModel
-from .._uncertainty.cavity import Group
-from .._uncertainty.dropped_prior import LARGEST_DROPPED_CURVE
-from .._uncertainty.sandwich import sandwich
-from .._uncertainty.tests.fixed_terms import columns_needed, term_p_values
-from .._uncertainty.tests.random_effects import random_p_values
+from .._uncertainty.examine import examine, quick_tests
+from .._uncertainty.term_refit import LEAST_CURVE_RATIO
+from .._uncertainty.tests import weighted_chi2
+from .._uncertainty.tests.fixed_terms import related_columns
 from .context import InferenceContext
-from .rule import overdispersion
+from .refits import JointRefits
 
-# The share of `error_rate` that these tests get where α is capped, which spends the rest.
-_SHARE_OF_ERROR = 0.02
-# The dropped slopes and levels are fitted all at once only up to this share of the rows and
-# this number; that is cheap beside the folds, and leaves rows to estimate the noise.
-_MOST_LINES_SHARE, _MOST_LINES = 0.6, 2_500
-# A column whose estimate is correlated more than this with one that returns comes with it.
-_TIED = 0.5
-# The quick look ignores the other terms, which hides part of an effect: it lets more through.
-_LENIENCE = 30.0
-# Beyond this many columns a background model is dear, and a random effect must first look likely.
-_MOST_UNSCREENED = 500
-# Up to this dispersion, the excess of counts may be the dropped random effect's own.
-_SLIGHT_OVERDISPERSION = 1.2
-# Each round costs a refit. So many sure effects that VARD missed do not occur.
-_MAX_ROUNDS = 50
+# The screen's p-values are rough, so it lets through those up to this many times the level.
+_LENIENCE = 3.0
 
 
-def rescue(
-    context: InferenceContext, selection: Selection, refit_of: Callable[[Selection], Refit]
-) -> Selection:
-    """The selection with every term that a test puts beyond doubt."""
-    settings = context.settings
-    level = settings.error_rate / max(selection.problem.layout.candidates, 1)
-    level *= 1.0 if settings.is_robust else _SHARE_OF_ERROR
-    for _ in range(_MAX_ROUNDS):
-        search = _Candidates(context, selection, refit_of(selection), level)
-        if (found := search.lines() or search.one_block() or search.random_effect()) is None:
-            break
-        selection = selection.including(*found)
-    return selection
+def rescue(context: InferenceContext, selection: Selection, refits: JointRefits) -> Selection:
+    """The selection with every term, and every bend, whose test passes Bonferroni's bound."""
+    structure = context.structure
+    level = context.settings.error_rate / max(len(structure.blocks), 1)
+    while True:
+        model = refits.models(selection).for_tests
+        missing = _open_to_tests(model.scores, selection.informed & ~context.barred)
+        tests = quick_tests(model, _suspects(model, missing, level))
+        passed = [_passing(model, missing, term, *p, level) for term, p in tests.items()]
+        if not (passed := sorted((each for each in passed if len(each[1])), key=itemgetter(0))):
+            return selection
+        # The tests adjust for dropped slopes and levels, but only in part for other blocks. So
+        # those come back one at a time, since each can be why another term looks real.
+        plain = [blocks for _, blocks in passed if structure.plain[blocks].all()]
+        for blocks in plain if structure.plain[passed[0][1]].all() else [passed[0][1]]:
+            selection = selection.including(blocks, _least_variance(model, blocks))
+        selection = selection.with_entailed()
 
 
-class _Candidates:
-    """Each method returns blocks to add, with their least r²/σ², or None."""
+def _open_to_tests(scores: ScoresAtFit, allowed: Flags) -> Flags:
+    """The dropped blocks that a test can speak for: all of a term's, or its only bends."""
+    structure, held = scores.structure, scores.supported
+    bends, term_of = structure.curved | (structure.layout.companion > 0), structure.term_of
+    stayed, bent = (np.isin(term_of, term_of[each]) for each in (held, held & bends))
+    return allowed & ~held & np.where(bends, ~bent, ~stayed)
 
-    def __init__(
-        self, context: InferenceContext, selection: Selection, refit: Refit, level: float
-    ) -> None:
-        self._context, self._selection, self._refit, self._level = context, selection, refit, level
-        self._scores = ScoresAtFit.of(context.structure, selection, refit, None)
-        self._robust: AdjustmentModel | None = None
 
-    def _robust_tests(self, term: int) -> tuple[float, float]:
-        """With the sandwich, under which no single far-out row can pass for an effect."""
-        if self._robust is None:
-            meat = sandwich(self._selection.problem, self._refit, self._context.clusters)
-            scores = ScoresAtFit.of(
-                self._context.structure, self._selection, self._refit, meat.bread
+def _suspects(model: AdjustmentModel, missing: Flags, level: float) -> list[int]:
+    """The terms with `missing` blocks whose leading columns would explain much."""
+    scores, structure = model.scores, model.scores.structure
+    layout, term_of = structure.layout, structure.term_of
+    columns = np.flatnonzero((missing & ~layout.indicator)[layout.owner])
+    columns = columns[np.lexsort((-scores.rotated.gram[columns], layout.owner[columns]))]
+    terms, p_values = term_of[layout.owner[columns]], np.ones(len(columns))
+    for z_squared in model.rough_z_squared(columns):
+        # Each column alone, and summed with those before it in its block and in its term.
+        for group in (columns, layout.owner[columns], terms):
+            first = np.maximum.accumulate(np.arange(len(group)) * (group != np.roll(group, 1)))
+            running, count = np.cumsum(z_squared), np.arange(len(group)) - first + 1
+            total = running - (running - z_squared)[first]
+            large = total > count + 3
+            p_values[large] = np.minimum(
+                p_values[large], special.chdtrc(count[large], total[large])
             )
-            self._robust = AdjustmentModel.of(scores, meat)
-        group = Group(self._robust, np.sort(columns_needed(self._scores, term)))
-        return term_p_values(self._robust, group, term)
+    suspects = terms[p_values < _LENIENCE * level]
+    # Scores alone say little of a random effect, or of a product that its margins nearly span.
+    below = [
+        each for t in np.unique(term_of[scores.supported])[1:] for each in structure.margins[t]
+    ]
+    is_product = structure.in_interaction & ~np.isin(term_of, term_of[structure.curved])
+    unclear = layout.indicator | is_product | np.isin(term_of, below)
+    return np.union1d(suspects, term_of[missing & unclear]).tolist()
 
-    def _candidate_lines(self) -> Integers:
-        """Dropped slopes and levels, with margins before their interactions."""
-        scores, structure = self._scores, self._context.structure
-        layout = structure.layout
-        dropped = structure.plain & ~scores.supported & ~self._context.barred
-        dropped &= scores.rotated.gram[layout.column[:-1]] > 0
-        if dropped.sum() > min(_MOST_LINES_SHARE * scores.rows, _MOST_LINES):
-            several = np.bincount(structure.term_of[dropped], minlength=len(structure.blocks)) > 1
-            several[[each for margins in structure.margins for each in margins]] = True
-            dropped &= several[structure.term_of] | structure.in_interaction
-        if dropped.sum() > min(scores.rows, _MOST_LINES):
-            return layout.index[:0]
-        blocks = np.flatnonzero(dropped)
-        return layout.column[blocks[np.argsort(structure.in_interaction[blocks], kind="stable")]]
 
-    def lines(self) -> tuple[Integers, Floats] | None:
-        """Wald's test of each term's dropped slopes and levels, with all of them fitted freely."""
-        scores, context = self._scores, self._context
-        structure, posterior = context.structure, scores.posterior
-        layout = structure.layout
-        if not len(lines := self._candidate_lines()):
-            return None
-        columns = np.union1d(posterior.columns, lines)
-        normal, owner = scores.working.normal(layout, columns), layout.owner[columns]
-        plain = structure.plain[owner]
-        new = np.searchsorted(columns, lines)
-        order = np.concatenate([np.flatnonzero(plain & scores.supported[owner]), new])
-        used = np.ones(len(columns), dtype=bool)
-        used[order] = independent(normal.gram[np.ix_(order, order)], normal.squares[order])
-        ridge = np.divide(
-            posterior.noise, posterior.variance[owner], out=np.zeros(len(plain)), where=~plain
-        )[used]
-        normal, penalty = (
-            normal.take(used),
-            RandomEffectPrior(layout, columns[used]).penalty(ridge, posterior.correlations),
-        )
-        mean, factor, _, edf, _ = solve_ridge(normal, *penalty)
-        new = np.searchsorted(columns[used], lines[used[new]])
-        blocks, df = owner[used][new], scores.rows - float(edf.sum())
-        pearson = float(scores.working.squares - mean @ normal.score - mean @ penalty.times(mean))
-        noise = 1.0 if context.binary else overdispersion(pearson, df)
-        if scores.has_dispersion:
-            noise = max(pearson / max(df, 1.0), self._selection.noise_floor)
-        if not len(new) or (scores.has_dispersion and df < 1):
-            return None
+def _passing(
+    model: AdjustmentModel, missing: Flags, term: int, p_any: float, p_bend: float, level: float
+) -> tuple[float, Integers]:
+    """The term's least p-value, and the blocks that it brings back: none, unless it passes."""
+    scores, structure = model.scores, model.scores.structure
+    own = np.flatnonzero(missing & (structure.term_of == term))
+    lines, curves = own[structure.plain[own]], own[structure.curved[own]]
+    if scores.supported[structure.blocks[term]].any():
+        p_any = 1.0
+    elif len(lines) and len(related_columns(scores, term)[1]):
+        p_any = np.fmin(p_any, _p_beside_interactions(model, term))
+    if not (p := np.fmin(p_any, p_bend)) < level:
+        return p, own[:0]
+    # Where the bend holds half of the evidence, a line would not do.
+    if len(curves) and (p_bend < level or p_bend**2 < p_any or not len(lines)):
+        leading = np.maximum.reduceat(scores.z_squared, structure.layout.column[:-1])
+        return p, curves[[np.argmax(leading[curves])]]
+    return p, own if structure.is_random(term) else lines
 
-        estimate, covariance = mean[new], factor[new] @ factor[new].T
-        terms, member, size = np.unique(
-            structure.term_of[blocks], return_inverse=True, return_counts=True
-        )
-        wald = np.bincount(member, estimate**2 / covariance.diagonal())
-        for at in np.flatnonzero(size > 1):
-            own = member == at
-            wald[at] = estimate[own] @ np.linalg.solve(covariance[np.ix_(own, own)], estimate[own])
-        known = not scores.has_dispersion and noise == 1
-        p = special.fdtrc(size, 1e9 if known else df, wald / size / noise)
-        sure = p < self._level
-        if context.settings.is_robust:
-            sure[sure] = [self._robust_tests(term)[0] < self._level for term in terms[sure]]
-        if not sure.any():
-            return None
-        sd = np.sqrt(covariance.diagonal())
-        returning = (abs(covariance / sd / sd[:, None])[sure[member]] > _TIED).any(axis=0)
-        # A term's columns share a prior variance, which shrinks many weak levels together.
-        shared = np.bincount(member, estimate**2 / noise + sd**2) / size
-        return blocks[returning], shared[member[returning]]
 
-    def one_block(self) -> tuple[Integers, Floats] | None:
-        """The surest dropped block, by a quick look at its scores and then by its term's test."""
-        scores, structure = self._scores, self._context.structure
-        layout = structure.layout
-        for block in self._suspects():
-            term = int(structure.term_of[block])
-            p_any, p_curve = self._robust_tests(term)
-            if (p_curve if structure.curved[block] else p_any) < self._level:
-                squares = scores.rotated.gram[layout.column[block] : layout.column[block + 1]]
-                return np.array([block]), np.array([LARGEST_DROPPED_CURVE / squares.sum()])
-        return None
+def _p_beside_interactions(model: AdjustmentModel, term: int) -> float:
+    """Wald's test of a margin's slopes or levels, with its selected interactions in the model.
 
-    def random_effect(self) -> tuple[Integers, Floats] | None:
-        """The surest dropped random effect. Overdispersed counts would pass for any of them."""
-        scores, structure = self._scores, self._context.structure
-        layout = structure.layout
-        dropped = layout.indicator & ~scores.supported & self._selection.informed
-        if dropped.any() and layout.fixed_columns > _MOST_UNSCREENED:
-            dropped &= layout.total(scores.z_squared) > layout.size
-        if not dropped.any():
-            return None
-        if not (scores.has_dispersion or self._context.binary):
-            pearson = float(scores.working.rss(layout.raw(scores.posterior.coef)))
-            if overdispersion(pearson, scores.df) > _SLIGHT_OVERDISPERSION:
-                return None
-        # The sweep is so strict with a random effect that its share of the error is unspent.
-        level = self._context.settings.error_rate / layout.candidates
-        model, found = AdjustmentModel.of(scores, None), []
-        for term in np.unique(structure.term_of[dropped]).tolist():
-            p_any, p_curve = random_p_values(model, term)
-            p = p_curve if scores.supported[structure.blocks[term]].any() else p_any
-            found += [(p, term)] * bool(p < level)
-        if not found:
-            return None
-        blocks = np.flatnonzero(dropped & (structure.term_of == min(found)[1]))
-        return blocks, np.zeros(len(blocks))
+    A product of variables that lie far from 0 is of no use without them.
+    """
+    structure, (shift, covariance, *_) = model.scores.structure, examine(model, [term]).terms[term]
+    plain = structure.plain[structure.layout.owner[structure.columns(term)]]
+    root = triangular_root(covariance[np.ix_(plain, plain)])[0]
+    z = np.linalg.lstsq(root, shift[plain], rcond=None)[0]
+    return weighted_chi2.tail(float(z @ z), np.ones(len(z)), model.test_df)
 
-    def _suspects(self) -> Iterator[int]:
-        """Dropped blocks whose few largest columns would explain much, surest first."""
-        scores, structure = self._scores, self._context.structure
-        layout, selected = structure.layout, self._selection.selected
-        # A term's test says nothing of one block where a like one is in already.
-        like = 2 * structure.term_of + structure.curved
-        open_ = ~np.isin(like, like[scores.supported | selected]) & ~layout.indicator
-        open_ &= ~self._context.barred
-        if not self._context.settings.is_robust:
-            open_ &= structure.curved  # the cap on α has let in the lines that count alone
-        columns = np.flatnonzero(open_[layout.owner])
-        columns = columns[np.lexsort((-scores.rotated.gram[columns], layout.owner[columns]))]
-        owner, z_squared = layout.owner[columns], scores.z_squared[columns]
-        first = np.searchsorted(owner, owner)
-        running = np.cumsum(z_squared)
-        total, count = running - (running - z_squared)[first], np.arange(len(owner)) - first + 1
-        large = total > special.chdtri(1, min(_LENIENCE * self._level, 0.01))
-        p = special.chdtrc(count[large], total[large])
-        order = np.lexsort((-total[large], p))
-        yield from dict.fromkeys(owner[large][order[p[order] < _LENIENCE * self._level]].tolist())
+
+def _least_variance(model: AdjustmentModel, blocks: Integers) -> Floats | float:
+    """The r²/σ² below which the evidence could shrink the blocks back to nothing."""
+    structure, layout = model.scores.structure, model.scores.structure.layout
+    if not structure.plain[blocks].all():
+        squares = layout.total(model.scores.squares)[blocks]
+        return LEAST_CURVE_RATIO / squares * ~layout.indicator[blocks]
+    # A term's slopes or levels share it, which shrinks many weak levels together.
+    term = int(structure.term_of[blocks[0]])
+    shift, covariance, *_ = examine(model, [term]).terms[term]
+    own = layout.column[blocks] - structure.columns(term)[0]
+    return float(np.mean((shift**2 + covariance.diagonal())[own]) / model.noise)

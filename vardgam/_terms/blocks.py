@@ -38,12 +38,13 @@ def make_terms(plan: TermPlan, components: Sequence[TermKind], moments: Moments)
         if term.by is not None:
             by, by_key = term.variables[term.by], term.key_of([term.by])
             specs = [_with_by(spec, component, means) for spec in specs]
-            if by_key not in plain_effects and not by.has_levels:
+            constant = None if by_key in plain_effects else component.constant
+            if constant is not None and not by.has_levels:
                 # The curve averages zero, so the average slope in `by` needs a block too.
                 plain_effects.add(by_key)
                 name, unit = by.expression.text, 1 / component.by_span
-                specs.insert(0, BlockSpec("slope", component.constant, 0, name, unit, 0.0))
-            elif by_key not in plain_effects and place.level == 0:
+                specs.insert(0, BlockSpec("slope", constant, 0, name, unit, 0.0))
+            elif constant is not None and place.level == 0:
                 plan.notes.append(
                     f"The curves of {term.label} each average zero. To let the levels differ "
                     f"in height too, add C({by.expression.columns[0]}) to the formula."
@@ -106,7 +107,7 @@ def _with_by(spec: BlockSpec, component: TermKind, means: Floats) -> BlockSpec:
     spec = spec._replace(unit=spec.unit / component.by_span, origin=None)
     if not component.by_levels:
         return spec._replace(mean_zero=False)
-    if spec.mean_zero or spec.transform is None:
+    if spec.mean_zero or spec.transform is None or component.constant is None:
         return spec
     one, transform = np.zeros((len(means), 1)), np.zeros((len(means), spec.transform.shape[1]))
     one[: len(component.constant)] = component.constant

@@ -165,9 +165,10 @@ class TermKind:
         return [part.component.blocks(part) for part in parts]
 
     @property
-    def constant(self) -> Floats:
-        """The raw coefficients (height, 1) that give 1 in every row. `by` needs them."""
-        raise NotImplementedError
+    def constant(self) -> Floats | None:
+        """The raw coefficients (height, 1) that give 1 in every row, if there are any. With them,
+        each level of `by` averages zero, and a numeric `by` gets a slope of its own."""
+        return None
 
     @property
     def steps(self) -> Floats | None:

@@ -60,11 +60,31 @@ class Cavity(NamedTuple):
 
     def of(self, wanted: Integers, given: Integers) -> Cavity:
         """That of the `wanted` columns, with the independent columns `given` fitted freely."""
+        return self.along(self.directions(wanted, given))
+
+    def directions(self, wanted: Integers, given: Integers) -> Floats:
+        """Each `wanted` column less its regression on those `given`, as a combination of all."""
         directions = np.zeros((len(self.score), len(wanted)))
-        directions[wanted, np.arange(len(wanted))] = 1.0
-        inverse = ridge_inverse(self.information[np.ix_(given, given)], np.zeros(len(given)))
-        directions[given] = -inverse @ self.information[np.ix_(given, wanted)]
-        return self.along(directions)
+        if len(given):
+            inverse = ridge_inverse(self.information[np.ix_(given, given)], np.zeros(len(given)))
+            directions[given] = -inverse @ self.information[np.ix_(given, wanted)]
+        directions[wanted, np.arange(len(wanted))] += 1.0
+        return directions
+
+
+class RefitError(NamedTuple):
+    """The errors of some refitted coefficients, as combinations (a group's columns, any).
+
+    Attributes
+    ----------
+    probes
+        Of the probes' errors, which hold the bias from the adjustment model's priors.
+    truth
+        Of the true coefficients: the bias that a wider prior in the refit takes back.
+    """
+
+    probes: Floats
+    truth: Floats
 
 
 class Group:
@@ -78,7 +98,7 @@ class Group:
     ----------
     covariance
         That of the probes' products with the response.
-    tail_probes
+    random_probes
         The probes' weights on the random effects.
     """
 
@@ -124,6 +144,18 @@ class Group:
         ridge_in_variance = probes.T @ model.penalty(model.ridge_in_variance).times(probes)
         self.covariance = sandwich.correction * found + model.noise * ridge_in_variance
 
+    def between(self, left: RefitError, right: RefitError) -> Floats:
+        """The covariance of the errors of different terms."""
+        mixed = left.truth.T @ self._own_rows @ right.probes
+        mixed += (self._own_rows @ left.probes).T @ right.truth
+        return left.probes.T @ self.covariance @ right.probes - self._model.noise * mixed
+
+    def placed(self, columns: Integers, values: Floats) -> Floats:
+        """Rows for some of the group's columns, among zeros for the others."""
+        whole = np.zeros((len(self._columns), values.shape[1]))
+        whole[np.searchsorted(self._columns, columns)] = values
+        return whole
+
     def cavity(self, columns: Integers) -> Cavity:
         """For some of the group's columns, in the order given."""
         model, at = self._model, np.searchsorted(self._columns, columns)
@@ -139,6 +171,4 @@ class Group:
         variance = mix.T @ self.covariance[np.ix_(at, at)] @ mix
         information[inside, inside] -= model.ridge[place[inside]]
         variance[inside, inside] -= model.noise * model.ridge_in_variance[place[inside]]
-        weights = np.zeros((len(self._columns), len(at)))
-        weights[at] = mix
-        return Cavity(information, self._score[at] @ mix, variance, weights)
+        return Cavity(information, self._score[at] @ mix, variance, self.placed(columns, mix))

@@ -13,12 +13,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._linalg.compiled import Floats, Integers
+from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.random_gram import placed
 from .._linalg.rank import triangular_root
 from .._posterior.structure import Structure
 from .errors import Loadings
-from .term_refit import TermRefit
+from .term_refit import MarginShares, TermRefit
 from .uncertainty import PendingUncertainty, Uncertainty
 
 
@@ -29,11 +29,9 @@ class JoinedRefits:
         assert known.between is not None
         self._structure, self._known, self._between = structure, known, known.between
         _, columns, covariance = known.between
-        # In a file of format 3 the curves' covariances can be inconsistent, so those come last.
-        order = np.argsort(~structure.plain[structure.layout.owner[columns]], kind="stable")
-        self._root = triangular_root(covariance[np.ix_(order, order)])[0]
+        self._root = triangular_root(covariance)[0]
         self._place = np.full(structure.layout.width, -1)
-        self._place[columns[order]] = np.arange(len(order))
+        self._place[columns] = np.arange(len(columns))
 
     def loadings(self, terms: Sequence[int]) -> Loadings:
         """A row for the intercept, and then for each column of the terms."""
@@ -56,6 +54,29 @@ class JoinedRefits:
             own.append(sparse.csr_matrix(entries, (len(columns), own_count)))
         padded = [np.pad(each, ((0, 0), (0, shared_count - each.shape[1]))) for each in shared]
         return Loadings(np.vstack(padded), sparse.vstack(own, "csr"))
+
+    def without_margins(self, dropped: Flags) -> sparse.csr_matrix:
+        """From the coefficients' errors to those that they cause in predictions: see
+        `MarginShares`. It is square, over all of the layout's columns. `dropped` marks blocks."""
+        structure, width = self._structure, self._structure.layout.width
+        entries = [(np.ones(width), structure.layout.index, structure.layout.index)]
+        for term in np.unique(structure.term_of[dropped & structure.in_interaction]).tolist():
+            if (refit := self._known.term(term)) is not None:
+                columns, shares = refit.margins or self._margins_of_old_file(term)
+                rows, own = np.nonzero(
+                    shares * dropped[structure.layout.owner[structure.columns(term)]]
+                )
+                entries.append((-shares[rows, own], columns[rows], structure.columns(term)[own]))
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_matrix((values, (rows, columns)), (width, width))
+
+    def _margins_of_old_file(self, term: int) -> MarginShares:
+        """The same regression, as the covariance of the predictions implies it."""
+        structure, own = self._structure, self._structure.columns(term)
+        columns, spread = structure.plain_columns(structure.margins[term]), self._known.prediction
+        assert spread is not None
+        left, right = (spread.loadings(each).shared[:, :-1] for each in (columns, own))
+        return MarginShares(columns, -left @ np.linalg.pinv(right))
 
     def _of_fixed(self, refit: TermRefit, place: Integers) -> tuple[Floats, sparse.csr_matrix]:
         """Loadings that give the term and the intercept exactly the covariance of the refit."""

@@ -1,4 +1,4 @@
-"""A term opened: fitted against the background as if selection had let all of it in."""
+"""A term refitted against the adjustment model, as if selection had let all of it in."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from .._linalg.rank import independent
 from .._linalg.ridge import ridge_inverse
 from .._posterior.baselines import baseline
 from .adjustment import AdjustmentModel
-from .cavity import Cavity, Group
+from .cavity import Cavity, Group, RefitError
 from .tests.fixed_terms import columns_needed, related_columns
 
-# An opened curve's r² tr(Z'Z)/σ² is at least this, which leaves it about 1.5 degrees of freedom.
-_LEAST_RATIO = 11.0
+# A refitted curve's r² tr(Z'Z)/σ² is at least this, which leaves it about 1.5 degrees of freedom.
+LEAST_CURVE_RATIO = 11.0
 # Multiples of its least prior variance among which a curve's evidence is compared.
 _MULTIPLES = np.geomspace(1, 1e16, 201)
 # The evidence takes a weak wave for noise. So where the curve's leading directions keep more
@@ -23,8 +23,19 @@ _MULTIPLES = np.geomspace(1, 1e16, 201)
 _LEADING, _SLACK_PER_MISFIT, _MOST_SLACK = 5, 3.0, 4.0
 
 
+class MarginShares(NamedTuple):
+    """The regression of an interaction's dropped columns on its margins' `columns`.
+
+    The margins have taken up that part of any effect there, so it is no error of a prediction.
+    `shares` is (those columns, all of the interaction's).
+    """
+
+    columns: Integers
+    shares: Floats
+
+
 class TermRefit(NamedTuple):
-    """The opened coefficients less the reported ones, and their covariance.
+    """The refitted coefficients less the reported ones, and their covariance.
 
     The reported ones have the mean squared error covariance + shift @ shift.T.
 
@@ -32,15 +43,18 @@ class TermRefit(NamedTuple):
     ----------
     with_intercept
         Each coefficient's covariance with the intercept.
+    margins
+        For an interaction; None for other terms, and in a file of format 3 or earlier.
     """
 
     shift: Floats
     covariance: Floats
     with_intercept: Floats
+    margins: MarginShares | None = None
 
 
-def refit_term(model: AdjustmentModel, group: Group, term: int) -> tuple[Floats, Floats, Floats]:
-    """The shift, the covariance, and the opened coefficients as combinations of the probes.
+def refit_term(model: AdjustmentModel, group: Group, term: int) -> tuple[TermRefit, RefitError]:
+    """Fit all of a term against the model. The refit is yet to get `with_intercept`.
 
     Slopes and levels get no prior. A curve gets that of highest evidence, but never one so
     narrow that its band would claim the curve to be 0.
@@ -57,6 +71,11 @@ def refit_term(model: AdjustmentModel, group: Group, term: int) -> tuple[Floats,
     order = np.flatnonzero(is_plain & (held | ~is_own))
     order = order[np.argsort(np.where(held, is_own, 2)[order], kind="stable")]
     given = order[_independent(cavity, squares, order) & ~is_own[order]]
+    margins = None
+    if first and not held[own].all():
+        among = order[_independent(cavity, squares, order) & (order < first + size)]
+        shares = -cavity.directions(own, among)[among]
+        margins = MarginShares(columns[among[among < first]], shares[among < first])
     cavity = cavity.of(own, given)
     squares, owner, is_plain, held = squares[own], owner[own], is_plain[own], held[own]
 
@@ -75,7 +94,11 @@ def refit_term(model: AdjustmentModel, group: Group, term: int) -> tuple[Floats,
         settle = baseline(cavity.information, lines, np.setdiff1d(plain, lines), squares, held)
         shift, solve = settle @ shift, settle @ solve
     variance = cavity.variance + np.diag(model.noise * ridge)
-    return shift, solve @ variance @ solve.T, cavity.weights @ solve.T
+    place = model.place[columns[own]]
+    in_model = np.where(place >= 0, model.ridge_in_variance[place], 0.0)
+    undone = group.placed(columns[own], np.maximum(in_model - ridge, 0)[:, None] * solve.T)
+    refit = TermRefit(shift, solve @ variance @ solve.T, np.zeros(size), margins)
+    return refit, RefitError(cavity.weights @ solve.T, undone)
 
 
 def _independent(cavity: Cavity, squares: Floats, among: Integers) -> Flags:
@@ -87,7 +110,7 @@ def _curve_prior(
 ) -> Floats:
     """r²/σ² for each curved column."""
     posterior, within = model.scores.posterior, owner - owner.min()
-    least = _LEAST_RATIO / np.bincount(within, squares)[within]
+    least = LEAST_CURVE_RATIO / np.bincount(within, squares)[within]
     prior = np.maximum(posterior.variance[owner] / posterior.noise, least)
     strength, axes = cavity.axes(squares, prior)
     if not len(strength):

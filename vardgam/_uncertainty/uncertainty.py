@@ -13,15 +13,11 @@ from scipy import sparse
 from .._engine.workers import Workers
 from .._linalg.compiled import Floats, Integers
 from .._linalg.random_gram import Links, placed
-from .._posterior.scores import ScoresAtFit
-from .adjustment import AdjustmentModel
-from .cavity import Group
 from .errors import Loadings
-from .few_groups import GroupVariances
-from .sandwich import Sandwich
-from .term_refit import TermRefit, refit_term
-from .tests.fixed_terms import columns_needed, term_p_values
-from .tests.random_effects import random_p_values, with_dropped_variances
+from .examine import Between, Findings, examine
+from .models import AdjustmentModels
+from .term_refit import TermRefit
+from .tests.random_effects import random_p_values
 
 # Up to this width all terms are opened in one group, which gives the covariances between them.
 # A wider design has those for its selected terms, and opens the rest this many columns at a time.
@@ -63,14 +59,6 @@ class PredictionCovariance(NamedTuple):
         )
 
 
-class Between(NamedTuple):
-    """The intercept's shift, and the covariance of some opened coefficients, itself the first."""
-
-    shift: float
-    columns: Integers
-    covariance: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     """With conditional inference there are only the tests.
@@ -83,6 +71,8 @@ class Uncertainty:
         The degrees of freedom that random effects leave each term, and then the intercept.
     terms
         None for a random effect, whose errors are in `prediction`.
+    widens_means
+        Whether `df` applies to the interval of a mean, as it did not up to format 3.
     """
 
     tests: Floats
@@ -90,6 +80,7 @@ class Uncertainty:
     terms: tuple[TermRefit | None, ...] | None
     between: Between | None
     prediction: PredictionCovariance | None
+    widens_means: bool = True
 
     def term(self, term: int) -> TermRefit | None:
         assert self.terms is not None
@@ -99,37 +90,22 @@ class Uncertainty:
         return self
 
 
-class _Findings(NamedTuple):
-    tests: dict[int, tuple[float, float]]
-    df: dict[int, float]
-    terms: dict[int, TermRefit]
-    between: Between
-
-
 class PendingUncertainty:
     """An `Uncertainty` whose parts are worked out on first use. Until `settled`, it holds the
     cross-products or the rows. `reported` are the coefficients whose errors it gives."""
 
+    widens_means = True
+
     def __init__(
-        self,
-        scores: ScoresAtFit,
-        sandwich: Sandwich | None,
-        unconditional: bool,
-        reported: Floats,
-        turn: Links = None,
+        self, models: AdjustmentModels, unconditional: bool, reported: Floats, turn: Links = None
     ) -> None:
-        self._reported, self._moved = reported, scores.posterior.coef - reported
-        self._scores, self._unconditional, self._turn = scores, unconditional, turn
-        self._sandwich = sandwich
-        self._found: dict[int, _Findings] = {}
-
-    @cached_property
-    def _model(self) -> AdjustmentModel:
-        return with_dropped_variances(AdjustmentModel.of(self._scores, self._sandwich))
-
-    @cached_property
-    def _variances(self) -> GroupVariances:
-        return GroupVariances(self._model)
+        self._models, self._scores, self._unconditional = models, models.scores, unconditional
+        self._reported, self._moved, self._turn = (
+            reported,
+            models.scores.posterior.coef - reported,
+            turn,
+        )
+        self._known: dict[int, Findings] = {}
 
     @cached_property
     def _group_of(self) -> Integers:
@@ -145,12 +121,12 @@ class PendingUncertainty:
             groups[apart] = 1 + np.cumsum(sizes[apart]) // _GROUP_COLUMNS
         return np.where(sizes > 0, groups, -1)
 
-    def _findings(self, number: int) -> _Findings:
-        if number not in self._found:
+    def _findings(self, number: int) -> Findings:
+        if number not in self._known:
             with Workers():
                 terms = np.flatnonzero(self._group_of == number).tolist()
-                self._found[number] = _examine(self._model, self._variances, terms, number == 0)
-        return self._found[number]
+                self._known[number] = examine(self._models.for_tests, terms, jointly=number == 0)
+        return self._known[number]
 
     @cached_property
     def tests(self) -> Floats:
@@ -160,7 +136,7 @@ class PendingUncertainty:
                 found[term] = self._findings(number).tests[term]
             elif self._scores.structure.is_random(term):
                 with Workers():
-                    found[term] = random_p_values(self._model, term)
+                    found[term] = random_p_values(self._models.for_tests, term)
         return found
 
     @cached_property
@@ -188,9 +164,7 @@ class PendingUncertainty:
     @cached_property
     def prediction(self) -> PredictionCovariance:
         with Workers():
-            model = with_dropped_variances(
-                AdjustmentModel.of(self._scores, self._sandwich, for_predictions=True)
-            )
+            model = self._models.for_means
             local = model.solution.scaled_local(model.noise)
             shift = model.shift + self._moved
             factor = model.covariance_factor()
@@ -201,57 +175,10 @@ class PendingUncertainty:
 
     def turned(self, turn: sparse.csr_matrix) -> PendingUncertainty:
         """With the random effects in other coordinates: see `PredictionCovariance.turned`."""
-        return PendingUncertainty(
-            self._scores, self._sandwich, self._unconditional, self._reported, turn
-        )
+        return PendingUncertainty(self._models, self._unconditional, self._reported, turn)
 
     def settled(self) -> Uncertainty:
         if not self._unconditional:
             return Uncertainty(self.tests, self.df, None, None, None)
         terms = tuple(map(self.term, range(len(self._group_of))))
         return Uncertainty(self.tests, self.df, terms, self.between, self.prediction)
-
-
-def _examine(
-    model: AdjustmentModel, variances: GroupVariances, terms: list[int], jointly: bool
-) -> _Findings:
-    """Test and open some terms. `jointly` adds the covariances of their reported coefficients."""
-    scores = model.scores
-    structure, intercept = scores.structure, np.zeros(1, dtype=int)
-    needed = [intercept, *(columns_needed(scores, term) for term in terms)]
-    group = Group(model, np.unique(np.concatenate(needed)))
-    own = group.cavity(intercept)
-    constant = own.weights / own.information
-    with_constant = (group.covariance @ constant)[:, 0]
-
-    tests, opened = {}, {}
-    df = {-1: variances.df(group, constant)} if jointly else {}  # -1 is the intercept's place
-    listed, weights, blocks = [intercept], [constant], [own.variance / own.information**2]
-    for term in terms:
-        shift, covariance, combinations = refit_term(model, group, term)
-        df[term] = variances.df(group, combinations)
-        tests[term] = term_p_values(model, group, term, df[term])
-        opened[term] = TermRefit(shift, covariance, with_constant @ combinations)
-        if jointly:
-            columns = structure.columns(term)
-            owner = structure.layout.owner[columns]
-            curve_stayed = (scores.supported & structure.curved)[owner].any()
-            reported = structure.plain[owner] | curve_stayed
-            listed.append(columns[reported])
-            weights.append(combinations[:, reported])
-            blocks.append(covariance[np.ix_(reported, reported)])
-
-    combinations = np.hstack(weights)
-    covariance, top = combinations.T @ group.covariance @ combinations, 0
-    for block in blocks:
-        span = slice(top, top := top + len(block))
-        covariance[span, span] = block
-    if (shape_sensitivity := scores.shape_sensitivity) is not None:
-        covariance += np.outer(*[shape_sensitivity[np.concatenate(listed)]] * 2)
-        for term, (shift, square, cross) in opened.items():
-            part = shape_sensitivity[structure.columns(term)]
-            opened[term] = TermRefit(
-                shift, square + np.outer(part, part), cross + shape_sensitivity[0] * part
-            )
-    between = Between(float(model.shift[0]), np.concatenate(listed), covariance)
-    return _Findings(tests, df, opened, between)

@@ -17,7 +17,7 @@ def t_test(coefficients: Coefficients, hypotheses: Any, use_t: bool | None) -> A
     from statsmodels.stats.contrast import ContrastResults
 
     matrix, constants = _matrix(hypotheses, list(coefficients.names))
-    effect, errors = matrix @ coefficients.value, coefficients.errors.of(matrix)
+    effect, errors = matrix @ coefficients.value, coefficients.errors_of(matrix)
     if use_t is not None:
         errors = replace(errors, reference=errors.reference._replace(use_t=use_t))
     # That a dropped coefficient is 0 is no evidence for its being so.

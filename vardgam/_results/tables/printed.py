@@ -26,7 +26,7 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
         rows[0, [0, *firsts]] = 1.0
         rows[1 + np.arange(len(pairs)), firsts] = -1.0
         rows[1 + np.arange(len(pairs)), seconds] = 1.0
-        errors, tested = coefficients.errors.of(rows), np.ones(len(rows), dtype=bool)
+        errors, tested = coefficients.errors_of(rows), np.ones(len(rows), dtype=bool)
         table.iloc[[0, *seconds]] = errors.figures(rows @ coefficients.value, tested, level)
         shown[firsts], shown[seconds] = False, True
     return table[shown]
