@@ -52,7 +52,7 @@ def gam(
     functions: Mapping[str, Callable[..., Any]] | None = None,
     inference: str = "unconditional",
     select: bool = True,
-    cov_type: str = "nonrobust",
+    cov_type: str = "auto",
     cov_kwds: Mapping[str, Any] | None = None,
     ar1: bool | float | None = None,
     interactions: str | int | None = None,
@@ -118,9 +118,11 @@ def gam(
         Whether errors, intervals and bands allow for the selection of terms, or take it as given.
     select : bool
         False drops nothing and needs no folds, which gives an ordinary additive model.
-    cov_type : {"nonrobust", "HC1", "cluster"}
-        The kind of standard errors, as in statsmodels. "HC1" allows for unequal noise, and
-        "cluster" for dependent rows too.
+    cov_type : {"auto", "nonrobust", "HC1", "HC3", "cluster"}
+        The kind of standard errors, as in statsmodels. "HC1" allows for unequal noise, "HC3" for
+        rows of high leverage too, and "cluster" for dependent rows. Where terms are selected,
+        "auto" is "HC3" if the residuals show unequal noise or overdispersion, and otherwise
+        "nonrobust".
     cov_kwds : dict, optional
         ``{"groups": column or array}`` names the clusters, which the folds then keep together.
         ``{"use_t": True}`` gives robust intervals from Student's t, not the normal.
@@ -244,9 +246,6 @@ class GAM:
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
             data = read(formula, self._table, family, data_options)
-            settings = (
-                settings.with_unequal_noise() if data.has_gaps and not data.binary else settings
-            )
             fitting = Fitting(formula, data, settings, data_options, workers)
             fitted, warnings = with_variance(fitting, dispersion) if dispersion else fitting.run()
         for message in warnings:

@@ -60,7 +60,7 @@ class _Estimator(BaseEstimator):
         functions: Mapping[str, Callable[..., Any]] | None = None,
         inference: str = "unconditional",
         select: bool = True,
-        cov_type: str = "nonrobust",
+        cov_type: str = "auto",
         cov_kwds: Mapping[str, Any] | None = None,
         interactions: str | int | None = None,
     ) -> None:

@@ -9,7 +9,7 @@ from tests.released.cases import assert_agrees, columns, mixed, stored
 RELEASES = [stored("interface.json"), stored(f"{later.FOLDER}/interface.json")]
 
 # Defaults that were changed on purpose, wherever they occur: {"seed=0": "seed=1"}.
-CHANGED_DEFAULTS = {"rule='0.15se'": "rule='auto'"}
+CHANGED_DEFAULTS = {"rule='0.15se'": "rule='auto'", "cov_type='nonrobust'": "cov_type='auto'"}
 
 
 def pinned(part):

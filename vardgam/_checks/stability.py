@@ -10,6 +10,7 @@ import pandas as pd
 from .._data.folds import FoldAssigner, with_splits
 from .._data.memory import Batcher, MemorySource
 from .._data.reading import EncodedRows
+from .._engine.path import Path
 from .._engine.solver import Solver, prefers_columns
 from .._engine.workers import Workers
 from .._fitted.model import CLASSES, FittedModel, classify
@@ -49,7 +50,7 @@ def stability(
                 required=design.structure.required,
                 barred=[context.barred] * (source.folds + 1) if fitted.pairs else (),
             )
-            selection = select_terms(solver, context, verdicts_only=True).selection
+            selection = select_terms(Path(solver), context, verdicts_only=True).selection
             verdicts = classify(design, selection.selected)
             counts[np.arange(len(counts)), [CLASSES.index(each) for each in verdicts]] += 1
     return pd.DataFrame(counts / resamples, fitted.term_labels, list(CLASSES))

@@ -47,11 +47,14 @@ class Likelihood:
         The weighted mean of the response.
     origin
         The intercept of the null model. Keeping it apart spares the sums a huge mean.
+    ceiling
+        Where the linear predictor is higher, a row counts as if one more response lay there.
     """
 
     family: Family
     typical: float
     origin: float
+    ceiling: float = math.inf
 
     @classmethod
     def of(cls, family: Family, source: Source, typical: float, mean_offset: float) -> Likelihood:
@@ -75,6 +78,28 @@ class Likelihood:
             if abs(step) < 1e-7:
                 break
         return self
+
+    def with_ceiling(self, largest: float) -> Likelihood:
+        """With one at twice the `largest` response, if the family's variance grows like the square
+        of the mean or faster. A mean far too high then costs little, and a curve could soar."""
+        family, means = self.family, np.array([1.0, 2.0]) * self.typical
+        if family.link.name != "Log" or np.divide(*family.variance(means)) > 0.2501:
+            return self
+        return replace(self, ceiling=math.log(2 * largest))
+
+    def _step(self, batch: Batch, mean: Floats) -> tuple[Floats, Floats]:
+        """`Family.step`, with the pull of the ceiling."""
+        weight, residual = self.family.step(batch.y, mean, self.typical, batch.weight)
+        if self.ceiling == math.inf or not (above := mean > math.exp(self.ceiling)).any():
+            return weight, residual
+        with np.errstate(all="ignore"):
+            total = weight + (more := above * self._usual_weight)
+            pull = np.where(above, weight * residual - more * (np.log(mean) - self.ceiling), 0.0)
+            return total, np.where(above, pull / total, residual)
+
+    @property
+    def _usual_weight(self) -> float:
+        return float(self.typical**2 / self.family.variance(np.array([self.typical]))[0])
 
     def linear(self, offset: Floats, effect: Floats | float = 0.0) -> Floats:
         """The linear predictor of rows where X @ raw is `effect`."""
@@ -110,18 +135,24 @@ class Likelihood:
         else:
             effect = batch.rows.times(raw)
             guess = mean = family.mean(linear := fixed + effect)
-        weight, residual = family.step(batch.y, guess, self.typical, batch.weight)
+        weight, residual = self._step(batch, guess)
         usable = np.isfinite(weight) & np.isfinite(residual)
         weight = np.where(usable, weight * batch.weight, 0.0)
         return weight, np.where(usable, effect + residual, 0.0), self._losses(batch, linear, mean)
 
     def row_scores(self, batch: Batch, effect: Floats) -> Floats:
         """The slope of each row's log-likelihood in its linear predictor, times the dispersion."""
-        mean = self.family.mean(self.linear(batch.offset, effect))
-        weight, residual = self.family.step(batch.y, mean, self.typical, batch.weight)
+        return self.scores_and_weights(batch, effect)[0]
+
+    def scores_and_weights(self, batch: Batch, effect: Floats) -> tuple[Floats, Floats]:
+        """`row_scores`, and their variances over the dispersion, which are the working weights."""
+        linear = self.linear(batch.offset, effect)
+        if self.family.is_linear:
+            return batch.weight * (batch.y - linear), batch.weight
+        weight, residual = self._step(batch, self.family.mean(linear))
         with np.errstate(all="ignore"):
-            scores = batch.weight * weight * residual
-        return np.where(np.isfinite(scores), scores, 0.0)
+            usable = np.isfinite(scores := (weight := batch.weight * weight) * residual)
+        return np.where(usable, scores, 0.0), np.where(usable, weight, 0.0)
 
     def _losses(self, batch: Batch, linear: Floats, mean: Floats) -> Floats:
         """Each row's weighted deviance, by which steps are judged. It is inf out of range.
@@ -134,6 +165,8 @@ class Likelihood:
             losses = family.losses(batch.y, mean, self.typical, batch.weight)
             if (hidden := family.hidden_losses(batch.y, linear)) is not None:
                 losses = losses + hidden
+            if self.ceiling < math.inf:
+                losses = losses + self._usual_weight * np.maximum(linear - self.ceiling, 0) ** 2
             return np.where(
                 family.allows(mean) & np.isfinite(losses), losses * batch.weight, np.inf
             )
@@ -172,7 +205,7 @@ class Likelihood:
         rows, chosen = batch.rows, np.array([batch.trains(fold) for fold in folds])
         # Held-out rows go to the null model, where they cannot overflow.
         mean = self.family.mean(linear := self.linear(batch.offset, rows.times(raws) * chosen))
-        weight, residual = self.family.step(batch.y, mean, self.typical, batch.weight)
+        weight, residual = self._step(batch, mean)
         with np.errstate(all="ignore"):
             weight = weight * (chosen * batch.weight)
             pull = weight * residual

@@ -39,8 +39,10 @@ class Path:
     ----------
     start
         The smallest useful α: that of the *initial fit*, a dense fit that estimates the noise.
-    initial_pearson, initial_df
-        That fit's Pearson's χ², and its residual degrees of freedom.
+    initial_coef, initial_edf : (columns,)
+        That fit's coefficients, and their degrees of freedom.
+    initial_noise, initial_df
+        Pearson's estimate of the dispersion from it, and its residual degrees of freedom.
     solutions
         Coefficients and prior variances by α.
     unconverged
@@ -57,10 +59,19 @@ class Path:
             np.max(prepared.target[free] ** 2 / prepared.storage.gram[free], initial=0.0)
         )
         self.start = self._initial_fit()
-        self.initial_pearson = solver.full.pearson()
-        self.initial_df = solver.source.count - solver.edf(self.start)
+        self.initial_coef, self.initial_edf = solver.full.coef, solver.column_edf(self.start)
+        self.initial_df = max(solver.source.count - float(self.initial_edf.sum()), 1.0)
+        # It fits more noise than its degrees of freedom say: about half of one for each block.
+        hidden = min(0.5 * max(solver.layout.candidates, 1) / solver.source.count, 0.5)
+        noise = solver.full.pearson() * (1 + hidden) / self.initial_df
+        self.initial_noise = max(noise, solver.noise_floor)
         self._initial_solutions = [(fit.coef, fit.variance.copy()) for fit in solver.fits]
         self.restart()
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the initial fit leaves no more than rounding."""
+        return self.initial_noise <= 1e3 * self.solver.noise_floor
 
     def restart(self) -> None:
         """Reset every fit for an ascent: to a ridge fit if rows allow, else to the initial fit."""

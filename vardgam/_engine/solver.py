@@ -187,10 +187,20 @@ class Solver(FoldSet):
     def scores(self, fits: Sequence[FoldState]) -> Sequence[Floats]:
         return scores([(fit.working, fit.prepared) for fit in fits], [fit.state for fit in fits])
 
-    def edf(self, alpha: float) -> float:
-        """The full fit's degrees of freedom."""
+    def column_edf(self, alpha: float) -> Floats:
+        """The degrees of freedom of the full fit's rotated columns."""
         gram, variance = self.full.prepared.storage.gram * self.full.scale, self.full.variance
-        return float(shrinkage(self.layout, gram, variance, self.block_alphas(alpha)).sum())
+        return shrinkage(self.layout, gram, variance, self.block_alphas(alpha))
+
+    def edf(self, alpha: float) -> float:
+        return float(self.column_edf(alpha).sum())
+
+    def bar(self, blocks: Flags) -> None:
+        """Take blocks out of the full fit for good."""
+        full = self.full
+        full.barred = blocks if full.barred is None else blocks | full.barred
+        full.place(full.coef * ~blocks[self.layout.owner], np.where(blocks, 0.0, full.variance))
+        full.adopt(full.linearised)
 
     def refit_noise(self, edf: float) -> None:
         """Estimate the dispersion again, from the residuals of the full fit."""

@@ -173,3 +173,10 @@ def screen(
             missed |= prior_variance(eta, gram, first, last, alpha[block]) > 0.0
         active[block] = near
     return missed
+
+
+def would_enter(column: Integers, gram: Floats, eta: Floats, alpha: Floats) -> Flags:
+    """Which blocks have a prior variance above 0, given these scores."""
+    enters = np.zeros(len(alpha), dtype=bool)
+    screen(column, gram, eta, alpha / _WATCH, np.zeros(len(alpha)), enters)
+    return enters

@@ -33,6 +33,8 @@ class TermSpec:
         Whether `knots` is a default, which more may replace.
     is_held
         Whether its curves stay level beyond the fitted range.
+    component
+        The basis that it has grown to, which then takes the place of `knots`.
     """
 
     kind: type[Any] | None
@@ -47,6 +49,7 @@ class TermSpec:
     is_offset: bool = False
     may_grow: bool = False
     is_held: bool = False
+    component: Any = None
 
     @property
     def is_product(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -70,6 +71,7 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
     # Errors did not allow for what an interaction's margins take up, nor intervals of a mean for
     # few groups.
     3: {
+        "likelihood": _adding(ceiling=math.inf),
         "uncertainty": _adding(widens_means=False),
         "opened": _adding(margins=None),
         "between": _without_negative_variances,

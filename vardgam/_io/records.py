@@ -110,7 +110,7 @@ RECORDS: dict[str, Record] = {
     "between": Record(Between, "shift columns covariance"),
     "spread": Record(PredictionCovariance, "columns factor local shift"),
     "sparse": _SparseRecord(sparse.csr_matrix, "width pointer columns values"),
-    "likelihood": Record(Likelihood, "family typical origin"),
+    "likelihood": Record(Likelihood, "family typical origin ceiling"),
     "family": _FamilyRecord(Family, "name link shape free_shape link_power scale"),
     "goodness": Record(Goodness, "deviance null_deviance pearson scale llf"),
     "cv": Record(Curve, "alpha mean sd folds"),

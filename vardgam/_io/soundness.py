@@ -146,6 +146,7 @@ def _check_figures(fitted: FittedModel) -> None:
         estimate.alpha,
         estimate.likelihood.typical,
         estimate.likelihood.origin,
+        estimate.likelihood.ceiling,
         estimate.posterior.noise,
     )
     numbers += (

@@ -19,6 +19,7 @@ from .random_gram import Links
 
 LANES = 4
 BYTES_PER_SLOT = 8 * LANES + 4
+BINS = 4
 # Rows to a tile: with a hundred slots, a tile still fits the second-level cache.
 _TILE = 64
 
@@ -175,6 +176,26 @@ class Rows:
         )
         _products(self.start, self.value, slot, raw, offset, chosen, weight, response, *tile, out)
 
+    def of_group(self, group: int) -> Rows:
+        """One group's raw columns alone, numbered from 0."""
+        (low, high), (first, last) = (
+            e[group : group + 2] for e in (self.groups.slot, self.groups.raw)
+        )
+        alone = Groups(np.array([0, high - low]), np.array([0, last - first]))
+        return Rows(alone, self.start[low:high] - np.int32(first), self.value[low:high])
+
+    def binned(self, groups: Integers, score: Floats, weight: Floats) -> Floats:
+        """For groups of B-splines: the sums of the scores, of their squares and of the weights, in
+        `BINS` bins for each raw column. A row's bin is the centre of mass of its four values."""
+        slots = np.flatnonzero(
+            np.isin(
+                np.repeat(np.arange(len(self.groups.slot) - 1), np.diff(self.groups.slot)), groups
+            )
+        )
+        out = np.zeros((self.groups.fixed_width * BINS, 3))
+        _binned(self.start, self.value, slots, score, weight, out)
+        return out
+
     def blend(self, share: Floats, other: Rows, other_share: Floats) -> Rows:
         """Each row times its `share`, plus that of `other` times its own, in twice the slots."""
         own, theirs = self.value * share[:, None], other.value * other_share[:, None]
@@ -293,3 +314,20 @@ def _random_products(
             for i in chosen:
                 at = (start[own, i] - width) * width + start[a, i]
                 add4(out, at, value, (a * rows + i) * 4, weight[i] * value[own, i, 0])
+
+
+@kernel
+def _binned(
+    start: Integers, value: Floats, slots: Integers, score: Floats, weight: Floats, out: Floats
+) -> None:
+    for a in slots:
+        for i in range(start.shape[1]):
+            v1, v2, v3 = value[a, i, 1], value[a, i, 2], value[a, i, 3]
+            size = value[a, i, 0] + v1 + v2 + v3
+            if size != 0.0:
+                centre = min(max((v1 + 2.0 * v2 + 3.0 * v3) / size, 0.0), 2.999)
+                at = np.uintp(BINS * start[a, i] + int(BINS * centre))
+                own = size * score[i]
+                out[at, 0] += own
+                out[at, 1] += own * own
+                out[at, 2] += size * size * weight[i]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._engine.path import Path
 from .._engine.solver import Solver
 from .._posterior import shapes
 from .._posterior.averaged.propagation import averaged
@@ -34,14 +35,15 @@ class FitOutcome(NamedTuple):
 
 
 def estimate(
-    solver: Solver, context: InferenceContext, weight_unit: float, choice: Choice | None = None
+    start: Path, context: InferenceContext, weight_unit: float, choice: Choice | None = None
 ) -> FitOutcome:
     """Select the terms, form their posterior, and set up its errors.
 
     `choice` is that of α, if another solver has made it. The source's weights were divided by
     `weight_unit`.
     """
-    settings, terms = context.settings, select_terms(solver, context, choice=choice)
+    settings, terms = context.settings, select_terms(start, context, choice=choice)
+    solver = start.solver
     selection, path, refits = terms[:3]
     is_joint = settings.posterior != "meanfield"
     refit, goodness = _assessed(solver, refits.free(selection), weight_unit, is_joint)

@@ -1,10 +1,10 @@
-"""A whole fit of rows that have been read. Pilot fits may first add knots and interactions."""
+"""A whole fit of rows that have been read. It may first gain knots and interactions."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from .._data.series import Series
 from .._engine.path import Path
@@ -19,16 +19,15 @@ from .._selection.settings import Settings
 from .._terms.plan import TermPlan
 from .assemble import bare_model
 from .estimation import FitOutcome, estimate
-from .growth import with_enough_knots
+from .growth import grow
 from .interactions import Interactions, search
 from .noise.serial import SerialFit, read_series
+from .noise.unequal import settled_noise
 from .notes import annotated
-from .prepare import PreparedData, prepare
+from .prepare import prepare
 from .read import Data, DataOptions
 from .solver import make_solver
-
-# A pilot needs no folds. At this rate it keeps about the terms that cross-validation would.
-_PILOT_ERROR_RATE = 0.5
+from .start import Start
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,95 +38,94 @@ class Fitting:
     options: DataOptions
     workers: Workers
 
-    @property
-    def adds_terms(self) -> bool:
-        """Whether the design can gain pairs or knots."""
-        return self.settings.posterior == "averaged" or bool(self.options.pairs)
-
     def run(self) -> tuple[FittedModel, list[str]]:
         """The fitted model, and the warnings to raise about it."""
-        data = self.data
-        if not self.adds_terms:
-            return annotated(*self._fit(self._prepare(data.plan, data.folds), self.settings))
-        specs, pilot, notes = with_enough_knots(
-            data, self.settings.posterior == "averaged", self.pilot
-        )
-        plan, choice, pairs = data.plan.revised(specs, ()), None, None
+        data, pairs, choice = self.data, None, None
+        plan, start, notes = self.grown(0 if self.options.pairs else data.folds)
         if self.options.pairs:
             self.workers.report("Finding pairs", 0.1)
-            found = search(data, pilot, self.settings, self.options.pairs)
-            plan = data.plan.revised(specs, found.added)
+            specs, pilot = (
+                [term.spec for term in plan.terms],
+                self._fit(start, self.settings.for_pilot())[0],
+            )
+            chosen = search(data, pilot, self.settings, self.options.pairs)
             if shaped := [spec.label for spec in specs if "shape" in spec.options]:
-                notes = [
-                    *notes,
-                    f"Left out of the search, to keep their shape: {brief_list(shaped)}",
-                ]
-            added, doubtful = (_positions(plan, found.added[at:]) for at in (0, len(found.sure[0])))
-            pairs = FoundPairs(found.candidates, added, doubtful, found.chance)
-            if data.folds and (added or any(found.sure)):
-                choice = self._cross_validate(specs, found)
-        prepared = self._prepare(plan, 0 if choice else data.folds)._replace(notes=notes)
-        return annotated(*self._fit(prepared, self.settings, pairs, choice))
+                notes.append(f"Left out of the search, to keep their shape: {brief_list(shaped)}")
+            plan = plan.revised(specs, chosen.added)
+            added, doubtful = (
+                _positions(plan, chosen.added[at:]) for at in (0, len(chosen.sure[0]))
+            )
+            pairs = FoundPairs(chosen.candidates, added, doubtful, chosen.chance)
+            if data.folds and (added or any(chosen.sure)):
+                choice = self._cross_validate(specs, chosen)
+            start = self._start(plan, 0 if choice else data.folds, [doubtful] * bool(doubtful))
+        settings, on_noise = settled_noise(start, self.settings)
+        fitted, outcome = self._fit(start, settings, pairs, choice)
+        return annotated(fitted, data, outcome, notes, on_noise)
 
-    def _prepare(self, plan: TermPlan, folds: int) -> PreparedData:
-        return prepare(self.data, plan, folds, self.options.ar1 is not None, self.workers)
+    def grown(self, folds: int) -> tuple[TermPlan, Start, list[str]]:
+        """The plan with enough knots, the start of its fit, and the notes on its terms."""
+        plan, posterior = self.data.plan, self.settings.posterior
+        # The mean field is the paper's own estimator, on its ten knots.
+        specs = [
+            replace(
+                s, is_held=posterior == "averaged", may_grow=s.may_grow and posterior != "meanfield"
+            )
+            for s in (term.spec for term in plan.terms)
+        ]
+        grown, start, notes = grow(plan.revised(specs, ()), partial(self._start, folds=folds))
+        return grown, start, [*plan.notes, *notes]
+
+    def pilot(self, plan: TermPlan) -> FittedModel:
+        """A quick fit without folds."""
+        with Workers(self.workers.threads) as quiet:
+            fitting = replace(self, workers=quiet)
+            return fitting._fit(fitting._start(plan, 0), self.settings.for_pilot())[0]
 
     @cached_property
     def _series(self) -> Series:
         return read_series(self.options.series, self.data, self.formula.functions)
 
+    def _start(self, plan: TermPlan, folds: int, barred: Sequence[Sequence[int]] = ()) -> Start:
+        """Lay out the design, and make the initial fit. `barred` is as in `make_solver`."""
+        options, workers = self.options, self.workers
+        prepared = prepare(self.data, plan, folds, options.ar1 is not None, workers)
+        if options.ar1 is not None:
+            serial = SerialFit(prepared, self._series, self.settings, options, workers)
+            return Start(serial.prepared, Path(serial.solver), serial)
+        prepared, solver = make_solver(prepared, self.settings, options.keep, workers, barred)
+        return Start(prepared, Path(solver), None)
+
     def _fit(
         self,
-        prepared: PreparedData,
+        start: Start,
         settings: Settings,
         pairs: FoundPairs | None = None,
         choice: Choice | None = None,
-    ) -> tuple[FittedModel, PreparedData, FitOutcome]:
-        data, options, ar1 = self.data, self.options, None
-        if options.ar1 is None:
-            barred = [pairs.doubtful] if pairs and pairs.doubtful else []
-            prepared, solver = make_solver(prepared, settings, options.keep, self.workers, barred)
-        else:
-            serial = SerialFit(prepared, self._series, settings, options, self.workers)
-            (outcome, ar1), prepared = serial.run(), serial.prepared
+    ) -> tuple[FittedModel, FitOutcome]:
+        data, prepared, serial = self.data, start.prepared, start.serial
         context = InferenceContext(
             settings, prepared.design.structure, data.binary, data.clusters, pairs
         )
-        if options.ar1 is None:
-            outcome = estimate(solver, context, prepared.weight_unit, choice)
-        seed = options.seed if options.folds else None
-        return (
-            bare_model(self.formula.text, prepared, context, seed, outcome, ar1),
-            prepared,
-            outcome,
+        outcome = estimate(start.path, context, prepared.weight_unit, choice)
+        outcome = outcome if serial is None else serial.restated(outcome)
+        seed, ar1 = (
+            self.options.seed if self.options.folds else None,
+            serial.ar1 if serial else None,
         )
+        return bare_model(self.formula.text, prepared, context, seed, outcome, ar1), outcome
 
-    def pilot(self, specs: Sequence[TermSpec]) -> tuple[FittedModel, list[str]]:
-        """A quick additive fit, and the notes on its terms."""
-        settings = replace(
-            self.settings,
-            alpha="calibrated" if self.settings.select else "cv",
-            posterior="joint",
-            error_rate=_PILOT_ERROR_RATE,
-            cov_type="nonrobust",
-            inference="conditional",
-        )
-        with Workers(self.workers.threads) as quiet:
-            fitting = replace(self, workers=quiet)
-            prepared = fitting._prepare(self.data.plan.revised(specs, ()), 0)
-            return fitting._fit(prepared, settings)[0], [*self.data.plan.notes, *prepared.notes]
-
-    def _cross_validate(self, specs: list[TermSpec], found: Interactions) -> Choice:
+    def _cross_validate(self, specs: list[TermSpec], chosen: Interactions) -> Choice:
         """In a design with the pairs of all folds, of which each may use only its own."""
-        every = {s.label: s for each in found.sure for s in each}
+        every = {s.label: s for each in chosen.sure for s in each}
         plan = self.data.plan.revised(specs, list(every.values()))
         barred = [
             _positions(plan, [every[label] for label in every.keys() - {s.label for s in own}])
-            for own in found.sure
+            for own in chosen.sure
         ]
-        prepared = self._prepare(plan, self.data.folds)
-        solver = make_solver(prepared, self.settings, self.options.keep, self.workers, barred)[1]
-        return choose(Path(solver), self.settings, self.data.binary)
+        return choose(
+            self._start(plan, self.data.folds, barred).path, self.settings, self.data.binary
+        )
 
 
 def _positions(plan: TermPlan, specs: Sequence[TermSpec]) -> tuple[int, ...]:

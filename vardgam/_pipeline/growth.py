@@ -1,48 +1,95 @@
-"""More knots for the terms that need them."""
+"""More knots for the terms that need them, found from the residuals of the initial fit.
+
+A term that has a curve already needs little evidence, since more knots cost it only time. Any
+other needs enough that noise seldom gives one among all such terms a wiggle.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
-from .._checks.basis import check_basis
-from .._data.memory import MemoryStore
-from .._fitted.model import FittedModel
-from .._formula.specs import TermSpec
+import numpy as np
+
+from .. import _limits
+from .._engine.solver import form_bytes
 from .._report.wording import brief_list
-from .read import Data
+from .._terms.kind import TermKind
+from .._terms.plan import TermPlan
+from .._terms.raw import groups_of
+from .misfit import details, screen_bins
+from .start import Start
 
-# A basis doubles at most so often. Beyond that, a wiggle is more likely a jump or dependent noise.
-_MOST_DOUBLINGS = 2
+# Each round can double the knots where a curve is rough, and costs a new start.
+_MOST_ROUNDS = 3
+# With more degrees of freedom than this in the initial fit, a term clearly has a curve.
+_CURVED_EDF = 5.0
+# For such terms and for all others together: the screen's level, and the gain in -2 log evidence.
+_CURVED_LEVEL, _OTHERS_LEVEL = 0.1, 0.1
+_CURVED_GAIN, _OTHERS_GAIN = 2.0, 7.0
+# No more terms get a closer look in one round.
+_MOST_SUSPECTS = 40
 
-Pilot = Callable[[Sequence[TermSpec]], tuple[FittedModel, list[str]]]
 
-
-def with_enough_knots(
-    data: Data, averages: bool, pilot_of: Pilot
-) -> tuple[list[TermSpec], FittedModel, list[str]]:
-    """The formula's terms as this posterior wants them, their pilot, and the notes on them."""
-    grown = specs = [replace(term.spec, is_held=averages) for term in data.plan.terms]
-    pilot, notes = pilot_of(specs)
-    for _ in range(_MOST_DOUBLINGS if averages else 0):
-        if (finer := _with_more_knots(data, pilot, grown)) == grown:
+def grow(
+    plan: TermPlan, start_of: Callable[[TermPlan], Start]
+) -> tuple[TermPlan, Start, list[str]]:
+    """The plan with bases that are fine enough, the start of its fit, and notes on them."""
+    start, grown = start_of(plan), dict[int, TermKind]()
+    notes, lacking = list(start.prepared.notes), dict[int, TermKind]()
+    for rounds in range(_MOST_ROUNDS + 1):
+        if not (lacking := _refinements(start, plan)):
             break
-        pilot, grown = pilot_of(finer)[0], finer
-    if labels := [new.label for new, old in zip(grown, specs, strict=True) if new is not old]:
-        notes = [*notes, f"Given more knots, as check_basis() advised: {brief_list(labels)}"]
-    return grown, pilot, notes
+        if rounds == _MOST_ROUNDS or not _has_room(start, lacking):
+            break
+        grown |= lacking
+        own = {plan.placement[at][0]: component for at, component in lacking.items()}
+        specs = [replace(t.spec, component=own[t]) if t in own else t.spec for t in plan.terms]
+        del start  # its cross-products can be large
+        start = start_of(plan := plan.revised(specs, ()))
+    for sentence, components in (
+        ("Given more knots, where the data show more detail", grown),
+        ("Even the finest basis misses detail, so the bands are too narrow there, in", lacking),
+    ):
+        if labels := [plan.placement[at][0].label for at in sorted(components)]:
+            notes.append(f"{sentence}: {brief_list(labels)}")
+    return plan, start, notes
 
 
-def _with_more_knots(data: Data, pilot: FittedModel, specs: list[TermSpec]) -> list[TermSpec]:
-    """Twice the columns for each term that needs more, unless the formula gives its k."""
-    if not any(spec.may_grow for spec in specs):
-        return specs
-    store = data.store
-    rows = store.part if pilot.ar1 and isinstance(store, MemoryStore) else None
-    flagged = {check.label for check in check_basis(pilot, rows) if check.flagged}
-    labels, found = [term.label for term in pilot.design.terms], []
-    for spec, own in zip(specs, data.plan.spans, strict=True):
-        grows = spec.may_grow and flagged.intersection(labels[own])
-        knots = tuple(round(count * 2 ** (1 / len(spec.knots))) for count in spec.knots)
-        found.append(replace(spec, knots=knots) if grows else spec)
-    return found
+def _refinements(start: Start, plan: TermPlan) -> dict[int, TermKind]:
+    """A richer basis for each component that needs one."""
+    design, path = start.prepared.design, start.path
+    growing = [at for at, (term, *_) in enumerate(plan.placement) if term.spec.may_grow]
+    if not growing or path.is_exact:
+        return {}
+    edf = np.bincount(
+        design.layout.group, design.layout.total(path.initial_edf), len(plan.placement) + 1
+    )[1:]
+    is_curved = edf > _CURVED_EDF * np.array([max(each.by_levels, 1) for each in design.components])
+    axes = [at for at in growing if design.components[at].is_one_axis]
+    p_values = screen_bins(start, axes) if axes else {}
+    levels = np.where(is_curved, _CURVED_LEVEL, _OTHERS_LEVEL / len(growing))
+    suspects = [at for at in sorted(axes, key=p_values.__getitem__) if p_values[at] < levels[at]]
+    # A surface can mimic its margins, so it waits until they have their knots.
+    for chosen in (suspects, [at for at in growing if at not in p_values]):
+        sample = start.prepared.data.response_scan.sample.values
+        finest = {at: design.components[at].finest(sample) for at in chosen[:_MOST_SUSPECTS]}
+        usable = {at: each for at, each in finest.items() if each is not None}
+        refined = {}
+        for at, own in (details(start, usable) if usable else {}).items():
+            gain = _OTHERS_GAIN + 2 * math.log(len(growing) * len(own))
+            gain = _CURVED_GAIN if is_curved[at] and at in p_values else gain
+            if better := design.components[at].refined(usable[at], own, gain):
+                refined[at] = better
+        if refined:
+            return refined
+    return {}
+
+
+def _has_room(start: Start, refined: dict[int, TermKind]) -> bool:
+    """Whether the design would still take well under the memory that it may."""
+    components = [refined.get(at, each) for at, each in enumerate(start.prepared.design.components)]
+    source = start.path.solver.source
+    sizes = form_bytes(groups_of(components), source.count, source.folds)
+    return sizes[start.prepared.by_columns] < _limits.memory() / 4

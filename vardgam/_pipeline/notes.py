@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from .._checks.basis import check_basis
 from .._checks.dependence import dependence
 from .._checks.odd_rows import dominating_rows, total_row
@@ -19,7 +17,6 @@ from .._report.wording import brief_list
 from .._terms.design import Design
 from ..errors import _count, _listing
 from .estimation import FitOutcome
-from .prepare import PreparedData
 from .read import Data
 
 # Below this many, a clustered 95% interval covers less than about 92%.
@@ -37,11 +34,10 @@ _SEPARATED = (
 
 
 def annotated(
-    fitted: FittedModel, prepared: PreparedData, outcome: FitOutcome
+    fitted: FittedModel, data: Data, outcome: FitOutcome, on_terms: list[str], on_noise: list[str]
 ) -> tuple[FittedModel, list[str]]:
     """The model with its notes, and the warnings to raise about it."""
-    data, ar1 = prepared.data, fitted.ar1
-    store = data.store
+    store, ar1 = data.store, fitted.ar1
     warnings = [
         *data.warnings,
         *[_SEPARATED] * is_separated(fitted),
@@ -50,8 +46,9 @@ def annotated(
     ]
     notes = (
         *warnings,
-        *prepared.notes,
-        *heavy_tails(fitted),
+        *on_terms,
+        # Unequal noise has heavy tails too, which the t family would not mend.
+        *(on_noise or heavy_tails(fitted)),
         *_reasons(fitted.design, outcome),
         *_notes(fitted, data.column_scan.weightless, data.has_gaps),
     )
@@ -107,11 +104,7 @@ def _notes(fitted: FittedModel, weightless: int, has_gaps: bool) -> list[str]:
             f"The response {response.expression.text} is 1 for {one!r} and 0 for {zero!r}."
         )
     if has_gaps:
-        remedy = " For their prediction intervals, add a variance model (dispersion)."
-        notes.append(
-            "Some rows lack a predictor. In those, the other effects are not adjusted for it, and "
-            "the noise is larger." + remedy * (family.is_linear and fitted.ar1 is None)
-        )
+        notes.append("In rows that lack a predictor, the other effects are not adjusted for it.")
     if weightless:
         notes.append(f"Left out for a weight of 0: {_count(weightless, 'row')}.")
     times = [
@@ -130,16 +123,9 @@ def _notes(fitted: FittedModel, weightless: int, has_gaps: bool) -> list[str]:
             "The errors are close to a random walk, which no trend can be told from. "
             "Consider a model of the differences between successive rows."
         )
-    spread = goodness.pearson / fitted.df_resid
     if 0 < fitted.clusters < _FEW_CLUSTERS:
         notes.append(
             f"With only {fitted.clusters} clusters, the standard errors tend to be too small. "
             "A random effect for the clusters is safer."
-        )
-    advice = None if fitted.binary or fitted.settings.is_robust else family.overdispersion_advice
-    if advice is not None and spread > max(1.5, 1 + 4 * np.sqrt(2 / fitted.df_resid)):
-        notes.append(
-            f"The residuals vary {spread:.1f} times as much as the family allows (overdispersion), "
-            f"so the intervals are too narrow. {advice}".strip()
         )
     return notes

@@ -18,7 +18,7 @@ from .._selection.settings import Settings
 from ..errors import VardError, _choice, _listing, _share, _suggest, _whole
 from .read import DataOptions
 
-COV_TYPES = ("nonrobust", "HC1", "cluster")
+COV_TYPES = ("auto", "nonrobust", "HC1", "HC3", "cluster")
 _MOST_ALPHAS = 1_000
 _AUTOMATIC_PAIRS, _MOST_PAIRS = 20, 200
 # Options of other packages.
@@ -53,7 +53,7 @@ class Options:
     functions: Any = None
     inference: Any = "unconditional"
     select: Any = True
-    cov_type: Any = "nonrobust"
+    cov_type: Any = "auto"
     cov_kwds: Any = None
     ar1: Any = None
     interactions: Any = None

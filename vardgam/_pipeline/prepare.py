@@ -60,13 +60,15 @@ def prepare(data: Data, plan: TermPlan, folds: int, serial: bool, workers: Worke
     opening = likelihood.opening(source) if is_plain and not (serial or by_columns) else []
     parts = [part for part, _ in opening]
     moments = Moments.within(groups, parts) if parts else source.total(Moments.of)
-    terms = make_terms(plan, components, moments)
+    terms = make_terms(plan, components, moments, scan.sample)
     if repeated := [label for label, n in Counter(t.label for t in terms).items() if n > 1]:
         raise VardError(
             f"Two different terms would both be labelled {repeated[0]}. "
             "Keep one, or copy the column under another name."
         )
     design = replace(data.blank, components=tuple(components), terms=tuple(terms))
+    if design.layout.candidates:
+        likelihood = likelihood.with_ceiling(design.response.high)
     return PreparedData(
         data, design, source, likelihood, opening, by_columns, moments, weight_unit, plan.notes
     )

@@ -167,8 +167,9 @@ def _estimates(overview: Overview) -> list[str]:
             "selection and the dropped terms have wide priors, and include the distance between "
             "that model's estimate and the reported one."
         )
-    if overview.cov_type == "HC1":
-        sentences.append("Standard errors and tests are robust to unequal variances (HC1).")
+    if overview.cov_type.startswith("HC"):
+        kind = overview.cov_type
+        sentences.append(f"Standard errors and tests are robust to unequal variances ({kind}).")
     elif overview.clusters:
         sentences.append(f"Standard errors and tests allow for {overview.clusters:,} clusters.")
     if not overview.converged:

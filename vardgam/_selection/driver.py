@@ -1,4 +1,4 @@
-"""`select_terms`: from a solver to the terms that stay. Every selection goes through it.
+"""`select_terms`: from the initial fit to the terms that stay. Every selection goes through it.
 
 That is so for a fit, its pilots, the rounds of AR(1), and the resamples of `stability()`.
 """
@@ -11,7 +11,6 @@ import numpy as np
 
 from .._engine.path import Path
 from .._engine.selection import Selection
-from .._engine.solver import Solver
 from .._engine.tuning import Curve, climb
 from .._linalg.compiled import Floats
 from .._posterior.shapes import drop_emptied_blocks
@@ -20,6 +19,7 @@ from .context import InferenceContext
 from .refits import JointRefits
 from .rescue import rescue
 from .rule import Choice, calibrate, choose
+from .unearned import unearned_blocks
 
 
 class SolutionPath(NamedTuple):
@@ -55,7 +55,7 @@ class SelectedTerms(NamedTuple):
 
 
 def select_terms(
-    solver: Solver,
+    path: Path,
     context: InferenceContext,
     *,
     choice: Choice | None = None,
@@ -67,34 +67,46 @@ def select_terms(
     spares the far end of the path, which only the plots need.
     """
     settings, structure, refits = context.settings, context.structure, JointRefits(context)
-    selection, path = _solve(solver, context, refits, choice, verdicts_only)
-    solver.workers.report("Forming posterior", 0.92)
+    selection, walked = _solve(path, context, refits, choice, verdicts_only)
+    path.solver.workers.report("Forming posterior", 0.92)
     confounders: dict[int, list[int]] = {}
     rescued: list[int] = []
     # The mean field is the paper's own solution, to which nothing is added.
     if settings.posterior != "meanfield":
-        required = np.flatnonzero(structure.required & selection.informed)
-        selection = selection.including(required, 0.0)
-        if settings.is_unconditional:
-            selection, confounders = with_confounders(context, selection)
-        selection = selection.with_entailed()
-        if settings.rescues:
-            before = selection.selected
-            selection = rescue(context, selection, refits)
-            rescued = np.unique(structure.term_of[selection.selected & ~before]).tolist()
+        selection, confounders = _with_required(context, selection)
+    if settings.posterior != "meanfield" and settings.rescues:
+        while (unearned := unearned_blocks(context, selection, refits)).any():
+            path.solver.bar(unearned)
+            path.visit(selection.alpha, exact=True)
+            selection, confounders = _with_required(
+                context, Selection.of(path.solver, selection.alpha)
+            )
+        before, selection = selection.selected, rescue(context, selection, refits)
+        rescued = np.unique(structure.term_of[selection.selected & ~before]).tolist()
     selection, contradicted = drop_emptied_blocks(structure, selection, refits.free)
-    return SelectedTerms(selection, path, refits, confounders, rescued, contradicted)
+    return SelectedTerms(selection, walked, refits, confounders, rescued, contradicted)
+
+
+def _with_required(
+    context: InferenceContext, selection: Selection
+) -> tuple[Selection, dict[int, list[int]]]:
+    """With what the caller keeps, its confounders, and what the selected blocks entail."""
+    required, confounders = context.structure.required & selection.informed, dict[int, list[int]]()
+    selection = selection.including(np.flatnonzero(required), 0.0)
+    if context.settings.is_unconditional:
+        selection, confounders = with_confounders(context, selection)
+    return selection.with_entailed(), confounders
 
 
 def _solve(
-    solver: Solver,
+    path: Path,
     context: InferenceContext,
     refits: JointRefits,
     choice: Choice | None,
     verdicts_only: bool,
 ) -> tuple[Selection, SolutionPath]:
     """The engine's own selection, at the α that the settings ask for."""
-    settings, path, has_folds = context.settings, Path(solver), bool(solver.folds)
+    settings, solver, has_folds = context.settings, path.solver, bool(path.solver.folds)
     if not settings.select:
         path.visit(alpha := solver.noise)
     elif settings.alpha == "calibrated":

@@ -48,7 +48,7 @@ class JointRefits:
             return last
         robust = None
         if context.settings.is_robust:
-            robust = sandwich(selection.problem, refit, context.clusters)
+            robust = sandwich(selection.problem, refit, context.settings.cov_type, context.clusters)
         scores = ScoresAtFit.of(context.structure, selection, refit, robust and robust.bread)
         self._models = AdjustmentModels(scores, robust)
         return self._models

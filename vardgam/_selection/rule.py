@@ -33,7 +33,7 @@ def choose(path: Path, settings: Settings, binary: bool) -> Choice:
     grid = settings.alpha if isinstance(settings.alpha, tuple) else None
     curve, weight = cross_validate(path, grid)
     alpha = float(curve.alpha[curve.choose(settings.rule)])
-    if settings.rescues and not settings.is_robust:
+    if settings.rescues and settings.cov_type != "cluster":
         cap = _cap(path, settings.error_rate, binary)
         if binary:
             alpha = max(alpha, _binary_choice(curve, path.solver.source.count, weight, cap))
@@ -54,18 +54,17 @@ def overdispersion(pearson: float, df: float) -> float:
 def _cap(path: Path, error_rate: float, binary: bool) -> float:
     """The α above which blocks are dropped that noise could not have made.
 
-    The dispersion is the pilot's. That of a sparse fit would count dropped effects as noise, and
-    so excuse their dropping.
+    The dispersion is the initial fit's. That of a sparse fit would count dropped effects as
+    noise, and so excuse their dropping.
     """
-    solver, df = path.solver, max(path.initial_df, 1.0)
-    rows, blocks = solver.source.count, max(solver.layout.candidates, 1)
-    # The pilot fits more noise than its degrees of freedom say: about half of one for each block.
-    pearson = path.initial_pearson * min(1 + 0.5 * blocks / rows, 1.5)
+    solver, df, noise = path.solver, path.initial_df, path.initial_noise
     if solver.likelihood.family.has_dispersion:
-        noise = max(pearson / df, solver.noise_floor)
-        return noise * float(special.stdtrit(df, error_rate / blocks / 2)) ** 2
+        return (
+            noise
+            * float(special.stdtrit(df, error_rate / max(solver.layout.candidates, 1) / 2)) ** 2
+        )
     # A table of counts with a level per row leaves no residuals to show overdispersion.
-    noise = 1.0 if binary or df < rows / 2 else overdispersion(pearson, df)
+    noise = 1.0 if binary or df < solver.source.count / 2 else overdispersion(noise * df, df)
     return noise * entry_threshold(solver.layout, error_rate)
 
 
@@ -84,7 +83,7 @@ def calibrate(path: Path, error_rate: float, refits: JointRefits) -> float:
     """The α at which noise alone enters with chance `error_rate`.
 
     A one-column block enters when z² > α/σ², which Bonferroni's bound turns into α. σ² comes
-    from the refit of the selection, so the two are iterated, upward from the dense pilot.
+    from the refit of the selection, so the two are iterated, upward from the initial fit.
     """
     solver = path.solver
     threshold = entry_threshold(solver.layout, error_rate)

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+# At this rate a pilot keeps about the terms that cross-validation would.
+_PILOT_ERROR_RATE = 0.5
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -13,6 +16,8 @@ class Settings:
     ----------
     alpha
         "cv", "calibrated", a number or an ascending grid.
+    cov_type
+        "auto" until the initial fit has shown the noise.
     random_folds
         False for folds of the caller's own, which may say that the rows depend on each other.
     use_t
@@ -36,13 +41,18 @@ class Settings:
 
     @property
     def is_robust(self) -> bool:
-        return self.cov_type != "nonrobust"
+        return self.cov_type not in ("nonrobust", "auto")
 
-    def with_unequal_noise(self) -> Settings:
-        """With a robust covariance, unless there is one or the inference is conditional."""
-        if self.is_robust or not self.is_unconditional:
-            return self
-        return replace(self, cov_type="HC1")
+    def for_pilot(self) -> Settings:
+        """Those of a *pilot*: a quick fit without folds, on the way to the one that is reported."""
+        return replace(
+            self,
+            alpha="calibrated" if self.select else "cv",
+            posterior="joint",
+            error_rate=_PILOT_ERROR_RATE,
+            cov_type="nonrobust",
+            inference="conditional",
+        )
 
     @property
     def is_unconditional(self) -> bool:

@@ -55,6 +55,20 @@ class BSplines:
         # A natural spline has no bend at its ends.
         return slopes if order == 1 else np.diff(slopes, axis=0)[1:-1]
 
+    def dense(self, scaled: Floats) -> Floats:
+        """All B-splines at some points from 0 to 1."""
+        start, value = np.empty(len(scaled), dtype=np.int32), np.empty((len(scaled), 4))
+        _evaluate(scaled, self.knots, self._below, self._pieces, 0, start, value)
+        matrix = np.zeros((len(scaled), self.size))
+        np.put_along_axis(matrix, start[:, None] + np.arange(4), value, axis=1)
+        return matrix
+
+    def within(self, finer: BSplines) -> Floats:
+        """Its B-splines as combinations of those on more knots, by interpolation."""
+        t = clamped(finer.knots)
+        points = (t[1:-3] + t[2:-2] + t[3:-1]) / 3
+        return np.linalg.solve(finer.dense(points), self.dense(points)).astype(float)
+
     def scaled(self, x: Floats) -> Floats:
         scaled = (x - self.low) / self.span
         if self.clipped or self.held:

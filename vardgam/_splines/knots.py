@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import math
+from itertools import pairwise
+
 import numpy as np
 
-from .._linalg.compiled import Floats
+from .._linalg.compiled import Flags, Floats
 
 # Values closer than this share of the range are one value: they differ by rounding.
 _SAME = 1e-10
 # No more than this share of the values count as far out.
 _FAR_SHARE = 0.01
+# A finer interval has at least so many rows, and this share of the interval that it is cut from.
+_FEWEST_ROWS, _CLOSEST = 4, 1e-4
+_MOST_HALVINGS = 5
 
 
 def quantile_knots(sample: Floats, count: int) -> Floats:
@@ -54,4 +60,49 @@ def _quantiles(ordered: Floats, count: int) -> Floats:
     below = np.minimum(position.astype(np.intp), len(ordered) - 2)
     knots = ordered[below] + (position - below) * (ordered[below + 1] - ordered[below])
     knots[0], knots[-1] = 0.0, 1.0
+    return knots
+
+
+def finer_knots(knots: Floats, sample: Floats, count: int) -> Floats:
+    """`knots` and more between them, up to about `count`, at quantiles of the `sample`.
+
+    The outermost intervals are halved again and again, since a tail's few values lie far apart.
+    """
+    ordered = np.sort(sample)
+    if len(ordered) < 2 * _FEWEST_ROWS:
+        return knots
+    ends, most = ordered.searchsorted(knots).clip(max=len(ordered) - 1), count // (len(knots) - 1)
+    ranks = np.concatenate(
+        [
+            np.linspace(low, high, min(most, (high - low) // _FEWEST_ROWS) + 1)[1:-1]
+            for low, high in pairwise(ends.tolist())
+        ]
+    )
+    taken, last = np.concatenate([ranks, ends[1:-1], [len(ordered) / 2]]), len(ordered) - 1
+    halves = 0.5 ** np.arange(1, _MOST_HALVINGS + 1)
+    low, high = taken.min() * halves, (last - taken.max()) * halves
+    tails = low[low >= _FEWEST_ROWS - 1], last - high[high >= _FEWEST_ROWS - 1]
+    added = np.unique(ordered[np.concatenate([ranks, *tails]).round().astype(int)])
+    # A knot all but on another adds nothing but rounding error.
+    above = knots.searchsorted(added).clip(1, len(knots) - 1)
+    room = np.minimum(knots[above] - added, added - knots[above - 1])
+    least = _CLOSEST * (knots[above] - knots[above - 1]) + _SAME
+    return np.union1d(knots, added[(room > least) & (np.diff(added, prepend=-1) > least)])
+
+
+def spaced_knots(fine: Floats, always: Floats, wanted: Floats) -> Flags:
+    """Which `fine` knots to keep: those of `always`, and between two of them as many more as the
+    fine intervals there want together, at even steps of that want."""
+    kept, total = np.isin(fine, always), np.append(0, np.cumsum(np.clip(wanted, 1e-9, 1)))
+    for low, high in pairwise(np.flatnonzero(kept).tolist()):
+        steps = np.linspace(total[low], total[high], math.ceil(total[high] - total[low] - 1e-6) + 1)
+        kept[np.interp(steps, total, np.arange(len(fine))).round().astype(int)] = True
+    return kept
+
+
+def filled_up(knots: Floats, count: int) -> Floats:
+    """With the longest intervals halved, until there are `count` knots."""
+    while len(knots) < count:
+        at = int(np.diff(knots).argmax())
+        knots = np.insert(knots, at + 1, knots[at : at + 2].mean())
     return knots

@@ -31,28 +31,32 @@ class Standardised(NamedTuple):
     curve: Floats
 
 
-def natural(knots: Floats, gram: Floats) -> Standardised:
-    """Natural cubic splines, from `knots` (stack, k) and `gram` (stack, k + 2, k + 2)."""
+def natural(knots: Floats, gram: Floats, variance: Floats | float = 1.0) -> Standardised:
+    """Natural cubic splines, from `knots` (stack, k) and `gram` (stack, k + 2, k + 2).
+
+    The roughness is ∫f''²/`variance`, which can differ between the knots' intervals.
+    """
     t = clamped(knots)
     # B-spline coefficients of x itself: Greville's abscissae.
     line = _without(np.ones_like(t[:, 4:, None]), _greville(t)[..., None], gram)
     if knots.shape[1] == 2:
         return Standardised(line, line[..., :0])
     # A natural spline is its second derivative at the inner knots, integrated twice.
-    whitening = np.linalg.inv(np.linalg.cholesky(_roughness(knots)[:, 1:-1, 1:-1])).swapaxes(1, 2)
+    roughness = _roughness(knots, variance)[:, 1:-1, 1:-1]
+    whitening = np.linalg.inv(np.linalg.cholesky(roughness)).swapaxes(1, 2)
     curve = _integrate_twice(t, np.pad(whitening, ((0, 0), (1, 1), (0, 0))))
     curve = _without(np.ones_like(line), curve, gram)
     return Standardised(line, _orthogonalise(_without(line, curve, gram), gram))
 
 
-def cyclic(knots: Floats, gram: Floats) -> Floats:
+def cyclic(knots: Floats, gram: Floats, variance: Floats | float = 1.0) -> Floats:
     """The curved basis (k + 2, k - 2) of splines that join, with two derivatives, at the ends."""
     count, t = len(knots), clamped(knots[None])
     # Second derivatives at the knots: equal at the ends, and with mean zero so that slopes are.
     bends = np.eye(count)[:, :-1]
     bends[-1, 0] = 1.0
-    roughness = _roughness(knots[None])[0]
-    bends = bends @ linalg.null_space(roughness.sum(axis=0)[None] @ bends)
+    bends = bends @ linalg.null_space(_roughness(knots[None], 1.0)[0].sum(axis=0)[None] @ bends)
+    roughness = _roughness(knots[None], variance)[0]
     bends = bends @ np.linalg.inv(np.linalg.cholesky(bends.T @ roughness @ bends)).T
     curve = _integrate_twice(t, bends[None])
     curve -= _greville(t)[..., None] * curve[:, -1:]
@@ -74,13 +78,24 @@ def beside_plane(gram: Floats, plane: int) -> Standardised:
     return Standardised(lines[0], _orthogonalise(curve, stack)[0] if curve.size else curve[0])
 
 
+def from_bends(knots: Floats, is_cyclic: bool) -> tuple[Floats, Floats]:
+    """The B-spline coefficients of the splines without roughness, and of those whose second
+    derivative is 1 at one knot. A cycle's last knot is its first; other splines end straight."""
+    t, bends = clamped(knots[None]), np.eye(len(knots))[:, int(not is_cyclic) : -1]
+    bends[-1, 0] = is_cyclic
+    curve, line = _integrate_twice(t, bends[None])[0], _greville(t)[0][:, None]
+    if is_cyclic:
+        return np.ones_like(line), curve - line * curve[-1]
+    return np.hstack([np.ones_like(line), line]), curve
+
+
 def _greville(t: Floats) -> Floats:
     return (t[:, 1:-3] + t[:, 2:-2] + t[:, 3:-1]) / 3
 
 
-def _roughness(knots: Floats) -> Floats:
+def _roughness(knots: Floats, variance: Floats | float) -> Floats:
     """∫f''² as a quadratic form in f'' at the knots, between which it is linear."""
-    width = knots[:, 1:] - knots[:, :-1]
+    width = (knots[:, 1:] - knots[:, :-1]) / variance
     left = np.arange(width.shape[1])
     form = np.zeros((*knots.shape, knots.shape[1]))
     form[:, left, left] = width / 3

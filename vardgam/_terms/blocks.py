@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data.chunks import Run
+from .._data.reading import EncodedRows
 from .._linalg.compiled import Floats
 from .._linalg.layout import Block
 from .kind import BlockSpec, TermKind, TermPart
 from .moments import Moments
 from .plan import TermPlan
+from .raw import own_rows
 from .term import Term, TermBlock
 
 
@@ -24,7 +27,9 @@ class _Place(NamedTuple):
     level: int
 
 
-def make_terms(plan: TermPlan, components: Sequence[TermKind], moments: Moments) -> list[Term]:
+def make_terms(
+    plan: TermPlan, components: Sequence[TermKind], moments: Moments, sample: EncodedRows
+) -> list[Term]:
     """The terms in the formula's order. A `by` with levels makes one for each."""
     parts, places = _parts(plan, components, moments)
     plain_effects = {
@@ -37,7 +42,10 @@ def make_terms(plan: TermPlan, components: Sequence[TermKind], moments: Moments)
         means = moments.means(place.component)[first : first + columns]
         if term.by is not None:
             by, by_key = term.variables[term.by], term.key_of([term.by])
-            specs = [_with_by(spec, component, means) for spec in specs]
+            shared = None
+            if by.has_levels and by_key in plain_effects:
+                shared = _means_of_all_rows(component, place.level, sample)
+            specs = [_with_by(spec, component, means, shared) for spec in specs]
             constant = None if by_key in plain_effects else component.constant
             if constant is not None and not by.has_levels:
                 # The curve averages zero, so the average slope in `by` needs a block too.
@@ -102,17 +110,33 @@ def _block_specs(parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
     return [specs[at] for at in range(len(parts))]
 
 
-def _with_by(spec: BlockSpec, component: TermKind, means: Floats) -> BlockSpec:
-    """Adjust a block for `by`: centre it within its level, or leave a product to be centred."""
+def _means_of_all_rows(component: TermKind, level: int, sample: EncodedRows) -> Floats:
+    """Those of a level's raw columns, if every row had that level."""
+    values, size = Run(sample.values, slice(None)), component.size.columns
+    values[component.by or 0] = np.full(len(sample), level, dtype=np.int32)
+    sums = own_rows(component, values, len(sample)).project([np.ones(len(sample))])[0]
+    return sums[level * size : (level + 1) * size] / len(sample)
+
+
+def _with_by(
+    spec: BlockSpec, component: TermKind, means: Floats, shared: Floats | None
+) -> BlockSpec:
+    """A level's columns average zero within that level. Multiplied ones are centred like any.
+
+    Beside the factor's own term they average zero over all rows, whose means are `shared`. That
+    term then compares the levels at like values, as in mgcv.
+    """
     spec = spec._replace(unit=spec.unit / component.by_span, origin=None)
     if not component.by_levels:
         return spec._replace(mean_zero=False)
-    if spec.mean_zero or spec.transform is None or component.constant is None:
+    if (spec.mean_zero and shared is None) or spec.transform is None or component.constant is None:
         return spec
+    means = means if shared is None else shared
     one, transform = np.zeros((len(means), 1)), np.zeros((len(means), spec.transform.shape[1]))
     one[: len(component.constant)] = component.constant
     transform[spec.first : spec.first + len(spec.transform)] = spec.transform
-    transform -= one * (means @ transform) / (means @ one)
+    if (total := (means @ one).item()) > 0 and transform.any():
+        transform -= one * (means @ transform) / total
     return spec._replace(first=0, transform=transform, mean_zero=True)
 
 

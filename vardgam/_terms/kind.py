@@ -15,6 +15,7 @@ from .._formula.specs import TermSpec
 from .._linalg.compiled import Floats, Integers
 from .._posterior.structure import Constraints
 from .axes import Axes
+from .detail import Detail
 from .resolved import ResolvedTerm
 from .slots import RawSize, Slots
 from .term import BlockRole, Term
@@ -106,6 +107,8 @@ class TermKind:
     style: ClassVar[Literal["curve", "curves", "levels", "random", "surface"]] = "curve"
     # Whether `fill` heeds `derivative`.
     has_derivative: ClassVar[bool] = False
+    # Whether its raw columns are B-splines along one axis, whose residuals can be screened in bins.
+    is_one_axis: ClassVar[bool] = False
     # Whether a missing number makes its raw columns 0, and not those at the usual value.
     vanishes_in_gaps: ClassVar[bool] = False
     # Whether the reported intercept takes a dropped slope at its variable's mean, and not at 0.
@@ -205,6 +208,17 @@ class TermKind:
     def arguments(self, term: ResolvedTerm) -> tuple[int, ...]:
         """The variables along which the effect is shown."""
         return term.factors or term.numbers
+
+    # More knots, for a term whose `TermSpec.may_grow`
+
+    def finest(self, sample: Values) -> TermKind | None:
+        """The richest basis to look for missed detail in. It contains this one. None for none."""
+        return self.finer()
+
+    def refined(self, finest: Any, details: Sequence[Detail], least_gain: float) -> TermKind | None:
+        """A richer basis, if some level's `details` gain that much in -2 log evidence; or None."""
+        gains = (each.unpenalised_gain() for each in details)
+        return finest if max(gains) > least_gain else None
 
     # After the fit
 

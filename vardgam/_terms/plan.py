@@ -45,7 +45,7 @@ class TermPlan:
         select: bool = True,
     ) -> None:
         self.notes: list[str] = []
-        self._position = position
+        self._variables, self._position = variables, position
         self.terms = self._distinct([_resolve(spec, variables, position) for spec in specs])
         self._exempt(keep)
         if not select:
@@ -53,7 +53,7 @@ class TermPlan:
 
     def revised(self, specs: Sequence[TermSpec], added: Sequence[TermSpec]) -> TermPlan:
         """A copy with `specs` for its terms, and then the `added` terms, which are penalised."""
-        variables = self.terms[0].variables
+        variables = self._variables
         plan = TermPlan((), variables, self._position, ())
         plan.terms = [replace(t, spec=spec) for t, spec in zip(self.terms, specs, strict=True)]
         plan.terms += [_resolve(spec, variables, self._position) for spec in added]
@@ -139,6 +139,8 @@ class TermPlan:
         return components
 
     def _learn(self, term: ResolvedTerm, scan: ResponseScan, gaps: bool) -> TermKind:
+        if term.spec.component is not None:
+            return term.spec.component
         sample: Values = scan.sample.values
         y = scan.sample.y
         if gaps and term.numbers:

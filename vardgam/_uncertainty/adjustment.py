@@ -1,4 +1,4 @@
-"""The background model: the selected blocks, and beside them the dropped ones under wide priors.
+"""The adjustment model: the selected blocks, and beside them the dropped ones under wide priors.
 
 A term is judged against this model and not against the selection, so that a neighbour that was
 dropped by chance does not lend the term its effect.
@@ -50,9 +50,9 @@ class AdjustmentModel:
 
     @classmethod
     def of(
-        cls, scores: ScoresAtFit, sandwich: Sandwich | None, for_predictions: bool = False
+        cls, scores: ScoresAtFit, sandwich: Sandwich | None, for_means: bool = False
     ) -> AdjustmentModel:
-        """`for_predictions` gives dropped blocks no wider a prior than their scores allow."""
+        """`for_means` gives dropped blocks no wider a prior than their scores allow."""
         structure, posterior = scores.structure, scores.posterior
         layout, squares = structure.layout, scores.squares
         owner = layout.owner
@@ -60,7 +60,7 @@ class AdjustmentModel:
         ridge = np.full(layout.width, np.inf)
         ridge[held] = posterior.noise / posterior.variance[owner[held]]
         ridge[held & plain] = 0.0
-        flat = admit_dropped(scores, ridge, for_predictions)
+        flat = admit_dropped(scores, ridge, for_means)
         ridge_in_variance = np.where(held | layout.indicator[owner], ridge, 0.0)
 
         body = np.flatnonzero(np.isfinite(ridge[: layout.fixed_columns]))

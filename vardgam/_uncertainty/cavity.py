@@ -6,6 +6,7 @@ selected. One solution of the background serves every term.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -113,6 +114,7 @@ class Group:
         probes = np.empty((len(model.columns), len(columns)))
         probes[:, inside] = solution.factor @ solution.factor[place[inside]].T
         probes[:, outside] = -solution.inverse_times(cross)
+        self._probes, self._outside = probes, outside
         self.random_probes = probes[len(body) :]
         self._own_rows = np.zeros((len(columns),) * 2)
         self._own_rows[inside] = probes[place[inside]]
@@ -143,6 +145,23 @@ class Group:
         found[np.ix_(outside, outside)] += meat.block(new, new)
         ridge_in_variance = probes.T @ model.penalty(model.ridge_in_variance).times(probes)
         self.covariance = sandwich.correction * found + model.noise * ridge_in_variance
+
+    @cached_property
+    def _at_rows(self) -> Floats:
+        """The probes' values in the influential rows."""
+        model, matrix = self._model, self._model.scores.structure.layout.matrix
+        assert model.sandwich and model.sandwich.rows
+        raw = matrix[:, model.columns] @ self._probes
+        raw[:, self._outside] += matrix[:, self._columns[self._outside]].toarray()
+        return model.sandwich.rows.raw @ raw
+
+    def under_null(self, cavity: Cavity, tested: Cavity, columns: Integers) -> Cavity:
+        """With the variance that HC3 gives it if some `columns`, those of `tested`, are truly 0."""
+        if (rows := self._model.sandwich.rows if self._model.sandwich else None) is None:
+            return cavity
+        posterior, values = self._model.scores.posterior, self._at_rows @ cavity.weights
+        excess = rows.excess_without(posterior, columns, self._at_rows @ tested.weights)
+        return cavity._replace(variance=cavity.variance + values.T * excess @ values)
 
     def between(self, left: RefitError, right: RefitError) -> Floats:
         """The covariance of the errors of different terms."""

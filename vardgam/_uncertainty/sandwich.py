@@ -16,6 +16,7 @@ from .._linalg.gram import Gram, gram_of, gram_of_rows
 from .._linalg.layout import Layout
 from .._linalg.least_squares import Columns, CrossProducts, LeastSquares
 from .._posterior.posterior import Posterior, Refit
+from .leverage import InfluentialRows, Leverages
 
 # The step of a central difference, beside the link's reach: its error is then about 1e-10.
 _STEP = 1e-5
@@ -27,7 +28,8 @@ class Sandwich(NamedTuple):
     """The variance of the scores is `correction` × `meat`. `bread` is the observed information.
 
     `bread` is None where the working problem has it already. `df` is for tests.
-    `confined` marks the layout's columns that stand for rows of a single cluster.
+    `confined` marks the layout's columns that stand for rows of a single cluster. Only HC3 has
+    `rows`.
     """
 
     meat: Gram
@@ -35,9 +37,10 @@ class Sandwich(NamedTuple):
     bread: Gram | None
     df: float
     confined: Flags
+    rows: InfluentialRows | None = None
 
 
-def sandwich(problem: Problem, refit: Refit, clusters: int) -> Sandwich:
+def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sandwich:
     """With no `clusters`, each row is its own. The corrections are those of statsmodels."""
     (posterior, likelihood, *_), layout, rows = refit, problem.layout, problem.source.count
     raw, df = layout.raw(posterior.coef), max(rows - float(posterior.edf.sum()), 1e-3)
@@ -53,8 +56,33 @@ def sandwich(problem: Problem, refit: Refit, clusters: int) -> Sandwich:
         correction /= 1 - _leverage(layout, posterior, sums)
         confined = (abs(sums[:, 1:]) @ abs(layout.matrix[1:])).getnnz(axis=0) == 1
         return Sandwich(gram_of_rows(layout, scores), correction, bread, clusters - 1, confined)
+    if cov_type == "HC3":
+        task = partial(
+            _with_leverage,
+            Leverages.of(layout, posterior, rows),
+            likelihood,
+            raw,
+            problem.whole is not None,
+        )
+        products, influential = (
+            problem.source.total(task) if problem.whole is None else task(problem.whole)
+        )
+        meat = gram_of(layout, products)
+        return Sandwich(meat, 1.0, bread, df, np.zeros(layout.width, bool), influential)
     meat = gram_of(layout, _weighted(problem, partial(_squared_scores, likelihood, raw)))
     return Sandwich(meat, rows / df if is_linear else 1.0, bread, df, np.zeros(layout.width, bool))
+
+
+def _with_leverage(
+    leverages: Leverages, likelihood: Likelihood, raw: Floats, by_columns: bool, batch: Batch
+) -> tuple[LeastSquares, InfluentialRows]:
+    rows, zero = batch.rows, np.zeros(len(batch.y))
+    variance, influential = leverages.variances(
+        rows, *likelihood.scores_and_weights(batch, rows.times(raw))
+    )
+    if by_columns:
+        return Columns(rows, variance, zero), influential
+    return CrossProducts.of(rows, variance, zero, np.arange(len(zero))), influential
 
 
 def _squared_scores(likelihood: Likelihood, raw: Floats, batch: Batch) -> Floats:

@@ -15,6 +15,7 @@ from ..._data.memory import Batcher, MemorySource, MemoryStore
 from ..._data.reading import Complete, EncodedRows
 from ..._data.series import Ar1, Series, Whitening
 from ..._engine.irls import Problem
+from ..._engine.path import Path
 from ..._engine.selection import Selection
 from ..._engine.solver import Solver
 from ..._engine.workers import Workers
@@ -24,7 +25,7 @@ from ..._selection.context import InferenceContext
 from ..._selection.driver import select_terms
 from ..._selection.settings import Settings
 from ...errors import VardError, _count
-from ..estimation import FitOutcome, estimate
+from ..estimation import FitOutcome
 from ..prepare import PreparedData
 from ..read import Data, DataOptions
 from ..solver import make_solver
@@ -62,7 +63,10 @@ def read_series(groups: Any, data: Data, functions: Functions) -> Series:
 
 
 class SerialFit:
-    """`prepared` loses any kept columns that turn out to be aliased."""
+    """The engine's solver on the whitened rows, at the given or the estimated correlation.
+
+    `prepared` loses any kept columns that turn out to be aliased.
+    """
 
     def __init__(
         self,
@@ -73,39 +77,38 @@ class SerialFit:
         workers: Workers,
     ) -> None:
         assert isinstance(prepared.data.store, MemoryStore)
-        self.prepared, self._series, self._part = prepared, series, prepared.data.store.part
-        if not prepared.source.folds:
-            self._part = replace(self._part, fold=None, splits=None)
+        self.prepared, self._series, part = prepared, series, prepared.data.store.part
         self._settings, self._options, self._workers = settings, options, workers
+        self._part = replace(part, fold=None, splits=None)
+        rho = self._correlation() if options.ar1 is True else float(options.ar1 or 0.0)
+        self.ar1 = Ar1(rho, options.ar1 is True, series.total, series)
+        if not (folds := prepared.source.folds):
+            part = self._part
+        elif options.folds and part.fold is not None and part.cluster is None:
+            runs = replace(part, cluster=series.stretches(folds))
+            part = replace(part, fold=FoldAssigner(folds, options.seed).assign_folds(runs).fold)
+        source, self._whitening = self._source(rho, part)
+        self.solver = self._solver(source, settings)
+
+    def whitened(self, batcher: Batcher) -> tuple[EncodedRows, Batcher]:
+        """All rows in their own order, and a batcher for them."""
+        return self._whitening.part(self._part, batcher)
 
     def _source(self, rho: float, part: EncodedRows) -> tuple[MemorySource, Whitening]:
         design, whitening = self.prepared.design, self._series.whitening(rho, part.weights)
         batcher = Batcher(design.rows, design.groups, self.prepared.weight_unit)
         return MemorySource(*whitening.part(part, batcher), self._workers), whitening
 
-    def _solver(self, source: MemorySource, settings: Settings) -> tuple[Solver, InferenceContext]:
-        prepared = self.prepared
-        found, solver = make_solver(
-            prepared._replace(source=source), settings, self._options.keep, self._workers
-        )
-        self.prepared = found._replace(source=prepared.source)
-        return solver, InferenceContext(
-            settings, found.design.structure, False, found.data.clusters
-        )
+    def _solver(self, source: MemorySource, settings: Settings) -> Solver:
+        given, keep = self.prepared, self._options.keep
+        prepared, solver = make_solver(given._replace(source=source), settings, keep, self._workers)
+        self.prepared = prepared._replace(source=given.source)
+        return solver
 
-    def run(self) -> tuple[FitOutcome, Ar1]:
-        part, options, unit = self._part, self._options, self.prepared.weight_unit
-        rho = self._correlation() if options.ar1 is True else float(options.ar1 or 0.0)
-        if options.folds and part.fold is not None and part.cluster is None:
-            runs = replace(
-                part, cluster=self._series.stretches(folds := self.prepared.source.folds)
-            )
-            part = replace(part, fold=FoldAssigner(folds, options.seed).assign_folds(runs).fold)
-        source, whitening = self._source(rho, part)
-        solver, context = self._solver(source, self._settings)
-        ar1 = Ar1(rho, options.ar1 is True, self._series.total, self._series)
-        outcome = estimate(solver, context, unit)
-
+    def restated(self, outcome: FitOutcome) -> FitOutcome:
+        """The outcome of the whitened rows, with the figures of the fit for the rows as given."""
+        part, whitening, solver = self._part, self._whitening, self.solver
+        unit = self.prepared.weight_unit
         # Sums of squares are those of the rows as given. The likelihood is that of the series.
         result = outcome.estimate
         raw = solver.layout.raw(result.posterior.coef)
@@ -120,18 +123,18 @@ class SerialFit:
             result = replace(
                 result, curve=curve._replace(mean=curve.mean * size, sd=curve.sd * size)
             )
-        return outcome._replace(estimate=result), ar1
+        return outcome._replace(estimate=result)
 
     def _correlation(self) -> float:
-        """Alternate between a calibrated selection and the best correlation for it.
+        """Alternate between a pilot and the best correlation for it.
 
         The start is 0, where every trend gets in. From near 1, a real one would pass for noise.
         """
-        settings = replace(self._settings, alpha="calibrated", posterior="joint")
-        part, rho, tried = replace(self._part, fold=None, splits=None), 0.0, set()
+        settings, part, rho, tried = self._settings.for_pilot(), self._part, 0.0, set()
         for _ in range(_MAX_ROUNDS):
-            solver, context = self._solver(self._source(rho, part)[0], settings)
-            selection = select_terms(solver, context, verdicts_only=True).selection
+            path = Path(self._solver(self._source(rho, part)[0], settings))
+            context = InferenceContext(settings, self.prepared.design.structure, False, 0)
+            selection = select_terms(path, context, verdicts_only=True).selection
             if (key := selection.selected.tobytes()) in tried:
                 break
             tried.add(key)

@@ -64,19 +64,21 @@ def expressions_of(formula: Formula) -> tuple[Expression, ...]:
 
 
 def with_variance(mean: Fitting, formula: Formula) -> tuple[FittedModel, list[str]]:
-    """Quick fits of the two models until they agree, and then a whole fit of each."""
+    """Pilots of the two models until they agree, and then a whole fit of each."""
     store = mean.data.store
     assert isinstance(store, MemoryStore)
     given, weighted = store.part.weights, store.part.weight is not None
     log_variance = np.zeros(len(given))
+    plan = mean.grown(0)[0]
     for _ in range(_MAX_ROUNDS):
-        variance = _quick(_of_residuals(mean, formula, _quick(mean), given))
+        of_squares = _of_residuals(mean, formula, mean.pilot(plan), given)
+        variance = of_squares.pilot(of_squares.data.plan)
         before, log_variance = log_variance, _log_variances(variance)
         mean = _reweighted(mean, given * np.exp(-log_variance))
         if np.std(log_variance - before) < _TOLERANCE:
             break
-    # A quick fit has neither pairs nor more knots, and would leave their effects in the noise.
-    fit = mean.run()[0] if mean.adds_terms else _quick(mean)
+    # A pilot has no pairs, and would leave their effects in the noise.
+    fit = mean.run()[0] if mean.options.pairs else mean.pilot(plan)
     variance, own = _of_residuals(mean, formula, fit, given).run()
     variance = replace(variance, weighted=False)
     fitted, warnings = _reweighted(mean, given * np.exp(-_log_variances(variance))).run()
@@ -88,10 +90,6 @@ def with_variance(mean: Fitting, formula: Formula) -> tuple[FittedModel, list[st
         dispersion=Dispersion(variance, float(given.mean())),
     )
     return fitted, [*warnings, *(f"In dispersion: {each}" for each in own if each not in warnings)]
-
-
-def _quick(fitting: Fitting) -> FittedModel:
-    return fitting.pilot([term.spec for term in fitting.data.plan.terms])[0]
 
 
 def _log_variances(variance: FittedModel) -> Floats:

@@ -20,7 +20,7 @@ from .terms import inclusion_table, p_value_table, term_table
 # A file stores its notes as sentences, so those that are reworded for print are found by pattern.
 _TWO_VALUED = re.compile(r"(.+?) can only be linear in .+, which has 2 distinct values\.")
 _NOT_WITH_A_VARIANCE_MODEL = re.compile(
-    r': try family="t"| For their prediction intervals, add a variance model \(dispersion\)\.'
+    r': try family="t"| For [\w ]+ intervals[\w ]*, add a variance model \(dispersion\)\.'
 )
 
 

@@ -27,10 +27,12 @@ from ..._splines import standardise
 from ..._splines.bspline import BSplines
 from ...errors import _listing
 from ..axes import GRID, Axes, Points
+from ..detail import Detail
 from ..kind import BlockSpec, TermKind, TermPart
 from ..resolved import ResolvedTerm
 from ..slots import RawSize, Slots
 from ..term import Term
+from .smooth_detail import finest_splines, on_knots, refine
 from .smooth_levels import LevelSplines
 from .splines import (
     FEWEST_CYCLIC_KNOTS,
@@ -52,19 +54,27 @@ SHAPES = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concav
 _STEPS_PER_INTERVAL = 8
 # Eigenvalues of a Gram matrix below this share of the largest are rounding.
 _RANK_TOLERANCE = 1e-10
+# The levels of a `by` share one square matrix of their finest columns.
+_MOST_FINE_COLUMNS = 1_500
 
 
 @dataclass(frozen=True, eq=False)
 class Smooth(TermKind):
     """A cubic regression spline in one variable, with one of `SHAPES` or "" as its `shape`.
 
-    `per_level` is None without a factor as `by`, for a cycle, and in a file of format 1.
+    Attributes
+    ----------
+    per_level
+        None without a factor as `by`, for a cycle that was not refined, and in a file of format 1.
+    roughness
+        Once it is `refined`: each level's τ² between its knots. Only the blocks keep it in a file.
     """
 
     variable: int
     splines: BSplines
     per_level: LevelSplines | None = None
     shape: str = ""
+    roughness: tuple[Floats, ...] = ()
 
     name = "smooth"
     record = (
@@ -72,7 +82,7 @@ class Smooth(TermKind):
         "variable splines by levels span per_level shape",
         {"levels": "by_levels", "span": "by_span"},
     )
-    has_derivative = True
+    has_derivative = is_one_axis = True
     vanishes_in_gaps = True
     centres_dropped_slopes = True
 
@@ -155,18 +165,22 @@ class Smooth(TermKind):
         for at, part in enumerate(parts):
             smooth, gram = part.component, part.gram()
             if smooth.splines.cyclic:
-                specs[at] = smooth._cyclic_blocks(gram)
+                specs[at] = smooth._cyclic_blocks(part.level, gram)
             else:
-                stacks[len(gram)].append((at, smooth._splines_of(part.level).knots, gram.copy()))
+                knots, variance = smooth._splines_of(part.level).knots, smooth._variance(part.level)
+                stacks[len(gram)].append((at, knots, gram.copy(), variance))
         for stack in stacks.values():
-            own, knots, grams = zip(*stack, strict=True)
-            lines, curves = standardise.natural(np.array(knots), np.array(grams))
+            own, knots, grams, variances = zip(*stack, strict=True)
+            lines, curves = standardise.natural(*map(np.array, (knots, grams, variances)))
             for at, gram, line, curve in zip(own, grams, lines, curves, strict=True):
                 specs[at] = parts[at].component._natural_blocks(parts[at].level, gram, line, curve)
         return [specs[at] for at in range(len(parts))]
 
-    def _cyclic_blocks(self, gram: Floats) -> list[BlockSpec]:
-        curve = standardise.cyclic(self.splines.knots, gram)
+    def _variance(self, level: int) -> Floats:
+        return self.roughness[level] if self.roughness else np.ones(len(self.splines.knots) - 1)
+
+    def _cyclic_blocks(self, level: int, gram: Floats) -> list[BlockSpec]:
+        curve = standardise.cyclic(self._splines_of(level).knots, gram, self._variance(level))
         return [BlockSpec("curve", curve, mean_zero=True)] if curve.size and _rank(gram) > 1 else []
 
     def _natural_blocks(
@@ -199,6 +213,35 @@ class Smooth(TermKind):
             return None
         order, sign = SHAPES[self.shape]
         return Constraints(self.shape, sign * self._splines_of(level).derivative_signs(order))
+
+    def finest(self, sample: Values) -> Smooth | None:
+        x, levels = sample[self.variable], range(max(self.by_levels, 1))
+        codes = sample[self.by or 0] if self.by_levels else np.zeros(len(x))
+        most = min(_MOST_FINE_COLUMNS // len(levels), 2 * _limits.KNOTS)
+        own = [finest_splines(self._splines_of(at), x[codes == at], most) for at in levels]
+        count = max(len(each.knots) for each in own)
+        if count == len(self.splines.knots):
+            return None
+        return self._with([on_knots(each, None, count) for each in own])
+
+    def refined(self, finest: Any, details: Sequence[Detail], least_gain: float) -> Smooth | None:
+        own = [(self._splines_of(at), self._variance(at)) for at in range(len(details))]
+        found = [refine(own[at][0], finest._splines_of(at), d) for at, d in enumerate(details)]
+        if not (better := {at: e for at, e in enumerate(found) if e and e.gain > least_gain}):
+            return None
+        own = [better[at][:2] if at in better else each for at, each in enumerate(own)]
+        count = max(len(splines.knots) for splines, _ in own)
+        return self._with([on_knots(*each, count) for each in own])
+
+    def _with(self, levels: Sequence[tuple[BSplines, Floats]]) -> Smooth:
+        """With these splines and this roughness for each level."""
+        own, roughness = zip(*levels, strict=True)
+        if not self.by_levels:
+            return replace(self, splines=own[0], roughness=roughness)
+        shared = on_knots(self.splines, None, len(own[0].knots))[0]
+        ends = np.full((2, len(own)), [[shared.low], [shared.low + shared.span]])
+        per_level = replace(self.per_level or LevelSplines(ends[0], ends[1], ()), own=own)
+        return replace(self, splines=shared, per_level=per_level, roughness=roughness)
 
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
         variable, own = over(variables[0], self.splines), self.per_level

@@ -48,7 +48,7 @@ class LevelSplines:
         """Write each row's splines. Beyond its level's range a curve goes on straight, or level."""
         if shared.clipped:
             x = np.clip(x, shared.low, shared.low + shared.span)
-        inside = np.clip(x, self.low[codes], self.high[codes])
+        inside = x if shared.cyclic else np.clip(x, self.low[codes], self.high[codes])
         out.start[0], out.value[0] = self._at(shared, inside, codes, out.first, derivative)
         if len(beyond := np.flatnonzero(x != inside)) and derivative > (not shared.held):
             out.value[0, beyond] = 0.0

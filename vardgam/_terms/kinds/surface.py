@@ -149,6 +149,9 @@ class Surface(TermKind):
     def knot_count(self) -> float:
         return float(max(len(splines.knots) for splines in self.splines))
 
+    def finest(self, sample: Values) -> Surface | None:
+        return self.finer() if 2 * self.knot_count - 1 <= _limits.TENSOR_KNOTS else None
+
     def finer(self) -> Surface:
         # Halving each side already makes about four times the columns.
         across, up = self.splines

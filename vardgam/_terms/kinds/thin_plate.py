@@ -106,6 +106,10 @@ class IsotropicSurface(TermKind):
     def knot_count(self) -> float:
         return float(self.plate.size)
 
+    def finest(self, sample: Values) -> IsotropicSurface | None:
+        finer = self.finer()
+        return finer if self.plate.size < finer.plate.size <= _limits.KNOTS else None
+
     def finer(self) -> IsotropicSurface:
         return replace(self, plate=self.plate.with_columns(2 * self.plate.size))
 

@@ -20,8 +20,8 @@ from . import weighted_chi2
 
 # No one prior has power against both a gentle bend and a wave, so each test joins several. A pair
 # (k, c) gives half weight to a direction with c times the information of the curve's k-th.
-_PRIORS_OF_ANY = (0, 10.0), (0, 2.0), (1, 1.0), (4, 1.0)
-_PRIORS_OF_CURVES = (1, 1.0), (1, 0.5), (4, 1.0)
+_PRIORS_OF_ANY = (0, 10.0), (1, 1.0), (4, 1.0)
+_PRIORS_OF_CURVES = _PRIORS_OF_ANY[1:]
 
 
 def related_columns(scores: ScoresAtFit, term: int) -> tuple[Integers, Integers]:
@@ -68,14 +68,16 @@ def term_p_values(
         squares[curves], 1 / block_squares[owner[curves] - owner[own[0]]]
     )
     df = min(model.test_df, most_df)
+    everything = cavity.of(own, margins), columns[own]
     if not len(strength):
-        return _p_value(line.along(line_axes), np.ones(line_axes.shape[1]), df), math.nan
+        alone = group.under_null(line.along(line_axes), *everything)
+        return _p_value(alone, np.ones(line_axes.shape[1]), df), math.nan
 
     def weights(priors: tuple[tuple[int, float], ...]) -> list[Floats]:
         halves = dict.fromkeys(c * strength[min(k, len(strength) - 1)] for k, c in priors)
         return [strength / (strength + half) for half in halves]
 
-    bent = curve.along(curve_axes)
+    bent = group.under_null(curve.along(curve_axes), curve, columns[curves])
     p_curve = weighted_chi2.combine([_p_value(bent, w, df) for w in weights(_PRIORS_OF_CURVES)])
     if not len(lines):
         return p_curve, p_curve
@@ -86,7 +88,7 @@ def term_p_values(
     axes[len(lines) :, line_axes.shape[1] :] = curve_axes
     overlap = line_axes.T @ both.information[: len(lines), len(lines) :] @ curve_axes
     axes[: len(lines), line_axes.shape[1] :] = -line_axes @ overlap
-    whole, ones = both.along(axes), np.ones(line_axes.shape[1])
+    whole, ones = group.under_null(both.along(axes), *everything), np.ones(line_axes.shape[1])
     found = [_p_value(whole, np.concatenate([ones, w]), df) for w in weights(_PRIORS_OF_ANY)]
     return weighted_chi2.combine(found), p_curve
 

@@ -1,4 +1,4 @@
-"""What a random effect's scores say of its variance, with the other terms in the background."""
+"""What a random effect's scores say of its variance, with the other terms adjusted for."""
 
 from __future__ import annotations
 
@@ -20,8 +20,6 @@ from . import weighted_chi2
 _NEGLIGIBLE = 1e-10
 # Up to this many columns get their exact law. That of more is close to a scaled χ².
 _MOST_EXACT = 300
-# After this many, a standard error has all but stopped moving.
-_ROUNDS = 3
 
 
 def random_p_values(model: AdjustmentModel, term: int) -> tuple[float, float]:
@@ -40,15 +38,7 @@ def with_dropped_variances(model: AdjustmentModel) -> AdjustmentModel:
     """With each dropped random effect as large as its scores suggest, plus half a standard error.
 
     Residuals alone understate an effect that another has taken up, as intercepts do with slopes.
-    σ² then holds a part of it too, and falls from round to round.
     """
-    for _ in range(_ROUNDS):
-        if model is (model := _widened(model)):
-            break
-    return model
-
-
-def _widened(model: AdjustmentModel) -> AdjustmentModel:
     scores = model.scores
     layout = scores.structure.layout
     owner, ridge = layout.owner[model.columns], model.ridge.copy()

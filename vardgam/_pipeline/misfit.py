@@ -1,0 +1,134 @@
+"""Detail that a fit's bases have missed: a screen of all curves, and a closer look at some."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from .._engine.likelihood import Likelihood
+from .._engine.source import Batch
+from .._linalg.compiled import Floats, Integers
+from .._linalg.rows import BINS
+from .._terms.detail import Detail
+from .._terms.kind import TermKind
+from .start import Start
+
+# The noise under a column is pooled over so many neighbours.
+_NEIGHBOURS = 9
+
+
+def screen_bins(start: Start, components: Sequence[int]) -> dict[int, float]:
+    """For components along one axis, a rough p-value that their residuals are only noise.
+
+    It joins tests of the sum and of the largest of the squared means in bins, at two widths. Half
+    of a bin's variance is from its own residuals, so that no outlier passes for a peak.
+    """
+    design, solver = start.prepared.design, start.path.solver
+    groups = np.array(components) + 1
+    sums = solver.source.total(partial(_binned, solver.likelihood, start.raw, groups))
+    first = design.groups.raw[: design.groups.fixed]
+    edf = np.bincount(design.layout.group, design.layout.total(start.path.initial_edf))[groups]
+    p_values, noise = np.ones(len(groups)), start.path.initial_noise
+    for merged in (1, 2):
+        total, squares, weight = sums.reshape(-1, merged, 3).sum(axis=1).T
+        z_squared = total**2 / ((squares + noise * weight) / 2 + np.finfo(float).tiny)
+        ends = first * BINS // merged
+        count, statistic = (
+            np.add.reduceat(e, ends)[groups] for e in (1.0 * (weight > 0), z_squared)
+        )
+        largest = count * special.chdtrc(1, np.maximum.reduceat(z_squared, ends)[groups])
+        overall = special.chdtrc(np.maximum(count - 1 - 1.2 * edf, 1), statistic)
+        p_values = np.minimum(p_values, np.minimum(largest, overall))
+    return dict(zip(components, p_values.tolist(), strict=True))
+
+
+def _binned(likelihood: Likelihood, raw: Floats, groups: Integers, batch: Batch) -> Floats:
+    rows = batch.rows
+    return rows.binned(groups, *likelihood.scores_and_weights(batch, rows.times(raw)))
+
+
+def details(start: Start, finest: dict[int, TermKind]) -> dict[int, list[Detail]]:
+    """For some components with their finest bases: a `Detail` for each of their terms."""
+    design, solver = start.prepared.design, start.path.solver
+    fixed, split = design.groups.fixed - 1, design.groups.fixed_width
+    components = [*design.components[:fixed], *finest.values(), *design.components[fixed:]]
+    raw = np.insert(start.raw, split, np.zeros(sum(each.width for each in finest.values())))
+    groups = [(at + 1, fixed + 1 + place) for place, at in enumerate(finest)]
+    task = partial(_products, solver.likelihood, raw, groups, start.prepared.data.clusters)
+    differences, products = start.source(components).total(task)
+    serial, noise = _serial_inflation(differences), start.path.initial_noise
+    answers: dict[int, list[Detail]] = {at: [] for at in finest}
+    for at, (own, rich, weight, squares, by_cluster, in_order) in zip(
+        finest, products, strict=True
+    ):
+        if start.prepared.data.clusters:
+            squares = np.asarray(by_cluster.power(2).sum(axis=0)).ravel()
+        coef = start.raw[slice(*design.groups.raw[at + 1 : at + 3])]
+        inflation = serial if in_order > solver.source.count / 2 else 1.0
+        for term in (term for term in design.terms if term.component == at):
+            low, high = (
+                slice(term.part * each.size.columns, (term.part + 1) * each.size.columns)
+                for each in (design.components[at], finest[at])
+            )
+            curved = design.structure.curved[design.layout.owner[design.columns(term)]]
+            local = _local_noise(squares[high], weight[high], noise) * inflation
+            curve = design.transform(term).toarray()[low, curved]
+            pairs = (rich[0][high, high], rich[1][high]), (own[0][low, low], own[1][low])
+            answers[at].append(Detail(*pairs[0], local, *pairs[1], coef[low], curve))
+    return answers
+
+
+def _products(
+    likelihood: Likelihood, raw: Floats, groups: list[tuple[int, int]], clusters: int, batch: Batch
+) -> tuple[Floats, list[Any]]:
+    """Sums of the residuals' differences along the rows; and for each pair of a group and its
+    finer one, the sums that `details` unpacks."""
+    score, weight = likelihood.scores_and_weights(batch, batch.rows.times(raw))
+    products = []
+    for pair in groups:
+        own, rich = map(batch.rows.of_group, pair)
+        normals = [
+            (rows.groups.local_gram(rows.local_products(weight), 0), rows.project([score])[0])
+            for rows in (own, rich)
+        ]
+        squares = replace(rich, value=rich.value**2).project([score**2])[0]
+        by_cluster = 0.0
+        if clusters:
+            entries = score, (batch.cluster, np.arange(len(score)))
+            matrix = rich.matrix(np.ones(rich.groups.width, dtype=bool))
+            by_cluster = sparse.csr_matrix(entries, (clusters, len(score))) @ matrix
+        in_order = np.count_nonzero(abs(np.diff(own.start[0])) <= 1) + 1 - len(score) / 4
+        products.append([*normals, normals[1][0].diagonal(), squares, by_cluster, in_order])
+    residual = score / np.sqrt(weight + np.finfo(float).tiny)
+    steps = [abs(residual[lag:] - residual[:-lag]).sum() for lag in (1, 2, 4)]
+    return np.array(
+        [*steps, residual[1:] @ residual[:-1], residual @ residual, len(score)]
+    ), products
+
+
+def _local_noise(squares: Floats, weight: Floats, overall: float) -> Floats:
+    """The largest of the dispersion overall, that nearby, and half that under the column itself."""
+    weight = weight + 1e-9 * weight.mean() + np.finfo(float).tiny
+    window = np.ones(min(_NEIGHBOURS, len(weight)))
+    near = np.convolve(squares, window, "same") / np.convolve(weight, window, "same")
+    return np.maximum(overall, np.maximum(near, squares / weight / 2))
+
+
+def _serial_inflation(differences: Floats) -> float:
+    """How much more a mean of successive residuals varies than one of independent residuals.
+
+    Along an ordered variable, AR(1) noise looks like a wiggly curve. Their variograms tell them
+    apart: that of the noise rises by a factor 1 + ρ from lag 1 to lag 2 and then levels off, while
+    that of a curve rises ever faster.
+    """
+    first, second, fourth = differences[:3] ** 2
+    rho, is_concave = second / max(first, 1e-300) - 1, fourth - second < 3 * (second - first)
+    if not (is_concave and rho > 3 / np.sqrt(differences[5])):
+        return 1.0
+    rho = float(np.clip(min(rho, differences[3] / differences[4]), 0.0, 0.999))
+    return (1 + rho) / (1 - rho)

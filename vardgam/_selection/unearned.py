@@ -1,0 +1,74 @@
+"""Selected blocks that owe their place to what the engine cannot see.
+
+The engine takes the noise to be equal, and knows nothing of margins. So it can select a bend that
+only follows the noisiest rows, or a product that stands in for a main effect.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from .._engine.selection import Selection
+from .._engine.sweep import would_enter
+from .._linalg.compiled import Flags
+from .._linalg.rank import triangular_root
+from .._posterior.scores import ScoresAtFit
+from .._uncertainty.models import AdjustmentModels
+from .context import InferenceContext
+from .refits import JointRefits
+
+
+def unearned_blocks(context: InferenceContext, selection: Selection, refits: JointRefits) -> Flags:
+    """Those that would not enter at this α, once that is allowed for."""
+    structure, layout = context.structure, context.structure.layout
+    chosen = selection.selected & ~layout.unpenalised & ~layout.indicator & ~structure.required
+    chosen &= selection.least == 0
+    unearned = np.zeros(len(chosen), dtype=bool)
+    for term in np.unique(structure.term_of[chosen & structure.plain & structure.in_interaction]):
+        own = chosen & structure.plain & (structure.term_of == term)
+        unearned |= own & _stands_in(
+            refits.models(selection).scores, int(term), own, selection.alpha
+        )
+    if context.settings.is_robust and chosen.any() and not unearned.any():
+        unearned = chosen & ~_enters_when_robust(refits.models(selection), selection, chosen)
+    return unearned
+
+
+def _stands_in(scores: ScoresAtFit, term: int, own: Flags, alpha: float) -> bool:
+    """Whether an interaction's selected columns explain less than α each, given its margins."""
+    structure, posterior = scores.structure, scores.posterior
+    margins, owner = structure.plain_columns(structure.margins[term]), structure.layout.owner
+    if scores.supported[owner[margins]].all():
+        return False
+    columns = np.concatenate([[0], margins, np.flatnonzero(own[owner])])
+    gram = scores.gram.block(columns, columns)
+    root, leading = triangular_root(gram)
+    score = scores.score[columns] + gram @ posterior.coef[columns]
+    steps = np.linalg.solve(root[leading], score[leading])[int(leading[: 1 + len(margins)].sum()) :]
+    return bool(steps @ steps <= alpha * max(len(steps), 1))
+
+
+def _enters_when_robust(models: AdjustmentModels, selection: Selection, chosen: Flags) -> Flags:
+    """The engine's own test of entry, with each score scaled down to the variance it assumes."""
+    scores, sandwich, layout = models.scores, models.sandwich, selection.problem.layout
+    assert sandwich is not None
+    pointer, row, data = selection.rotated.turn
+    turn = sparse.csc_matrix((data, row, pointer), (layout.width,) * 2)
+    residual = selection.linearised.working.residual_score(layout.raw(selection.coef))
+    gram, noise = selection.rotated.gram, scores.posterior.noise
+    eta = selection.rotated.basis.transposed_times(residual)
+    eta += gram * selection.rotated.from_layout(selection.coef)
+    if not scores.has_dispersion:
+        noise = max(float(sandwich.meat.diagonal(layout.index[:1])[0] / scores.squares[0]), 1.0)
+    for block in np.flatnonzero(chosen):
+        own = layout.index[layout.column[block] : layout.column[block + 1]]
+        columns, axes = np.append(0, own), turn[:, own].toarray()[np.append(0, own)]
+        variance = sandwich.correction * sandwich.meat.block(columns, columns)
+        if sandwich.rows is not None:
+            values = sandwich.rows.values(layout, columns)
+            excess = sandwich.rows.excess_without(scores.posterior, own, values[:, 1:])
+            variance = variance + values.T * excess @ values
+        variance = np.sum(variance @ axes * axes, axis=0)
+        eta[own] *= np.sqrt(np.minimum(noise * gram[own] / variance.clip(1e-300), 1.0))
+    return would_enter(layout.column, gram, eta * chosen[layout.owner], selection.block_alphas)
