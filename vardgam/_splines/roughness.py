@@ -11,9 +11,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._linalg.compiled import Floats
-from .._linalg.ridge import inverse_root
 from .standardise import from_bends
 
 # log τ² is linear between so many nodes.
@@ -26,7 +26,9 @@ _MAX_STEPS, _LONGEST_STEP, _SETTLED = 15, 2.5, 0.1
 # τ² falls no lower than this share of its largest value, which keeps the basis well conditioned.
 _LEAST_SHARE = 1e-13
 _SIZES = np.geomspace(1e-2, 1e16, 91)[:, None]
-UP = 0.5
+# Too small a τ² biases the curve, and too large a one only adds noise. So its log is raised by this
+# share of its own posterior variance, which counts up to a bound.
+_CAUTION, _MOST_UNSURE = 0.25, 4.0
 
 
 class Roughness(NamedTuple):
@@ -78,19 +80,24 @@ def learn_roughness(
     basis = np.column_stack([hats, spacing - spacing.mean()])
     moves = np.diff(np.eye(nodes + 1)[:-1], axis=0)
     coef = np.append(np.full(nodes, np.log(least_cost(gram, score)[1])), 0.0)
-    walk, best = _WALK / nodes, None
+    walk = _WALK / nodes
+    best = np.inf, basis @ coef, np.zeros(len(share))
     for _ in range(_MAX_STEPS):
         logs = basis @ coef
-        cost, mean, kept = _posterior(gram, score, closing, logs)
         prior = moves.T @ moves / walk
         prior[-1, -1] = 1 / _SPACING_VARIANCE
-        covariance, log_det = _inverse(basis.T @ kept**2 @ basis / 2 + prior + _level(nodes))
+        try:
+            cost, mean, kept = _posterior(gram, score, closing, logs)
+            covariance, log_det = _inverse(basis.T @ kept**2 @ basis / 2 + prior + _level(nodes))
+        except np.linalg.LinAlgError:
+            # The variances span more than floating point can hold: the best so far stands.
+            break
         # The level of log τ² is free at no cost, as r² is in `least_cost`.
         cost += coef @ prior @ coef + log_det + (nodes - 1) * np.log(walk)
         cost += np.log(_SPACING_VARIANCE) - np.log(np.sum(kept**2) / 2 + 1e-3)
-        unsure = np.minimum(np.sum(basis @ covariance * basis, axis=1), 4.0)
-        if best is None or cost < best[0] + 0.5:
-            best = min(cost, best[0]) if best else cost, logs + UP * unsure / 2, kept.diagonal()
+        unsure = np.minimum(np.sum(basis @ covariance * basis, axis=1), _MOST_UNSURE)
+        if cost < best[0] + 0.5:
+            best = min(cost, best[0]), logs + _CAUTION * unsure, kept.diagonal()
         step = covariance @ (basis.T @ (mean**2 - kept.diagonal()) / 2 - prior @ coef)
         if abs(step).max() < _SETTLED:
             break
@@ -98,7 +105,6 @@ def learn_roughness(
         known = nodes - 1 - np.sum(moves @ covariance * moves) / walk
         walk = (np.sum((moves @ coef) ** 2) + 0.02) / max(known, 1e-3)
         walk = float(np.clip(walk, _LEAST_WALK / nodes, _MOST_WALK / nodes))
-    assert best is not None
     variance = np.maximum(np.exp(best[1] - best[1].max()), _LEAST_SHARE)
     return Roughness(_between(variance, is_cyclic), _between(best[2], is_cyclic), float(best[0]))
 
@@ -114,8 +120,11 @@ def _level(nodes: int) -> Floats:
 
 def _inverse(matrix: Floats) -> tuple[Floats, float]:
     """The inverse of a positive definite matrix, and the log of its determinant."""
-    root = inverse_root(matrix, np.zeros(len(matrix)))
-    return root @ root.T, -2 * float(np.log(root.diagonal()).sum())
+    lower, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError
+    root = lapack.dtrtri(lower, lower=True)[0]
+    return root.T @ root, 2 * float(np.log(lower.diagonal()).sum())
 
 
 def _posterior(

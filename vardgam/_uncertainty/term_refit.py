@@ -18,9 +18,9 @@ from .tests.fixed_terms import columns_needed, related_columns
 LEAST_CURVE_RATIO = 11.0
 # Multiples of its least prior variance among which a curve's evidence is compared.
 _MULTIPLES = np.geomspace(1, 1e16, 201)
-# The evidence takes a weak wave for noise. So where the curve's leading directions keep more
-# residual than noise would, r² rises, by up to two standard errors (4 in -2 log evidence).
-_LEADING, _SLACK_PER_MISFIT, _MOST_SLACK = 5, 3.0, 4.0
+# The evidence takes a weak wave for noise. So where the curve's directions keep more
+# residual than noise would, r² rises, by up to four standard errors (16 in -2 log evidence).
+_SLACK_PER_MISFIT, _MOST_SLACK = 5.0, 16.0
 
 
 class MarginShares(NamedTuple):
@@ -120,8 +120,8 @@ def _curve_prior(
     cost = (z_squared * left - np.log(left)).sum(axis=1)
     best = 0 if posterior.variance[owner].all() else int(np.argmin(cost))
 
-    weight = left[best, :_LEADING] ** 2
-    misfit = weight @ (z_squared[:_LEADING] - 1) / np.sqrt(2 * weight.sum())
+    weight = left[best] ** 2
+    misfit = weight @ (z_squared - 1) / np.sqrt(2 * weight.sum())
     # A curve that keeps most of those directions has no such wave to hide.
-    slack = np.clip(_SLACK_PER_MISFIT * (misfit - 0.1), 0, _MOST_SLACK) * min(weight.sum(), 1)
+    slack = np.clip(_SLACK_PER_MISFIT * misfit, 0, _MOST_SLACK) * min(weight.sum(), 1)
     return prior * _MULTIPLES[np.flatnonzero(cost <= cost[best] + slack)[-1] if slack else best]
