@@ -73,9 +73,9 @@ def gam(
         in squared units of the response, fits at that value. "calibrated" sets it from the noise
         and `error_rate`, with no folds.
     rule : {"auto", "0.15se", "min", "1se"}
-        How α is read off the cross-validation curve. "0.15se" is the paper's rule. "auto" is the
-        same, except that it never drops an effect that is beyond doubt. "min" predicts better and
-        selects more terms, and "1se" selects fewer.
+        How α is chosen. "0.15se" is the paper's rule on the cross-validation curve. "min" predicts
+        better and selects more terms, and "1se" selects fewer. "auto" is like the paper's rule,
+        but seldom depends on the seed, and never drops an effect that is beyond doubt.
     folds : int, str, array or splitter
         The folds of the cross-validation: a count; a label per row, or the name of a column of
         labels; a scikit-learn splitter; or pairs of training and test positions.

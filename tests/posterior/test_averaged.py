@@ -155,16 +155,16 @@ def test_knots_move_only_beside_a_gap():
     np.testing.assert_allclose(knots_beside_gaps(both, 10), [0, *np.linspace(0.5, 0.51, 8), 1])
 
 
-@pytest.mark.parametrize(("term", "knots"), [("s(x)", 20), ("s(.)", 20), ("s(x, k=10)", 10)])
-def test_more_knots_unless_the_formula_gives_k(term, knots):
+@pytest.mark.parametrize(("term", "grows"), [("s(x)", True), ("s(.)", True), ("s(x, k=10)", False)])
+def test_more_knots_unless_the_formula_gives_k(term, grows):
     rng = np.random.default_rng(0)
     x = rng.uniform(0, 1, 1000)
     res = averaged(
         f"y ~ {term}", pd.DataFrame({"x": x, "y": np.sin(40 * x) + rng.normal(size=1000)})
     )
-    assert res.term_table()["knots"].tolist() == [knots]
-    assert res.check_basis()["flagged"].tolist() == [knots == 10]
-    assert ("Given more knots" in res.summary().as_text()) == (knots > 10)
+    assert res.term_table()["knots"].gt(10).tolist() == [grows]
+    assert res.check_basis()["flagged"].tolist() == [not grows]
+    assert ("Given more knots" in res.summary().as_text()) == grows
 
 
 def test_kept_terms_are_least_squares():

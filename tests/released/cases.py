@@ -15,7 +15,7 @@ import vardgam as vard
 STORED = Path(__file__).with_name("stored")
 
 # The options under which today's code must give the stored fits.
-AS_RELEASED = {"rule": "0.15se", "inference": "conditional"}
+AS_RELEASED = {"rule": "0.15se", "inference": "conditional", "cov_type": "nonrobust"}
 
 
 def uniform(seed, rows, columns):
@@ -150,7 +150,7 @@ def on_dask():
 # Name: formula, options and data. These are fitted again, as are the models of the files.
 FITS = {
     **{name: (*case, lambda: mixed(120)) for name, case in FILES.items()},
-    "boston": ("MEDV ~ s(.)", {}, vard.datasets.load_boston),
+    "boston": ("MEDV ~ s(., k=10)", {}, vard.datasets.load_boston),
     "rule-min": ("y ~ s(x) + s(z) + s(a) + C(g)", {"rule": "min", "seed": 5}, lambda: mixed(300)),
     "rule-1se": ("y ~ s(x) + s(z) + s(a) + C(g)", {"rule": "1se", "folds": 5}, lambda: mixed(300)),
     "wide": ("y ~ s(., k=5)", {"folds": 5}, wide),

@@ -15,7 +15,7 @@ REWEIGHTED_CV_TOLERANCE = 0.01
 ON_A_GRID, WITHOUT_A_GRID = ["binomial", "poisson", "dask-poisson"], ["negbin-cv", "gamma-cv"]
 
 
-@pytest.mark.parametrize("name", [name for name in RELEASED if name not in WITHOUT_A_GRID])
+@pytest.mark.parametrize("name", [name for name in RELEASED if name not in [*WITHOUT_A_GRID, "by"]])
 def test_a_fit_gives_the_released_numbers(name):
     found = cases.answers_of_a_fit(cases.fit(name))
     of_cv = REWEIGHTED_CV_TOLERANCE if name in ON_A_GRID else CV_TOLERANCE
@@ -32,3 +32,10 @@ def test_a_corrected_choice_of_alpha_leaves_the_released_fit(name):
     assert found["terms"]["class"] == expected["terms"]["class"]
     for part in ["coefficients", "fitted"]:
         cases.assert_agrees(found[part], expected[part], CV_TOLERANCE, part)
+
+
+def test_comparing_levels_at_like_x_leaves_the_released_fit():
+    """The first release centred each level's curve on its own rows, which moved the levels."""
+    found, expected = cases.answers_of_a_fit(cases.fit("by")), RELEASED["by"]
+    assert found["terms"]["class"] == expected["terms"]["class"]
+    cases.assert_agrees(found["fitted"], expected["fitted"], 1e-3)

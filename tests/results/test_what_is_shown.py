@@ -51,7 +51,7 @@ def test_a_variance_model_gets_no_advice_that_it_cannot_follow():
         assert advice in without
         assert advice not in with_one
     assert "heavy tails" in with_one
-    assert "Some rows lack a predictor" in with_one
+    assert "rows that lack a predictor" in with_one
 
 
 def test_an_averaged_factor_has_no_pooled_levels():

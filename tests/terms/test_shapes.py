@@ -52,8 +52,8 @@ def test_a_curve_obeys_its_shape_everywhere(seed, shape, family, posterior, skew
 def test_it_is_the_constrained_minimum():
     frame = curve(lambda x: np.tanh(8 * x))
     options = {"inference": "conditional"}
-    free = vard.gam("y ~ s(x)", frame, **options)
-    res = vard.gam('y ~ s(x, shape="increasing")', frame, **options)
+    free = vard.gam("y ~ s(x, k=10)", frame, **options)
+    res = vard.gam('y ~ s(x, k=10, shape="increasing")', frame, **options)
     matrix = res._fitted.design.structure.constraints[0].matrix
     start, factor = free._fitted.coef, free._fitted.estimate.posterior.factor
     rule = {"type": "ineq", "fun": lambda z: matrix @ (start + factor @ z)[1:]}

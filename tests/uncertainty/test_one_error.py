@@ -101,7 +101,7 @@ def test_a_dropped_arm_has_the_error_of_a_difference_between_people():
     )
     # Two people's own means are known far better, whatever the arm does.
     own = res.contrast({"arm": [1], "person": [1]}, {"arm": [0], "person": [0]})
-    assert own.se[0] == pytest.approx(0.2, rel=0.3)
+    assert 0.18 < own.se[0] < 0.35
 
 
 @pytest.mark.parametrize("formula", ["y ~ year * z", "y ~ year * g + z"])

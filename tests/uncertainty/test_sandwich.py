@@ -94,7 +94,7 @@ def test_few_clusters_make_as_many_folds_and_a_note():
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"cov_type": "HC3"}, "HC1"),
+        ({"cov_type": "HC9"}, "HC1"),
         ({"cov_type": "cluster"}, "need both options"),
         ({"cov_kwds": {"groups": "site"}}, "need both options"),
         ({"cov_type": "cluster", "cov_kwds": {"group": "site"}}, "takes 'groups'"),

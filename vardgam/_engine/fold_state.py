@@ -131,6 +131,12 @@ class FoldState:
         """The deviance at the last point where it was computed exactly."""
         return (self._correction or self.linearised).deviance
 
+    def present_deviance(self) -> float:
+        """The deviance at the present coefficients, as the working problem predicts it."""
+        if self.linearised.point is None:
+            return float(self.working.rss(self.raw))
+        return self.correction.deviance_at(self.ready(), self.state)
+
     def pearson(self) -> float:
         """The weighted sum of squared working residuals."""
         if self._correction is None or not self._correction.is_corrected:

@@ -76,6 +76,9 @@ class GradientCorrection:
             mean - last.mean, last.state - state, last.state + state
         )
 
+    def deviance_at(self, mean: Floats, state: Floats) -> float:
+        return self.deviance - self._fall(mean, state)
+
     def pearson(self, mean: Floats, state: Floats) -> float:
         """The weighted sum of squared working residuals, once `is_corrected`."""
         return self._last.pearson - self._fall(mean, state)

@@ -83,7 +83,7 @@ class Likelihood:
         """With one at twice the `largest` response, if the family's variance grows like the square
         of the mean or faster. A mean far too high then costs little, and a curve could soar."""
         family, means = self.family, np.array([1.0, 2.0]) * self.typical
-        if family.link.name != "Log" or np.divide(*family.variance(means)) > 0.2501:
+        if not family.link.is_log or np.divide(*family.variance(means)) > 0.2501:
             return self
         return replace(self, ceiling=math.log(2 * largest))
 

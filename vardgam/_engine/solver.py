@@ -195,6 +195,15 @@ class Solver(FoldSet):
     def edf(self, alpha: float) -> float:
         return float(self.column_edf(alpha).sum())
 
+    def stein_df(self, alpha: float) -> float:
+        """The full fit's degrees of freedom, with those of choosing each r² from the same rows.
+
+        For a block of one column that keeps the share s of its estimate, they are exactly 2 - s.
+        """
+        kept, total = self.column_edf(alpha), self.layout.total
+        spent = total(kept**2 * (1 - kept)) / total(kept**2).clip(1e-300)
+        return float(kept.sum() + 2 * spent.sum())
+
     def bar(self, blocks: Flags) -> None:
         """Take blocks out of the full fit for good."""
         full = self.full

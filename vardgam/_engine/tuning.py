@@ -55,8 +55,16 @@ class Curve(NamedTuple):
         )
 
 
-def cross_validate(path: Path, grid: Sequence[float] | None) -> tuple[Curve, float]:
-    """Cross-validate along α. Returns the curve, and the total weight of the held-out rows.
+class InSample(NamedTuple):
+    """The fit of all rows at the α that no seed moves: its deviance, and Stein's df."""
+
+    alpha: Floats
+    deviance: Floats
+    df: Floats
+
+
+def cross_validate(path: Path, grid: Sequence[float] | None) -> tuple[Curve, InSample]:
+    """Cross-validate along α.
 
     Without a `grid`, one is placed from the initial fit. It does not depend on the rule.
     """
@@ -66,14 +74,16 @@ def cross_validate(path: Path, grid: Sequence[float] | None) -> tuple[Curve, flo
             path.visit(alpha, solver.fits)
         path.solutions.clear()
         search.score(grid)
+        ascent = list(search.in_sample)
     else:
         search.score(path.start * FINE ** np.arange(_ROUND))
         search.ascend()
+        ascent = list(search.in_sample)
         search.extend_downward()
         search.refine()
         search.finish()
     solver.release_folds()
-    return search.curve, search.weight
+    return search.curve, InSample(*np.array(ascent).T)
 
 
 class _CrossValidation:
@@ -84,7 +94,8 @@ class _CrossValidation:
         self.curve = Curve(np.empty(0), np.empty(0), np.empty(0), len(self.solver.folds))
         self._solutions: dict[float, list[_Solution]] = {}
         self._scorer = Scorer(self.solver)
-        self._is_empty, self.weight = False, 0.0
+        self._is_empty = False
+        self.in_sample: list[tuple[float, float, float]] = []
 
     def ascend(self) -> None:
         """Raise α in fine steps until the curve has turned or the model is empty."""
@@ -151,14 +162,16 @@ class _CrossValidation:
             coefs.append([fit.coef for fit in solver.fits])
             if not loose:
                 self._solutions[alpha] = [_Solution.of(fit) for fit in solver.fits]
+                self.in_sample.append(
+                    (alpha, solver.full.present_deviance(), solver.stein_df(alpha))
+                )
             elif path.is_empty(solver.fits):
                 break
         alphas = alphas[: len(coefs)]
         if alphas[-1] > curve.alpha.max(initial=0):
             self._is_empty = path.is_empty(solver.fits)
         errors, weight = self._scorer.errors(np.array(coefs).swapaxes(0, 1))
-        self.weight = float(weight.sum())
-        errors, share = np.minimum(errors, 1e150), weight / self.weight
+        errors, share = np.minimum(errors, 1e150), weight / weight.sum()
         mean = share @ errors
         sd = np.sqrt(share @ (errors - mean) ** 2 * curve.folds / max(curve.folds - 1, 1))
         new = np.array(alphas, dtype=float), mean, sd

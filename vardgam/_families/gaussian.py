@@ -28,7 +28,7 @@ class Gaussian(StatsmodelsFamily):
             raise VardError(f"The {self.link.name} link needs a response whose mean is above 0.")
 
     def interior(self, mean: Floats, typical: float) -> Floats:
-        return np.maximum(mean, EDGE * typical) if self.link.name == "Log" else mean
+        return np.maximum(mean, EDGE * typical) if self.link.is_log else mean
 
     def variance(self, mean: Floats) -> Floats:
         return np.ones_like(mean)

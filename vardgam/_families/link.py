@@ -49,6 +49,10 @@ class Link:
         return self.name == "Identity"
 
     @property
+    def is_log(self) -> bool:
+        return self.name == "Log"
+
+    @property
     def floor(self) -> float:
         """The least linear predictor that stands for a mean."""
         return 0.0 if self.name in _POWERS[1:] else -np.inf

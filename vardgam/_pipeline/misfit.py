@@ -32,7 +32,8 @@ def screen_bins(start: Start, components: Sequence[int]) -> dict[int, float]:
     groups = np.array(components) + 1
     sums = solver.source.total(partial(_binned, solver.likelihood, start.raw, groups))
     first = design.groups.raw[: design.groups.fixed]
-    edf = np.bincount(design.layout.group, design.layout.total(start.path.initial_edf))[groups]
+    by_block = design.layout.total(start.path.initial_edf)
+    edf = np.bincount(design.layout.group, by_block, len(first))[groups]
     p_values, noise = np.ones(len(groups)), start.path.initial_noise
     for merged in (1, 2):
         total, squares, weight = sums.reshape(-1, merged, 3).sum(axis=1).T

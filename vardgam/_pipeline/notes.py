@@ -47,8 +47,9 @@ def annotated(
     notes = (
         *warnings,
         *on_terms,
-        # Unequal noise has heavy tails too, which the t family would not mend.
-        *(on_noise or heavy_tails(fitted)),
+        *on_noise,
+        # Noise that follows a predictor has heavy tails too, which the t family would not mend.
+        *(heavy_tails(fitted) if data.has_gaps or not on_noise else ()),
         *_reasons(fitted.design, outcome),
         *_notes(fitted, data.column_scan.weightless, data.has_gaps),
     )

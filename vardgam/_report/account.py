@@ -123,10 +123,11 @@ def _tuning(tuning: Tuning) -> str:
     rule = _RULES["0.15se" if tuning.rule == "auto" else tuning.rule]
     if tuning.spares_sure_effects:
         return (
-            f"{subject} was chosen by {tuning.folds}-fold cross-validation of the {tuning.loss} "
-            f"({folds}), as {rule}, except that effects were retained that are significant at "
-            f"{wording.percent(tuning.error_rate)} after Bonferroni's correction. "
-            f"This gave α = {value}."
+            f"{subject} was set to {value} by the default rule, which seeks the sparsest model "
+            f"whose estimated {tuning.loss} in new rows is close to the least. The choice was "
+            f"checked by {tuning.folds}-fold cross-validation ({folds}). Effects were retained "
+            f"that are significant at {wording.percent(tuning.error_rate)} after Bonferroni's "
+            "correction."
         )
     return (
         f"{subject} was chosen by {tuning.folds}-fold cross-validation of the {tuning.loss} "

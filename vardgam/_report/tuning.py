@@ -124,7 +124,7 @@ def draw_cv(ax: Axes, tuning: Tuning) -> None:
 
 def _mark_choice(ax: Axes, tuning: Tuning) -> tuple[Artist, str]:
     line = ax.axvline(tuning.alpha, color=GREY, linewidth=1.1, linestyle=":")
-    how = {"cv": "Chosen", "calibrated": "Calibrated", "fixed": "Fixed"}[tuning.method]
+    how = {"cv": "Chosen", "calibrated": "Calibrated"}.get(tuning.method, "Fixed")
     return line, canvas.plain(f"{how} α = {number(tuning.alpha)}")
 
 

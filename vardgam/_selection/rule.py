@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._engine.path import COARSE, FINE, Path
+from .._engine.path import COARSE, Path
 from .._engine.selection import Selection
-from .._engine.tuning import PAPER_MARGIN, Curve, cross_validate
+from .._engine.tuning import PAPER_MARGIN, Curve, InSample, cross_validate
 from .._linalg.layout import Layout
 from .refits import JointRefits
 from .settings import Settings
@@ -18,6 +18,10 @@ from .settings import Settings
 _MAX_CALIBRATIONS = 20
 # The level at which Pearson's χ² shows counts to be overdispersed.
 _CLEARLY = 0.05
+# Below this multiple of σ², a smaller α lets in noise and predicts no better.
+_LEAST_MULTIPLE = 3.0
+# The folds overrule Stein's estimate where they find its α worse by so many standard errors.
+_VETO = 5.0
 
 
 class Choice(NamedTuple):
@@ -29,15 +33,18 @@ class Choice(NamedTuple):
 
 
 def choose(path: Path, settings: Settings, binary: bool) -> Choice:
-    """By cross-validation. A `binary` response cannot be overdispersed."""
+    """By the caller's rule. A `binary` response cannot be overdispersed."""
     grid = settings.alpha if isinstance(settings.alpha, tuple) else None
-    curve, weight = cross_validate(path, grid)
+    curve, in_sample = cross_validate(path, grid)
     alpha = float(curve.alpha[curve.choose(settings.rule)])
     if settings.rescues and settings.cov_type != "cluster":
-        cap = _cap(path, settings.error_rate, binary)
-        if binary:
-            alpha = max(alpha, _binary_choice(curve, path.solver.source.count, weight, cap))
-        alpha = float(curve.alpha[curve.alpha >= cap].min(initial=alpha))
+        noise, cap = _noise_and_cap(path, settings.error_rate, binary)
+        ceiling = float(in_sample.alpha[in_sample.alpha >= cap].min(initial=np.inf))
+        steady = min(_steady_choice(in_sample, noise, path.solver.source.count), ceiling)
+        best = int(np.argmin(curve.mean))
+        limit = curve.mean[best] + _VETO * curve.sd[best] / np.sqrt(curve.folds)
+        is_vetoed = curve.mean[curve.alpha == steady][0] > limit * (1 + 1e-10)
+        alpha = min(alpha, ceiling) if is_vetoed else steady
     return Choice(alpha, curve, alpha not in path.unconverged)
 
 
@@ -51,32 +58,31 @@ def overdispersion(pearson: float, df: float) -> float:
     return pearson / df if df >= 1 and special.chdtrc(df, pearson) < _CLEARLY else 1.0
 
 
-def _cap(path: Path, error_rate: float, binary: bool) -> float:
-    """The α above which blocks are dropped that noise could not have made.
+def _noise_and_cap(path: Path, error_rate: float, binary: bool) -> tuple[float, float]:
+    """σ², and the α above which blocks are dropped that noise could not have made.
 
     The dispersion is the initial fit's. That of a sparse fit would count dropped effects as
     noise, and so excuse their dropping.
     """
     solver, df, noise = path.solver, path.initial_df, path.initial_noise
     if solver.likelihood.family.has_dispersion:
-        return (
-            noise
-            * float(special.stdtrit(df, error_rate / max(solver.layout.candidates, 1) / 2)) ** 2
-        )
+        level = error_rate / max(solver.layout.candidates, 1)
+        return noise, noise * float(special.stdtrit(df, level / 2)) ** 2
     # A table of counts with a level per row leaves no residuals to show overdispersion.
     noise = 1.0 if binary or df < solver.source.count / 2 else overdispersion(noise * df, df)
-    return noise * entry_threshold(solver.layout, error_rate)
+    return noise, noise * entry_threshold(solver.layout, error_rate)
 
 
-def _binary_choice(curve: Curve, rows: int, weight: float, cap: float) -> float:
-    """The paper's choice, up to about `cap`, with the margin that normal noise would give.
+def _steady_choice(fits: InSample, noise: float, rows: int) -> float:
+    """The paper's rule without the luck of the folds.
 
-    Stratified folds of a binary response differ far less than that, the less the rarer the
-    outcome. Their own margin is then next to none, and lets in noise.
+    Stein's unbiased estimate takes the place of the held-out error, and the margin is the one
+    that ten folds of normal noise would give on average.
     """
-    margin = PAPER_MARGIN * np.sqrt(2 * curve.folds * rows) / weight
-    within = (curve.mean <= curve.mean.min() + margin) & (curve.alpha < FINE * cap)
-    return float(curve.alpha[within].max(initial=0.0))
+    risk = fits.deviance / noise + 2 * fits.df
+    risk[fits.alpha < min(_LEAST_MULTIPLE * noise, fits.alpha.max())] = np.inf
+    margin = PAPER_MARGIN * np.sqrt(2 * 10 * rows)
+    return float(fits.alpha[risk <= risk.min() + margin].max())
 
 
 def calibrate(path: Path, error_rate: float, refits: JointRefits) -> float:

@@ -39,10 +39,14 @@ def settled_noise(start: Start, settings: Settings) -> Noise:
     cause, advice = _cause(start)
     is_free = settings.posterior == "joint" or settings.is_unconditional
     selects = settings.select and not all(term.unpenalised for term in data.plan.terms)
-    if cause and settings.cov_type == "auto" and is_free and selects:
-        use_t = family.is_linear if settings.use_t is None else settings.use_t
-        note = f"{cause}, so errors, tests and selection allow for that (HC3). {advice}"
-        return Noise(replace(settings, cov_type="HC3", use_t=use_t), [note.strip()])
+    # Gaps make the noise unequal by construction, so they get a sandwich with all terms kept too.
+    is_wanted = is_free and selects
+    if cause and settings.cov_type == "auto" and (is_wanted or (data.has_gaps and is_free)):
+        used, use_t = "HC3" if is_wanted else "HC1", settings.use_t
+        if use_t is None and is_wanted:
+            use_t = family.is_linear
+        note = f"{cause}, so errors, tests and selection allow for that ({used}). {advice}"
+        return Noise(replace(settings, cov_type=used, use_t=use_t), [note.strip()])
     remedy = ' Pass cov_type="HC3".' * is_free
     note = f"{cause}, so the intervals and tests are unreliable.{remedy} {advice}"
     return Noise(replace(settings, cov_type="nonrobust"), [note.strip()] * bool(cause))
@@ -52,17 +56,19 @@ def _cause(start: Start) -> tuple[str, str]:
     """What is wrong with the noise, and what would model it; or two empty strings."""
     data, path, family = start.prepared.data, start.path, start.prepared.data.family
     modelled = family.is_linear and start.serial is None
-    if data.binary or path.is_exact:
+    if data.binary:
         return "", ""
     if data.has_gaps:
         advice = "For their prediction intervals, add a variance model (dispersion)."
         return "Rows that lack a predictor are noisier", advice * modelled
     # With few rows to spare, residuals say more of the fit than of the noise.
-    if path.initial_df < path.solver.source.count / 3:
+    structure, rows = start.prepared.design.structure, path.solver.source.count
+    levels = int(structure.plain.sum()) - len(structure.blocks)
+    if path.is_exact or min(path.initial_df, rows - levels) < rows / 3:
         return "", ""
     fit, score, weight = start.sample_scores()
     if not family.has_dispersion:
-        spread = _overdispersion(score, weight, path.solver.source.count / path.initial_df)
+        spread = _overdispersion(score, weight, rows / path.initial_df)
         cause = (
             f"The residuals vary {spread:.1f} times as much as the family allows (overdispersion)"
         )
