@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,10 +63,14 @@ class InSample(NamedTuple):
     df: Floats
 
 
-def cross_validate(path: Path, grid: Sequence[float] | None) -> tuple[Curve, InSample]:
-    """Cross-validate along α.
+def cross_validate(
+    path: Path,
+    grid: Sequence[float] | None,
+    is_enough: Callable[[Curve, InSample], bool] = lambda *_: False,
+) -> tuple[Curve, InSample]:
+    """Cross-validate along α. Without a `grid`, one is placed from the initial fit.
 
-    Without a `grid`, one is placed from the initial fit. It does not depend on the rule.
+    Its ascent is extended and refined for the paper's rule, unless that much `is_enough`.
     """
     solver, search = path.solver, _CrossValidation(path)
     if grid is not None:
@@ -74,16 +78,17 @@ def cross_validate(path: Path, grid: Sequence[float] | None) -> tuple[Curve, InS
             path.visit(alpha, solver.fits)
         path.solutions.clear()
         search.score(grid)
-        ascent = list(search.in_sample)
     else:
         search.score(path.start * FINE ** np.arange(_ROUND))
         search.ascend()
-        ascent = list(search.in_sample)
-        search.extend_downward()
-        search.refine()
+    in_sample = InSample(*np.array(search.in_sample).T)
+    if grid is None:
+        if not is_enough(search.curve, in_sample):
+            search.extend_downward()
+            search.refine()
         search.finish()
     solver.release_folds()
-    return search.curve, InSample(*np.array(ascent).T)
+    return search.curve, in_sample
 
 
 class _CrossValidation:

@@ -18,6 +18,7 @@ from .._linalg.rank import triangular_root
 from .._posterior.scores import ScoresAtFit
 from .._uncertainty.adjustment import AdjustmentModel
 from .._uncertainty.examine import examine, quick_tests
+from .._uncertainty.models import AdjustmentModels
 from .._uncertainty.term_refit import LEAST_CURVE_RATIO
 from .._uncertainty.tests import weighted_chi2
 from .._uncertainty.tests.fixed_terms import related_columns
@@ -33,9 +34,11 @@ def rescue(context: InferenceContext, selection: Selection, refits: JointRefits)
     structure = context.structure
     level = context.settings.error_rate / max(len(structure.blocks), 1)
     while True:
-        model = refits.models(selection).for_tests
-        missing = _open_to_tests(model.scores, selection.informed & ~context.barred)
-        tests = quick_tests(model, _suspects(model, missing, level))
+        models = refits.models(selection)
+        missing = _open_to_tests(models.scores, selection.informed & ~context.barred)
+        if not (missing.any() and (suspects := _suspects(models, missing, level))):
+            return selection
+        tests = quick_tests(model := models.for_tests, suspects)
         passed = [_passing(model, missing, term, *p, level) for term, p in tests.items()]
         if not (passed := sorted((each for each in passed if len(each[1])), key=itemgetter(0))):
             return selection
@@ -55,14 +58,14 @@ def _open_to_tests(scores: ScoresAtFit, allowed: Flags) -> Flags:
     return allowed & ~held & np.where(bends, ~bent, ~stayed)
 
 
-def _suspects(model: AdjustmentModel, missing: Flags, level: float) -> list[int]:
+def _suspects(models: AdjustmentModels, missing: Flags, level: float) -> list[int]:
     """The terms with `missing` blocks whose leading columns would explain much."""
-    scores, structure = model.scores, model.scores.structure
+    scores, structure = models.scores, models.scores.structure
     layout, term_of = structure.layout, structure.term_of
     columns = np.flatnonzero((missing & ~layout.indicator)[layout.owner])
     columns = columns[np.lexsort((-scores.rotated.gram[columns], layout.owner[columns]))]
     terms, p_values = term_of[layout.owner[columns]], np.ones(len(columns))
-    for z_squared in model.rough_z_squared(columns):
+    for z_squared in models.rough_z_squared(columns):
         # Each column alone, and summed with those before it in its block and in its term.
         for group in (columns, layout.owner[columns], terms):
             first = np.maximum.accumulate(np.arange(len(group)) * (group != np.roll(group, 1)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import special
 from .._engine.path import COARSE, Path
 from .._engine.selection import Selection
 from .._engine.tuning import PAPER_MARGIN, Curve, InSample, cross_validate
+from .._linalg.compiled import Floats
 from .._linalg.layout import Layout
 from .refits import JointRefits
 from .settings import Settings
@@ -35,16 +37,14 @@ class Choice(NamedTuple):
 def choose(path: Path, settings: Settings, binary: bool) -> Choice:
     """By the caller's rule. A `binary` response cannot be overdispersed."""
     grid = settings.alpha if isinstance(settings.alpha, tuple) else None
-    curve, in_sample = cross_validate(path, grid)
-    alpha = float(curve.alpha[curve.choose(settings.rule)])
-    if settings.rescues and settings.cov_type != "cluster":
-        noise, cap = _noise_and_cap(path, settings.error_rate, binary)
-        ceiling = float(in_sample.alpha[in_sample.alpha >= cap].min(initial=np.inf))
-        steady = min(_steady_choice(in_sample, noise, path.solver.source.count), ceiling)
-        best = int(np.argmin(curve.mean))
-        limit = curve.mean[best] + _VETO * curve.sd[best] / np.sqrt(curve.folds)
-        is_vetoed = curve.mean[curve.alpha == steady][0] > limit * (1 + 1e-10)
-        alpha = min(alpha, ceiling) if is_vetoed else steady
+    if not settings.rescues or settings.cov_type == "cluster":
+        curve = cross_validate(path, grid)[0]
+        alpha = float(curve.alpha[curve.choose(settings.rule)])
+        return Choice(alpha, curve, alpha not in path.unconverged)
+    noise, cap = _noise_and_cap(path, settings.error_rate, binary)
+    steady = partial(_steady_choice, noise, cap, path.solver.source.count)
+    curve, fits = cross_validate(path, grid, lambda *ascent: steady(*ascent) is not None)
+    alpha = steady(curve, fits) or _capped(curve.alpha, curve.choose(settings.rule), cap)
     return Choice(alpha, curve, alpha not in path.unconverged)
 
 
@@ -73,16 +73,26 @@ def _noise_and_cap(path: Path, error_rate: float, binary: bool) -> tuple[float, 
     return noise, noise * entry_threshold(solver.layout, error_rate)
 
 
-def _steady_choice(fits: InSample, noise: float, rows: int) -> float:
-    """The paper's rule without the luck of the folds.
+def _steady_choice(
+    noise: float, cap: float, rows: int, curve: Curve, fits: InSample
+) -> float | None:
+    """The paper's rule without the luck of the folds; or None, if they veto that α.
 
     Stein's unbiased estimate takes the place of the held-out error, and the margin is the one
     that ten folds of normal noise would give on average.
     """
     risk = fits.deviance / noise + 2 * fits.df
     risk[fits.alpha < min(_LEAST_MULTIPLE * noise, fits.alpha.max())] = np.inf
-    margin = PAPER_MARGIN * np.sqrt(2 * 10 * rows)
-    return float(fits.alpha[risk <= risk.min() + margin].max())
+    within = np.flatnonzero(risk <= risk.min() + PAPER_MARGIN * np.sqrt(2 * 10 * rows))
+    if not len(within):
+        return None
+    alpha, best = _capped(fits.alpha, within[-1], cap), np.argmin(curve.mean)
+    limit = curve.mean[best] * (1 + 1e-10) + _VETO * curve.sd[best] / np.sqrt(curve.folds)
+    return alpha if curve.mean[curve.alpha == alpha][0] <= limit else None
+
+
+def _capped(alphas: Floats, at: int, cap: float) -> float:
+    return float(alphas[alphas >= cap].min(initial=alphas[at]))
 
 
 def calibrate(path: Path, error_rate: float, refits: JointRefits) -> float:

@@ -125,20 +125,14 @@ class AdjustmentModel:
         found[self.columns] = self.solution.mean
         return found
 
-    def rough_z_squared(self, columns: Integers) -> Floats:
-        """Two quick z² for each of some dropped columns: if it alone joined the selection, and
-        given the rest of this model. The second is 0 for a column that this model lacks."""
-        z_squared, place = np.zeros((2, len(columns))), self.place[columns]
-        z_squared[0] = self.scores.z_squared[columns] * self.scores.posterior.noise
+    def rough_squares(self, columns: Integers) -> Floats:
+        """What each of some dropped columns explains beside the rest; 0 if this model lacks it."""
+        squares, place = np.zeros(len(columns)), self.place[columns]
         inside = place[place >= 0]
         variance = np.sum(self.solution.factor[inside] ** 2, axis=1)
         left = np.maximum(1 - self.ridge[inside] * variance, 1e-9)
-        z_squared[1, place >= 0] = self.solution.mean[inside] ** 2 / (variance * left)
-        noise = min(self.noise, self.scores.posterior.noise)
-        if self.sandwich is not None:
-            meat, squares = self.sandwich.meat.diagonal(columns), self.scores.squares[columns]
-            return z_squared / np.minimum(meat / squares.clip(1e-300), noise).clip(1e-3 * noise)
-        return z_squared / noise
+        squares[place >= 0] = self.solution.mean[inside] ** 2 / (variance * left)
+        return squares
 
     @cached_property
     def df(self) -> float:

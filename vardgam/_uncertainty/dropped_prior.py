@@ -26,6 +26,7 @@ _LARGEST, _HUGE = 15.0, 100.0
 _CURVE_COLUMNS = 3
 # The work grows as the cube of the columns. Dropped lines, then curves, are left out beyond these.
 _MOST_WITH_LINES, _MOST_WITH_CURVES = 3_000, 1_000
+_MANY_TERMS = 50
 # A mean's error holds the dropped effects whole, so too narrow a prior costs coverage.
 _ALLOWANCE = 2.0
 # For a mean, about so many dropped blocks stand out by chance, and get a prior of their own.
@@ -68,6 +69,13 @@ def admit_dropped(scores: ScoresAtFit, ridge: Floats, for_means: bool) -> Flags:
     admitted = (ratio > 0)[owner] & (_leading(squares, layout) | layout.indicator[owner])
     ridge[admitted] = largest[owner[admitted]] / ratio[owner[admitted]]
     return (ratio == FLAT)[owner]
+
+
+def is_crowded(scores: ScoresAtFit) -> bool:
+    """Whether so many terms were dropped that the tests can adjust for under half of each."""
+    structure = scores.structure
+    dropped = len(structure.blocks) - len(np.unique(structure.term_of[scores.supported]))
+    return bool(dropped > max(2 * _SHARE * scores.df, _MANY_TERMS))
 
 
 def _plausible(ratios: Floats) -> float:

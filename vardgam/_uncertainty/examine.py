@@ -74,8 +74,8 @@ def examine(model: AdjustmentModel, terms: list[int], jointly: bool = False) -> 
 def quick_tests(model: AdjustmentModel, terms: list[int]) -> dict[int, tuple[float, float]]:
     """`Findings.tests` alone. Without random effects that needs no refits."""
     layout = model.scores.structure.layout
-    if layout.fixed_columns < layout.width or not terms:
-        return examine(model, terms).tests if terms else {}
+    if layout.fixed_columns < layout.width:
+        return examine(model, terms).tests
     group = Group(
         model, np.unique(np.concatenate([columns_needed(model.scores, t) for t in terms]))
     )
