@@ -190,4 +190,10 @@ class Group:
         variance = mix.T @ self.covariance[np.ix_(at, at)] @ mix
         information[inside, inside] -= model.ridge[place[inside]]
         variance[inside, inside] -= model.noise * model.ridge_in_variance[place[inside]]
-        return Cavity(information, self._score[at] @ mix, variance, self.placed(columns, mix))
+        cavity = Cavity(information, self._score[at] @ mix, variance, self.placed(columns, mix))
+        # Where a prior dwarfs what the rows know, taking it out leaves only rounding.
+        is_known = np.ones(len(at))
+        is_known[inside] = model.scores.squares[columns[inside]] >= (
+            _NEGLIGIBLE * model.ridge[place[inside]]
+        )
+        return cavity if is_known.all() else cavity.along(np.diag(is_known))

@@ -15,12 +15,14 @@ from .cavity import Cavity, Group, RefitError
 from .tests.fixed_terms import columns_needed, related_columns
 
 # A refitted curve's r² tr(Z'Z)/σ² is at least this, which leaves it about 1.5 degrees of freedom.
-LEAST_CURVE_RATIO = 11.0
+LEAST_CURVE_RATIO = 7.0
 # Multiples of its least prior variance among which a curve's evidence is compared.
 _MULTIPLES = np.geomspace(1, 1e16, 201)
-# The evidence takes a weak wave for noise. So where the curve's directions keep more
-# residual than noise would, r² rises, by up to four standard errors (16 in -2 log evidence).
-_SLACK_PER_MISFIT, _MOST_SLACK = 5.0, 16.0
+# For a hidden wave: its signal-to-noise ratios in the first column; the power by which they fall
+# along the columns; and the most -2 log evidence that is given up for caution.
+_WAVE_SIZES, _WAVE_DECAY, _MOST_SLACK = np.append(0, np.geomspace(0.15, 1000, 41)), 0.75, 7.0
+# A column of which the other terms leave less than this share says nothing of a wave.
+_SEEN = 1e-9
 
 
 class MarginShares(NamedTuple):
@@ -115,13 +117,28 @@ def _curve_prior(
     strength, axes = cavity.axes(squares, prior)
     if not len(strength):
         return prior
-    z_squared = (cavity.score @ axes) ** 2 / model.noise
-    left = 1 / (1 + _MULTIPLES[:, None] * strength)
-    cost = (z_squared * left - np.log(left)).sum(axis=1)
-    best = 0 if posterior.variance[owner].all() else int(np.argmin(cost))
+    if not posterior.variance[owner].all():
+        z_squared = (cavity.score @ axes) ** 2 / model.noise
+        prior = prior * _MULTIPLES[np.argmin(_costs(z_squared, _MULTIPLES[:, None] * strength))]
+    information = cavity.information.diagonal()
+    seen = information > _SEEN * squares
+    z_squared = cavity.score[seen] ** 2 / information[seen] / model.noise
+    prior[seen] += _hidden_wave(z_squared, (prior * information)[seen]) / information[seen]
+    return prior
 
-    weight = left[best] ** 2
-    misfit = weight @ (z_squared - 1) / np.sqrt(2 * weight.sum())
-    # A curve that keeps most of those directions has no such wave to hide.
-    slack = np.clip(_SLACK_PER_MISFIT * misfit, 0, _MOST_SLACK) * min(weight.sum(), 1)
-    return prior * _MULTIPLES[np.flatnonzero(cost <= cost[best] + slack)[-1] if slack else best]
+
+def _hidden_wave(z_squared: Floats, signal: Floats) -> Floats:
+    """What to add to each column's signal-to-noise ratio, for a wave too weak to be drawn.
+
+    A spline's prior falls so fast along its columns that it takes such a wave for noise. This
+    one falls slowly. Its size lies above the most likely one, the further the clearer the wave.
+    """
+    added = _WAVE_SIZES[:, None] * (1.0 + np.argsort(np.argsort(-signal))) ** -_WAVE_DECAY
+    cost = _costs(z_squared, signal + added)
+    slack = min(2 * np.sqrt(cost[0] - cost.min()), _MOST_SLACK)
+    return added[np.flatnonzero(cost <= cost.min() + slack)[-1]]
+
+
+def _costs(z_squared: Floats, signals: Floats) -> Floats:
+    """-2 log of the evidence for each row of signal-to-noise ratios."""
+    return np.sum(z_squared / (1 + signals) + np.log1p(signals), axis=1)
