@@ -25,7 +25,9 @@ from .start import Start
 _MOST_ROUNDS = 3
 # With more degrees of freedom than this in the initial fit, a term clearly has a curve.
 _CURVED_EDF = 5.0
-# For such terms and for all others together: the screen's level, and the gain in -2 log evidence.
+# With more than this it is short of knots in a sparse tail, whose few rows could not show that.
+_CRAMPED_EDF = 6.5
+# For curved terms and for all others together: the screen's level, and the gain in -2 log evidence.
 _CURVED_LEVEL, _OTHERS_LEVEL = 0.1, 0.1
 _CURVED_GAIN, _OTHERS_GAIN = 2.0, 7.0
 # No more terms get a closer look in one round.
@@ -71,12 +73,13 @@ def _refinements(start: Start, plan: TermPlan) -> dict[int, TermKind]:
     p_values = screen_bins(start, axes) if axes else {}
     levels = np.where(is_curved, _CURVED_LEVEL, _OTHERS_LEVEL / len(growing))
     suspects = [at for at in sorted(axes, key=p_values.__getitem__) if p_values[at] < levels[at]]
+    sample = start.prepared.data.response_scan.sample.values
+    evened = {at: design.components[at].evened(sample) for at in axes if edf[at] > _CRAMPED_EDF}
+    refined = {at: each for at, each in evened.items() if each is not None}
     # A surface can mimic its margins, so it waits until they have their knots.
     for chosen in (suspects, [at for at in growing if at not in p_values]):
-        sample = start.prepared.data.response_scan.sample.values
         finest = {at: design.components[at].finest(sample) for at in chosen[:_MOST_SUSPECTS]}
         usable = {at: each for at, each in finest.items() if each is not None}
-        refined = {}
         for at, own in (details(start, usable) if usable else {}).items():
             gain = _OTHERS_GAIN + 2 * math.log(len(growing) * len(own))
             gain = _CURVED_GAIN if is_curved[at] and at in p_values else gain

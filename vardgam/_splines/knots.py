@@ -16,6 +16,8 @@ _FAR_SHARE = 0.01
 # A finer interval has at least so many rows, and this share of the interval that it is cut from.
 _FEWEST_ROWS, _CLOSEST = 4, 1e-4
 _MOST_HALVINGS = 5
+# Beside the median interval. Those in the tails of a normal variable are about five times as long.
+_LONG = 2.5
 
 
 def quantile_knots(sample: Floats, count: int) -> Floats:
@@ -98,6 +100,16 @@ def spaced_knots(fine: Floats, always: Floats, wanted: Floats) -> Flags:
         steps = np.linspace(total[low], total[high], math.ceil(total[high] - total[low] - 1e-6) + 1)
         kept[np.interp(steps, total, np.arange(len(fine))).round().astype(int)] = True
     return kept
+
+
+def halved_where_long(knots: Floats, sample: Floats) -> Floats:
+    """With a knot in the middle of each long interval that has values in both of its halves."""
+    width = np.diff(knots)
+    halves = np.sort(np.concatenate([knots, middles := knots[:-1] + width / 2]))
+    values = (
+        np.histogram(np.unique(sample[~np.isnan(sample)]), halves)[0].reshape(-1, 2).min(axis=1)
+    )
+    return np.union1d(knots, middles[(width > _LONG * np.median(width)) & (values >= _FEWEST_ROWS)])
 
 
 def filled_up(knots: Floats, count: int) -> Floats:

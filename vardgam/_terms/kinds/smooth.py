@@ -25,6 +25,7 @@ from ..._posterior.structure import Constraints
 from ..._record import is_array, require
 from ..._splines import standardise
 from ..._splines.bspline import BSplines
+from ..._splines.knots import halved_where_long
 from ...errors import _listing
 from ..axes import GRID, Axes, Points
 from ..detail import Detail
@@ -232,6 +233,14 @@ class Smooth(TermKind):
         own = [better[at][:2] if at in better else each for at, each in enumerate(own)]
         count = max(len(splines.knots) for splines, _ in own)
         return self._with([on_knots(*each, count) for each in own])
+
+    def evened(self, sample: Values) -> Smooth | None:
+        if self.roughness or self.by_levels:
+            return None
+        knots = halved_where_long(self.splines.knots, self.splines.scaled(sample[self.variable]))
+        if len(knots) == len(self.splines.knots):
+            return None
+        return self._with([(replace(self.splines, knots=knots), np.ones(len(knots) - 1))])
 
     def _with(self, levels: Sequence[tuple[BSplines, Floats]]) -> Smooth:
         """With these splines and this roughness for each level."""
