@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+from .._data.response_scan import SAMPLE_ROWS
 from .._data.series import Series
 from .._engine.path import Path
 from .._engine.workers import Workers
@@ -17,6 +19,7 @@ from .._selection.context import FoundPairs, InferenceContext
 from .._selection.rule import Choice, choose
 from .._selection.settings import Settings
 from .._terms.plan import TermPlan
+from ..errors import VardError
 from .assemble import bare_model
 from .estimation import FitOutcome, estimate
 from .growth import grow
@@ -28,6 +31,9 @@ from .prepare import prepare
 from .read import Data, DataOptions
 from .solver import make_solver
 from .start import Start
+
+# Up to here, a start on all rows costs no more than a few on the sample.
+_MOST_ROWS_WITHOUT_A_TRIAL = 10 * SAMPLE_ROWS
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +79,29 @@ class Fitting:
             )
             for s in (term.spec for term in plan.terms)
         ]
-        grown, start, notes = grow(plan.revised(specs, ()), partial(self._start, folds=folds))
-        return grown, start, [*plan.notes, *notes]
+        plan, rows, trial = plan.revised(specs, ()), sum(self.data.column_scan.sizes), None
+        if rows > _MOST_ROWS_WITHOUT_A_TRIAL and any(spec.may_grow for spec in specs):
+            trial = self._trial(plan)
+        grown, start, notes = grow(plan, partial(self._start, folds=folds), trial, rows)
+        return grown, start, [*self.data.plan.notes, *notes]
 
     def pilot(self, plan: TermPlan) -> FittedModel:
         """A quick fit without folds."""
         with Workers(self.workers.threads) as quiet:
             fitting = replace(self, workers=quiet)
             return fitting._fit(fitting._start(plan, 0), self.settings.for_pilot())[0]
+
+    def _trial(self, plan: TermPlan) -> Start | None:
+        """The start of a fit to the sample of rows, where that is sure to be quick and to exist.
+
+        The sample can lack a rare level, or all events.
+        """
+        is_plain = self.data.family.is_linear and self.options.ar1 is None
+        if not is_plain or plan.pairs_with_levels or plan.largest_groups().random:
+            return None
+        with suppress(VardError):
+            return replace(self, data=self.data._replace(only_sample=True))._start(plan, 0)
+        return None
 
     @cached_property
     def _series(self) -> Series:

@@ -25,8 +25,9 @@ from .start import Start
 _MOST_ROUNDS = 3
 # With more degrees of freedom than this in the initial fit, a term clearly has a curve.
 _CURVED_EDF = 5.0
-# With more than this it is short of knots in a sparse tail, whose few rows could not show that.
-_CRAMPED_EDF = 6.5
+# Some bias is too slight to detect, and yet spoils a band. A curve with more degrees of freedom
+# than the first has it in sparse tails, and one with fewer than the second to spare, everywhere.
+_CRAMPED_EDF, _LEAST_SPARE_EDF = 6.5, 0.08
 # For curved terms and for all others together: the screen's level, and the gain in -2 log evidence.
 _CURVED_LEVEL, _OTHERS_LEVEL = 0.1, 0.1
 _CURVED_GAIN, _OTHERS_GAIN = 2.0, 7.0
@@ -35,10 +36,17 @@ _MOST_SUSPECTS = 40
 
 
 def grow(
-    plan: TermPlan, start_of: Callable[[TermPlan], Start]
+    plan: TermPlan, start_of: Callable[[TermPlan], Start], trial: Start | None, rows: int
 ) -> tuple[TermPlan, Start, list[str]]:
-    """The plan with bases that are fine enough, the start of its fit, and notes on them."""
-    start, grown = start_of(plan), dict[int, TermKind]()
+    """The plan with bases that are fine enough, the start of its fit, and notes on them.
+
+    A `trial` on a sample of the `rows` finds clear detail first, which spares a start on all.
+    """
+    grown = dict[int, TermKind]()
+    if trial is not None:
+        grown = _refinements(trial, plan, rows / trial.path.solver.source.count)
+        plan = _with(plan, grown := grown if _has_room(trial, grown) else {})
+    start = start_of(plan)
     notes, lacking = list(start.prepared.notes), dict[int, TermKind]()
     for rounds in range(_MOST_ROUNDS + 1):
         if not (lacking := _refinements(start, plan)):
@@ -46,10 +54,8 @@ def grow(
         if rounds == _MOST_ROUNDS or not _has_room(start, lacking):
             break
         grown |= lacking
-        own = {plan.placement[at][0]: component for at, component in lacking.items()}
-        specs = [replace(t.spec, component=own[t]) if t in own else t.spec for t in plan.terms]
         del start  # its cross-products can be large
-        start = start_of(plan := plan.revised(specs, ()))
+        start = start_of(plan := _with(plan, lacking))
     for sentence, components in (
         ("Given more knots, where the data show more detail", grown),
         ("Even the finest basis misses detail, so the bands are too narrow there, in", lacking),
@@ -59,8 +65,14 @@ def grow(
     return plan, start, notes
 
 
-def _refinements(start: Start, plan: TermPlan) -> dict[int, TermKind]:
-    """A richer basis for each component that needs one."""
+def _with(plan: TermPlan, components: dict[int, TermKind]) -> TermPlan:
+    own = {plan.placement[at][0]: component for at, component in components.items()}
+    specs = [replace(t.spec, component=own[t]) if t in own else t.spec for t in plan.terms]
+    return plan.revised(specs, ())
+
+
+def _refinements(start: Start, plan: TermPlan, multiple: float = 1.0) -> dict[int, TermKind]:
+    """A richer basis for each component that needs one, for a `multiple` of the start's rows."""
     design, path = start.prepared.design, start.path
     growing = [at for at, (term, *_) in enumerate(plan.placement) if term.spec.may_grow]
     if not growing or path.is_exact:
@@ -71,11 +83,20 @@ def _refinements(start: Start, plan: TermPlan) -> dict[int, TermKind]:
     is_curved = edf > _CURVED_EDF * np.array([max(each.by_levels, 1) for each in design.components])
     axes = [at for at in growing if design.components[at].is_one_axis]
     p_values = screen_bins(start, axes) if axes else {}
+    # A curve that has been refined shows more detail only if its screen says so clearly.
+    is_curved &= [term.spec.component is None for term, *_ in plan.placement]
     levels = np.where(is_curved, _CURVED_LEVEL, _OTHERS_LEVEL / len(growing))
     suspects = [at for at in sorted(axes, key=p_values.__getitem__) if p_values[at] < levels[at]]
     sample = start.prepared.data.response_scan.sample.values
-    evened = {at: design.components[at].evened(sample) for at in axes if edf[at] > _CRAMPED_EDF}
-    refined = {at: each for at, each in evened.items() if each is not None}
+    spare = (
+        np.bincount(design.layout.group, design.layout.size, len(edf) + 1)[1:] - edf
+    ) / multiple
+    halved = {
+        at: design.components[at].halved(sample, only_long=spare[at] > _LEAST_SPARE_EDF)
+        for at in axes
+        if edf[at] > _CRAMPED_EDF
+    }
+    refined = {at: each for at, each in halved.items() if each is not None}
     # A surface can mimic its margins, so it waits until they have their knots.
     for chosen in (suspects, [at for at in growing if at not in p_values]):
         finest = {at: design.components[at].finest(sample) for at in chosen[:_MOST_SUSPECTS]}
@@ -83,6 +104,7 @@ def _refinements(start: Start, plan: TermPlan) -> dict[int, TermKind]:
         for at, own in (details(start, usable) if usable else {}).items():
             gain = _OTHERS_GAIN + 2 * math.log(len(growing) * len(own))
             gain = _CURVED_GAIN if is_curved[at] and at in p_values else gain
+            own = [each._replace(multiple=multiple) for each in own]
             if better := design.components[at].refined(usable[at], own, gain):
                 refined[at] = better
         if refined:

@@ -50,7 +50,7 @@ def prepare(data: Data, plan: TermPlan, folds: int, serial: bool, workers: Worke
     groups = groups_of(components)
     weight_unit = scan.weight / count if family.has_dispersion else 1.0
     batcher = Batcher(partial(build_rows, components, groups), groups, weight_unit)
-    source: Any = store.source(batcher, folds, workers)
+    source: Any = data.source(batcher, folds, workers)
     by_columns = uses_columns(groups, count, folds, store)
     if by_columns:
         source.whole()

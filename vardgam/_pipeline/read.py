@@ -11,10 +11,12 @@ from .._data.distributed import DaskStore, refuse
 from .._data.expression import Expression, Role, VariableSpec
 from .._data.folds import FoldAssigner, require_fold_count
 from .._data.frames import Table, is_dask
-from .._data.memory import MemoryStore
+from .._data.memory import Batcher, MemorySource, MemoryStore
 from .._data.reading import CLUSTERS, FOLDS, OFFSET, WEIGHTS, ColumnScan, FrameReader
 from .._data.response_scan import ResponseScan, ScanRequest
 from .._data.variable import MISSING, Variable, learn
+from .._engine.source import Source
+from .._engine.workers import Workers
 from .._families.family import Family
 from .._formula.parse import Formula, column
 from .._formula.specs import TermSpec, bare_term
@@ -75,6 +77,15 @@ class Data(NamedTuple):
     binary: bool
     clusters: int
     warnings: list[str]
+    only_sample: bool = False
+
+    def source(self, batcher: Batcher, folds: int, workers: Workers) -> Source:
+        """The rows for the engine, in their folds or in none."""
+        if not self.only_sample:
+            return self.store.source(batcher, folds, workers)
+        return MemorySource(
+            replace(self.response_scan.sample, fold=None, splits=None), batcher, workers
+        )
 
     @property
     def has_gaps(self) -> bool:

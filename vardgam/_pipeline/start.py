@@ -42,7 +42,7 @@ class Start:
         batcher, workers = self._batcher(components), self.path.solver.workers
         if self.serial is not None:
             return MemorySource(*self.serial.whitened(batcher), workers)
-        return self.prepared.data.store.source(batcher, 0, workers)
+        return self.prepared.data.source(batcher, 0, workers)
 
     def sample_scores(self) -> tuple[Floats, Floats, Floats]:
         """In the sample of rows: the initial fit, each row's score, and its working weight."""

@@ -16,6 +16,7 @@ _FAR_SHARE = 0.01
 # A finer interval has at least so many rows, and this share of the interval that it is cut from.
 _FEWEST_ROWS, _CLOSEST = 4, 1e-4
 _MOST_HALVINGS = 5
+_AIMED = 1 / 3
 # Beside the median interval. Those in the tails of a normal variable are about five times as long.
 _LONG = 2.5
 
@@ -65,19 +66,26 @@ def _quantiles(ordered: Floats, count: int) -> Floats:
     return knots
 
 
-def finer_knots(knots: Floats, sample: Floats, count: int) -> Floats:
+def finer_knots(knots: Floats, sample: Floats, count: int, variance: Floats) -> Floats:
     """`knots` and more between them, up to about `count`, at quantiles of the `sample`.
 
-    The outermost intervals are halved again and again, since a tail's few values lie far apart.
+    Where the curve's `variance` τ² differs between the intervals, a share of the new knots go
+    where it spends most degrees of freedom. The outermost intervals are halved again and again,
+    since a tail's few values lie far apart.
     """
     ordered = np.sort(sample)
     if len(ordered) < 2 * _FEWEST_ROWS:
         return knots
-    ends, most = ordered.searchsorted(knots).clip(max=len(ordered) - 1), count // (len(knots) - 1)
+    ends = ordered.searchsorted(knots).clip(max=len(ordered) - 1)
+    rows, aimed = np.diff(ends), int(_AIMED * count) * bool(np.ptp(variance))
+    edf = (variance * rows * np.diff(knots) ** 3) ** 0.25
+    parts = (count - aimed) // len(rows) + (aimed * edf / edf.sum()).astype(int)
     ranks = np.concatenate(
         [
-            np.linspace(low, high, min(most, (high - low) // _FEWEST_ROWS) + 1)[1:-1]
-            for low, high in pairwise(ends.tolist())
+            np.linspace(low, high, each + 1)[1:-1]
+            for low, high, each in zip(
+                ends, ends[1:], np.minimum(parts, rows // _FEWEST_ROWS), strict=False
+            )
         ]
     )
     taken, last = np.concatenate([ranks, ends[1:-1], [len(ordered) / 2]]), len(ordered) - 1
@@ -102,14 +110,15 @@ def spaced_knots(fine: Floats, always: Floats, wanted: Floats) -> Flags:
     return kept
 
 
-def halved_where_long(knots: Floats, sample: Floats) -> Floats:
-    """With a knot in the middle of each long interval that has values in both of its halves."""
+def halved(knots: Floats, sample: Floats, only_long: bool) -> Floats:
+    """With a knot in the middle of each interval, or long one, that has values in both halves."""
     width = np.diff(knots)
     halves = np.sort(np.concatenate([knots, middles := knots[:-1] + width / 2]))
     values = (
         np.histogram(np.unique(sample[~np.isnan(sample)]), halves)[0].reshape(-1, 2).min(axis=1)
     )
-    return np.union1d(knots, middles[(width > _LONG * np.median(width)) & (values >= _FEWEST_ROWS)])
+    is_wanted = width > _LONG * np.median(width) * only_long
+    return np.union1d(knots, middles[is_wanted & (values >= _FEWEST_ROWS)])
 
 
 def filled_up(knots: Floats, count: int) -> Floats:

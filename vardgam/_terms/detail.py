@@ -24,6 +24,8 @@ class Detail(NamedTuple):
         The same products for the term's own raw columns.
     coef, curve
         The term's fitted raw coefficients; and its curved columns as raw coefficients.
+    multiple
+        The rows of the whole fit, over those that were looked at.
     """
 
     gram: Floats
@@ -33,6 +35,7 @@ class Detail(NamedTuple):
     own_score: Floats
     coef: Floats
     curve: Floats
+    multiple: float = 1.0
 
     def unpenalised_gain(self) -> float:
         """The χ²₁ that is as significant as what the finer columns explain beyond the own."""

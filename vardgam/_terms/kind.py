@@ -220,8 +220,8 @@ class TermKind:
         gains = (each.unpenalised_gain() for each in details)
         return finest if max(gains) > least_gain else None
 
-    def evened(self, sample: Values) -> TermKind | None:
-        """With a knot more in each interval that is far longer than the others; or None."""
+    def halved(self, sample: Values, only_long: bool) -> TermKind | None:
+        """With a knot more in each interval, or in those far longer than the others; or None."""
         return None
 
     # After the fit

@@ -25,7 +25,7 @@ from ..._posterior.structure import Constraints
 from ..._record import is_array, require
 from ..._splines import standardise
 from ..._splines.bspline import BSplines
-from ..._splines.knots import halved_where_long
+from ..._splines.knots import halved
 from ...errors import _listing
 from ..axes import GRID, Axes, Points
 from ..detail import Detail
@@ -219,7 +219,10 @@ class Smooth(TermKind):
         x, levels = sample[self.variable], range(max(self.by_levels, 1))
         codes = sample[self.by or 0] if self.by_levels else np.zeros(len(x))
         most = min(_MOST_FINE_COLUMNS // len(levels), 2 * _limits.KNOTS)
-        own = [finest_splines(self._splines_of(at), x[codes == at], most) for at in levels]
+        own = [
+            finest_splines(self._splines_of(at), self._variance(at), x[codes == at], most)
+            for at in levels
+        ]
         count = max(len(each.knots) for each in own)
         if count == len(self.splines.knots):
             return None
@@ -234,10 +237,10 @@ class Smooth(TermKind):
         count = max(len(splines.knots) for splines, _ in own)
         return self._with([on_knots(*each, count) for each in own])
 
-    def evened(self, sample: Values) -> Smooth | None:
+    def halved(self, sample: Values, only_long: bool) -> Smooth | None:
         if self.roughness or self.by_levels:
             return None
-        knots = halved_where_long(self.splines.knots, self.splines.scaled(sample[self.variable]))
+        knots = halved(self.splines.knots, self.splines.scaled(sample[self.variable]), only_long)
         if len(knots) == len(self.splines.knots):
             return None
         return self._with([(replace(self.splines, knots=knots), np.ones(len(knots) - 1))])

@@ -30,12 +30,10 @@ class Refined(NamedTuple):
     gain: float
 
 
-def finest_splines(splines: BSplines, x: Floats, most: int) -> BSplines:
+def finest_splines(splines: BSplines, variance: Floats, x: Floats, most: int) -> BSplines:
     """On up to about `most` knots, among which are its own. `x` is a sample of its variable."""
-    count = min(max(_FINE_KNOTS, 2 * len(splines.knots)), most)
-    return replace(
-        splines, knots=finer_knots(splines.knots, splines.scaled(x[~np.isnan(x)]), count)
-    )
+    count, x = min(max(_FINE_KNOTS, 3 * len(splines.knots)), most), splines.scaled(x[~np.isnan(x)])
+    return replace(splines, knots=finer_knots(splines.knots, x, count, variance))
 
 
 def refine(splines: BSplines, finest: BSplines, detail: Detail) -> Refined | None:
@@ -49,9 +47,10 @@ def refine(splines: BSplines, finest: BSplines, detail: Detail) -> Refined | Non
     curve = within @ detail.curve
     before = least_cost(curve.T @ gram @ curve, score @ curve)[0]
     rough = learn_roughness(finest.knots, finest.cyclic, gram, score, rows)
-    kept = spaced_knots(finest.knots, splines.knots, _KNOTS_PER_EDF * rough.edf)
-    while kept.sum() > _limits.KNOTS:
-        kept[np.flatnonzero(kept & ~np.isin(finest.knots, splines.knots))[::4]] = False
+    # A spline's degrees of freedom grow as the fifth root of the rows.
+    wanted = _KNOTS_PER_EDF * rough.edf * detail.multiple**0.2
+    while (kept := spaced_knots(finest.knots, splines.knots, wanted)).sum() > _limits.KNOTS:
+        wanted = 0.9 * wanted
     knots = finest.knots[kept]
     total = np.add.reduceat(rough.variance * np.diff(finest.knots), np.flatnonzero(kept)[:-1])
     variance = total / np.diff(knots) / total.sum()
