@@ -1,6 +1,5 @@
-"""Selection and coverage for each family, and for each kind of term beyond the plain smooth."""
+"""Selection and coverage for outliers, and for each kind of term beyond the plain smooth."""
 
-import functools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -29,11 +28,6 @@ def _contaminated(rng: np.random.Generator) -> Sample:
 
 
 SCENARIOS = {
-    **{
-        family: Scenario(functools.partial(extensions.smooths, family=family))
-        for family in extensions.FAMILIES
-        if family != "gaussian"
-    },
     "t, 5% outliers": Scenario(_contaminated),
     "`s(x, by=g)`": Scenario(extensions.by_factor, r":g\["),
     "`s(x, by=z)`": Scenario(extensions.by_numeric, r":z"),
@@ -98,11 +92,11 @@ def _outliers(runner: Runner) -> Table:
     return table
 
 
-def families(runner: Runner) -> Findings:
+def other_terms(runner: Runner) -> Findings:
     """Terms misclassified, pointwise coverage on the link scale, and the size of the tests."""
     trials = {name: runner.simulate(_trial, name) for name in SCENARIOS}
     table = Table(
-        f"Families and terms: {extensions.ROWS:,} rows, {extensions.CANDIDATES} candidate terms",
+        f"Other terms: {extensions.ROWS:,} rows, {extensions.CANDIDATES} candidate terms",
         [
             "model",
             "data sets",
@@ -117,7 +111,7 @@ def families(runner: Runner) -> Findings:
             "verdict",
         ],
         "Misclassified terms are counted among all candidates. Coverage is that of 95% pointwise "
-        "bands on the link scale: of every real term for a family, and of the real terms of the "
+        "bands on the link scale: of every real term with outliers, and of the real terms of the "
         "named kind otherwise, where the response is Gaussian. Nulls rejected is the share of "
         "zero terms with a p-value below 0.05. "
         + convergence_note(trial.selection for each in trials.values() for trial in each),

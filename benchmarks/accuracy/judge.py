@@ -1,6 +1,5 @@
 """Every answer of the call without options, scored on generated models, stratum by stratum."""
 
-import functools
 import time
 import warnings
 from collections.abc import Iterable, Iterator
@@ -122,9 +121,19 @@ def by_stratum(records: Iterable[list[dict[str, Any]]]) -> pd.DataFrame:
     return table.assign(error=np.exp(table["error"]))
 
 
+def _weak_effects(records: Iterable[list[dict[str, Any]]]) -> Table:
+    frame = pd.DataFrame([each for model in records for each in model]).query("strength == 'weak'")
+    frame["random"] = np.where(frame["terms"] == "random intercept", "yes", "no")
+    frame = frame[frame["family"].isin(["gaussian", "binomial", "poisson"])]
+    table = Table("Weak effects", ["family", "random effect", "band", "contrast", "draws"])
+    for names, row in frame.pivot_table("score", ["family", "random"], "answer").iterrows():
+        table.add(*names, *map(PERCENT.format, row[["band", "contrast", "draws"]]))
+    return table
+
+
 def judge(runner: Runner) -> Findings:
     """Coverage, size and verdicts in every stratum, beside width, power and error."""
-    means = by_stratum(runner.map(functools.partial(trial), runner.seeds(MODELS), "generated"))
+    means = by_stratum(records := runner.map(trial, runner.seeds(MODELS), "generated"))
     header = ["ingredient", "stratum", "models", *TARGETS, *OTHERS, "missed"]
     note = "; ".join(f"{name}: {target}" for name, target in TARGETS.items())
     table = Table("Generated models", header, f"Targets: {note}.")
@@ -133,4 +142,6 @@ def judge(runner: Runner) -> Findings:
         cells = ["" if np.isnan(row[n]) else style.format(row[n]) for n, style in styles.items()]
         missed = [n for n, t in TARGETS.items() if row[n] < t.low or row[n] > t.high]
         table.add(ingredient, stratum, int(row["models"]), *cells, ", ".join(missed))
-    return Findings([table], {"converged": means.loc[("all", "all"), "converged"]})
+    return Findings(
+        [table, _weak_effects(records)], {"converged": means.loc[("all", "all"), "converged"]}
+    )

@@ -101,6 +101,25 @@ def regression(runner: Runner) -> Findings:
     return _compare(runner, "regression", "Held-out squared error", targets)
 
 
+def _changes(table: Dataset) -> tuple[int, int]:
+    """The terms whose class is not the same for five seeds, and all terms."""
+    fits = (
+        vard.gam(table.formula, table.frame, seed=seed, n_jobs=1, progress=False)
+        for seed in range(5)
+    )
+    classes = np.array([fit.classification for fit in fits])
+    return int((classes != classes[0]).any(axis=0).sum()), classes.shape[1]
+
+
+def seeds(runner: Runner) -> Findings:
+    """How often the seed changes a class, on the 21 tables."""
+    loaded = tables.load("regression")[:: 7 if runner.quick else 1]
+    changed, terms = np.sum(runner.map(_changes, loaded, "seeds"), axis=0)
+    table = Table("Classes that change among five seeds", ["terms", "share", "target", "verdict"])
+    table.add(int(terms), *Target(high=0.05, style="{:.1%}").cells(changed / terms))
+    return Findings([table], {})
+
+
 def binary(runner: Runner) -> Findings:
     """Log loss on 8 tables."""
     targets = {("averaged, pairs", peer): 1.0 for peer in BOOSTED}

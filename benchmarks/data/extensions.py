@@ -93,32 +93,10 @@ class _Family:
     respond: Callable[[np.random.Generator, np.ndarray], np.ndarray]
 
 
-def _tweedie(rng: np.random.Generator, mean: np.ndarray, power: float = 1.5) -> np.ndarray:
-    """Dispersion 1: a Poisson number of gamma amounts."""
-    events = rng.poisson(mean ** (2 - power) / (2 - power))
-    return rng.gamma(events * (2 - power) / (power - 1), (power - 1) * mean ** (power - 1))
-
-
-def _share(rng: np.random.Generator, eta: np.ndarray, precision: float) -> np.ndarray:
-    """A beta variable, kept from rounding to 1."""
-    return np.minimum(rng.beta(precision * expit(eta), precision * expit(-eta)), 1 - 1e-15)
-
-
 FAMILIES = {
     "gaussian": _Family(0.5, lambda rng, eta: rng.normal(eta)),
     "binomial": _Family(0.7, lambda rng, eta: rng.binomial(1, expit(eta))),
     "poisson": _Family(0.3, lambda rng, eta: rng.poisson(np.exp(1 + eta))),
-    "gamma": _Family(0.3, lambda rng, eta: rng.gamma(2, np.exp(1 + eta) / 2)),
-    "negbin": _Family(0.3, lambda rng, eta: rng.negative_binomial(2, 2 / (2 + np.exp(1 + eta)))),
-    "tweedie": _Family(0.3, lambda rng, eta: _tweedie(rng, np.exp(1 + eta))),
-    "t": _Family(0.5, lambda rng, eta: eta + rng.standard_t(3, len(eta))),
-    "beta": _Family(0.3, lambda rng, eta: _share(rng, eta, 8)),
-    # Three times the variance of Poisson counts, and 2.5 times that of ten binomial trials.
-    "quasipoisson": _Family(
-        0.3, lambda rng, eta: rng.negative_binomial(np.exp(1 + eta) / 2, 1 / 3)
-    ),
-    "quasibinomial": _Family(0.4, lambda rng, eta: rng.binomial(10, _share(rng, eta, 5)) / 10),
-    "tw": _Family(0.3, lambda rng, eta: _tweedie(rng, np.exp(1 + eta), 1.3)),
 }
 SIZE = FAMILIES["gaussian"].size
 

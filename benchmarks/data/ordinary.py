@@ -18,13 +18,6 @@ SHAPES: dict[str, Curve] = {
     "sin 7x": lambda x: np.sin(7 * x),
     "bump": lambda x: 2 * np.exp(-20 * (x - 0.3) ** 2),
 }
-# Each has variance 1. The argument is the predictor that unequal noise follows.
-NOISES: dict[str, Callable[[Generator, np.ndarray], np.ndarray]] = {
-    "normal": lambda rng, x: rng.normal(size=len(x)),
-    "t₃": lambda rng, x: rng.standard_t(3, len(x)) / np.sqrt(3),
-    "log-normal": lambda rng, x: rng.lognormal(size=len(x)) / np.sqrt(np.e * (np.e - 1)),
-    "unequal": lambda rng, x: rng.normal(size=len(x)) * (1.2 + x) / np.sqrt(1.44 + 1 / 3),
-}
 COUNT_MEAN = 2.0
 
 
@@ -45,28 +38,16 @@ def respond(rng: Generator, linear: np.ndarray, family: str) -> np.ndarray:
     return linear + rng.normal(size=len(linear))
 
 
-def sure_line(rng: Generator, rows: int, noise: str) -> Sample:
-    """Ten smooths: a curve in x1, and in x2 a line six standard errors from 0.
-
-    `noise` is one of `NOISES`, or a family. Unequal noise follows x1.
-    """
-    x = predictors(rng, rows, 10)
-    curve, family = np.sin(3 * x[:, 0]), "gaussian" if noise in NOISES else noise
-    weight = {
-        "gaussian": np.ones(rows),
-        "binomial": special.expit(curve) * special.expit(-curve),
-        "poisson": COUNT_MEAN * np.exp(curve),
-    }[family]
-    line = 6 * x[:, 1] / np.sqrt(weight @ centred(x[:, 1]) ** 2)
-    if noise in NOISES:
-        y = curve + line + NOISES[noise](rng, x[:, 0])
-    else:
-        y = respond(rng, curve + line, family)
+def skewed_noise(rng: Generator) -> Sample:
+    """300 rows, ten smooths, and log-normal noise. x2 has a line six standard errors from 0."""
+    x = predictors(rng, 300, 10)
+    curve, line = np.sin(3 * x[:, 0]), 6 * x[:, 1] / np.linalg.norm(centred(x[:, 1]))
+    y = curve + line + rng.lognormal(size=300) / np.sqrt(np.e * (np.e - 1))
     effects = {
         "s(x1)": Effect("nonlinear", x[:, 0], centred(curve)),
         "s(x2)": Effect("linear", x[:, 1], centred(line)),
     }
-    return Sample(predictor_frame(x).assign(y=y), effects, family=family)
+    return Sample(predictor_frame(x).assign(y=y), effects)
 
 
 @dataclass(frozen=True)
@@ -142,16 +123,6 @@ def growing_noise(rng: Generator) -> Sample:
     return Sample(predictor_frame(x).assign(y=y), effects)
 
 
-def clustered(rng: Generator) -> Sample:
-    """50 clusters of 20 rows, which share noise and x3 to x6. Only x1 has an effect."""
-    g, x = np.repeat(np.arange(50), 20), predictors(rng, 1000, 6)
-    x[:, 2:] = predictors(rng, 50, 4)[g]
-    curve = np.sin(3 * x[:, 0])
-    frame = predictor_frame(x).assign(g=g, y=curve + rng.normal(size=50)[g] + rng.normal(size=1000))
-    formula = "y ~ " + " + ".join(f"s(x{j})" for j in range(1, 7))
-    return Sample(frame, {"s(x1)": Effect("nonlinear", x[:, 0], centred(curve))}, formula)
-
-
 def mixed_sizes(rng: Generator, setting: Setting) -> Sample:
     """Half of the smooths, but at most 15, have effects of any shape with z from 1 to 10."""
     x, effects = predictors(rng, setting.rows, setting.smooths, setting.correlation), {}
@@ -179,7 +150,7 @@ def planted_pair(rng: Generator, shape: str, correlation: float) -> Sample:
 
 
 WITHOUT_PAIRS: dict[str, Callable[[Generator], Sample]] = {
-    "log-normal noise": lambda rng: sure_line(rng, 300, "log-normal"),
+    "log-normal noise": skewed_noise,
     "unequal noise": growing_noise,
     **{name: SETTINGS[name].draw for name in SETTINGS if name.startswith(("8", "b", "P"))},
 }

@@ -1,0 +1,29 @@
+"""A quick form of the benchmarks' judge. Its bounds allow for the noise of so few models."""
+
+import pytest
+
+from benchmarks.accuracy import judge
+
+ROWS = [100, 300, 1_000, 3_000]
+
+
+@pytest.fixture(scope="module")
+def means():
+    return judge.by_stratum(judge.trial(seed, rows=ROWS[seed % 4]) for seed in range(120))
+
+
+def test_the_call_without_options_is_right_overall(means):
+    overall = means.loc[("all", "all")]
+    assert overall[["band", "contrast", "draws", "mean"]].min() > 0.92
+    assert overall[["size: any", "size: bend"]].between(0.02, 0.08).all()
+    assert overall["line called nonlinear"] < 0.1
+    assert overall["converged"] == 1
+    # Not by caution.
+    assert overall["width"] < 4 and overall["power"] > 0.6
+
+
+def test_no_stratum_fails(means):
+    usable = means[means["models"] >= 15]
+    assert len(usable) > 20
+    assert usable[["band", "contrast", "draws", "mean"]].min(axis=None) > 0.85
+    assert usable[["size: any", "size: bend"]].max(axis=None) < 0.15
