@@ -122,8 +122,11 @@ def _curve_prior(
         prior = prior * _MULTIPLES[np.argmin(_costs(z_squared, _MULTIPLES[:, None] * strength))]
     information = cavity.information.diagonal()
     seen = information > _SEEN * squares
-    z_squared = cavity.score[seen] ** 2 / information[seen] / model.noise
-    prior[seen] += _hidden_wave(z_squared, (prior * information)[seen]) / information[seen]
+    # A sandwich can show a column to be noisier than the model says.
+    noise = np.maximum(cavity.variance.diagonal()[seen] / information[seen], model.noise)
+    precision = information[seen] * model.noise / noise
+    z_squared = cavity.score[seen] ** 2 / information[seen] / noise
+    prior[seen] += _hidden_wave(z_squared, prior[seen] * precision) / precision
     return prior
 
 
