@@ -71,9 +71,9 @@ class Coefficients:
     @cached_property
     def value(self) -> Floats:
         coef = self.fitted.coef[self.columns]
-        found = coef * self.unit
-        found[0] = self.fitted.constant - self.centring @ coef
-        return found
+        value = coef * self.unit
+        value[0] = self.fitted.constant - self.centring @ coef
+        return value
 
     @property
     def estimated(self) -> Flags:

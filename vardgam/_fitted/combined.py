@@ -31,11 +31,11 @@ class _WholeSurface(TermEffect):
         return "te" + self.term.label.removeprefix("ti")
 
     def _columns(self, points: Points, derivative: int) -> tuple[Any, Floats]:
-        found = [super()._columns(points, derivative)]
+        parts = [super()._columns(points, derivative)]
         for term in self.margins:
             at = points[self.term.arguments.index(term.arguments[0])]
-            found.append(TermEffect(self.fitted, term)._columns([at], 0))
-        return _side_by_side(found)
+            parts.append(TermEffect(self.fitted, term)._columns([at], 0))
+        return _side_by_side(parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +81,11 @@ class Difference(LevelCurve):
     def _columns(self, points: Points, derivative: int) -> tuple[Any, Floats]:
         other, count = LevelCurve(self.fitted, self.reference, self.factor), len(points[0])
         columns, centre = TermEffect._columns(other, points, 0)
-        found = [TermEffect._columns(self, points, 0), (-columns, -centre)]
+        parts = [TermEffect._columns(self, points, 0), (-columns, -centre)]
         if self.factor is not None:
             (own, centre), (theirs, _) = self.height(count), other.height(count)
-            found.append((own - theirs, 0 * centre))
-        return _side_by_side(found)
+            parts.append((own - theirs, 0 * centre))
+        return _side_by_side(parts)
 
 
 def effect_of(fitted: FittedModel, label: object, scale: str) -> TermEffect:
@@ -114,6 +114,6 @@ def on_scale(fitted: FittedModel, term: Term, scale: str) -> TermEffect:
     return TermEffect(fitted, term)
 
 
-def _side_by_side(found: list[tuple[Any, Floats]]) -> tuple[Any, Floats]:
-    columns, centres = zip(*found, strict=True)
+def _side_by_side(parts: list[tuple[Any, Floats]]) -> tuple[Any, Floats]:
+    columns, centres = zip(*parts, strict=True)
     return sparse.hstack(columns, "csr"), np.concatenate(centres)

@@ -167,10 +167,10 @@ class TermEffect:
         if columns.mask is not None:
             raise VardError(f"at must give {self.term.label} a value at every point.")
         raw = source.encode_new(series)
-        found = variable.expression.evaluate(columns.columns, functions)
+        argument = variable.expression.evaluate(columns.columns, functions)
         if given:
-            return raw, self.encode(found)[0]
-        inner = as_numbers(found, variable.name)
+            return raw, self.encode(argument)[0]
+        inner = as_numbers(argument, variable.name)
         slack = 1e-9 * (variable.high - variable.low)
         inside = (inner >= variable.low - slack) & (inner <= variable.high + slack)
         return raw[inside], inner[inside]

@@ -263,13 +263,13 @@ class FittedModel:
 
     def searched(self) -> Floats:
         """For each term, how many like it were looked at: what its p-values are multiplied by."""
-        found, design = np.ones(len(self.design.terms)), self.design
+        counts, design = np.ones(len(self.design.terms)), self.design
         if self.pairs is None:
-            return found
+            return counts
         for at in self.pairs.terms:
             levels = design.components[design.terms[at].component].by_levels
-            found[at] = self.pairs.candidates * max(levels, 1)
-        return found
+            counts[at] = self.pairs.candidates * max(levels, 1)
+        return counts
 
     def require_sample(self, purpose: str) -> EncodedRows:
         if self.sample is None:
@@ -278,8 +278,8 @@ class FittedModel:
 
     def settled(self) -> FittedModel:
         """With all that waits for first use worked out, so that no cross-products are held."""
-        found = self.with_variance_model(FittedModel.settled)
-        return replace(found, uncertainty=self.uncertainty and self.uncertainty.settled())
+        model = self.with_variance_model(FittedModel.settled)
+        return replace(model, uncertainty=self.uncertainty and self.uncertainty.settled())
 
     def with_variance_model(self, change: Callable[[FittedModel], FittedModel]) -> FittedModel:
         """With `change` made to its variance model, if it has one."""
@@ -291,8 +291,8 @@ class FittedModel:
 
     def without_rows(self) -> FittedModel:
         ar1 = self.ar1 and self.ar1._replace(series=None)
-        found = self.with_variance_model(FittedModel.without_rows)
-        return replace(found, sample=None, observed=None, ar1=ar1)
+        model = self.with_variance_model(FittedModel.without_rows)
+        return replace(model, sample=None, observed=None, ar1=ar1)
 
 
 def classify(design: Design, selected: Flags) -> list[str]:

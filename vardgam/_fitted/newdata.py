@@ -35,12 +35,12 @@ class NewRows:
     mask: Flags | None = None
     unknown: Mapping[int, Flags] = field(default_factory=dict)
 
-    def spread(self, found: Floats) -> Floats:
+    def spread(self, results: Floats) -> Floats:
         """Results for the complete rows, with NaN for the others."""
         if self.mask is None:
-            return found
-        whole = np.full((len(self.mask), *found.shape[1:]), np.nan)
-        whole[self.mask] = found
+            return results
+        whole = np.full((len(self.mask), *results.shape[1:]), np.nan)
+        whole[self.mask] = results
         return whole
 
 
@@ -89,9 +89,9 @@ def read_new(
     lenient = len(needed) * design.takes_gaps
     complete = Complete.of(columns, [each.expression for each in variables[lenient:]], functions)
     count = complete.count if columns else len(index)
-    found = [encode_with_gaps(v, complete.columns, functions) for v in variables[:lenient]]
-    found += [v.encode_new(complete.values(v.expression, functions)) for v in variables[lenient:]]
-    weight = found.pop() if extra else None
+    encoded = [encode_with_gaps(v, complete.columns, functions) for v in variables[:lenient]]
+    encoded += [v.encode_new(complete.values(v.expression, functions)) for v in variables[lenient:]]
+    weight = encoded.pop() if extra else None
     if weight is not None and (weight <= 0).any():
         raise VardError("The weights of new rows must be above 0.")
     if with_noise and (dispersion := fitted.dispersion) is not None:
@@ -99,7 +99,7 @@ def read_new(
         precision = rows.spread(np.exp(-dispersion.model.linear(rows.part)))
         precision = precision if complete.mask is None else precision[complete.mask]
         weight = precision * (dispersion.weight if weight is None else weight)
-    known, added = dict(zip(needed, found, strict=False)), found[len(needed) :]
+    known, added = dict(zip(needed, encoded, strict=False)), encoded[len(needed) :]
     unknown = {}
     for at in design.variables_of(design.terms) if with_dropped else ():
         if at not in known:
@@ -131,12 +131,12 @@ def _if_given(
     try:
         complete = Complete.of(table.select(expression.columns)[0], [expression], functions)
         lenient = replace(variable, kind="group") if variable.has_levels else variable
-        found = lenient.encode(expression.evaluate(complete.columns, functions))
+        encoded = lenient.encode(expression.evaluate(complete.columns, functions))
     except VardError:
         return values, lacking
-    usable = found >= 0 if variable.has_levels else np.isfinite(found)
+    usable = encoded >= 0 if variable.has_levels else np.isfinite(encoded)
     rows = np.arange(count) if complete.mask is None else np.flatnonzero(complete.mask)
-    values[rows[usable]], lacking[rows[usable]] = found[usable], False
+    values[rows[usable]], lacking[rows[usable]] = encoded[usable], False
     return values, lacking
 
 
@@ -147,12 +147,12 @@ def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: An
         if (component := design.components[term.component]).continues_straight:
             own = design.rows_of(term, values)
             for at, drawn in zip(term.arguments, design.axes(term).variables, strict=True):
-                variable, found = design.variables[at], values[at]
+                variable, points = design.variables[at], values[at]
                 if own is not None and component.by_levels:
                     ends = component.drawn_in.get(at, (-np.inf, np.inf))
-                    variable, found = drawn, np.clip(found[own], *ends)
+                    variable, points = drawn, np.clip(points[own], *ends)
                 if not (variable.has_levels or at in component.cycles) and (
-                    count := variable.outside(found)
+                    count := variable.outside(points)
                 ):
                     name = variable.expression.text
                     beyond[f"{name} in {term.label}" if component.by_levels else name] = count

@@ -23,18 +23,18 @@ def predict(fitted: FittedModel, rows: NewRows, which: str) -> Any:
         frame.attrs["constant"] = fitted.constant
         return frame
     linear = fitted.linear(part)
-    found = linear if which == "linear" else fitted.family.mean(linear)
-    return pd.Series(rows.spread(found), rows.index)
+    predicted = linear if which == "linear" else fitted.family.mean(linear)
+    return pd.Series(rows.spread(predicted), rows.index)
 
 
 def _terms(fitted: FittedModel, part: EncodedRows) -> Floats:
-    design, found = fitted.design, np.zeros((len(part), len(fitted.design.terms)), order="F")
+    design, effects = fitted.design, np.zeros((len(part), len(fitted.design.terms)), order="F")
     for position, term in enumerate(design.terms):
         if (coef := fitted.coef[design.columns(term)]).any():
             for run in chunks(design.groups, len(part)):
                 columns = design.term_columns(term, Run(part.values, run), run.stop - run.start)
-                found[run, position] = columns @ coef - term.centre @ coef
-    return found
+                effects[run, position] = columns @ coef - term.centre @ coef
+    return effects
 
 
 def uncertain(fitted: FittedModel, rows: NewRows) -> pd.DataFrame:

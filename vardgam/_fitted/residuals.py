@@ -28,18 +28,18 @@ def per_row(fitted: FittedModel, observed: Observed, what: str) -> pd.Series:
     mean = family.mean(linear)
     if what in ("mean", "linear"):
         return pd.Series(mean if what == "mean" else linear, labels, copy=True)
-    found = y - mean
+    residual = y - mean
     if what != "response":
         typical = fitted.estimate.likelihood.typical
         inside = family.interior(mean, typical)
         relative = 1.0 if weight is None else weight / fitted.weight_unit
         if what == "pearson" or family.is_least_squares:
-            found = found / np.sqrt(family.row_variance(inside, relative))
+            residual = residual / np.sqrt(family.row_variance(inside, relative))
         else:
             losses = family.losses(y, inside, typical, relative)
-            found = np.sign(y - inside) * np.sqrt(np.maximum(losses, 0))
-        found = found if weight is None else found * np.sqrt(weight)
-    return pd.Series(found, labels)
+            residual = np.sign(y - inside) * np.sqrt(np.maximum(losses, 0))
+        residual = residual if weight is None else residual * np.sqrt(weight)
+    return pd.Series(residual, labels)
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,11 +26,11 @@ def prior_covariance(
     layout: Layout, variance: Floats, correlations: Correlations, blocks: Sequence[int]
 ) -> Floats:
     """That of one group's effects in some blocks."""
-    found, sd = np.eye(len(blocks)), np.sqrt(variance[list(blocks)])
+    joint_correlation, sd = np.eye(len(blocks)), np.sqrt(variance[list(blocks)])
     for (members, _), correlation in zip(layout.correlated, correlations, strict=True):
         _, at, own = np.intersect1d(blocks, members, return_indices=True)
-        found[np.ix_(at, at)] = correlation[np.ix_(own, own)]
-    return found * sd * sd[:, None]
+        joint_correlation[np.ix_(at, at)] = correlation[np.ix_(own, own)]
+    return joint_correlation * sd * sd[:, None]
 
 
 def split_covariance(covariance: Floats) -> tuple[Floats, Floats]:
@@ -78,19 +78,19 @@ class RandomEffectPrior:
 
     def pooled(self, by_block: Floats) -> Floats:
         """With each block that shares its variance given the mean of all that do."""
-        found = by_block.copy() if self._shared else by_block
+        pooled = by_block.copy() if self._shared else by_block
         for blocks in filter(len, self._shared):
-            found[blocks] = by_block[blocks].mean()
-        return found
+            pooled[blocks] = by_block[blocks].mean()
+        return pooled
 
     def penalty(self, ridge: Floats, correlations: Correlations) -> Penalty:
         """From each column's σ²/r², where r² is its prior variance on its own."""
         if not self._sets:
             return Penalty(ridge)
-        found, entries = ridge.copy(), []
+        diagonal, entries = ridge.copy(), []
         for number, members, _, places in self._sets:
             inverse = np.linalg.inv(correlations[number][np.ix_(members, members)])
-            found[places] *= inverse.diagonal()[:, None]
+            diagonal[places] *= inverse.diagonal()[:, None]
             left, right = np.nonzero(~np.eye(len(members), dtype=bool))
             root = np.sqrt(ridge[places])
             value = inverse[left, right, None] * root[left] * root[right]
@@ -98,7 +98,7 @@ class RandomEffectPrior:
         value, row, column = map(np.concatenate, zip(*entries, strict=True))
         shape = (len(ridge) - self._body,) * 2
         ties = sparse.csr_matrix((value, (row - self._body, column - self._body)), shape)
-        return Penalty(found, ties)
+        return Penalty(diagonal, ties)
 
     def log_det(self, correlations: Correlations) -> float:
         """What the correlations add to the log determinant of the prior's covariance."""
@@ -122,7 +122,7 @@ class RandomEffectPrior:
         one block. Unlike EM, it can still turn a Σ whose correlation is near ±1.
         """
         variances: dict[int, float] = {}
-        found = list(correlations)
+        updated = list(correlations)
         for number, members, blocks, places in self._sets:
             own, size = np.ix_(members, members), len(members)
             # In units where σ² is 1 and the prior is the identity.
@@ -137,10 +137,10 @@ class RandomEffectPrior:
             step = root @ inverse_half @ ratio @ half
             floor = np.sqrt(np.outer(least[blocks], least[blocks]))
             covariance = noise * floor * _power(step @ step.T / floor, 1.0, least=1.0)
-            found[number] = correlations[number].copy()
-            variance, found[number][own] = split_covariance(covariance)
+            updated[number] = correlations[number].copy()
+            variance, updated[number][own] = split_covariance(covariance)
             variances.update(zip(blocks.tolist(), variance, strict=True))
-        return variances, tuple(found)
+        return variances, tuple(updated)
 
 
 def _power(matrix: Floats, power: float, least: float = 0.0) -> Floats:

@@ -91,9 +91,9 @@ class ScoresAtFit:
         """Each column's weighted sum of squares about its mean; 0 if the rows do not inform it."""
         pointer, row, data = self.rotated.turn
         turn = sparse.csc_matrix((data**2, row, pointer), shape=(len(pointer) - 1,) * 2)
-        found = turn @ self.rotated.gram
-        found[0] = self.rotated.gram[0]
-        return found
+        squares = turn @ self.rotated.gram
+        squares[0] = self.rotated.gram[0]
+        return squares
 
     @property
     def df(self) -> float:

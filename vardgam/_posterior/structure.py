@@ -61,19 +61,19 @@ class Structure:
     @cached_property
     def term_of(self) -> Integers:
         """Each block's term; -1 for the intercept."""
-        found = np.full(len(self.curved), -1)
+        term_of = np.full(len(self.curved), -1)
         for term, blocks in enumerate(self.blocks):
-            found[blocks] = term
-        return found
+            term_of[blocks] = term
+        return term_of
 
     @cached_property
     def interactions(self) -> list[list[int]]:
         """For each term, those that have it as a margin."""
-        found: list[list[int]] = [[] for _ in self.blocks]
+        interactions: list[list[int]] = [[] for _ in self.blocks]
         for term, margins in enumerate(self.margins):
             for margin in margins:
-                found[margin].append(term)
-        return found
+                interactions[margin].append(term)
+        return interactions
 
     @cached_property
     def in_interaction(self) -> Flags:

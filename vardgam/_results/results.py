@@ -105,8 +105,8 @@ class GAMResults:
         Its `predict` gives the variance of a row of weight 1, up to the factor `scale` of these
         results, which is near 1.
         """
-        found = self._fitted.dispersion
-        return None if found is None else GAMResults(found.model, self._functions)
+        dispersion = self._fitted.dispersion
+        return None if dispersion is None else GAMResults(dispersion.model, self._functions)
 
     # Estimates
 
@@ -584,10 +584,10 @@ class GAMResults:
     def _effects(self, chosen: Sequence[Any], look: plots.Look) -> list[Effect]:
         """For terms, or for their labels."""
         fitted = self._fitted
-        found = [
+        effects = [
             (on_scale if isinstance(t, Term) else effect_of)(fitted, t, look.scale) for t in chosen
         ]
-        return plots.effects(fitted, found, look, self._functions, self._rows.in_memory)
+        return plots.effects(fitted, effects, look, self._functions, self._rows.in_memory)
 
     def plot_partial(
         self,
@@ -731,11 +731,11 @@ class GAMResults:
             `knots`; `gain`, the share of the residual variance that a finer basis would explain;
             `pvalue`, of that gain; and `flagged`, true where it is both material and clear.
         """
-        found = pd.DataFrame(self._basis_checks, columns=BasisCheck._fields)
+        table = pd.DataFrame(self._basis_checks, columns=BasisCheck._fields)
         knots = {term.label: knot_count(self._fitted, term) for term in self._fitted.design.terms}
-        found.insert(1, "knots", [int(knots[label]) for label in found["label"]])
-        found = found.rename(columns={"label": "term", "p": "pvalue"}).astype({"flagged": bool})
-        return found.set_index("term")
+        table.insert(1, "knots", [int(knots[label]) for label in table["label"]])
+        table = table.rename(columns={"label": "term", "p": "pvalue"}).astype({"flagged": bool})
+        return table.set_index("term")
 
     def concurvity(self) -> pd.DataFrame:
         """How far each term that stayed can be mimicked by the others, from 0 to 1.

@@ -22,19 +22,19 @@ from .._posterior.scores import ScoresAtFit
 from .dropped_prior import admit_dropped
 from .sandwich import Sandwich
 
-# Beside a column's own square: no prior at all, but solvable.
+# The least ridge, as a share of a column's sum of squares. It keeps a flat prior's system solvable.
 _NO_RIDGE = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class AdjustmentModel:
-    """A ridge regression on `columns`, in which the tail, if there is one, comes last.
+    """A ridge regression on `columns`, in which any random columns come last.
 
     Attributes
     ----------
     ridge
         σ²/r² for each column.
-    believed
+    ridge_in_variance
         The part of `ridge` that stands for effects thought to be there. The rest only guards
         against them, and adds nothing to the variance of an estimate.
     normal
@@ -63,20 +63,20 @@ class AdjustmentModel:
         flat = admit_dropped(scores, ridge, for_means)
         ridge_in_variance = np.where(held | layout.indicator[owner], ridge, 0.0)
 
-        body = np.flatnonzero(np.isfinite(ridge[: layout.fixed_columns]))
+        fixed = np.flatnonzero(np.isfinite(ridge[: layout.fixed_columns]))
         normal = scores.gram.normal(
-            layout, np.concatenate([body, layout.index[layout.fixed_columns :]])
+            layout, np.concatenate([fixed, layout.index[layout.fixed_columns :]])
         )
         # Flat columns must be independent. Kept ones go first, then the selected.
-        rank = np.where(layout.unpenalised[owner], 0, np.where(held, 1, 2))[body]
-        order = np.flatnonzero(((held & plain) | flat)[body])
+        rank = np.where(layout.unpenalised[owner], 0, np.where(held, 1, 2))[fixed]
+        order = np.flatnonzero(((held & plain) | flat)[fixed])
         order = order[np.argsort(rank[order], kind="stable")]
-        chosen = np.ones(len(body), dtype=bool)
-        chosen[order] = independent(normal.gram[np.ix_(order, order)], squares[body[order]])
+        chosen = np.ones(len(fixed), dtype=bool)
+        chosen[order] = independent(normal.gram[np.ix_(order, order)], squares[fixed[order]])
         chosen |= rank == 0
-        columns = np.concatenate([body[chosen], layout.index[layout.fixed_columns :]])
+        columns = np.concatenate([fixed[chosen], layout.index[layout.fixed_columns :]])
         # An aliased column's effect passes to the others, through their products with it.
-        aliased = body[~chosen]
+        aliased = fixed[~chosen]
         prior = RandomEffectPrior(layout, columns).penalty(
             ridge_in_variance[columns], posterior.correlations
         )
@@ -114,16 +114,16 @@ class AdjustmentModel:
     @cached_property
     def place(self) -> Integers:
         """Where each of the layout's columns stands among `columns`; -1 if it does not."""
-        found = np.full(self.scores.structure.layout.width, -1)
-        found[self.columns] = np.arange(len(self.columns))
-        return found
+        place = np.full(self.scores.structure.layout.width, -1)
+        place[self.columns] = np.arange(len(self.columns))
+        return place
 
     @cached_property
     def shift(self) -> Floats:
         """Its coefficients less the estimate, for all of the layout's columns."""
-        found = -self.scores.posterior.coef
-        found[self.columns] = self.solution.mean
-        return found
+        shift = -self.scores.posterior.coef
+        shift[self.columns] = self.solution.mean
+        return shift
 
     def rough_squares(self, columns: Integers) -> Floats:
         """What each of some dropped columns explains beside the rest; 0 if this model lacks it."""
@@ -171,19 +171,23 @@ class AdjustmentModel:
     def _meat(self) -> tuple[Floats, Floats, sparse.spmatrix]:
         assert self.sandwich
         meat = self.sandwich.meat
-        tail = self.columns[len(self.fixed_columns) :] - self.scores.structure.layout.fixed_columns
+        random = (
+            self.columns[len(self.fixed_columns) :] - self.scores.structure.layout.fixed_columns
+        )
         square = meat.block(self.fixed_columns, self.fixed_columns)
         return (
             square,
-            meat.random_block(self.fixed_columns)[tail],
-            meat.random_square[tail][:, tail],
+            meat.random_block(self.fixed_columns)[random],
+            meat.random_square[random][:, random],
         )
 
     def meat_times(self, matrix: Floats) -> Floats:
         """The sandwich's meat among `columns`, times a matrix."""
         square, cross, random_square = self._meat
-        body, tail = np.split(matrix, [len(square)])
-        return np.vstack([square @ body + cross.T @ tail, cross @ body + random_square @ tail])
+        fixed, random = np.split(matrix, [len(square)])
+        return np.vstack(
+            [square @ fixed + cross.T @ random, cross @ fixed + random_square @ random]
+        )
 
     def covariance_factor(self) -> Floats:
         """`Posterior.factor` for this model, with the sandwich if there is one."""

@@ -1,7 +1,7 @@
-"""What the rows say about some columns, with the rest of the background model allowed for.
+"""What the rows say about some columns, with the rest of the adjustment model allowed for.
 
 The columns' own priors are taken out, so the result does not depend on whether they were
-selected. One solution of the background serves every term.
+selected. One solution of that model serves every term.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ class Cavity(NamedTuple):
     Attributes
     ----------
     information : (m, m)
-        The Gram matrix of what the background leaves of the columns.
+        The Gram matrix of what the adjustment model leaves of the columns.
     weights : (the group's columns, m)
         The scores as combinations of the group's probes.
     """
@@ -91,9 +91,9 @@ class RefitError(NamedTuple):
 class Group:
     """The heavy products for the cavities of any sets of `columns`, done at once.
 
-    Each column has a *probe*, a combination of columns. With H the inverse of the background's
-    matrix, it is a column of H for a column in the background. For any other it is that column
-    less its regression on the background.
+    Each column has a *probe*, a combination of columns. With H the inverse of the adjustment
+    model's matrix, it is a column of H for a column in that model. For any other it is that column
+    less its regression on the model's columns.
 
     Attributes
     ----------
@@ -108,18 +108,18 @@ class Group:
         self._model, self._columns = model, columns
         self._place = place = model.place[columns]
         inside, outside = np.flatnonzero(place >= 0), np.flatnonzero(place < 0)
-        new, gram, body = columns[outside], scores.gram, model.fixed_columns
+        new, gram, fixed = columns[outside], scores.gram, model.fixed_columns
 
-        cross = np.vstack([gram.block(body, new), gram.random_block(new)])
+        cross = np.vstack([gram.block(fixed, new), gram.random_block(new)])
         probes = np.empty((len(model.columns), len(columns)))
         probes[:, inside] = solution.factor @ solution.factor[place[inside]].T
         probes[:, outside] = -solution.inverse_times(cross)
         self._probes, self._outside = probes, outside
-        self.random_probes = probes[len(body) :]
+        self.random_probes = probes[len(fixed) :]
         self._own_rows = np.zeros((len(columns),) * 2)
         self._own_rows[inside] = probes[place[inside]]
 
-        # The probes' products under the background's matrix. Those of the two sorts vanish.
+        # The probes' products under the adjustment model's matrix. Those of the two sorts vanish.
         self._products = np.zeros((len(columns),) * 2)
         self._products[np.ix_(inside, inside)] = self._own_rows[np.ix_(inside, inside)]
         self._products[np.ix_(outside, outside)] = (
@@ -137,14 +137,14 @@ class Group:
             self.covariance = model.noise * (self._products - guarded)
             return
         meat = sandwich.meat
-        cross = np.vstack([meat.block(body, new), meat.random_block(new)])
+        cross = np.vstack([meat.block(fixed, new), meat.random_block(new)])
         image = model.meat_times(probes)
         image[:, outside] += cross
-        found = probes.T @ image
-        found[outside] += cross.T @ probes
-        found[np.ix_(outside, outside)] += meat.block(new, new)
+        probe_meat = probes.T @ image
+        probe_meat[outside] += cross.T @ probes
+        probe_meat[np.ix_(outside, outside)] += meat.block(new, new)
         ridge_in_variance = probes.T @ model.penalty(model.ridge_in_variance).times(probes)
-        self.covariance = sandwich.correction * found + model.noise * ridge_in_variance
+        self.covariance = sandwich.correction * probe_meat + model.noise * ridge_in_variance
 
     @cached_property
     def _at_rows(self) -> Floats:

@@ -16,7 +16,7 @@ from .tests.random_effects import random_p_values
 
 
 class Between(NamedTuple):
-    """The intercept's shift, and the covariance of some opened coefficients, itself the first."""
+    """The intercept's shift, and the covariance of some refitted coefficients, itself first."""
 
     shift: float
     columns: Integers

@@ -18,7 +18,7 @@ from .cavity import Group
 
 
 class GroupVariances:
-    """How well the background's random effects are known."""
+    """How well the adjustment model's random effects are known."""
 
     def __init__(self, model: AdjustmentModel) -> None:
         layout, self._body = model.scores.structure.layout, len(model.fixed_columns)
@@ -38,7 +38,7 @@ class GroupVariances:
                 self._sets.append((at, self._information(at) / variances))
 
     def _information(self, at: Integers) -> float:
-        """tr(H²), for the matrix H that shrinks the effects of some of the tail's columns."""
+        """tr(H²), for the matrix H that shrinks the effects of some of the random columns."""
         solution, rows = self._model.solution, self._body + at
         factor, local = solution.factor[rows], solution.scaled_local(1.0)[rows]
         precision, edf = self._precision[at][:, at], max(float(solution.edf[rows].sum()), 1e-100)

@@ -73,9 +73,12 @@ class JoinedRefits:
     def _margins_of_old_file(self, term: int) -> MarginShares:
         """The same regression, as the covariance of the predictions implies it."""
         structure, own = self._structure, self._structure.columns(term)
-        columns, spread = structure.plain_columns(structure.margins[term]), self._known.prediction
-        assert spread is not None
-        left, right = (spread.loadings(each).shared[:, :-1] for each in (columns, own))
+        columns, prediction = (
+            structure.plain_columns(structure.margins[term]),
+            self._known.prediction,
+        )
+        assert prediction is not None
+        left, right = (prediction.loadings(each).shared[:, :-1] for each in (columns, own))
         return MarginShares(columns, -left @ np.linalg.pinv(right))
 
     def _of_fixed(self, refit: TermRefit, place: Integers) -> tuple[Floats, sparse.csr_matrix]:
@@ -96,18 +99,18 @@ class JoinedRefits:
     def _random(self) -> tuple[Floats, sparse.csr_matrix]:
         """The random effects keep the errors that they have in a prediction. Their sources are
         turned to those of the refits, so that an effect still cancels the fixed terms' errors."""
-        layout, spread = self._structure.layout, self._known.prediction
-        assert spread is not None
-        is_random = spread.columns >= layout.fixed_columns
-        both = np.flatnonzero(~is_random & (self._place[spread.columns] >= 0))
-        wanted = self._root[self._place[spread.columns[both]]]
+        layout, prediction = self._structure.layout, self._known.prediction
+        assert prediction is not None
+        is_random = prediction.columns >= layout.fixed_columns
+        both = np.flatnonzero(~is_random & (self._place[prediction.columns] >= 0))
+        wanted = self._root[self._place[prediction.columns[both]]]
         sd = np.linalg.norm(wanted, axis=1, keepdims=True).clip(1e-150)
-        turn, rest = _nearest_turn(spread.factor[both] / sd, wanted / sd)
-        at, count = spread.columns[is_random] - layout.fixed_columns, len(layout.random_raw)
+        turn, rest = _nearest_turn(prediction.factor[both] / sd, wanted / sd)
+        at, count = prediction.columns[is_random] - layout.fixed_columns, len(layout.random_raw)
         shared = np.zeros((count, 1 + turn.shape[1] + rest.shape[1]))
-        shared[:, 0] = spread.shift[layout.fixed_columns :]
-        shared[at, 1:] = spread.factor[is_random] @ np.hstack([turn, rest])
-        return shared, placed(spread.local[is_random], at, count)
+        shared[:, 0] = prediction.shift[layout.fixed_columns :]
+        shared[at, 1:] = prediction.factor[is_random] @ np.hstack([turn, rest])
+        return shared, placed(prediction.local[is_random], at, count)
 
 
 def _nearest_turn(given: Floats, wanted: Floats) -> tuple[Floats, Floats]:

@@ -19,8 +19,8 @@ from .models import AdjustmentModels
 from .term_refit import TermRefit
 from .tests.random_effects import random_p_values
 
-# Up to this width all terms are opened in one group, which gives the covariances between them.
-# A wider design has those for its selected terms, and opens the rest this many columns at a time.
+# Up to this width all terms are refitted in one group, which gives the covariances between them.
+# A wider design has those for its selected terms, and refits the rest this many columns at a time.
 _MOST_JOINT_COLUMNS, _GROUP_COLUMNS = 1_500, 300
 
 
@@ -109,7 +109,7 @@ class PendingUncertainty:
 
     @cached_property
     def _group_of(self) -> Integers:
-        """Each term's group; -1 for one without columns before the tail."""
+        """Each term's group; -1 for one without fixed columns."""
         structure, supported = self._scores.structure, self._scores.supported
         layout = structure.layout
         starts = layout.column[[each.start for each in structure.blocks]]
@@ -130,36 +130,36 @@ class PendingUncertainty:
 
     @cached_property
     def tests(self) -> Floats:
-        found = np.full((len(self._group_of), 2), math.nan)
+        p_values = np.full((len(self._group_of), 2), math.nan)
         for term, number in enumerate(self._group_of.tolist()):
             if number >= 0:
-                found[term] = self._findings(number).tests[term]
+                p_values[term] = self._findings(number).tests[term]
             elif self._scores.structure.is_random(term):
                 with Workers():
-                    found[term] = random_p_values(self._models.for_tests, term)
-        return found
+                    p_values[term] = random_p_values(self._models.for_tests, term)
+        return p_values
 
     @cached_property
     def df(self) -> Floats:
-        found, layout = np.full(len(self._group_of) + 1, math.inf), self._scores.structure.layout
+        df, layout = np.full(len(self._group_of) + 1, math.inf), self._scores.structure.layout
         if layout.fixed_columns < layout.width:
             for number in np.unique(np.maximum(self._group_of, 0)).tolist():
                 known = self._findings(number).df
-                found[list(known)] = list(known.values())
-        return found
+                df[list(known)] = list(known.values())
+        return df
 
     def term(self, term: int) -> TermRefit | None:
         if self._scores.structure.is_random(term):
             return None
         if (number := int(self._group_of[term])) < 0:
             return TermRefit(np.empty(0), np.empty((0, 0)), np.empty(0))
-        found, columns = self._findings(number).terms[term], self._scores.structure.columns(term)
-        return found._replace(shift=found.shift + self._moved[columns])
+        refit, columns = self._findings(number).terms[term], self._scores.structure.columns(term)
+        return refit._replace(shift=refit.shift + self._moved[columns])
 
     @property
     def between(self) -> Between:
-        found = self._findings(0).between
-        return found._replace(shift=found.shift + float(self._moved[0]))
+        between = self._findings(0).between
+        return between._replace(shift=between.shift + float(self._moved[0]))
 
     @cached_property
     def prediction(self) -> PredictionCovariance:
@@ -170,8 +170,8 @@ class PendingUncertainty:
             factor = model.covariance_factor()
             if (shape_sensitivity := self._scores.shape_sensitivity) is not None:
                 factor = np.column_stack([factor, shape_sensitivity[model.columns]])
-            found = PredictionCovariance(model.columns, factor, local, shift)
-        return found if self._turn is None else found.turned(self._turn)
+            covariance = PredictionCovariance(model.columns, factor, local, shift)
+        return covariance if self._turn is None else covariance.turned(self._turn)
 
     def turned(self, turn: sparse.csr_matrix) -> PendingUncertainty:
         """With the random effects in other coordinates: see `PredictionCovariance.turned`."""

@@ -55,12 +55,12 @@ def shapes_of(
     if curved[free].any() and steps:
         variance, waves = _rank_waves(gram, steps.matrix)
         roots += [waves * variance ** ((power - 1) / 2) for power in _RANK_POWERS]
-    found = np.array(roots)
+    shapes = np.array(roots)
     if not free.all():
-        found = np.transpose(np.linalg.qr(found[:, free].swapaxes(1, 2), "r"), (0, 2, 1))
+        shapes = np.transpose(np.linalg.qr(shapes[:, free].swapaxes(1, 2), "r"), (0, 2, 1))
         gram = gram[np.ix_(free, free)]
-    size = np.sum(gram @ found * found, axis=(1, 2), keepdims=True)
-    return found / np.sqrt(np.maximum(size, np.finfo(float).tiny)), has_line
+    size = np.sum(gram @ shapes * shapes, axis=(1, 2), keepdims=True)
+    return shapes / np.sqrt(np.maximum(size, np.finfo(float).tiny)), has_line
 
 
 def _rank_waves(gram: Floats, steps: Floats) -> tuple[Floats, Floats]:

@@ -160,8 +160,10 @@ class _Sites:
         factor = self._root @ solution.factor * np.sqrt(noise)
         errors = self._columns, factor, solution.scaled_local(noise)
         converged = settled and start.converged
-        found = Posterior(coef, edf, start.variance, start.correlations, *errors, noise, converged)
-        return constrained(self._scores.structure, working, found)
+        posterior = Posterior(
+            coef, edf, start.variance, start.correlations, *errors, noise, converged
+        )
+        return constrained(self._scores.structure, working, posterior)
 
     def _update(self, mean: Floats, covariances: list[Floats]) -> None:
         step = _FIRST_STEP / (1 + (self._steps / _HALVING_STEPS) ** 2) if self._steps else 1.0
@@ -176,9 +178,9 @@ class _Sites:
         self._steps += 1
 
     def _shares(self) -> list[tuple[Stack, Floats]]:
-        found = [(site.stack, site.evidence) for site in self._sites]
-        found += [(stack, stack.alone) for stack in self._outside]
-        return [(stack, shares_of(each, self._chances[stack.pool])) for stack, each in found]
+        evidence = [(site.stack, site.evidence) for site in self._sites]
+        evidence += [(stack, stack.alone) for stack in self._outside]
+        return [(stack, shares_of(each, self._chances[stack.pool])) for stack, each in evidence]
 
     def inclusion(self) -> Floats:
         """Each term's probabilities of zero, of no more than slopes or levels, and of a curve."""

@@ -67,7 +67,7 @@ def make_stacks(
 ) -> list[Stack]:
     """For the terms that have `averaged` blocks."""
     structure, layout = scores.structure, scores.structure.layout
-    found = defaultdict(list)
+    members_of = defaultdict(list)
     for term in np.unique(structure.term_of[averaged]).tolist():
         columns = structure.columns(term)
         used, steps = informed[layout.owner[columns]], structure.steps(term)
@@ -79,10 +79,10 @@ def make_stacks(
         shapes, has_line = shapes_of(gram, owner, structure.curved[owner], free, steps, is_pair)
         zero = 0.0 if structure.required[owner].any() else zero_chances.get(term)
         key = (len(shapes), has_line, zero), free.sum()
-        found[key].append((term, columns[free], shapes, gram[np.ix_(free, free)]))
+        members_of[key].append((term, columns[free], shapes, gram[np.ix_(free, free)]))
 
     stacks = []
-    for (pool, width), members in found.items():
+    for (pool, width), members in members_of.items():
         terms, columns, shapes, gram = map(np.array, zip(*members, strict=True))
         score = scores.score[columns] + (gram @ scores.posterior.coef[columns, None])[..., 0]
         alone = Weighed.of(shapes, sizes, gram, score, scores.posterior.noise).evidence

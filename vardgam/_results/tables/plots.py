@@ -52,11 +52,11 @@ def residuals(fitted: FittedModel, rows: EncodedRows | None) -> tables.Residuals
     """`rows` are all fitted rows, if they are at hand."""
     rows = rows or fitted.require_sample("plot_diagnostics()")
     linear = fitted.linear(rows)
-    found, kind = normal_residuals(
+    residual, kind = normal_residuals(
         fitted, Observed(rows.y, linear, rows.weight, pd.RangeIndex(len(rows)))
     )
     columns = {"observed": rows.y, "fitted": fitted.family.mean(linear), "linear": linear}
-    table = pd.DataFrame({**columns, "residual": found})
+    table = pd.DataFrame({**columns, "residual": residual})
     response = fitted.design.response.expression.text
     return tables.Residuals(table, kind, response, fitted.binary, _to_draw(fitted, rows))
 
@@ -113,11 +113,11 @@ def by_levels(
         low, high = max(each.low for each in ranges), min(each.high for each in ranges)
         if curve is not base and low < high:
             gap = Difference(fitted, curve.term, curve.factor, base.term)
-            found = gap.table(
+            band = gap.table(
                 [np.linspace(low, high, GRID)], look.level, look.simultaneous, 0, "link"
             )
             label = _effect_label(gap, "link").replace("Effect on", "Difference in", 1)
-            differences.append(replace(table, table=found, effect_label=label, baseline=0.0))
+            differences.append(replace(table, table=band, effect_label=label, baseline=0.0))
     return drawn, differences
 
 
@@ -171,10 +171,10 @@ def _missing(effect: TermEffect, level: float, scale: str) -> tuple[float, float
     if (flag := fitted.design.gap_term(effect.term)) is None:
         return None
     step = TermEffect(fitted, flag).table([np.ones(1)], level, False, 1, "link")
-    found = step[["effect", "lower", "upper"]].to_numpy()[0]
+    band = step[["effect", "lower", "upper"]].to_numpy()[0]
     if scale == "response":
-        found = fitted.family.mean(fitted.constant + found)
-    return float(found[0]), float(found[1:].min()), float(found[1:].max())
+        band = fitted.family.mean(fitted.constant + band)
+    return float(band[0]), float(band[1:].min()), float(band[1:].max())
 
 
 def _points(

@@ -34,15 +34,15 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
 
 def baselines(fitted: FittedModel) -> dict[str, list[str]]:
     """For each factor that stayed, the levels that the printed ones are measured from."""
-    design, found = fitted.design, {}
+    design, by_label = fitted.design, {}
     estimated = np.zeros(len(fitted.estimate.selected), dtype=bool)
     estimated[design.layout.owner[fitted.estimate.posterior.columns]] = True
     for term in _factors(fitted):
         levels = design.variables[term.arguments[0]].levels
         pairs = zip(term.blocks, estimated[design.blocks(term)], strict=True)
         printed = {1} if _is_pair(term) else {each.block.first for each, on in pairs if on}
-        found[term.label] = [name for at, name in enumerate(levels) if at not in printed]
-    return found
+        by_label[term.label] = [name for at, name in enumerate(levels) if at not in printed]
+    return by_label
 
 
 def _factors(fitted: FittedModel) -> list[Term]:
@@ -57,9 +57,11 @@ def variance_components(fitted: FittedModel) -> pd.DataFrame:
     """A random curve's size is its root mean square over the rows."""
     design, posterior = fitted.design, fitted.estimate.posterior
     corr = np.full(len(posterior.variance), np.nan)
-    for (blocks, _), found in zip(design.layout.correlated, posterior.correlations, strict=True):
+    for (blocks, _), correlation in zip(
+        design.layout.correlated, posterior.correlations, strict=True
+    ):
         stayed = np.flatnonzero(posterior.variance[blocks] > 0)
-        corr[blocks[stayed[1:]]] = found[stayed[1:], stayed[:1]]
+        corr[blocks[stayed[1:]]] = correlation[stayed[1:], stayed[:1]]
     rows = {}
     for term in filter(lambda term: term.has_role("random"), design.terms):
         own, units = design.blocks(term), np.array([each.unit for each in term.blocks])

@@ -71,7 +71,7 @@ def _notes(fitted: FittedModel) -> tuple[str, ...]:
     notes = list(fitted.notes)
     if fitted.dispersion is not None:
         notes = [_NOT_WITH_A_VARIANCE_MODEL.sub("", note) for note in notes]
-    two_valued = {note: found[1] for note in notes if (found := _TWO_VALUED.fullmatch(note))}
+    two_valued = {note: match[1] for note in notes if (match := _TWO_VALUED.fullmatch(note))}
     if len(two_valued) > 1:
         notes = [note for note in notes if note not in two_valued]
         labels = brief_list(list(two_valued.values()))

@@ -38,9 +38,9 @@ def p_value_table(fitted: FittedModel) -> pd.DataFrame | None:
 
 
 def inclusion_table(fitted: FittedModel) -> pd.DataFrame | None:
-    if (found := fitted.estimate.inclusion) is None:
+    if (inclusion := fitted.estimate.inclusion) is None:
         return None
-    return pd.DataFrame(found, fitted.term_labels, list(CLASSES[:3]), copy=True)
+    return pd.DataFrame(inclusion, fitted.term_labels, list(CLASSES[:3]), copy=True)
 
 
 def knot_count(fitted: FittedModel, term: Term) -> float:

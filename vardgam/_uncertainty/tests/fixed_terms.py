@@ -89,8 +89,8 @@ def term_p_values(
     overlap = line_axes.T @ both.information[: len(lines), len(lines) :] @ curve_axes
     axes[: len(lines), line_axes.shape[1] :] = -line_axes @ overlap
     whole, ones = group.under_null(both.along(axes), *everything), np.ones(line_axes.shape[1])
-    found = [_p_value(whole, np.concatenate([ones, w]), df) for w in weights(_PRIORS_OF_ANY)]
-    return weighted_chi2.combine(found), p_curve
+    p_values = [_p_value(whole, np.concatenate([ones, w]), df) for w in weights(_PRIORS_OF_ANY)]
+    return weighted_chi2.combine(p_values), p_curve
 
 
 def _p_value(cavity: Cavity, weights: Floats, df: float) -> float:

@@ -44,9 +44,9 @@ def with_dropped_variances(model: AdjustmentModel) -> AdjustmentModel:
     owner, ridge = layout.owner[model.columns], model.ridge.copy()
     for term in np.unique(scores.structure.term_of[layout.indicator & ~scores.supported]):
         blocks = np.flatnonzero((scores.structure.term_of == term) & ~scores.supported)
-        for block, found in zip(blocks, _scores(model, blocks, [*blocks[:, None]]), strict=True):
-            if found is not None and (excess := found.statistic - found.total) > 0:
-                variance = excess / found.second + 0.5 * math.sqrt(2 / found.second)
+        for block, law in zip(blocks, _scores(model, blocks, [*blocks[:, None]]), strict=True):
+            if law is not None and (excess := law.statistic - law.total) > 0:
+                variance = excess / law.second + 0.5 * math.sqrt(2 / law.second)
                 ridge[owner == block] = np.minimum(ridge[owner == block], 1 / variance)
     if np.array_equal(ridge, model.ridge):
         return model
@@ -89,28 +89,28 @@ def _scores(
     model: AdjustmentModel, absent: Integers, tested: list[Integers]
 ) -> list[_Scores | None]:
     """For each set of `tested` blocks, against the model without the `absent` ones."""
-    scores, normal, body = model.scores, model.normal, len(model.fixed_columns)
+    scores, normal, n_fixed = model.scores, model.normal, len(model.fixed_columns)
     layout, posterior, square = scores.structure.layout, scores.posterior, normal.random.matrix
     owner, own = layout.owner[model.columns], posterior.coef[model.columns]
     # The scores of the residuals without any random effect.
-    own[:body] = 0.0
+    own[:n_fixed] = 0.0
     score = normal.score + model.penalty(model.ridge_in_variance).times(own)
-    score += np.concatenate([own[body:] @ normal.random_cross, square @ own[body:]])
+    score += np.concatenate([own[n_fixed:] @ normal.random_cross, square @ own[n_fixed:]])
 
     stays = ~np.isin(owner, absent)
     ties = RandomEffectPrior(layout, model.columns[stays])
     penalty = ties.penalty(model.ridge[stays], posterior.correlations)
     rest = solve_ridge(normal._replace(score=score).take(stays), *penalty)
-    local, found = rest.scaled_local(1.0)[body:], []
+    local, laws = rest.scaled_local(1.0)[n_fixed:], []
     for blocks in tested:
-        at = np.flatnonzero(np.isin(owner[body:], blocks))
-        dense, linked = normal.random_cross[at], square[at][:, stays[body:]]
-        left = score[body + at] - dense @ rest.mean[:body] - linked @ rest.mean[body:]
-        shared = dense @ rest.factor[:body] + linked @ rest.factor[body:]
+        at = np.flatnonzero(np.isin(owner[n_fixed:], blocks))
+        dense, linked = normal.random_cross[at], square[at][:, stays[n_fixed:]]
+        left = score[n_fixed + at] - dense @ rest.mean[:n_fixed] - linked @ rest.mean[n_fixed:]
+        shared = dense @ rest.factor[:n_fixed] + linked @ rest.factor[n_fixed:]
         statistic = float(left @ left) / model.noise
         df = model.df if scores.has_dispersion else math.inf
-        found.append(_law(statistic, square[at][:, at], shared, linked @ local, df))
-    return found
+        laws.append(_law(statistic, square[at][:, at], shared, linked @ local, df))
+    return laws
 
 
 def _law(
