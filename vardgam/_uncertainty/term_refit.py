@@ -21,6 +21,8 @@ _MULTIPLES = np.geomspace(1, 1e16, 201)
 # For a hidden wave: its signal-to-noise ratios in the first column; the power by which they fall
 # along the columns; and the most -2 log evidence that is given up for caution.
 _WAVE_SIZES, _WAVE_DECAY, _MOST_SLACK = np.append(0, np.geomspace(0.15, 1000, 41)), 0.75, 7.0
+# Finer waves would add little to a band, and much to that of its derivative.
+_WAVE_COLUMNS = 10
 # A column of which the other terms leave less than this share says nothing of a wave.
 _SEEN = 1e-9
 
@@ -136,7 +138,8 @@ def _hidden_wave(z_squared: Floats, signal: Floats) -> Floats:
     A spline's prior falls so fast along its columns that it takes such a wave for noise. This
     one falls slowly. Its size lies above the most likely one, the further the clearer the wave.
     """
-    added = _WAVE_SIZES[:, None] * (1.0 + np.argsort(np.argsort(-signal))) ** -_WAVE_DECAY
+    order = 1.0 + np.argsort(np.argsort(-signal))
+    added = _WAVE_SIZES[:, None] * order**-_WAVE_DECAY * (order <= _WAVE_COLUMNS)
     cost = _costs(z_squared, signal + added)
     slack = min(2 * np.sqrt(cost[0] - cost.min()), _MOST_SLACK)
     return added[np.flatnonzero(cost <= cost.min() + slack)[-1]]
