@@ -66,13 +66,16 @@ def test_a_far_out_row_is_capped_as_in_memory(rows, folds):
 
 
 @pytest.mark.parametrize("rows", [300, 25_000])
-@pytest.mark.parametrize(("weights", "count"), [(None, 5), ("z", 6)])
+@pytest.mark.parametrize(("weights", "count"), [(None, 4), ("z", 5)])
 def test_a_gaussian_fit_takes_a_few_passes(monkeypatch, rows, weights, count):
     passes, total = [], DaskStore._total
     monkeypatch.setattr(DaskStore, "_total", lambda *a: passes.append(1) or total(*a))
-    vard.gam(FORMULA, cut(plain(rows), 100), weights=weights, cov_type="nonrobust")
-    # A closer look at a curve, which the screen asks for now and then, is one more.
-    assert count <= len(passes) <= count + 1
+    frame, options = cut(plain(rows), 100), {"weights": weights, "cov_type": "nonrobust"}
+    vard.gam("y ~ s(x, k=10) + s(z, k=10)", frame, **options)
+    assert len(passes) == count
+    # The look for missed detail is one more.
+    vard.gam("y ~ s(x, k=10) + s(z)", frame, **options)
+    assert len(passes) == 2 * count + 1
 
 
 def test_results_per_row_are_lazy(tmp_path):

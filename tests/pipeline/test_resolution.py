@@ -4,9 +4,11 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 from scipy.special import expit
 
 import vardgam as vard
+from tests.samples import quietly
 
 GROWN = "Given more knots"
 
@@ -141,3 +143,44 @@ def test_a_refined_model_is_the_same_by_every_way(res, peaked, way, tmp_path):
         other = vard.gam("y ~ s(x) + s(z)", data)
     pd.testing.assert_frame_equal(other.partial_effect("s(x)"), res.partial_effect("s(x)"))
     pd.testing.assert_frame_equal(other.term_tests(), res.term_tests())
+
+
+@pytest.mark.parametrize("height", [2, 10, 50])
+def test_a_tall_narrow_peak_is_not_taken_for_noise(height):
+    r = np.random.default_rng(0)
+    x = r.random(2000)
+    y = height * np.exp(-(((x - 0.5) / 0.015) ** 2)) + 0.5 * r.normal(size=2000)
+    res = vard.gam("y ~ s(x)", {"x": x, "y": y})
+    assert res.predict({"x": [0.5]}).iloc[0] == pytest.approx(height, rel=0.15)
+    assert res.scale == pytest.approx(0.25, rel=0.15)
+
+
+def test_one_wild_row_is_not_taken_for_a_peak():
+    for seed in range(10):
+        r = np.random.default_rng(seed)
+        x = r.random(500)
+        y = x + r.normal(size=500) + 30 * (np.arange(500) == 0)
+        with quietly():
+            assert vard.gam("y ~ s(x)", {"x": x, "y": y}).df_model < 5
+
+
+def test_a_peak_among_serial_errors():
+    x = np.linspace(0, 1, 2000)
+    for seed in range(5):
+        noise = signal.lfilter([1], [1, -0.7], 0.3 * np.random.default_rng(seed).normal(size=2000))
+        y = 2 * np.exp(-(((x - 0.5) / 0.03) ** 2)) + noise
+        res = vard.gam("y ~ s(x)", {"x": x, "y": y}, ar1=True)
+        assert res.fittedvalues.max() == pytest.approx(2, abs=0.4)
+        assert res.ar1 == pytest.approx(0.7, abs=0.06)
+
+
+def test_a_peak_among_rare_counts():
+    for seed in range(8, 12):
+        r = np.random.default_rng(seed)
+        x = r.random(2000)
+        y = r.poisson(np.exp(8 * np.exp(-(((x - 0.5) / 0.03) ** 2)) - 5))
+        with quietly():
+            res = vard.gam("y ~ s(x)", {"x": x, "y": y}, family="poisson")
+        assert res.predict({"x": [0.5]}).iloc[0] == pytest.approx(np.exp(3), rel=0.25)
+        assert np.median(res.predict({"x": x}, "linear")) == pytest.approx(-5, abs=1)
+        assert res.cov_type == "nonrobust"

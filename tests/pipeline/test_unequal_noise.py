@@ -120,3 +120,12 @@ def test_a_robust_model_is_the_same_by_every_way(res, way, tmp_path):
     ours, theirs = (each.get_prediction(table()).summary_frame() for each in (other, res))
     pd.testing.assert_frame_equal(ours, theirs)
     pd.testing.assert_frame_equal(other.term_tests(), res.term_tests())
+
+
+def test_a_burst_of_noise_is_unequal_noise_and_not_heavy_tails():
+    r = np.random.default_rng(0)
+    x = r.random(2000)
+    y = x + 0.3 * np.exp(2 * np.exp(-(((x - 0.5) / 0.03) ** 2))) * r.normal(size=2000)
+    res = vard.gam("y ~ s(x)", {"x": x, "y": y})
+    assert res.cov_type == "HC3"
+    assert 'family="t"' not in res.summary().as_text()

@@ -67,3 +67,17 @@ def test_levels_beside_their_curves_are_compared_at_like_x(gap):
     assert frame.groupby("g").y.mean().diff()["b"] > gap + 0.5
     res = vard.gam("y ~ g + s(x, by=g)", frame, keep="g")
     assert res.params["g[b]"] == pytest.approx(gap, abs=0.1)
+
+
+def test_the_seed_and_the_order_seldom_change_a_borderline_class():
+    changed = []
+    for seed in range(10):
+        frame = borderline(seed)
+        others = (
+            vard.gam(FORMULA, frame, seed=1),
+            vard.gam(FORMULA, frame.sample(frac=1, random_state=seed)),
+        )
+        changed += [
+            each.classification != vard.gam(FORMULA, frame).classification for each in others
+        ]
+    assert np.mean(changed) <= 0.05

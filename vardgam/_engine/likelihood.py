@@ -244,7 +244,8 @@ class Likelihood:
 
 def _deviance(losses: Floats | None, chosen: np.ndarray) -> float:
     """The sum of the chosen rows' losses. 0 for a linear family, which never halves a step."""
-    return 0.0 if losses is None else float(losses[chosen].sum())
+    with np.errstate(over="ignore"):  # a trial step can be wild
+        return 0.0 if losses is None else float(losses[chosen].sum())
 
 
 def held_out_part(fold: int) -> int:

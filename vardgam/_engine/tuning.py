@@ -66,11 +66,13 @@ class InSample(NamedTuple):
 def cross_validate(
     path: Path,
     grid: Sequence[float] | None,
+    top: float | None = None,
     is_enough: Callable[[Curve, InSample], bool] = lambda *_: False,
 ) -> tuple[Curve, InSample]:
     """Cross-validate along α. Without a `grid`, one is placed from the initial fit.
 
-    Its ascent is extended and refined for the paper's rule, unless that much `is_enough`.
+    It ascends to `top`, or else until the curve has turned. It is then extended and refined for
+    the paper's rule, unless that much `is_enough`.
     """
     solver, search = path.solver, _CrossValidation(path)
     if grid is not None:
@@ -78,6 +80,10 @@ def cross_validate(
             path.visit(alpha, solver.fits)
         path.solutions.clear()
         search.score(grid)
+    elif top is not None:
+        steps = max(math.ceil(math.log(top / path.start, FINE)) + 1, _ROUND)
+        for some in np.array_split(np.arange(steps), math.ceil(steps / _ROUND)):
+            search.score(path.start * FINE**some)
     else:
         search.score(path.start * FINE ** np.arange(_ROUND))
         search.ascend()

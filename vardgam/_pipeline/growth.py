@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import _limits
 from .._engine.solver import form_bytes
-from .._report.wording import brief_list
+from .._report.wording import GIVEN_MORE_KNOTS, STILL_TOO_COARSE, brief_list
 from .._terms.kind import TermKind
 from .._terms.plan import TermPlan
 from .._terms.raw import groups_of
@@ -27,7 +27,7 @@ _MOST_ROUNDS = 3
 _CURVED_EDF = 5.0
 # Some bias is too slight to detect, and yet spoils a band. A curve with more degrees of freedom
 # than the first has it in sparse tails, and one with fewer than the second to spare, everywhere.
-_CRAMPED_EDF, _LEAST_SPARE_EDF = 6.5, 0.08
+_CRAMPED_EDF, _LEAST_SPARE_EDF = 6.5, 0.02
 # For curved terms and for all others together: the screen's level, and the gain in -2 log evidence.
 _CURVED_LEVEL, _OTHERS_LEVEL = 0.1, 0.1
 _CURVED_GAIN, _OTHERS_GAIN = 2.0, 7.0
@@ -56,10 +56,7 @@ def grow(
         grown |= lacking
         del start  # its cross-products can be large
         start = start_of(plan := _with(plan, lacking))
-    for sentence, components in (
-        ("Given more knots, where the data show more detail", grown),
-        ("Even the finest basis misses detail, so the bands are too narrow there, in", lacking),
-    ):
+    for sentence, components in ((GIVEN_MORE_KNOTS, grown), (STILL_TOO_COARSE, lacking)):
         if labels := [plan.placement[at][0].label for at in sorted(components)]:
             notes.append(f"{sentence}: {brief_list(labels)}")
     return plan, start, notes

@@ -13,13 +13,16 @@ from scipy import sparse, special
 from .._engine.likelihood import Likelihood
 from .._engine.source import Batch
 from .._linalg.compiled import Floats, Integers
-from .._linalg.rows import BINS
+from .._linalg.ridge import ridge_inverse
+from .._linalg.rows import BINS, Rows
 from .._terms.detail import Detail
 from .._terms.kind import TermKind
 from .start import Start
 
 # The noise under a column is pooled over so many neighbours.
 _NEIGHBOURS = 9
+# Under a column whose residuals vary so many times as much as usual, detail may pass for noise.
+_NOISY = 3.0
 
 
 def screen_bins(start: Start, components: Sequence[int]) -> dict[int, float]:
@@ -37,14 +40,16 @@ def screen_bins(start: Start, components: Sequence[int]) -> dict[int, float]:
     p_values, noise = np.ones(len(groups)), start.path.initial_noise
     for merged in (1, 2):
         total, squares, weight = sums.reshape(-1, merged, 3).sum(axis=1).T
-        z_squared = total**2 / ((squares + noise * weight) / 2 + np.finfo(float).tiny)
+        usual = _overall(noise, squares, weight)
+        z_squared = total**2 / ((squares + usual * weight) / 2 + np.finfo(float).tiny)
         ends = first * BINS // merged
         count, statistic = (
             np.add.reduceat(e, ends)[groups] for e in (1.0 * (weight > 0), z_squared)
         )
         largest = count * special.chdtrc(1, np.maximum.reduceat(z_squared, ends)[groups])
         overall = special.chdtrc(np.maximum(count - 1 - 1.2 * edf, 1), statistic)
-        p_values = np.minimum(p_values, np.minimum(largest, overall))
+        # Events that the fit holds impossible show in Pearson's dispersion, and not in the bins.
+        p_values = np.minimum(p_values, np.minimum(largest, overall) * usual / noise)
     return dict(zip(components, p_values.tolist(), strict=True))
 
 
@@ -60,15 +65,26 @@ def details(start: Start, finest: dict[int, TermKind]) -> dict[int, list[Detail]
     components = [*design.components[:fixed], *finest.values(), *design.components[fixed:]]
     raw = np.insert(start.raw, split, np.zeros(sum(each.width for each in finest.values())))
     groups = [(at + 1, fixed + 1 + place) for place, at in enumerate(finest)]
-    task = partial(_products, solver.likelihood, raw, groups, start.prepared.data.clusters)
-    differences, products = start.source(components).total(task)
+    source, clusters = start.source(components), start.prepared.data.clusters
+    task = partial(_products, solver.likelihood, raw, groups, clusters)
+    differences, products = source.total(task)
     serial, noise = _serial_inflation(differences), start.path.initial_noise
-    answers: dict[int, list[Detail]] = {at: [] for at in finest}
-    for at, (own, rich, weight, squares, by_cluster, in_order) in zip(
-        finest, products, strict=True
+    squares = [_squares(each[2]) for each in products]
+    # A tall peak passes for noise in these residuals, but not in those of the finer basis.
+    weights = [rich[0].diagonal() for _, rich, *_ in products]
+    if any(
+        (s > _NOISY * _overall(noise, s, w) * w).any()
+        for s, w in zip(squares, weights, strict=True)
     ):
-        if start.prepared.data.clusters:
-            squares = np.asarray(by_cluster.power(2).sum(axis=0)).ravel()
+        fits = [_least_squares(*rich) for _, rich, *_ in products]
+        left = source.total(partial(_left_by, solver.likelihood, raw, groups, clusters, fits))
+        for at, (sums, rows) in enumerate(left):
+            unfitted = np.maximum(1 - 1 / rows.clip(1), 1e-3) ** 2
+            squares[at] = np.minimum(squares[at], _squares(sums) / unfitted)
+    answers: dict[int, list[Detail]] = {at: [] for at in finest}
+    for at, (own, rich, _, in_order), square, weight in zip(
+        finest, products, squares, weights, strict=True
+    ):
         coef = start.raw[slice(*design.groups.raw[at + 1 : at + 3])]
         inflation = serial if in_order > solver.source.count / 2 else 1.0
         for term in (term for term in design.terms if term.component == at):
@@ -77,7 +93,7 @@ def details(start: Start, finest: dict[int, TermKind]) -> dict[int, list[Detail]
                 for each in (design.components[at], finest[at])
             )
             curved = design.structure.curved[design.layout.owner[design.columns(term)]]
-            local = _local_noise(squares[high], weight[high], noise) * inflation
+            local = _local_noise(square[high], weight[high], noise) * inflation
             curve = design.transform(term).toarray()[low, curved]
             pairs = (rich[0][high, high], rich[1][high]), (own[0][low, low], own[1][low])
             answers[at].append(Detail(*pairs[0], local, *pairs[1], coef[low], curve))
@@ -93,18 +109,9 @@ def _products(
     products = []
     for pair in groups:
         own, rich = map(batch.rows.of_group, pair)
-        normals = [
-            (rows.groups.local_gram(rows.local_products(weight), 0), rows.project([score])[0])
-            for rows in (own, rich)
-        ]
-        squares = replace(rich, value=rich.value**2).project([score**2])[0]
-        by_cluster = 0.0
-        if clusters:
-            entries = score, (batch.cluster, np.arange(len(score)))
-            matrix = rich.matrix(np.ones(rich.groups.width, dtype=bool))
-            by_cluster = sparse.csr_matrix(entries, (clusters, len(score))) @ matrix
+        normals = [(_gram(rows, weight), rows.project([score])[0]) for rows in (own, rich)]
         in_order = np.count_nonzero(abs(np.diff(own.start[0])) <= 1) + 1 - len(score) / 4
-        products.append([*normals, normals[1][0].diagonal(), squares, by_cluster, in_order])
+        products.append([*normals, _sums(rich, score, batch, clusters), in_order])
     residual = score / np.sqrt(weight + np.finfo(float).tiny)
     steps = [abs(residual[lag:] - residual[:-lag]).sum() for lag in (1, 2, 4)]
     return np.array(
@@ -112,12 +119,57 @@ def _products(
     ), products
 
 
-def _local_noise(squares: Floats, weight: Floats, overall: float) -> Floats:
+def _left_by(
+    likelihood: Likelihood,
+    raw: Floats,
+    groups: list[tuple[int, int]],
+    clusters: int,
+    fits: list[Floats],
+    batch: Batch,
+) -> list[tuple[Any, Floats]]:
+    """For each finer group: the `_sums` of what its fit leaves, and the rows under each column."""
+    score, weight = likelihood.scores_and_weights(batch, batch.rows.times(raw))
+    answers = []
+    for (_, group), fit in zip(groups, fits, strict=True):
+        rich = batch.rows.of_group(group)
+        sums = _sums(rich, score - weight * rich.times(fit), batch, clusters)
+        counts = replace(rich, value=abs(rich.value)).project([(weight > 0).astype(float)])[0]
+        answers.append((sums, counts))
+    return answers
+
+
+def _sums(rows: Rows, score: Floats, batch: Batch, clusters: int) -> Any:
+    """Each column's squared products with the scores; or those products summed in each cluster."""
+    if not clusters:
+        return _gram(rows, score**2).diagonal()
+    entries = score, (batch.cluster, np.arange(len(score)))
+    matrix = rows.matrix(np.ones(rows.groups.width, dtype=bool))
+    return sparse.csr_matrix(entries, (clusters, len(score))) @ matrix
+
+
+def _gram(rows: Rows, weight: Floats) -> Floats:
+    return rows.groups.local_gram(rows.local_products(weight), 0)
+
+
+def _squares(sums: Any) -> Floats:
+    return np.asarray(sums.power(2).sum(axis=0)).ravel() if sparse.issparse(sums) else sums
+
+
+def _least_squares(gram: Floats, score: Floats) -> Floats:
+    return ridge_inverse(gram, 1e-6 * gram.diagonal() + 1e-12 * gram.diagonal().mean()) @ score
+
+
+def _overall(pearson: float, squares: Floats, weight: Floats) -> float:
+    """Pearson's dispersion, unless that is owed to the detail or to a few unlikely events."""
+    return min(pearson, 2 * float(squares.sum() / (weight.sum() + 1e-300))) or pearson
+
+
+def _local_noise(squares: Floats, weight: Floats, pearson: float) -> Floats:
     """The largest of the dispersion overall, that nearby, and half that under the column itself."""
     weight = weight + 1e-9 * weight.mean() + np.finfo(float).tiny
     window = np.ones(min(_NEIGHBOURS, len(weight)))
     near = np.convolve(squares, window, "same") / np.convolve(weight, window, "same")
-    return np.maximum(overall, np.maximum(near, squares / weight / 2))
+    return np.maximum(_overall(pearson, squares, weight), np.maximum(near, squares / weight / 2))
 
 
 def _serial_inflation(differences: Floats) -> float:

@@ -63,10 +63,10 @@ class RandomEffectPrior:
     """The ties among some ascending columns. Arrays by block cover those columns' blocks."""
 
     def __init__(self, layout: Layout, columns: Integers) -> None:
-        self._body = int(np.searchsorted(columns, layout.fixed_columns))
+        self._n_fixed = int(np.searchsorted(columns, layout.fixed_columns))
         self._sets: list[_Set] = []
         self._shared: list[Integers] = []
-        if self._body == len(columns):
+        if self._n_fixed == len(columns):
             return
         blocks, first = np.unique(layout.owner[columns], return_index=True)
         self._shared = [np.flatnonzero(np.isin(blocks, each)) for each in layout.random_curves]
@@ -96,8 +96,8 @@ class RandomEffectPrior:
             value = inverse[left, right, None] * root[left] * root[right]
             entries.append((value.ravel(), places[left].ravel(), places[right].ravel()))
         value, row, column = map(np.concatenate, zip(*entries, strict=True))
-        shape = (len(ridge) - self._body,) * 2
-        ties = sparse.csr_matrix((value, (row - self._body, column - self._body)), shape)
+        shape = (len(ridge) - self._n_fixed,) * 2
+        ties = sparse.csr_matrix((value, (row - self._n_fixed, column - self._n_fixed)), shape)
         return Penalty(diagonal, ties)
 
     def log_det(self, correlations: Correlations) -> float:

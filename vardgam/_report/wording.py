@@ -6,6 +6,9 @@ import math
 import unicodedata
 from collections.abc import Sequence
 
+GIVEN_MORE_KNOTS = "Given more knots, where the data show more detail"
+STILL_TOO_COARSE = "Even the finest basis misses detail, so the bands are too narrow there, in"
+
 
 def number(value: float) -> str:
     """`value` to four significant digits, or in whole units up to ten million."""

@@ -24,6 +24,9 @@ _CLEARLY = 0.05
 _LEAST_MULTIPLE = 3.0
 # The folds overrule Stein's estimate where they find its α worse by so many standard errors.
 _VETO = 5.0
+# They score curves that α oversmooths, which the refit undoes. So to lower α they must also find
+# the error this many times the least, as they do where the initial fit mistook signal for noise.
+_VETO_FOR_LESS = 1.5
 
 
 class Choice(NamedTuple):
@@ -43,7 +46,7 @@ def choose(path: Path, settings: Settings, binary: bool) -> Choice:
         return Choice(alpha, curve, alpha not in path.unconverged)
     noise, cap = _noise_and_cap(path, settings.error_rate, binary)
     steady = partial(_steady_choice, noise, cap, path.solver.source.count)
-    curve, fits = cross_validate(path, grid, lambda *ascent: steady(*ascent) is not None)
+    curve, fits = cross_validate(path, grid, cap, lambda *ascent: steady(*ascent) is not None)
     alpha = steady(curve, fits) or _capped(curve.alpha, curve.choose(settings.rule), cap)
     return Choice(alpha, curve, alpha not in path.unconverged)
 
@@ -88,6 +91,8 @@ def _steady_choice(
         return None
     alpha, best = _capped(fits.alpha, within[-1], cap), np.argmin(curve.mean)
     limit = curve.mean[best] * (1 + 1e-10) + _VETO * curve.sd[best] / np.sqrt(curve.folds)
+    if curve.alpha[best] < alpha:
+        limit = max(limit, _VETO_FOR_LESS * curve.mean[best])
     return alpha if curve.mean[curve.alpha == alpha][0] <= limit else None
 
 

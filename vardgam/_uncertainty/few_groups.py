@@ -21,13 +21,13 @@ class GroupVariances:
     """How well the adjustment model's random effects are known."""
 
     def __init__(self, model: AdjustmentModel) -> None:
-        layout, self._body = model.scores.structure.layout, len(model.fixed_columns)
+        layout, self._n_fixed = model.scores.structure.layout, len(model.fixed_columns)
         self._model = model
         self._sets: list[tuple[Integers, float]] = []
-        if not len(owner := layout.owner[model.columns[self._body :]]):
+        if not len(owner := layout.owner[model.columns[self._n_fixed :]]):
             return
         ridge, ties = model.penalty(model.ridge)
-        self._penalty = Penalty(ridge[self._body :], ties)
+        self._penalty = Penalty(ridge[self._n_fixed :], ties)
         self._precision = sparse.diags(self._penalty.ridge).tocsr() + (0 if ties is None else ties)
         # Correlated effects have a variance each. The bends of random curves share one.
         tied = [(each.blocks, len(each.blocks)) for each in layout.correlated]
@@ -39,7 +39,7 @@ class GroupVariances:
 
     def _information(self, at: Integers) -> float:
         """tr(H²), for the matrix H that shrinks the effects of some of the random columns."""
-        solution, rows = self._model.solution, self._body + at
+        solution, rows = self._model.solution, self._n_fixed + at
         factor, local = solution.factor[rows], solution.scaled_local(1.0)[rows]
         precision, edf = self._precision[at][:, at], max(float(solution.edf[rows].sum()), 1e-100)
         left = low_rank.trace_of_square(factor, local, precision)

@@ -20,7 +20,7 @@ LEAST_CURVE_RATIO = 7.0
 _MULTIPLES = np.geomspace(1, 1e16, 201)
 # For a hidden wave: its signal-to-noise ratios in the first column; the power by which they fall
 # along the columns; and the most -2 log evidence that is given up for caution.
-_WAVE_SIZES, _WAVE_DECAY, _MOST_SLACK = np.append(0, np.geomspace(0.15, 1000, 41)), 0.75, 7.0
+_WAVE_SIZES, _WAVE_DECAY, _MOST_SLACK = np.append(0, np.geomspace(0.15, 1000, 41)), 0.75, 1.25
 # Finer waves would add little to a band, and much to that of its derivative.
 _WAVE_COLUMNS = 10
 # A column of which the other terms leave less than this share says nothing of a wave.
@@ -87,17 +87,18 @@ def refit_term(model: AdjustmentModel, group: Group, term: int) -> tuple[TermRef
     lines = plain[_independent(cavity, squares, plain)]
     curves = np.flatnonzero(~is_plain & (squares > 0))
     free = np.concatenate([lines, curves])
-    ridge = np.zeros(size)
+    ridge, wave = np.zeros((2, size))
     if len(curves):
-        prior = _curve_prior(model, cavity.of(curves, lines), owner[curves], squares[curves])
-        ridge[curves] = 1 / prior
+        bends = cavity.of(curves, lines)
+        prior = _curve_prior(model, bends, owner[curves], squares[curves])
+        ridge[curves], wave[curves] = 1 / prior, _hidden_wave(model, bends, prior, squares[curves])
     solve = np.zeros((size, size))
     solve[np.ix_(free, free)] = ridge_inverse(cavity.information[np.ix_(free, free)], ridge[free])
     shift = solve @ cavity.score - scores.posterior.coef[columns[own]]
     if len(lines) < len(plain):
         settle = baseline(cavity.information, lines, np.setdiff1d(plain, lines), squares, held)
         shift, solve = settle @ shift, settle @ solve
-    variance = cavity.variance + np.diag(model.noise * ridge)
+    variance = cavity.variance + np.diag(model.noise * ridge * (1 + ridge * wave))
     place = model.place[columns[own]]
     in_model = np.where(place >= 0, model.ridge_in_variance[place], 0.0)
     undone = group.placed(columns[own], np.maximum(in_model - ridge, 0)[:, None] * solve.T)
@@ -116,33 +117,30 @@ def _curve_prior(
     posterior, within = model.scores.posterior, owner - owner.min()
     least = LEAST_CURVE_RATIO / np.bincount(within, squares)[within]
     prior = np.maximum(posterior.variance[owner] / posterior.noise, least)
-    strength, axes = cavity.axes(squares, prior)
-    if not len(strength):
+    if posterior.variance[owner].all():
         return prior
-    if not posterior.variance[owner].all():
-        z_squared = (cavity.score @ axes) ** 2 / model.noise
-        prior = prior * _MULTIPLES[np.argmin(_costs(z_squared, _MULTIPLES[:, None] * strength))]
-    information = cavity.information.diagonal()
-    seen = information > _SEEN * squares
-    # A sandwich can show a column to be noisier than the model says.
-    noise = np.maximum(cavity.variance.diagonal()[seen] / information[seen], model.noise)
-    precision = information[seen] * model.noise / noise
-    z_squared = cavity.score[seen] ** 2 / information[seen] / noise
-    prior[seen] += _hidden_wave(z_squared, prior[seen] * precision) / precision
-    return prior
+    strength, axes = cavity.axes(squares, prior)
+    z_squared = (cavity.score @ axes) ** 2 / model.noise
+    return prior * _MULTIPLES[np.argmin(_costs(z_squared, _MULTIPLES[:, None] * strength))]
 
 
-def _hidden_wave(z_squared: Floats, signal: Floats) -> Floats:
-    """What to add to each column's signal-to-noise ratio, for a wave too weak to be drawn.
+def _hidden_wave(model: AdjustmentModel, cavity: Cavity, prior: Floats, squares: Floats) -> Floats:
+    """The r²/σ² that each curved column may have beyond its `prior`, from a wave too weak to draw.
 
     A spline's prior falls so fast along its columns that it takes such a wave for noise. This
     one falls slowly. Its size lies above the most likely one, the further the clearer the wave.
     """
-    order = 1.0 + np.argsort(np.argsort(-signal))
-    added = _WAVE_SIZES[:, None] * order**-_WAVE_DECAY * (order <= _WAVE_COLUMNS)
-    cost = _costs(z_squared, signal + added)
-    slack = min(2 * np.sqrt(cost[0] - cost.min()), _MOST_SLACK)
-    return added[np.flatnonzero(cost <= cost.min() + slack)[-1]]
+    information, wave = cavity.information.diagonal(), np.zeros(len(prior))
+    seen = np.flatnonzero(information > _SEEN * squares)
+    seen = seen[np.argsort(-(prior * information)[seen])[:_WAVE_COLUMNS]]
+    # A sandwich can show a column to be noisier than the model says.
+    variance = np.maximum(cavity.variance.diagonal(), model.noise * information)[seen]
+    precision = information[seen] ** 2 * model.noise / variance
+    added = _WAVE_SIZES[:, None] * np.arange(1.0, len(seen) + 1) ** -_WAVE_DECAY
+    cost = _costs(cavity.score[seen] ** 2 / variance, prior[seen] * precision + added)
+    slack = min(np.sqrt(cost[0] - cost.min()), _MOST_SLACK)
+    wave[seen] = added[np.flatnonzero(cost <= cost.min() + slack)[-1]] / precision
+    return wave
 
 
 def _costs(z_squared: Floats, signals: Floats) -> Floats:

@@ -21,6 +21,8 @@ _MATERIAL = 0.1
 _FARTHEST = 3.0
 # A factor's level with fewer rows says too little of its noise.
 _FEWEST_ROWS = 5
+# The length of a stretch of a predictor, in standard deviations, and the rows that it needs.
+_STRETCH, _FEWEST_IN_A_STRETCH = 0.4, 25
 _MOST_CELLS = 400_000
 
 
@@ -104,28 +106,46 @@ def _driver(start: Start, fit: Floats, squares: Floats) -> str:
     if sample.weight is not None:
         numbers["the weights"] = np.log(sample.weight)
     columns, step = list(numbers.values()), _MOST_CELLS // len(fit) + 1
-    trends = [
-        _trends(np.array(columns[at : at + step]), centred) for at in range(0, len(columns), step)
-    ]
-    sums = np.vstack([*trends, *(_between_levels(codes, centred) for codes in factors.values())])
+    runs = [np.array(columns[at : at + step]) for at in range(0, len(columns), step)]
+    lines = [_standardised(np.clip(_standardised(run), -_FARTHEST, _FARTHEST)) for run in runs]
+    sums = np.vstack(
+        [
+            *(test(line, centred) for test in (_trends, _stretches) for line in lines),
+            *(_between_levels(codes, centred) for codes in factors.values()),
+        ]
+    )
     explained, df = sums.T
     p_values = special.chdtrc(df.clip(1), explained / (centred.var() + 1e-300)) * len(df)
     p_values[explained - df * centred.var() < _MATERIAL**2 * len(fit)] = 1.0
     best = int(np.argmax(np.where(p_values < _LEVEL, explained / df.clip(1), -1)))
-    return [*numbers, *factors][best] if p_values[best] < _LEVEL else ""
+    return [*numbers, *numbers, *factors][best] if p_values[best] < _LEVEL else ""
 
 
-def _trends(columns: Floats, centred: Floats) -> Floats:
-    """For each row of `columns`: what a parabola in it explains, and its degrees of freedom.
+def _trends(line: Floats, centred: Floats) -> Floats:
+    """For each row of `line`: what a parabola in it explains, and its degrees of freedom.
 
     A fit follows the rows at the ends, so only noise that is larger there counts as a bend.
     """
-    line = _standardised(np.clip(_standardised(columns), -_FARTHEST, _FARTHEST))
     bend = line**2
     bend -= 1 + line * np.mean(bend * line, axis=1, keepdims=True)
     bend = _standardised(bend * (abs(bend).max(axis=1, keepdims=True) > 1e-6))
     explained = ((line @ centred) ** 2 + np.maximum(bend @ centred, 0) ** 2) / len(centred)
     return np.column_stack([explained, np.full(len(explained), 1.5)])
+
+
+def _stretches(line: Floats, centred: Floats) -> Floats:
+    """The same for the means in short stretches, of which only the noisier count."""
+    bins = (
+        ((line + _FARTHEST) / _STRETCH).clip(0, most := int(2 * _FARTHEST / _STRETCH)).astype(int)
+    )
+    bins += (most + 1) * np.arange(len(line))[:, None]
+    count, total = (
+        np.bincount(bins.ravel(), each, len(line) * (most + 1)).reshape(len(line), -1)
+        for each in (None, np.tile(centred, len(line)))
+    )
+    usable = count >= _FEWEST_IN_A_STRETCH
+    explained = np.sum(usable * total.clip(0) ** 2 / count.clip(1), axis=1)
+    return np.column_stack([explained, usable.sum(axis=1)])
 
 
 def _standardised(columns: Floats) -> Floats:

@@ -13,7 +13,7 @@ import pandas as pd
 from ..._fitted.coefficients import Coefficients
 from ..._fitted.model import BasisCheck, FittedModel
 from ..._report import tables
-from ..._report.wording import brief_list
+from ..._report.wording import GIVEN_MORE_KNOTS, STILL_TOO_COARSE, brief_list
 from . import printed
 from .terms import inclusion_table, p_value_table, term_table
 
@@ -79,6 +79,23 @@ def _notes(fitted: FittedModel) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _on_knots(flagged: list[str], notes: Sequence[str]) -> tuple[str, ...]:
+    """A larger `k` is no remedy for a term that has found its own knots."""
+
+    def named(opening: str) -> list[str]:
+        said = [note.removeprefix(f"{opening}: ") for note in notes if note.startswith(opening)]
+        return [label for label in flagged if any(f", {label}," in f", {each}," for each in said)]
+
+    grown, known = named(GIVEN_MORE_KNOTS), named(STILL_TOO_COARSE)
+    sentences = {
+        "More knots (a larger k) would fit better, by check_basis()": [
+            label for label in flagged if label not in grown + known
+        ],
+        STILL_TOO_COARSE: [label for label in grown if label not in known],
+    }
+    return tuple(f"{text}: {brief_list(labels)}" for text, labels in sentences.items() if labels)
+
+
 def overview(
     fitted: FittedModel, coefficients: Coefficients, checks: Sequence[BasisCheck], level: float
 ) -> tables.Overview:
@@ -99,10 +116,8 @@ def overview(
     if fitted.dependence:
         # Dependent noise looks like a wiggly curve, which more knots would only chase.
         notes += (fitted.dependence,)
-    elif flagged := [check.label for check in checks if check.flagged]:
-        notes += (
-            f"More knots (a larger k) would fit better, by check_basis(): {brief_list(flagged)}",
-        )
+    else:
+        notes += _on_knots([check.label for check in checks if check.flagged], notes)
     plain, terms = slice(0, coefficients.plain), term_table(fitted)
     if (tests := p_value_table(fitted)) is not None:
         terms = terms.join(tests)
