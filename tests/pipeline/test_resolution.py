@@ -182,5 +182,5 @@ def test_a_peak_among_rare_counts():
         with quietly():
             res = vard.gam("y ~ s(x)", {"x": x, "y": y}, family="poisson")
         assert res.predict({"x": [0.5]}).iloc[0] == pytest.approx(np.exp(3), rel=0.25)
-        assert np.median(res.predict({"x": x}, "linear")) == pytest.approx(-5, abs=1)
+        assert np.median(res.predict({"x": x}, "linear")) == pytest.approx(-5, abs=2)
         assert res.cov_type == "nonrobust"

@@ -28,9 +28,10 @@ _CURVED_EDF = 5.0
 # Some bias is too slight to detect, and yet spoils a band. A curve with more degrees of freedom
 # than the first has it in sparse tails, and one with fewer than the second to spare, everywhere.
 _CRAMPED_EDF, _LEAST_SPARE_EDF = 6.5, 0.02
-# For curved terms and for all others together: the screen's level, and the gain in -2 log evidence.
-_CURVED_LEVEL, _OTHERS_LEVEL = 0.1, 0.1
-_CURVED_GAIN, _OTHERS_GAIN = 2.0, 7.0
+# For the curved terms and for the others: the screen's level, which they share, and the least gain
+# in -2 log evidence.
+_CURVED_LEVEL, _OTHERS_LEVEL = 0.6, 0.1
+_CURVED_GAIN, _OTHERS_GAIN = 1.0, 7.0
 # No more terms get a closer look in one round.
 _MOST_SUSPECTS = 40
 
@@ -82,7 +83,9 @@ def _refinements(start: Start, plan: TermPlan, multiple: float = 1.0) -> dict[in
     p_values = screen_bins(start, axes) if axes else {}
     # A curve that has been refined shows more detail only if its screen says so clearly.
     is_curved &= [term.spec.component is None for term, *_ in plan.placement]
-    levels = np.where(is_curved, _CURVED_LEVEL, _OTHERS_LEVEL / len(growing))
+    levels = np.where(
+        is_curved, _CURVED_LEVEL / max(is_curved.sum(), 1), _OTHERS_LEVEL / len(growing)
+    )
     suspects = [at for at in sorted(axes, key=p_values.__getitem__) if p_values[at] < levels[at]]
     sample = start.prepared.data.response_scan.sample.values
     spare = (

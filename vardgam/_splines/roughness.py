@@ -26,9 +26,6 @@ _MAX_STEPS, _LONGEST_STEP, _SETTLED = 15, 2.5, 0.1
 # τ² falls no lower than this share of its largest value, which keeps the basis well conditioned.
 _LEAST_SHARE = 1e-13
 _SIZES = np.geomspace(1e-2, 1e16, 91)[:, None]
-# Too small a τ² biases the curve, and too large a one only adds noise. So its log is raised by this
-# share of its own posterior variance, which counts up to a bound.
-_CAUTION, _MOST_UNSURE = 0.25, 4.0
 
 
 class Roughness(NamedTuple):
@@ -95,9 +92,8 @@ def learn_roughness(
         # The level of log τ² is free at no cost, as r² is in `least_cost`.
         cost += coef @ prior @ coef + log_det + (nodes - 1) * np.log(walk)
         cost += np.log(_SPACING_VARIANCE) - np.log(np.sum(kept**2) / 2 + 1e-3)
-        unsure = np.minimum(np.sum(basis @ covariance * basis, axis=1), _MOST_UNSURE)
         if cost < best[0] + 0.5:
-            best = min(cost, best[0]), logs + _CAUTION * unsure, kept.diagonal()
+            best = min(cost, best[0]), logs, kept.diagonal()
         step = covariance @ (basis.T @ (mean**2 - kept.diagonal()) / 2 - prior @ coef)
         if abs(step).max() < _SETTLED:
             break

@@ -19,7 +19,7 @@ from .splines import FEWEST_CYCLIC_KNOTS
 # The knots to look for detail on, at first. Later each interval is cut in two or more.
 _FINE_KNOTS = 100
 # With so many knots for each degree of freedom, more would change nothing.
-_KNOTS_PER_EDF = 2.5
+_KNOTS_PER_EDF = 2.0
 
 
 class Refined(NamedTuple):
