@@ -246,6 +246,19 @@ def test_format_3_still_opens(name):
     assert "search of" in res.summary().as_text() and res.plot().axes
 
 
+def test_format_4_still_opens():
+    """With learned knots, HC3, a dropped product, curves by level and a ceiling on the mean."""
+    res, stored = vard.load(SAVED / "format-4.vard"), pd.read_csv(SAVED / "format-4.csv")
+    table = res.get_prediction(stored).summary_frame()
+    np.testing.assert_allclose(table, stored[table.columns], rtol=1e-9)
+    contrast = res.contrast(stored, stored.assign(a=5.5, b=1.0))
+    np.testing.assert_allclose(contrast["se"], stored["contrast_se"], rtol=1e-9)
+    terms = pd.read_csv(SAVED / "format-4-terms.csv", index_col="term")
+    widths = [res.partial_effect(label)["se"].mean() for label in terms.index]
+    np.testing.assert_allclose(res.term_tests().assign(mean_se=widths), terms, rtol=1e-9)
+    assert res.cov_type == "HC3" and res.term_table().loc["s(x)", "knots"] > 10
+
+
 def test_the_records_are_those_of_the_current_format():
     """A change here needs a new format version, and a migration from this one."""
     expected = json.loads((SAVED / f"format-{archive.VERSION}.json").read_text())
