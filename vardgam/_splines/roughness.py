@@ -63,7 +63,7 @@ def learn_roughness(
 ) -> Roughness:
     """From the B-splines' normal equations, with noise of variance 1 and any line taken out.
 
-    `rows` is the weight of the rows under each B-spline.
+    `rows` is in proportion to the weight of the rows under each B-spline.
     """
     bends, width = from_bends(knots, is_cyclic)[1], np.diff(knots)
     share = ((width + np.roll(width, 1)) / 2)[int(not is_cyclic) :]

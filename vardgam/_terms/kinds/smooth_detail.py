@@ -42,7 +42,7 @@ def refine(splines: BSplines, finest: BSplines, detail: Detail) -> Refined | Non
         return None
     within, sd = splines.within(finest), np.sqrt(detail.noise)
     gram = detail.gram / sd / sd[:, None]
-    rows, score = gram.sum(axis=0), detail.score / detail.noise + gram @ within @ detail.coef
+    rows, score = gram.diagonal(), detail.score / detail.noise + gram @ within @ detail.coef
     gram, score = beside(from_bends(finest.knots, finest.cyclic)[0], gram, score)
     curve = within @ detail.curve
     before = least_cost(curve.T @ gram @ curve, score @ curve)[0]
