@@ -130,7 +130,9 @@ class SerialFit:
 
         The start is 0, where every trend gets in. From near 1, a real one would pass for noise.
         """
-        settings, part, rho, tried = self._settings.for_pilot(), self._part, 0.0, set()
+        # A lenient pilot would take serial noise for a trend, and leave too little correlation.
+        settings = replace(self._settings.for_pilot(), error_rate=self._settings.error_rate)
+        part, rho, tried = self._part, 0.0, set()
         for _ in range(_MAX_ROUNDS):
             path = Path(self._solver(self._source(rho, part)[0], settings))
             context = InferenceContext(settings, self.prepared.design.structure, False, 0)
