@@ -114,7 +114,7 @@ def _error_table(by_case: dict[str, list[Estimate]]) -> Table:
         ratios.append(fmean(errors) / reported)
         judged = Target(high=1.3, style="{:.2f}").cells(ratios[-1])
         table.add(case, len(errors), _mean_and_sd(errors), f"{reported:.3f}", *judged)
-    judged = Target(high=1, style="{:.2f}").cells(geometric_mean(ratios))
+    judged = Target(high=0.7, style="{:.2f}").cells(geometric_mean(ratios))
     table.add("geometric mean", "", "", "", *judged)
     return table
 
@@ -216,7 +216,7 @@ def bands(runner: Runner) -> Findings:
         _coverage_table(
             estimates,
             "simultaneous",
-            {"1.1": Target(low=0.90, style=PERCENT)},
+            dict.fromkeys(paper.REPORTED_ERROR, Target(low=0.92, style=PERCENT)),
             "95% simultaneous bands",
             f"The share of real curves covered at all of {measures.SIMULTANEOUS_POINTS} evenly "
             "spaced order statistics, from the least value to the greatest.",
