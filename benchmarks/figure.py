@@ -53,14 +53,14 @@ def _speed(axes: Axes) -> None:
     best = finished.loc[finished.groupby("work", sort=False)["ratio"].idxmin()]
     axes.barh(range(len(best)), best["ratio"] - 1, left=1, height=0.6, color=BLUE)
     for at, (ratio, peer) in enumerate(zip(best["ratio"], best["peer"], strict=True)):
-        axes.text(1.05 * ratio, at, f"{ratio:.1f}× {peer}", va="center", fontsize=8)
+        axes.text(1.05 * max(ratio, 1), at, f"{ratio:.1f}× {peer}", va="center", fontsize=8)
     _axis(
         axes,
         [1, 2, 5, 10, 20],
         list(best["work"]),
         "Times faster than the best peer that ran to the end",
     )
-    axes.set_xlim(0.9, 2.5 * best["ratio"].max())
+    axes.set_xlim(0.6, 2.5 * best["ratio"].max())
 
 
 def _error(axes: Axes) -> None:
@@ -72,7 +72,9 @@ def _error(axes: Axes) -> None:
         axes.scatter(ratios.clip(0.1), at + spread, s=12, color=BLUE, alpha=0.7, linewidths=0)
         axes.vlines(np.median(ratios), at - 0.33, at + 0.33, color="#d6604d", linewidth=2)
     labels = [f"{ours} / {peer}" for ours, peer in COMPARISONS]
-    _axis(axes, [0.1, 0.25, 0.5, 1, 2, 3], labels, f"Held-out error on {len(table)} real tables")
+    _axis(
+        axes, [0.1, 0.25, 0.5, 1, 2, 5, 10], labels, f"Held-out error on {len(table)} real tables"
+    )
     axes.set_xlabel(
         "Ours over the peer's, from 0.1 up. Below 1 is better, and the bar is the median.",
         fontsize=8,

@@ -93,7 +93,7 @@ def cases(runner: Runner) -> Findings:
         races.add(workload, "vardgam", "pygam", None, sets)
         races.add(workload, "calibrated", "mgcv-rust", 3, sets)
     races.table.note = (
-        f"{runner.conditions('mgcv-rust', 'bam', 'pygam')} Every smooth has k = 10. {BAM_CALL} "
+        f"{runner.conditions('mgcv-rust', 'bam', 'pygam')} The peers have k = 10. {BAM_CALL} "
         "mgcv-rust's `Gam().fit` and pyGAM's default grid of 11 penalties select nothing. Times "
         f"for Cases 1.1 and 1.6 are means over {small} data set{'s' * (small > 1)}, and a fit of "
         f"those is stopped after {QUICK_TIME_LIMIT:.0f} s."

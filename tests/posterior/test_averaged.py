@@ -126,7 +126,7 @@ def test_a_skewed_predictor_is_fitted_better():
         x = rng.lognormal(0, 2, 300)
         frame = pd.DataFrame({"x": x, "y": np.log(x) / 2 + rng.normal(size=300)})
         with quietly():
-            fits = averaged("y ~ s(x)", frame), vard.gam("y ~ s(x)", frame)
+            fits = averaged("y ~ s(x)", frame), vard.gam("y ~ s(x, k=10)", frame)
         errors += [np.mean((each.fittedvalues - np.log(x) / 2) ** 2) for each in fits]
     assert errors[0] < 0.8 * errors[1]
 
