@@ -56,7 +56,7 @@ class Call:
 
     def number(self, argument: ast.expr) -> VariableSpec:
         """An argument that must hold numbers."""
-        if self._factor_call(argument):
+        if _factor_call(self.atom, argument):
             raise self.error('a factor has no curve. Write C(g), or s(g, bs="re")')
         return VariableSpec(self.atom.expression(argument), "number")
 
@@ -72,7 +72,7 @@ class Call:
 
     def holds_levels(self, argument: ast.expr) -> bool:
         """Whether an argument is a `C(...)`, or a column of anything but numbers and times."""
-        if self._factor_call(argument):
+        if _factor_call(self.atom, argument):
             return True
         expression = self.atom.expression(argument)
         kind = self.atom.scope.table.kind(expression.columns[0]) if expression.is_column else ""
@@ -80,22 +80,24 @@ class Call:
 
     def group(self, argument: ast.expr) -> VariableSpec:
         """An argument that holds levels, of which new rows may bring new ones."""
-        return VariableSpec(self._unwrapped(argument), "group")
+        return VariableSpec(grouping(self.atom, argument), "group")
 
     def by(self) -> VariableSpec | None:
         if (tree := self.options.get("by")) is None:
             return None
-        expression = Expression(self.atom.text(tree), self._unwrapped(tree).node)
-        return VariableSpec(expression, "level" if self._factor_call(tree) else "either")
+        expression = Expression(self.atom.text(tree), grouping(self.atom, tree).node)
+        return VariableSpec(expression, "level" if _factor_call(self.atom, tree) else "either")
 
-    def _factor_call(self, tree: ast.expr) -> Call | None:
-        call = Call.of(self.atom, tree)
-        return call if call and call.name in _FACTOR_CALLS else None
 
-    def _unwrapped(self, tree: ast.expr) -> Expression:
-        """The expression, without a `C(...)` around it."""
-        call = self._factor_call(tree)
-        return _factor(call).variables[0].expression if call else self.atom.expression(tree)
+def _factor_call(atom: Atom, tree: ast.expr) -> Call | None:
+    call = Call.of(atom, tree)
+    return call if call and call.name in _FACTOR_CALLS else None
+
+
+def grouping(atom: Atom, tree: ast.expr) -> Expression:
+    """The expression, without a `C(...)` around it."""
+    call = _factor_call(atom, tree)
+    return _factor(call).variables[0].expression if call else atom.expression(tree)
 
 
 # The terms that a call stands for, or None if it only transforms a variable, as log(x) does.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +11,11 @@ from .. import _limits
 from .._data.expression import Expression, VariableSpec
 from ..errors import VardError
 from . import algebra, bars
+from .absorbed import Absorbed, read_absorbed, split_absorbed
 from .calls import CallReader, specs_of
 from .specs import TermSpec, bare_term
 from .syntax import Atom, Scope
-from .tokens import CLOSERS, quote, spell, split, tokenise
+from .tokens import is_one_bracket, quote, spell, split, tokenise
 
 _INTERCEPT = (
     "The model always has an intercept, since every effect is centred. "
@@ -24,7 +25,10 @@ _INTERCEPT = (
 
 @dataclass(frozen=True)
 class Formula:
-    """A parsed formula. `trials` is the sum of the counts of a response `cbind(yes, no)`."""
+    """A parsed formula. `trials` is the sum of the counts of a response `cbind(yes, no)`.
+
+    `absorbed` has, for each factor after the bar, the expressions whose cells are its levels.
+    """
 
     text: str
     response: Expression
@@ -33,6 +37,7 @@ class Formula:
     functions: dict[str, Callable[..., Any]]
     trials: Expression | None
     warnings: tuple[str, ...]
+    absorbed: Absorbed = ()
 
 
 def parse(
@@ -41,10 +46,14 @@ def parse(
     """Parse a formula, with `read_call` for its terms. `.` leaves out `reserved` columns."""
     if not isinstance(text, str):
         raise VardError(f'The formula must be text such as "y ~ s(x)"; got {type(text).__name__}.')
-    sides = [side for _, side in split(tokenise(text), ("~",))]
+    tokens, after_bar = split_absorbed(tokenise(text))
+    sides = [side for _, side in split(tokens, ("~",))]
     if len(sides) != 2 or not all(sides):
         raise VardError(f'A formula is "response ~ terms", such as "y ~ s(x)"; got {text[:80]!r}.')
     response, trials = _response(sides[0], scope)
+    absorbed = read_absorbed(after_bar, scope)
+    if any(each.node == response.node for factor in absorbed for each in factor):
+        raise VardError(f"The response {response.text} is also absorbed, after the bar.")
     summands = _signed_summands(sides[1])
     reader = _TermReader(scope, read_call)
     specs_at = {
@@ -56,6 +65,7 @@ def parse(
     if len(specs_at) < len(summands):
         explicit = [spec for each in specs_at.values() for spec in each]
         taken = {*reserved, *response.columns, *_main_columns(explicit)}
+        taken.update(name for factor in absorbed for each in factor for name in each.columns)
         reader.others = [name for name in scope.table.keys if name not in taken]
         for position in range(len(summands)):
             if position not in specs_at:
@@ -72,7 +82,7 @@ def parse(
             each.expression.node == response.node for each in spec.variables
         ):
             raise VardError(f"The response {response.text} is also a predictor, in {spec.label}.")
-    return Formula(
+    formula = Formula(
         text,
         response,
         tuple(spec for spec in specs if not spec.is_offset),
@@ -80,7 +90,18 @@ def parse(
         scope.functions,
         trials,
         tuple(dict.fromkeys(scope.warnings)),
+        absorbed,
     )
+    _refuse_absorbed(formula)
+    return formula
+
+
+def _refuse_absorbed(formula: Formula) -> None:
+    if formula.absorbed:
+        raise VardError(
+            "Absorbed fixed effects cannot be fitted yet. Write C(g) and name it in keep. "
+            "A random effect goes in brackets, as in (1 | g)."
+        )
 
 
 def expression_of(text: str, scope: Scope) -> Expression:
@@ -212,7 +233,7 @@ class _TermReader:
                 raise VardError(_INTERCEPT)
             if not part or (len(part) == 1 and part[0].isdigit() and mark in ("**", "^")):
                 abstract += part
-            elif part[0] == "(" and _is_one_bracket(part):
+            elif part[0] == "(" and is_one_bracket(part):
                 has_bar = len(list(split(inside := part[1:-1], ("|",)))) > 1
                 abstract += [
                     "(",
@@ -250,15 +271,6 @@ class _TermReader:
             ).with_by(model.by)
             for each in variables
         ]
-
-
-def _is_one_bracket(tokens: Sequence[str]) -> bool:
-    depth = 0
-    for token in tokens[:-1]:
-        depth += (token in CLOSERS) - (token in CLOSERS.values())
-        if depth == 0:
-            return False
-    return True
 
 
 def _product(factors: list[TermSpec]) -> TermSpec:

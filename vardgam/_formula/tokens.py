@@ -66,6 +66,16 @@ def split(tokens: Sequence[str], marks: Collection[str]) -> Iterator[tuple[str, 
     yield mark, list(tokens[start:])
 
 
+def is_one_bracket(tokens: Sequence[str]) -> bool:
+    """Whether the first token's bracket closes at the last."""
+    depth = 0
+    for token in tokens[:-1]:
+        depth += (token in CLOSERS) - (token in CLOSERS.values())
+        if depth == 0:
+            return False
+    return True
+
+
 def spell(tokens: Sequence[str]) -> str:
     """Tokens as text for a message."""
     text = re.sub(r" ?([(\[{:=]) | ([)\]},])", r"\1\2", " ".join(tokens[:60]))
