@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from .._data.columns import level_key
-from .._data.expression import Expression, VariableSpec
+from .._data.expression import Expression, Role, VariableSpec
+from .._data.vocabulary import COMPARISONS
 from ..errors import VardError, _listing, _suggest
-from .specs import TermSpec, bare_term
+from .specs import Coding, TermSpec, bare_term
 from .syntax import Atom
 
 _FACTOR_CALLS = ("C", "factor", "as.factor")
+_FLAG_OPERATIONS = {*COMPARISONS, "logical_and", "logical_or", "logical_not", "isin", "isna"}
 
 
 class Call:
@@ -81,6 +84,22 @@ class Call:
     def group(self, argument: ast.expr) -> VariableSpec:
         """An argument that holds levels, of which new rows may bring new ones."""
         return VariableSpec(grouping(self.atom, argument), "group")
+
+    def slope(self, argument: ast.expr, coding: Coding) -> TermSpec:
+        """An argument of a random slope, as a term of one variable: numbers, or levels.
+
+        A Boolean that needs only the contrast of True with False is a number.
+        """
+        if call := _factor_call(self.atom, argument):
+            return _factor(call)
+        expression = self.atom.expression(argument)
+        role: Role = "either"
+        kind = self.atom.scope.table.kind(expression.columns[0]) if expression.is_column else ""
+        if kind == "flag" or expression.node[0] in _FLAG_OPERATIONS:
+            role = "number" if coding is Coding.CONTRASTS else "level"
+        elif kind in ("number", "date", "duration"):
+            role = "number"
+        return replace(bare_term(expression), variables=(VariableSpec(expression, role),))
 
     def by(self) -> VariableSpec | None:
         if (tree := self.options.get("by")) is None:

@@ -189,6 +189,11 @@ def _combine(summands: Iterable[tuple[bool, list[TermSpec]]]) -> list[TermSpec]:
                 terms.pop(identity, None)
             elif before is None or (before.implied and not spec.implied):
                 terms[identity] = spec
+            elif _bundle(before) != _bundle(spec):
+                raise VardError(
+                    f"{spec.label} is in the formula twice, in two bars. "
+                    "Write (x + z | g), or (x | g) + (0 + z | g)."
+                )
             elif not spec.implied and _settings(before) != _settings(spec):
                 raise VardError(
                     f"{spec.label} is in the formula twice with different options. "
@@ -199,6 +204,10 @@ def _combine(summands: Iterable[tuple[bool, list[TermSpec]]]) -> list[TermSpec]:
 
 def _settings(spec: TermSpec) -> tuple[Any, ...]:
     return sorted(spec.knots), spec.options
+
+
+def _bundle(spec: TermSpec) -> int:
+    return spec.bar.bundle if spec.bar else 0
 
 
 class _TermReader:

@@ -4,9 +4,41 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 from .._data.expression import Expression, VariableSpec
+
+
+class Coding(IntEnum):
+    """Which levels of a factor in a random slope get a column."""
+
+    CONTRASTS = 0  # all but the reference level
+    FULL = 1
+    FULL_IF_FIRST = 2  # the first such factor of a bar takes the place of its intercept
+
+
+class Bar(NamedTuple):
+    """What a random effect knows of the bar, such as `(x | g)`, that it was written in.
+
+    Attributes
+    ----------
+    number, size
+        What names the bar with these groups, and how many effects it has.
+    codings
+        For each variable of the effect's slope, how it is coded if it is a factor.
+    """
+
+    number: int
+    size: int
+    has_intercept: bool
+    is_correlated: bool
+    codings: tuple[Coding, ...]
+
+    @property
+    def bundle(self) -> int:
+        """The number that its correlated effects share. 0 if they are independent."""
+        return self.number if self.is_correlated and self.size > 1 else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +67,11 @@ class TermSpec:
         Whether its curves stay level beyond the fitted range.
     component
         The basis that it has grown to, which then takes the place of `knots`.
+    bar, slope_names
+        For a random effect in lme4's spelling: its bar, and the spelling of its slope's variables.
+    levels, whole_label
+        For one column of a factor that is a random slope: each factor's place and code, and the
+        label by which `keep` names all the columns.
     """
 
     kind: type[Any] | None
@@ -50,6 +87,10 @@ class TermSpec:
     may_grow: bool = False
     is_held: bool = False
     component: Any = None
+    bar: Bar | None = None
+    slope_names: tuple[str, ...] = ()
+    levels: tuple[tuple[int, int], ...] = ()
+    whole_label: str = ""
 
     @property
     def is_product(self) -> bool:

@@ -17,13 +17,16 @@ from .._data.ranges import without_codes
 from .._data.response_scan import ResponseScan
 from .._data.variable import Variable
 from .._formula.specs import TermSpec, bare_term
+from .._formula.tokens import canonical_label
 from .._linalg.rows import Groups
 from ..errors import VardError
 from .kind import TermKind
 from .kinds import kind_of_product
+from .kinds.correlated import require_whole_bundles
 from .labels import find_label
 from .raw import groups_of_sizes
 from .resolved import ResolvedTerm
+from .slope_coding import with_coded_slopes
 from .slots import RawSize
 
 # A numeric `by` with up to this many whole values is probably the codes of a factor.
@@ -46,7 +49,10 @@ class TermPlan:
     ) -> None:
         self.notes: list[str] = []
         self._variables, self._position = variables, position
-        self.terms = self._distinct([_resolve(spec, variables, position) for spec in specs])
+        self.terms = self._distinct(
+            with_coded_slopes([_resolve(spec, variables, position) for spec in specs])
+        )
+        require_whole_bundles(self.terms)
         self._exempt(keep)
         if not select:
             self.terms = [replace(term, unpenalised=True, whole=True) for term in self.terms]
@@ -80,12 +86,19 @@ class TermPlan:
             return
         spellings = [_spellings(term) for term in self.terms]
         exact = {each[0]: at for at, each in enumerate(spellings)}
+        wholes = defaultdict(list)
+        for at, term in enumerate(self.terms):
+            if term.spec.whole_label:
+                wholes[canonical_label(term.spec.whole_label)].append(at)
         for name in keep:
             if name == "all" and not any(name in each for each in spellings):
                 self.terms = [replace(term, unpenalised=True) for term in self.terms]
                 continue
-            at = exact[name] if name in exact else find_label(name, spellings, "term to keep named")
-            self.terms[at] = replace(self.terms[at], unpenalised=True)
+            named = wholes.get(canonical_label(name)) or [
+                exact[name] if name in exact else find_label(name, spellings, "term to keep named")
+            ]
+            for at in named:
+                self.terms[at] = replace(self.terms[at], unpenalised=True)
 
     @cached_property
     def _sizes(self) -> dict[ResolvedTerm, RawSize]:
@@ -208,6 +221,7 @@ def _resolve(
         raise VardError(f"by= in {spec.label} must be numbers or levels, not dates.")
     factors = tuple(each for each in positions if variables[each].has_levels)
     numbers = tuple(each for each in positions if each not in factors)
+    factors = factors[-1:] if spec.levels else factors
     kind = spec.kind or kind_of_product(bool(factors))
     return ResolvedTerm(spec, kind, variables, numbers, factors, by, tuple(positions))
 

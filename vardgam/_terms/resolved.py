@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import _limits
 from .._data.variable import Variable
-from .._formula.specs import TermSpec
+from .._formula.specs import Bar, TermSpec
 from ..errors import VardError
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class ResolvedTerm:
     Attributes
     ----------
     numbers, factors
-        Its variables without levels and with them, `by` apart.
+        Its variables without levels and with them, `by` and those of `levels` apart.
     positions
         Those of all `spec.variables`, in their order.
     aliases
@@ -53,6 +53,17 @@ class ResolvedTerm:
         return self.spec.label
 
     @property
+    def bar(self) -> Bar:
+        """That of a random effect which was written in one."""
+        assert self.spec.bar is not None
+        return self.spec.bar
+
+    @property
+    def levels(self) -> tuple[tuple[int, int], ...]:
+        """For one column of a factor that is a random slope: each factor, and its level's code."""
+        return tuple((self.positions[at], code) for at, code in self.spec.levels)
+
+    @property
     def level_counts(self) -> tuple[int, ...]:
         return tuple(len(self.variables[each].levels) for each in self.factors)
 
@@ -62,7 +73,8 @@ class ResolvedTerm:
 
     @property
     def key(self) -> frozenset[Any]:
-        return self.key_of((*self.numbers, *self.factors))
+        levels = {(self.key_of([factor]), code) for factor, code in self.levels}
+        return self.key_of((*self.numbers, *self.factors)) | levels
 
     def key_of(self, positions: Iterable[int]) -> frozenset[Any]:
         """A key that is equal for two sets of variables that give the same values."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from ..._formula.calls import Call
-from ..._formula.specs import TermSpec
+from ..._formula.specs import Bar, TermSpec
 from ..kind import TermKind
 from ..resolved import ResolvedTerm
 from .correlated import CorrelatedEffect
+from .level_slope import LevelSlope
 from .levels import Levels
 from .line import Lines
 from .random import RandomEffect
@@ -21,6 +22,7 @@ KINDS: tuple[type[TermKind], ...] = (
     Lines,
     Levels,
     CorrelatedEffect,
+    LevelSlope,
     RandomEffect,
     RandomCurves,
     Surface,
@@ -56,3 +58,7 @@ def interaction(left: ResolvedTerm, right: ResolvedTerm, knots: int) -> TermSpec
 
 def kind_of_product(has_factors: bool) -> type[TermKind]:
     return Levels if has_factors else Lines
+
+
+def kind_of_random_effect(bar: Bar, has_factors: bool) -> type[TermKind]:
+    return LevelSlope if has_factors else CorrelatedEffect if bar.bundle else RandomEffect

@@ -5,22 +5,21 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..._data.chunks import Values
 from ..._data.variable import Variable
-from ..._formula.bars import BUNDLE
+from ..._formula.bars import BAR
 from ..._formula.calls import Call
 from ..._formula.specs import TermSpec
 from ..._linalg.compiled import Floats
 from ..._record import are_numbers, require
 from ...errors import VardError
-from ..kind import BlockSpec, TermPart
 from ..resolved import ResolvedTerm
-from ..slots import product
 from ..term import Term
-from .random import RandomEffect
+from .random import RandomEffect, bar_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,36 +39,28 @@ class CorrelatedEffect(RandomEffect):
 
     @classmethod
     def read(cls, call: Call) -> list[TermSpec] | None:
-        if BUNDLE not in call.options or not (specs := super().read(call)):
+        if call.name != "s" or BAR not in call.options or not bar_of(call).bundle:
             return None
-        match call.option(BUNDLE):
-            case (int(number), int(size), int(has_intercept)) if 0 < number < 2**33:
-                options = {"bundle": number, "size": size, "has_intercept": has_intercept}
-                return [replace(specs[0], options=options)]
-        raise call.error(f"a random effect takes no {BUNDLE}=")
+        return super().read(call)
 
     @classmethod
     def learn(cls, term: ResolvedTerm, sample: Values, notes: list[str]) -> CorrelatedEffect:
-        span, options, shift = term.largest_product(term.numbers), term.spec.options, 0.0
-        if term.numbers and options["has_intercept"]:
-            values = product(sample, term.numbers) / span
-            shift = float(values.mean() if np.ptp(values) else values[0])
-        own = term.factors, term.level_counts, term.numbers, span
-        return cls(*own, options["bundle"], shift, is_centred=True)
+        effect, bar = cls.unshifted(term), term.bar
+        if not (effect.multipliers and bar.bundle and bar.has_intercept):
+            return effect
+        values = np.asarray(effect.uncentred(sample))
+        return replace(effect, shift=float(values.mean() if np.ptp(values) else values[0]))
 
     @classmethod
-    def all_blocks(cls, parts: Sequence[TermPart]) -> list[list[BlockSpec]]:
-        sizes = Counter(part.component.number for part in parts)
-        for part in parts:
-            if sizes[part.component.number] != part.term.spec.options["size"]:
-                raise VardError(
-                    f"An effect that is correlated with {part.label} is in the formula twice, or "
-                    "is taken out. Write (x + z | g), or (x | g) + (0 + z | g)."
-                )
-        return super().all_blocks(parts)
+    def unshifted(cls, term: ResolvedTerm) -> Any:
+        own = term.factors, term.level_counts, term.numbers, term.largest_product(term.numbers)
+        return cls(*own, term.bar.bundle, is_centred=True)
+
+    def uncentred(self, values: Values) -> Floats | float:
+        return super().multiplier(values)
 
     def multiplier(self, values: Values) -> Floats | float:
-        return super().multiplier(values) - self.shift * self.is_centred
+        return self.uncentred(values) - self.shift * self.is_centred
 
     @property
     def bundle(self) -> int:
@@ -85,3 +76,15 @@ class CorrelatedEffect(RandomEffect):
     def check(self, variables: Sequence[Variable], terms: Sequence[Term]) -> None:
         super().check(variables, terms)
         require(type(self.number) is int and self.number and are_numbers(self.shift), "an effect")
+
+
+def require_whole_bundles(terms: Sequence[ResolvedTerm]) -> None:
+    """Refuse a bar that has lost one of its correlated effects."""
+    bundled = [term for term in terms if term.spec.bar and term.bar.bundle]
+    sizes = Counter(term.bar.bundle for term in bundled)
+    for term in bundled:
+        if sizes[term.bar.bundle] != term.bar.size:
+            raise VardError(
+                f"An effect that is correlated with {term.label} is in the formula twice, or "
+                "is taken out. Write (x + z | g), or (x | g) + (0 + z | g)."
+            )

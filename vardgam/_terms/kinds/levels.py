@@ -42,7 +42,7 @@ class Levels(Cells):
         term = part.term
         wanted = part.gram().diagonal()[: self.cells] > 0
         codes = np.unravel_index(np.arange(self.cells), self.counts)
-        references = _references(term)
+        references = [reference_code(term, at) for at in _factor_places(term)]
         if term.unpenalised:
             reduced = [
                 code == reference
@@ -70,18 +70,15 @@ def _factor_places(term: ResolvedTerm) -> list[int]:
     return [at for at, position in enumerate(term.positions) if position in term.factors]
 
 
-def _references(term: ResolvedTerm) -> list[int]:
-    """Each factor's reference level."""
-    codes = []
-    for at, factor in zip(_factor_places(term), term.factors, strict=True):
-        levels, named = term.variables[factor].levels, term.spec.references[at]
-        if named is not None and named not in levels:
-            raise VardError(
-                f"The reference level {named!r} of {term.label} is not among its "
-                f"levels: {_listing(levels, 10)}."
-            )
-        codes.append(0 if named is None else levels.index(named))
-    return codes
+def reference_code(term: ResolvedTerm, at: int) -> int:
+    """The reference level of the factor at that place in the term."""
+    levels, named = term.variables[term.positions[at]].levels, term.spec.references[at]
+    if named is not None and named not in levels:
+        raise VardError(
+            f"The reference level {named!r} of {term.label} is not among its "
+            f"levels: {_listing(levels, 10)}."
+        )
+    return 0 if named is None else levels.index(named)
 
 
 def _name(term: ResolvedTerm, codes: Sequence[int]) -> str:
