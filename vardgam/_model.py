@@ -29,6 +29,9 @@ from ._selection.settings import Settings
 from ._terms.kinds import read_call
 from .errors import VardError, _warn
 
+# The options whose text may use the caller's names.
+_EXPRESSIONS = "weights", "freq_weights", "sampling_weights", "offset", "dispersion", "time"
+
 
 def gam(
     formula: str,
@@ -57,6 +60,9 @@ def gam(
     ar1: bool | float | None = None,
     interactions: str | int | None = None,
     dispersion: str | None = None,
+    time: Any = None,
+    freq_weights: Any = None,
+    sampling_weights: Any = None,
     **unknown: Any,
 ) -> GAMResults:
     """Fit a sparse additive model, and find each term to be zero, linear or nonlinear.
@@ -108,8 +114,9 @@ def gam(
     progress : bool, optional
         Whether to show a progress bar. By default one appears after two seconds, in a terminal or
         a notebook.
-    groups : str or array, optional
-        Which rows form a series for `ar1`, or a group for a grouped splitter in `folds`.
+    groups : str, list of str or array, optional
+        Which rows form a series for `ar1` or "HAC", or a group for a grouped splitter in `folds`.
+        Several columns stand for their combinations.
     max_iter : int
         The most sweeps of coordinate descent at one α.
     functions : dict, optional
@@ -118,23 +125,33 @@ def gam(
         Whether errors, intervals and bands allow for the selection of terms, or take it as given.
     select : bool
         False drops nothing and needs no folds, which gives an ordinary additive model.
-    cov_type : {"auto", "nonrobust", "HC1", "HC3", "cluster"}
+    cov_type : {"auto", "nonrobust", "HC1", "HC3", "HAC", "cluster"}
         The kind of standard errors, as in statsmodels. "HC1" allows for unequal noise, "HC3" for
-        rows of high leverage too, and "cluster" for dependent rows. Where terms are selected,
-        "auto" is "HC3" if the residuals show unequal noise or overdispersion, and otherwise
-        "nonrobust".
+        rows of high leverage too, "HAC" for rows that are near in time, and "cluster" for rows in
+        groups. Where terms are selected, "auto" is "HC3" if the residuals show unequal noise or
+        overdispersion, and otherwise "nonrobust". With `sampling_weights` it is always "HC3".
     cov_kwds : dict, optional
         ``{"groups": column or array}`` names the clusters, which the folds then keep together.
+        ``["a", "b"]``, ``"a + b"`` or two columns of labels are two-way clusters, and ``"a:b"``
+        their cells. ``{"maxlags": m}`` is how many steps in time "HAC" allows for.
         ``{"use_t": True}`` gives robust intervals from Student's t, not the normal.
     ar1 : True or float, optional
         For Gaussian errors that each resemble the one before: True to estimate that correlation,
-        or its value. The rows must be in time order, within each of `groups` if that is given.
+        or its value. Without `time`, the rows must be in time order within each of `groups`.
     interactions : "auto" or int, optional
         "auto" searches for pairs of predictors that interact, and adds up to 20 as terms. A number
         is the most to add.
     dispersion : str, optional
         For a Gaussian response whose noise is unequal: a model of its log variance, such as
         ``"~ s(x) + g"``.
+    time : str or array, optional
+        Each row's time for `ar1` or "HAC", so that rows may be unsorted or absent. A step is one
+        unit of a number, or the regular gap between dates.
+    freq_weights : str or array, optional
+        How many like rows each row stands for. The fit is that of the table with them repeated.
+    sampling_weights : str or array, optional
+        Survey weights: the inverse of each row's chance to be sampled, on any scale. They imply
+        robust errors.
 
     Returns
     -------
@@ -187,9 +204,7 @@ class GAM:
         if isinstance(data, str) and not isinstance(formula, str):
             raise VardError('The formula comes first: vard.gam("y ~ s(x)", data).')
         self.formula, self._table, self._options = formula, Table(data), options
-        self._caller = caller_names(
-            [formula, *map(options.get, ("weights", "offset", "dispersion"))]
-        )
+        self._caller = caller_names([formula, *map(options.get, _EXPRESSIONS)])
         self._read = self._interpret(options)
         self._fitted: FittedModel | None = None
 
@@ -226,7 +241,9 @@ class GAM:
             "interactions": data_options.pairs,
             "not linear": not family.is_linear,
             "trials": formula.trials is not None,
-            "weights": data_options.weights is not None,
+            "weights": options.weights is not None,
+            "freq_weights": options.freq_weights is not None,
+            "weights shape the noise": family.name in ("t", "beta"),
         }
         refuse_clashes(settings, features)
         if formula.trials is not None:

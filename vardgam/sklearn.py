@@ -121,7 +121,13 @@ class _Estimator(BaseEstimator):
         return frame, y
 
     def _fit(self, frame: pd.DataFrame, y: Any, family: str, per_row: dict[str, Any]) -> None:
-        for name in per_row.keys() - {"weights", "sample_weight", "groups"}:
+        for name in per_row.keys() - {
+            "weights",
+            "sample_weight",
+            "groups",
+            "freq_weights",
+            "sampling_weights",
+        }:
             hint = _suggest(name, ["weights", "groups"])
             raise TypeError(f"fit() has no argument {name!r}.{hint}")
         if (alias := per_row.pop("sample_weight", None)) is not None:

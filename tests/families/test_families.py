@@ -47,6 +47,7 @@ def assert_matches(res, expected):
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.DomainWarning")
 @pytest.mark.parametrize("extras", [False, True], ids=["plain", "weights and offset"])
 @pytest.mark.parametrize(("draw", "name", "family"), FAMILIES)
+@pytest.mark.filterwarnings("ignore:With a response of 0 and 1")
 def test_kept_linear_terms_match_statsmodels_glm(draw, name, family, extras):
     f = sample(draw)
     theirs = {"var_weights": f.w, "offset": f.o} if extras else {}

@@ -27,6 +27,7 @@ def options(cov_type, groups="site"):
 @pytest.mark.parametrize("inference", ["unconditional", "conditional"])
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC1", "cluster"])
 @pytest.mark.parametrize("family", ["gaussian", *FAMILIES])
+@pytest.mark.filterwarnings("ignore:With a response of 0 and 1")
 def test_with_all_kept_it_is_that_of_statsmodels(family, cov_type, inference):
     frame, formula = sites(), "y ~ x + z + g"
     frame["y"] = respond(family, frame.y / 3 - 1, np.random.default_rng(0))

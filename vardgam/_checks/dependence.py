@@ -32,7 +32,7 @@ _CLIP = 3.0
 def dependence(fitted: FittedModel, store: MemoryStore, table: Table) -> str:
     """A note if the leading rows' residuals are clustered or autocorrelated; otherwise ""."""
     assert fitted.observed is not None
-    rows, family = store.part.take(slice(SAMPLE_ROWS)), fitted.family
+    rows, family = fitted.with_precisions(store.part.take(slice(SAMPLE_ROWS))), fitted.family
     mean = family.mean(fitted.observed.linear[:SAMPLE_ROWS])
     mean = family.interior(mean, fitted.estimate.likelihood.typical)
     residual = (rows.y - mean) * np.sqrt(rows.weights / family.variance(mean))
@@ -55,10 +55,11 @@ def dependence(fitted: FittedModel, store: MemoryStore, table: Table) -> str:
             'cov_type="cluster".'
         )
     if serial:
-        remedy = "ar1=True if the rows are in time order, or " * family.is_linear
+        remedy = "ar1=True" if family.is_linear and not fitted.is_survey else 'cov_type="HAC"'
         return (
             f"The residuals are autocorrelated: {serial:.2f} between successive rows, {cost}. "
-            f'Pass {remedy}cov_type="cluster" if rows come in groups.'
+            f'Pass {remedy} if the rows are in time order, or cov_type="cluster" if rows come in '
+            "groups."
         )
     return ""
 

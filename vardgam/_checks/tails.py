@@ -27,7 +27,9 @@ def heavy_tails(fitted: FittedModel) -> list[str]:
         return []
     if np.unique(sample.y, return_counts=True)[1].max() > len(sample) / 2:
         return []  # mostly one value: a matter for another family than the t
-    residual = (sample.y - fitted.fitted_linear(sample)) * np.sqrt(sample.weights)
+    residual = (sample.y - fitted.fitted_linear(sample)) * np.sqrt(
+        fitted.with_precisions(sample).weights
+    )
     squares = (residual - np.median(residual)) ** 2
     if not (scale := float(np.median(squares))) > 0:
         return []

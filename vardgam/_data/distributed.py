@@ -75,6 +75,10 @@ class DaskStore:
         positions = sample_positions(sum(place[0] for place in self._places), asked.rows)
         return self._total(partial(_scan_response, self._decoder(), asked, positions))
 
+    def scale_weights(self, factor: float) -> None:
+        self.reader = replace(self.reader, weight_scale=factor)
+        self._sample = replace(self._sample, weight=self._sample.weights * factor)
+
     def assign_folds(self, assigner: FoldAssigner) -> int:
         self._assigner = assigner
         return assigner.folds

@@ -13,13 +13,17 @@ from .._linalg.compiled import Flags, Integers
 from ..errors import VardError
 from .reading import EncodedRows
 
+# A fold holds out at least this many stretches, so that none leaves a curve a wide gap to bridge.
+_STRETCHES_PER_FOLD, _LONGEST_STRETCH = 4, 50
+
 
 @dataclass(frozen=True)
 class FoldAssigner:
     """Deals rows into `folds` by their position alone, so that partitions make no difference.
 
     Each run of `folds` rows gives one to every fold, turned by a hash of the run and the seed.
-    Rows in clusters are dealt by the number of their cluster, and so stay together.
+    Rows in clusters are dealt by the number of their cluster, and so stay together. Rows with
+    times are dealt in stretches.
 
     Attributes
     ----------
@@ -37,6 +41,8 @@ class FoldAssigner:
         position = np.arange(rows_before, rows_before + len(part))
         if part.cluster is not None:
             position = part.cluster.astype(np.int64)
+        elif part.time is not None:
+            position = stretches(np.unique(part.time, return_inverse=True)[1], self.folds)
         elif self.ones is not None:
             ones = ones_before + np.cumsum(part.y == 1)
             position = np.where(part.y == 1, ones - 1, self.ones + position - ones)
@@ -46,6 +52,11 @@ class FoldAssigner:
         key = np.random.SeedSequence(self.seed).generate_state(1, np.uint64)
         turn = (_mix(runs + key) % np.uint64(self.folds)).astype(np.int64)
         return replace(part, fold=((within + turn[run - first]) % self.folds).astype(np.int16))
+
+
+def stretches(rank: Integers, folds: int) -> Integers:
+    """A number for each run of rows that a fold holds out together, from their ranks in time."""
+    return rank // np.clip((rank.max() + 1) // (_STRETCHES_PER_FOLD * folds), 1, _LONGEST_STRETCH)
 
 
 def _mix(bits: Integers) -> Integers:
@@ -60,13 +71,14 @@ def require_fold_count(count: int) -> None:
         raise VardError(f"folds must give from 2 to {_limits.FOLDS:,} folds; got {count:,}.")
 
 
-def split_by(splitter: Any, part: EncodedRows, mask: Flags | None) -> EncodedRows:
+def split_by(splitter: Any, part: EncodedRows, positions: Integers, count: int) -> EncodedRows:
     """Folds from a scikit-learn splitter, or from pairs of training and test positions.
 
-    A splitter sees the usable rows, with `part.fold` as its groups. Pairs count all rows.
+    A splitter sees the usable rows, with `part.fold` as its groups. Pairs count all `count` rows
+    of the frame, among which those of `part` have the `positions`.
     """
     if not hasattr(splitter, "split"):
-        return with_splits(part, _flags(splitter, len(part) if mask is None else len(mask)), mask)
+        return with_splits(part, _flags(splitter, count)[..., positions])
     try:
         arguments = np.zeros((len(part), 1)), part.y, part.fold
         if hasattr(splitter, "get_n_splits"):
@@ -101,9 +113,8 @@ def _flags(pairs: Iterable[Any], count: int) -> Flags:
     return splits
 
 
-def with_splits(part: EncodedRows, splits: Flags, mask: Flags | None = None) -> EncodedRows:
+def with_splits(part: EncodedRows, splits: Flags) -> EncodedRows:
     """Attach splits to the rows: as fold labels if they partition them, so sums can be shared."""
-    splits = splits if mask is None else splits[..., mask]
     splits = splits[np.all(splits.any(axis=2), axis=1)]
     if not len(splits):
         raise VardError("No split in folds has both training and test rows.")

@@ -10,10 +10,12 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from .. import _limits
 from .._engine.source import Batch, add
 from .._engine.workers import Workers
 from .._linalg.compiled import Floats, Integers
 from .._linalg.rows import BYTES_PER_SLOT, Groups, Rows
+from ..errors import VardError
 from .chunks import Run, Values, chunks
 from .expression import Columns
 from .folds import FoldAssigner, fold_count, split_by
@@ -24,6 +26,8 @@ from .variable import Variable
 _Sum = TypeVar("_Sum")
 # A raw design up to this size is built once. A larger one is built again in each pass.
 _KEPT_BYTES = 200e6
+# What a repeated row costs at the peak of a fit: for each variable, and so many values beside.
+_BYTES_PER_VALUE, _VALUES_BESIDE = 32, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +52,8 @@ class Batcher:
         build = partial(self._build, values, len(part))
         weight = part.weights / self.weight_unit
         y = np.array(part.y)
-        return Batch(build, y, weight, part.offsets, part.fold, part.splits, part.cluster)
+        dependence = part.cluster, part.crossed, part.time, part.lags
+        return Batch(build, y, weight, part.offsets, part.fold, part.splits, *dependence)
 
     def _build(self, values: Values, count: int, raw: Floats | None) -> Rows:
         only = None
@@ -112,22 +117,31 @@ class MemorySource:
 
 
 class MemoryStore:
-    """Runs the passes that prepare a fit on a frame in memory, as `DaskStore` does on Dask."""
+    """Runs the passes that prepare a fit on a frame in memory, as `DaskStore` does on Dask.
+
+    With frequency weights, each usable row is repeated as often as `counts` says.
+    """
 
     part: EncodedRows
 
     def __init__(self, reader: FrameReader, columns: Columns, index: pd.Index) -> None:
         complete, weightless = reader.usable(columns)
-        self.reader = reader.frozen(complete.columns) if complete.count else reader
-        self.mask, self.columns = complete.mask, complete.columns
-        self.all_labels = index
+        self.mask, self.all_labels = complete.mask, index
         self.index = index if self.mask is None else index[self.mask]
+        self.counts: Integers | None = None
+        if reader.counts is not None and complete.count:
+            name = reader.names[reader.counts]
+            self.counts = _counts(reader.numbers(reader.counts, complete), name, len(reader.uses))
+            complete, self.index = complete.repeated(self.counts), self.index.repeat(self.counts)
+        self.reader = reader.frozen(complete.columns) if complete.count else reader
+        self.columns = complete.columns
         self._evaluated = self.reader.evaluate(complete, weightless)
 
     @property
     def positions(self) -> Integers:
-        """Where the usable rows stand in the frame."""
-        return np.arange(len(self.index)) if self.mask is None else np.flatnonzero(self.mask)
+        """Where the fitted rows stand in the frame."""
+        rows = np.arange(len(self.all_labels)) if self.mask is None else np.flatnonzero(self.mask)
+        return rows if self.counts is None else rows.repeat(self.counts)
 
     def scan_columns(self) -> ColumnScan:
         return self.reader.scan_columns(self._evaluated)
@@ -141,14 +155,35 @@ class MemoryStore:
         """Scan the encoded response, as `scan_response` does. The sample keeps the rows' folds."""
         return ResponseScan.of(self.part, asked, sample_positions(len(self.part), asked.rows))
 
+    def scale_weights(self, factor: float) -> None:
+        self.part = replace(self.part, weight=self.part.weights * factor)
+
     def assign_folds(self, assigner: FoldAssigner) -> int:
         self.part = assigner.assign_folds(self.part)
         return assigner.folds
 
     def split(self, splitter: object) -> int:
-        self.part = split_by(splitter, self.part, self.mask)
+        self.part = split_by(splitter, self.part, self.positions, len(self.all_labels))
         return fold_count(self.part)
 
     def source(self, batcher: Batcher, folds: int, workers: Workers) -> MemorySource:
         part = self.part if folds else replace(self.part, fold=None, splits=None)
         return MemorySource(part, batcher, workers)
+
+
+def _counts(given: Floats, name: str, variables: int) -> Integers:
+    """Frequency weights as integers, if the rows that they stand for fit in memory."""
+    whole = np.rint(given)
+    if not (valid := np.isfinite(given) & (whole > 0) & np.isclose(given, whole, 1e-9, 0)).all():
+        raise VardError(
+            f"{name} must be whole numbers that are not negative; got {given[~valid][0]:g}. "
+            "Pass survey weights as sampling_weights=, and precisions as weights=."
+        )
+    most = _limits.memory() / (_BYTES_PER_VALUE * (variables + _VALUES_BESIDE))
+    if whole.sum() > most:
+        raise VardError(
+            f"{name} stand for {whole.sum():,.0f} rows, and memory allows about {most:,.0f}. For "
+            "counts of outcomes write cbind(yes, no), or fit the sums of a Poisson response with "
+            "an offset. Pass survey weights as sampling_weights=."
+        )
+    return whole.astype(np.int64)

@@ -18,6 +18,7 @@ from .variable import Variable
 
 # Where arrays given as options stand among the columns.
 WEIGHTS, OFFSET, FOLDS, CLUSTERS = "<weights>", "<offset>", "<folds>", "<clusters>"
+CROSSED, COUNTS = "<second clusters>", "<freq_weights>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,11 @@ class Complete:
 
     def values(self, expression: Expression, functions: Functions) -> pd.Series | np.ndarray:
         return expression.evaluate(self.columns, functions) if self.count else np.empty(0)
+
+    def repeated(self, counts: Integers) -> Complete:
+        """Each row so many times. `mask` still says which of the frame's rows occur."""
+        rows = np.repeat(np.arange(len(counts)), counts)
+        return replace(self, columns={name: each.take(rows) for name, each in self.columns.items()})
 
     @property
     def count(self) -> int:
@@ -128,9 +134,12 @@ class Evaluated(NamedTuple):
     known: dict[int, Complete]
 
 
+_BY_ROW = "y", "weight", "offset", "fold", "cluster", "crossed", "time"
+
+
 @dataclass(frozen=True, eq=False)
 class EncodedRows:
-    """Usable rows as numbers. `fold`, `splits` and `cluster` are as in the engine's `Batch`."""
+    """Usable rows as numbers. The fields from `fold` on are as in the engine's `Batch`."""
 
     values: tuple[np.ndarray, ...]
     y: Floats
@@ -139,25 +148,26 @@ class EncodedRows:
     fold: Integers | None = None
     splits: Flags | None = None
     cluster: Integers | None = None
+    crossed: Integers | None = None
+    time: Integers | None = None
+    lags: int = 0
 
     def __len__(self) -> int:
         return len(self.y)
 
     def take(self, rows: slice | Integers) -> EncodedRows:
-        optional: tuple[Any, ...] = self.weight, self.offset, self.fold, self.splits, self.cluster
-        taken = (None if each is None else each[..., rows] for each in optional)
-        return EncodedRows(tuple(each[rows] for each in self.values), self.y[rows], *taken)
+        own = ((name, getattr(self, name)) for name in (*_BY_ROW, "splits"))
+        taken: dict[str, Any] = {name: each[..., rows] for name, each in own if each is not None}
+        return replace(self, values=tuple(each[rows] for each in self.values), **taken)
 
     def __add__(self, other: EncodedRows) -> EncodedRows:
         """The rows of both, without `splits`."""
-        names = "weight", "offset", "fold", "cluster"
-        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
-        weight, offset, fold, cluster = (
-            None if a is None or b is None else np.concatenate([a, b]) for a, b in pairs
-        )
+        pairs = ((name, getattr(self, name), getattr(other, name)) for name in _BY_ROW)
+        joined: dict[str, Any] = {
+            name: None if a is None or b is None else np.concatenate([a, b]) for name, a, b in pairs
+        }
         values = tuple(map(np.concatenate, zip(self.values, other.values, strict=True)))
-        y = np.concatenate([self.y, other.y])
-        return EncodedRows(values, y, weight, offset, fold, None, cluster)
+        return replace(self, values=values, splits=None, **joined)
 
     @property
     def weights(self) -> Floats:
@@ -176,8 +186,10 @@ class FrameReader:
     ----------
     names
         What messages call each.
-    weights, folds, clusters
-        Their positions among `uses`, after the offsets.
+    weights, folds, clusters, counts
+        Their positions among `uses`, after the offsets. `clusters` has one for each way.
+    weight_scale
+        What the weights are multiplied by.
     takes_gaps
         Whether a row stays that lacks a predictor.
     also
@@ -190,10 +202,12 @@ class FrameReader:
     offsets: int
     weights: int | None
     folds: int | None
-    clusters: int | None
+    clusters: tuple[int, ...]
     functions: Functions
     takes_gaps: bool
     also: tuple[Expression, ...]
+    counts: int | None = None
+    weight_scale: float = 1.0
 
     @property
     def columns(self) -> list[str]:
@@ -210,12 +224,17 @@ class FrameReader:
         complete = Complete.of(
             columns, needs + list(self.also) * (not self.takes_gaps), self.functions
         )
-        if self.weights is None or not complete.count:
-            return complete, 0
-        expression = self.uses[self.weights].expression
-        weight = expression.evaluate(complete.columns, self.functions)
-        counted = as_numbers(weight, self.names[self.weights]) != 0
-        return complete if counted.all() else complete.only(counted), int((~counted).sum())
+        count = complete.count
+        for at in (self.weights, self.counts):
+            if at is not None and complete.count:
+                counted = self.numbers(at, complete) != 0
+                complete = complete if counted.all() else complete.only(counted)
+        return complete, count - complete.count
+
+    def numbers(self, use: int, complete: Complete) -> Floats:
+        return as_numbers(
+            complete.values(self.uses[use].expression, self.functions), self.names[use]
+        )
 
     def frozen(self, columns: Columns) -> FrameReader:
         uses = []
@@ -244,7 +263,7 @@ class FrameReader:
             if not expression.is_column and expression.functions and own.count:
                 expression.require_row_wise(own.columns, self.functions, values)
             summaries.append(ColumnSummary.of(values, role, self.names[at]))
-        rows = complete.count if complete.mask is None else len(complete.mask)
+        rows = complete.count + (0 if complete.mask is None else int(np.sum(~complete.mask)))
         sizes = (complete.count,)
         return ColumnScan(rows, evaluated.weightless, complete.absent, sizes, tuple(summaries))
 
@@ -253,13 +272,16 @@ class FrameReader:
         for at, own in evaluated.known.items():
             encoded[at] = variables[at].spread(encoded[at], own.mask)
         offsets = encoded[self.response + 1 : self.response + 1 + self.offsets]
+        weight = None if self.weights is None else encoded[self.weights] * self.weight_scale
+        cluster, crossed, *_ = *(encoded[at] for at in self.clusters), None, None
         return EncodedRows(
             values=tuple(encoded[: self.response]),
             y=encoded[self.response].astype(float, copy=False),
-            weight=None if self.weights is None else encoded[self.weights],
+            weight=weight,
             offset=np.sum(offsets, axis=0) if offsets else None,
             fold=None if self.folds is None else encoded[self.folds],
-            cluster=None if self.clusters is None else encoded[self.clusters],
+            cluster=cluster,
+            crossed=crossed,
         )
 
 

@@ -42,6 +42,8 @@ class ResponseScan:
     ----------
     weight, response, offset
         Of the weights, and weighted.
+    weight_squares
+        Of the squared weights.
     ones
         Responses equal to 1, in each partition.
     fractions
@@ -58,6 +60,7 @@ class ResponseScan:
     weight: float
     response: float
     offset: float
+    weight_squares: float
     ones: tuple[int, ...]
     fractions: int
     outside: int
@@ -84,6 +87,7 @@ class ResponseScan:
             weight=float(weight.sum()),
             response=float((weight * y).sum()),
             offset=0.0 if part.offset is None else float((weight * part.offset).sum()),
+            weight_squares=float(weight @ weight),
             ones=(ones,),
             fractions=len(y) - ones - int((y == 0).sum()),
             outside=len(outside),
@@ -97,6 +101,7 @@ class ResponseScan:
             self.weight + other.weight,
             self.response + other.response,
             self.offset + other.offset,
+            self.weight_squares + other.weight_squares,
             self.ones + other.ones,
             self.fractions + other.fractions,
             self.outside + other.outside,

@@ -12,7 +12,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.rows import Rows
@@ -22,40 +21,28 @@ from .reading import EncodedRows
 
 # With unequal weights, whitening can cancel the constant column. This floor avoids dividing by 0.
 _LEAST_CONSTANT = 1e-7
-# A fold holds out at least this many stretches, so that none leaves a curve a wide gap to bridge.
-_STRETCHES_PER_FOLD, _LONGEST_STRETCH = 4, 50
 
 
 class Series(NamedTuple):
     """For each fitted row, the one before it and the steps between them. A first row has 0."""
 
     previous: Integers
-    steps: Integers
-
-    @classmethod
-    def of(cls, group: Integers, used: Flags | None) -> Series:
-        """Link each used row to the last before it in its `group`. Unused rows count as steps."""
-        time = pd.Series(group).groupby(group).cumcount().to_numpy()
-        if used is not None:
-            group, time = group[used], time[used]
-        order = np.argsort(group, kind="stable")
-        follows = group[order[1:]] == group[order[:-1]]
-        previous = np.arange(len(group))
-        previous[order[1:][follows]] = order[:-1][follows]
-        return cls(previous, time - time[previous])
+    steps: Floats
 
     @property
     def total(self) -> int:
         """The number of series."""
         return int(np.count_nonzero(self.steps == 0))
 
-    def stretches(self, folds: int) -> Integers:
-        """A number for each run of rows that a fold holds out together."""
-        first = self.previous
-        while not np.array_equal(first, first := first[first]):
-            pass
-        length = np.clip(len(first) // (_STRETCHES_PER_FOLD * folds), 1, _LONGEST_STRETCH)
-        return np.argsort(np.argsort(first, kind="stable")) // length
+    @property
+    def usual_step(self) -> float:
+        """The median gap between successive rows."""
+        return float(np.quantile(self.steps[self.steps > 0], 0.5, method="lower"))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether all gaps are whole steps, as a negative correlation needs."""
+        return bool(np.all(self.steps == np.rint(self.steps)))
 
     def whitening(self, rho: float, weight: Floats) -> Whitening:
         kept = np.where(self.steps > 0, rho**self.steps, 0.0)

@@ -27,8 +27,11 @@ class Batch:
         The fold that holds each row out, if the folds partition the rows.
     splits : (folds, 2, rows)
         Otherwise: whether each fold trains on a row, and whether it tests on it.
-    cluster : (rows,)
-        The number of each row's cluster, for a clustered covariance.
+    cluster, crossed : (rows,)
+        The number of each row's cluster, for a clustered covariance; and that in a second way,
+        which has at least as many clusters.
+    time : (rows,), lags
+        For a HAC covariance: rows may depend on each other if their times are within `lags`.
     """
 
     build: Callable[[Floats | None], Rows]
@@ -38,6 +41,9 @@ class Batch:
     fold: Integers | None = None
     splits: Flags | None = None
     cluster: Integers | None = None
+    crossed: Integers | None = None
+    time: Integers | None = None
+    lags: int = 0
 
     @property
     def rows(self) -> Rows:

@@ -15,7 +15,7 @@ from .._data.chunks import Run, Values, chunks
 from .._data.reading import EncodedRows
 from .._data.series import Ar1
 from .._families.family import Family
-from .._linalg.compiled import Flags, Floats
+from .._linalg.compiled import Flags, Floats, Integers
 from .._posterior.estimate import Estimate
 from .._selection.context import FoundPairs, InferenceContext
 from .._selection.settings import Settings
@@ -33,12 +33,21 @@ Purpose = Literal["coefficients", "effects", "means"]
 
 
 class Observed(NamedTuple):
-    """The response, linear predictor and weight of each fitted row."""
+    """The response, linear predictor and precision of each fitted row.
+
+    With frequency weights, `counts` says how many successive ones each row of the table makes.
+    """
 
     y: Floats
     linear: Floats
     weight: Floats | None
     labels: pd.Index
+    counts: Integers | None = None
+
+    @property
+    def distinct(self) -> slice | Integers:
+        """One fitted row for each row of the table."""
+        return slice(None) if self.counts is None else np.cumsum(self.counts) - 1
 
 
 class BasisCheck(NamedTuple):
@@ -79,6 +88,8 @@ class FittedModel:
         A sentence on residuals that depend on each other in a way that the model ignores, or "".
     pairs
         None without a search for interactions.
+    clusters, crossed
+        How many there are; and in the second way, which has at least as many. 0 for none.
     excluded
         The terms that `without_terms` has taken out. It is not saved.
     """
@@ -107,6 +118,7 @@ class FittedModel:
     dependence: str
     pairs: FoundPairs | None
     dispersion: Dispersion | None
+    crossed: int = 0
     excluded: frozenset[Term] = frozenset()
 
     @property
@@ -116,6 +128,14 @@ class FittedModel:
     @property
     def coef(self) -> Floats:
         return self.estimate.posterior.coef
+
+    @property
+    def is_survey(self) -> bool:
+        return self.settings.weighting == "sampling_weights"
+
+    def with_precisions(self, rows: EncodedRows) -> EncodedRows:
+        """Some fitted rows without any sampling weights, which say nothing of their noise."""
+        return replace(rows, weight=None) if self.is_survey else rows
 
     @cached_property
     def edf(self) -> float:

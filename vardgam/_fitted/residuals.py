@@ -24,7 +24,7 @@ _SEED = 0x9E3779B97F4A7C15
 
 def per_row(fitted: FittedModel, observed: Observed, what: str) -> pd.Series:
     """`what` is "mean", "linear", or a kind of residual: "response", "pearson" or "deviance"."""
-    family, (y, linear, weight, labels) = fitted.family, observed
+    family, (y, linear, weight, labels, _) = fitted.family, observed
     mean = family.mean(linear)
     if what in ("mean", "linear"):
         return pd.Series(mean if what == "mean" else linear, labels, copy=True)
@@ -74,6 +74,7 @@ def _of_partition(
     columns, index = Table(frame).select(reader.columns)
     complete, weightless = reader.usable(columns)
     part = reader.encode(reader.evaluate(complete, weightless), variables)
+    part = fitted.with_precisions(part)
     return task(fitted, NewRows(part, index if complete.mask is None else index[complete.mask]))
 
 

@@ -12,7 +12,7 @@ from .._linalg.random_gram import diagonal_root
 
 Fields = dict[str, Any]
 
-VERSION = 4
+VERSION = 5
 
 
 def _adding(**added: Any) -> Callable[[Fields], Fields]:
@@ -75,6 +75,14 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
         "uncertainty": _adding(widens_means=False),
         "opened": _adding(margins=None),
         "between": _without_negative_variances,
+    },
+    # There were no two-way clusters, HAC errors, times, or frequency or sampling weights.
+    4: {
+        "model": _adding(crossed=0),
+        "settings": _adding(maxlags=0, weighting=""),
+        "sample": _adding(crossed=None, time=None, lags=0),
+        "observed": _adding(counts=None),
+        "series": lambda fields: {**fields, "steps": fields["steps"].astype(float)},
     },
 }
 

@@ -83,7 +83,7 @@ RECORDS: dict[str, Record] = {
         FittedModel,
         "formula design estimate settings seed nobs missing_rows weighted weight_unit binary "
         "clusters effect_sd path_alpha path_sd notes version sample observed basis_checks "
-        "uncertainty ar1 dependence pairs dispersion",
+        "uncertainty ar1 dependence pairs dispersion crossed",
     ),
     "dispersion": Record(Dispersion, "model weight"),
     "pairs": Record(FoundPairs, "candidates terms doubtful chance"),
@@ -91,7 +91,8 @@ RECORDS: dict[str, Record] = {
     "series": Record(Series, "previous steps"),
     "settings": Record(
         Settings,
-        "alpha rule posterior error_rate max_sweeps inference select cov_type use_t random_folds",
+        "alpha rule posterior error_rate max_sweeps inference select cov_type use_t random_folds "
+        "maxlags weighting",
     ),
     "variable": Record(Variable, "expression name kind source low high levels origin zone"),
     "expression": Record(Expression, "text node"),
@@ -114,7 +115,7 @@ RECORDS: dict[str, Record] = {
     "family": _FamilyRecord(Family, "name link shape free_shape link_power scale"),
     "goodness": Record(Goodness, "deviance null_deviance pearson scale llf"),
     "cv": Record(Curve, "alpha mean sd folds"),
-    "sample": Record(EncodedRows, "values y weight offset fold splits cluster"),
-    "observed": Record(Observed, "y linear weight labels"),
+    "sample": Record(EncodedRows, "values y weight offset fold splits cluster crossed time lags"),
+    "observed": Record(Observed, "y linear weight labels counts"),
     "basis_check": Record(BasisCheck, "label gain p flagged"),
 }

@@ -74,13 +74,24 @@ def check(fitted: FittedModel) -> None:
     require(is_array(fitted.path_sd, len(fitted.path_alpha), len(design.terms)), "the path")
     if fitted.sample is not None:
         _check_sample(design, fitted.sample)
-        cluster = fitted.sample.cluster
-        require((cluster is None) == (fitted.clusters == 0), "the clusters")
-        if cluster is not None:
-            require(cluster.shape == (len(fitted.sample),), "the clusters")
-            require(cluster.min() >= 0 and cluster.max() < fitted.clusters, "the clusters")
+        _check_dependence(fitted, fitted.sample)
     if fitted.uncertainty is not None or fitted.settings.is_unconditional:
         _check_uncertainty(design, fitted.uncertainty, fitted.settings.is_unconditional)
+
+
+def _check_dependence(fitted: FittedModel, sample: EncodedRows) -> None:
+    for codes, count in ((sample.cluster, fitted.clusters), (sample.crossed, fitted.crossed)):
+        require((codes is None) == (count == 0), "the clusters")
+        if codes is not None:
+            require(_is_integers(codes, len(sample)) and codes.max() < count, "the clusters")
+    require((sample.time is None) != (fitted.settings.cov_type == "HAC"), "the times")
+    require(sample.time is None or _is_integers(sample.time, len(sample)), "the times")
+    require(type(sample.lags) is int and sample.lags == fitted.settings.maxlags, "the times")
+
+
+def _is_integers(values: Any, count: int) -> bool:
+    """Whether it is a vector of so many integers, of which none is negative."""
+    return bool(values.shape == (count,) and values.dtype.kind in "iu" and values.min() >= 0)
 
 
 def _check_ar1(fitted: FittedModel, ar1: Ar1) -> None:
@@ -89,10 +100,9 @@ def _check_ar1(fitted: FittedModel, ar1: Ar1) -> None:
     require(fitted.basis_checks is not None or len(fitted.sample or ()) == fitted.nobs, "ar1")
     if ar1.series is not None:
         require(isinstance(ar1.series, Series), "the series")
-        require(
-            all(e.shape == (fitted.nobs,) and e.dtype == np.int64 for e in ar1.series), "the series"
-        )
-        require(ar1.series.previous.max() < fitted.nobs and np.min(ar1.series) >= 0, "the series")
+        previous, steps = ar1.series
+        require(_is_integers(previous, fitted.nobs) and previous.max() < fitted.nobs, "the series")
+        require(is_array(steps, fitted.nobs) and 0 <= steps.min() < steps.max(), "the series")
 
 
 def _is_local(matrix: Any, rows: int) -> bool:
@@ -160,6 +170,8 @@ def _check_figures(fitted: FittedModel) -> None:
         fitted.nobs - 1,
         fitted.missing_rows,
         fitted.clusters,
+        fitted.crossed,
+        settings.maxlags,
         settings.max_sweeps,
         fitted.seed or 0,
     )
@@ -175,7 +187,8 @@ def _check_figures(fitted: FittedModel) -> None:
     require(
         settings.rule in RULES
         and isinstance(settings.posterior, str)
-        and isinstance(settings.cov_type, str),
+        and isinstance(settings.cov_type, str)
+        and settings.weighting in ("", "freq_weights", "sampling_weights"),
         "a setting",
     )
     require(is_array(fitted.path_alpha, len(fitted.path_alpha)), "the path")
@@ -190,6 +203,9 @@ def _check_figures(fitted: FittedModel) -> None:
             isinstance(observed.labels, pd.Index) and len(observed.labels) == fitted.nobs,
             "the rows",
         )
+        if (copies := observed.counts) is not None:
+            require(_is_integers(copies, len(copies)) and copies.min() > 0, "the counts")
+            require(copies.sum(dtype=float) == fitted.nobs, "the counts")
         weight = observed.y if observed.weight is None else observed.weight
         require(
             all(is_array(each, fitted.nobs) for each in (observed.y, observed.linear, weight)),

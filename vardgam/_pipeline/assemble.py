@@ -59,13 +59,14 @@ def bare_model(
         dependence="",
         pairs=context.pairs,
         dispersion=None,
+        crossed=data.crossed,
     )
     if isinstance(store, MemoryStore) and isinstance(prepared.source, MemorySource):
         part = store.part
-        weight = None if part.weight is None else part.weights
+        weight = None if part.weight is None or fitted.is_survey else part.weights
         effect = prepared.source.times(design.layout.raw(fitted.coef))
         linear = estimate.likelihood.linear(part.offsets, effect)
-        observed = Observed(np.array(part.y), linear, weight, store.index)
+        observed = Observed(np.array(part.y), linear, weight, store.index, store.counts)
         if len(sample) == nobs and seed is None:
             sample = replace(sample, fold=part.fold, splits=part.splits)
     return at_origin(replace(fitted, sample=sample, observed=observed))

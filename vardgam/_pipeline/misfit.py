@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from .._engine.likelihood import Likelihood
 from .._engine.source import Batch
@@ -17,6 +17,7 @@ from .._linalg.ridge import ridge_inverse
 from .._linalg.rows import BINS, Rows
 from .._terms.detail import Detail
 from .._terms.kind import TermKind
+from .._uncertainty.group_sums import GroupSums
 from .start import Start
 
 # The noise under a column is pooled over so many neighbours.
@@ -65,8 +66,8 @@ def details(start: Start, finest: dict[int, TermKind]) -> dict[int, list[Detail]
     components = [*design.components[:fixed], *finest.values(), *design.components[fixed:]]
     raw = np.insert(start.raw, split, np.zeros(sum(each.width for each in finest.values())))
     groups = [(at + 1, fixed + 1 + place) for place, at in enumerate(finest)]
-    source, clusters = start.source(components), start.prepared.data.clusters
-    task = partial(_products, solver.likelihood, raw, groups, clusters)
+    source = start.source(components)
+    task = partial(_products, solver.likelihood, raw, groups)
     differences, products = source.total(task)
     serial, noise = _serial_inflation(differences), start.path.initial_noise
     squares = [_squares(each[2]) for each in products]
@@ -77,7 +78,7 @@ def details(start: Start, finest: dict[int, TermKind]) -> dict[int, list[Detail]
         for s, w in zip(squares, weights, strict=True)
     ):
         fits = [_least_squares(*rich) for _, rich, *_ in products]
-        left = source.total(partial(_left_by, solver.likelihood, raw, groups, clusters, fits))
+        left = source.total(partial(_left_by, solver.likelihood, raw, groups, fits))
         for at, (sums, rows) in enumerate(left):
             unfitted = np.maximum(1 - 1 / rows.clip(1), 1e-3) ** 2
             squares[at] = np.minimum(squares[at], _squares(sums) / unfitted)
@@ -101,7 +102,7 @@ def details(start: Start, finest: dict[int, TermKind]) -> dict[int, list[Detail]
 
 
 def _products(
-    likelihood: Likelihood, raw: Floats, groups: list[tuple[int, int]], clusters: int, batch: Batch
+    likelihood: Likelihood, raw: Floats, groups: list[tuple[int, int]], batch: Batch
 ) -> tuple[Floats, list[Any]]:
     """Sums of the residuals' differences along the rows; and for each pair of a group and its
     finer one, the sums that `details` unpacks."""
@@ -111,7 +112,7 @@ def _products(
         own, rich = map(batch.rows.of_group, pair)
         normals = [(_gram(rows, weight), rows.project([score])[0]) for rows in (own, rich)]
         in_order = np.count_nonzero(abs(np.diff(own.start[0])) <= 1) + 1 - len(score) / 4
-        products.append([*normals, _sums(rich, score, batch, clusters), in_order])
+        products.append([*normals, _sums(rich, score, batch), in_order])
     residual = score / np.sqrt(weight + np.finfo(float).tiny)
     steps = [abs(residual[lag:] - residual[:-lag]).sum() for lag in (1, 2, 4)]
     return np.array(
@@ -123,7 +124,6 @@ def _left_by(
     likelihood: Likelihood,
     raw: Floats,
     groups: list[tuple[int, int]],
-    clusters: int,
     fits: list[Floats],
     batch: Batch,
 ) -> list[tuple[Any, Floats]]:
@@ -132,19 +132,20 @@ def _left_by(
     answers = []
     for (_, group), fit in zip(groups, fits, strict=True):
         rich = batch.rows.of_group(group)
-        sums = _sums(rich, score - weight * rich.times(fit), batch, clusters)
+        sums = _sums(rich, score - weight * rich.times(fit), batch)
         counts = replace(rich, value=abs(rich.value)).project([(weight > 0).astype(float)])[0]
         answers.append((sums, counts))
     return answers
 
 
-def _sums(rows: Rows, score: Floats, batch: Batch, clusters: int) -> Any:
-    """Each column's squared products with the scores; or those products summed in each cluster."""
-    if not clusters:
+def _sums(rows: Rows, score: Floats, batch: Batch) -> Any:
+    """Each column's squared products with the scores; or, for each way in which rows depend on
+    each other, those products summed in each group."""
+    stretch = None if batch.time is None else batch.time // (batch.lags + 1)
+    if not (ways := [each for each in (batch.cluster, batch.crossed, stretch) if each is not None]):
         return _gram(rows, score**2).diagonal()
-    entries = score, (batch.cluster, np.arange(len(score)))
     matrix = rows.matrix(np.ones(rows.groups.width, dtype=bool))
-    return sparse.csr_matrix(entries, (clusters, len(score))) @ matrix
+    return [GroupSums.of(way, score, matrix) for way in ways]
 
 
 def _gram(rows: Rows, weight: Floats) -> Floats:
@@ -152,7 +153,9 @@ def _gram(rows: Rows, weight: Floats) -> Floats:
 
 
 def _squares(sums: Any) -> Floats:
-    return np.asarray(sums.power(2).sum(axis=0)).ravel() if sparse.issparse(sums) else sums
+    if not isinstance(sums, list):
+        return sums
+    return np.max([np.ravel(way.total()[1].power(2).sum(axis=0)) for way in sums], axis=0)
 
 
 def _least_squares(gram: Floats, score: Floats) -> Floats:

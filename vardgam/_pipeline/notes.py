@@ -8,6 +8,7 @@ from .._checks.basis import check_basis
 from .._checks.dependence import dependence
 from .._checks.odd_rows import dominating_rows, total_row
 from .._checks.separation import is_separated
+from .._checks.survey_weights import survey_weights
 from .._checks.tails import heavy_tails
 from .._checks.unknowable import unknowable_variances
 from .._data.memory import MemoryStore
@@ -38,10 +39,13 @@ def annotated(
 ) -> tuple[FittedModel, list[str]]:
     """The model with its notes, and the warnings to raise about it."""
     store, ar1 = data.store, fitted.ar1
+    rows = store.part if isinstance(store, MemoryStore) else data.response_scan.sample
+    step = data.timeline.step if data.timeline else ""
     warnings = [
         *data.warnings,
         *[_SEPARATED] * is_separated(fitted),
         *_odd_rows(fitted, data),
+        *survey_weights(fitted, rows),
         *unknowable_variances(fitted, outcome.confined),
     ]
     notes = (
@@ -52,9 +56,12 @@ def annotated(
         *(heavy_tails(fitted) if data.has_gaps or not on_noise else ()),
         *_reasons(fitted.design, outcome),
         *_notes(fitted, data.column_scan.weightless, data.has_gaps),
+        *[f"One step in time is {step}."] * bool(step),
     )
     fitted = replace(fitted, notes=notes)
-    if isinstance(store, MemoryStore) and ar1 is None and not data.clusters:
+    # The copies that frequency weights make would pass for dependent rows.
+    is_allowed_for = ar1 is not None or fitted.settings.has_dependent_rows
+    if isinstance(store, MemoryStore) and not is_allowed_for and store.counts is None:
         fitted = replace(fitted, dependence=dependence(fitted, store, data.table))
     elif isinstance(store, MemoryStore) and ar1 is not None and fitted.nobs > SAMPLE_ROWS:
         # The sample lacks each row's neighbour, so this cannot wait.
@@ -119,7 +126,9 @@ def _notes(fitted: FittedModel, weightless: int, has_gaps: bool) -> list[str]:
         notes.append(
             "The model fits the response exactly, so its intervals and p-values say little."
         )
-    if fitted.ar1 and fitted.ar1.is_estimated and abs(fitted.ar1.rho) > _NEAR_UNIT_ROOT:
+    ar1 = fitted.ar1
+    step = ar1.series.usual_step if ar1 and ar1.series else 1.0
+    if ar1 and ar1.is_estimated and abs(ar1.rho) ** step > _NEAR_UNIT_ROOT:
         notes.append(
             "The errors are close to a random walk, which no trend can be told from. "
             "Consider a model of the differences between successive rows."

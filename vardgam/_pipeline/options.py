@@ -16,15 +16,16 @@ from .._formula.parse import expression_of
 from .._formula.syntax import Scope
 from .._selection.settings import Settings
 from ..errors import VardError, _choice, _listing, _share, _suggest, _whole
+from .group_names import one_way, ways_of
 from .read import DataOptions
 
-COV_TYPES = ("auto", "nonrobust", "HC1", "HC3", "cluster")
-_MOST_ALPHAS = 1_000
+COV_TYPES = ("auto", "nonrobust", "HC1", "HC3", "HAC", "cluster")
+_MOST_ALPHAS, _MOST_LAGS = 1_000, 1_000_000
 _AUTOMATIC_PAIRS, _MOST_PAIRS = 20, 200
 # Options of other packages.
 _ELSEWHERE = {
     "exposure": ' Write offset="log(exposure)".',
-    "freq_weights": " Repeat each row that often: data.loc[data.index.repeat(counts)].",
+    "var_weights": " Did you mean 'weights'?",
     "random_state": " Did you mean 'seed'?",
     "rho": " Did you mean 'ar1'?",
     "cv": " Did you mean 'folds'?",
@@ -58,6 +59,9 @@ class Options:
     ar1: Any = None
     interactions: Any = None
     dispersion: Any = None
+    time: Any = None
+    freq_weights: Any = None
+    sampling_weights: Any = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:
@@ -77,6 +81,9 @@ class Options:
         cov_type = _choice("cov_type", self.cov_type, COV_TYPES)
         select = _flag("select", self.select)
         use_t = self._cov_kwds().get("use_t")
+        weighting = "freq_weights" * (self.freq_weights is not None)
+        if self.sampling_weights is not None:
+            weighting, cov_type = "sampling_weights", "HC3" if cov_type == "auto" else cov_type
         shuffles = getattr(self.folds, "shuffle", False) or "Shuffle" in type(self.folds).__name__
         return Settings(
             alpha,
@@ -90,6 +97,8 @@ class Options:
             use_t=None if use_t is None else _flag("use_t", use_t),
             random_folds=isinstance(self.folds, numbers.Number)
             or (shuffles is True and self.groups is None),
+            maxlags=self._maxlags() or 0,
+            weighting=weighting,
         )
 
     def _cov_kwds(self) -> Mapping[str, Any]:
@@ -97,32 +106,56 @@ class Options:
         example = 'cov_type="cluster", cov_kwds={"groups": "site"}'
         if not isinstance(given, Mapping):
             raise VardError(f"cov_kwds must be a dict, as in {example}.")
-        if unknown := [name for name in given if name not in ("groups", "use_t")]:
-            raise VardError(f"cov_kwds takes 'groups' and 'use_t'; got {_listing(unknown)}.")
+        if unknown := [name for name in given if name not in ("groups", "maxlags", "use_t")]:
+            raise VardError(
+                f"cov_kwds takes 'groups', 'maxlags' and 'use_t'; got {_listing(unknown)}."
+            )
+        if self.cov_type == "HAC" and given.get("groups") is not None:
+            raise VardError('With cov_type="HAC", name the series with the option groups= itself.')
+        if (given.get("maxlags") is None) == (self.cov_type == "HAC"):
+            raise VardError(
+                'HAC needs both options, as in cov_type="HAC", cov_kwds={"maxlags": 4}.'
+            )
         if (given.get("groups") is None) == (self.cov_type == "cluster"):
             raise VardError(f"Clusters need both options, as in {example}.")
         return given
 
+    def _maxlags(self) -> int | None:
+        given = self._cov_kwds().get("maxlags")
+        return None if given is None else _whole("maxlags", given, 0, _MOST_LAGS)
+
     def data_options(self, scope: Scope, cross_validates: bool) -> tuple[DataOptions, set[str]]:
         """The options that bear on the data, and the columns that they use."""
-        weights, offset, folds, groups = (
+        weights, sampling, counts, offset, time = (
             _named(name, getattr(self, name), scope)
-            for name in ("weights", "offset", "folds", "groups")
+            for name in ("weights", "sampling_weights", "freq_weights", "offset", "time")
         )
-        clusters = _named("cov_kwds['groups']", self._cov_kwds().get("groups"), scope)
-        given = weights, offset, folds, groups, clusters
+        folds, groups = self.folds, ways_of("groups", self.groups, scope)
+        if not (isinstance(folds, numbers.Number) or _is_splitter(folds)):
+            folds = one_way("folds", ways_of("folds", folds, scope))
+        clusters = ways_of("cov_kwds['groups']", self._cov_kwds().get("groups"), scope)
+        if len(clusters) > 2:
+            raise VardError(
+                f"Clusters can have one way or two; cov_kwds['groups'] has {len(clusters)}. "
+                'For the cells of several columns, write "a:b".'
+            )
+        given = weights, sampling, counts, offset, time, folds, *groups, *clusters
         named = [each for each in given if isinstance(each, Expression)]
         count, labels, splitter = 0, None, None
         if folds is None or isinstance(folds, numbers.Number):
             count = _whole("folds", folds, 2, _limits.FOLDS)
         elif _is_splitter(folds):
-            labels, splitter = groups if hasattr(folds, "split") else None, folds
+            labels, splitter = one_way("groups", groups) if hasattr(folds, "split") else None, folds
         else:
             labels = folds
-        ar1 = _ar1(self.ar1)
-        if groups is not None and ar1 is None and not hasattr(splitter, "split"):
+        ar1, maxlags = _ar1(self.ar1), self._maxlags()
+        in_series = ar1 is not None or maxlags is not None
+        if time is not None and not in_series:
+            raise VardError('time= is for ar1, or for cov_type="HAC". Pass one of those too.')
+        if groups and not in_series and not hasattr(splitter, "split"):
             raise VardError(
-                "groups= is for ar1, or for a splitter as in folds=GroupKFold(5), groups='site'. "
+                "groups= is for ar1 or HAC, or for a splitter as in folds=GroupKFold(5), "
+                "groups='site'. "
                 'For clustered errors, pass cov_type="cluster", cov_kwds={"groups": "site"}.'
             )
         if not cross_validates:
@@ -130,7 +163,7 @@ class Options:
         missing = _choice("missing", self.missing, ("drop", "raise", "indicator"))
         seed = _whole("seed", self.seed, 0)
         data_options = DataOptions(
-            weights,
+            weights if sampling is None else sampling,
             offset,
             labels,
             clusters,
@@ -143,6 +176,10 @@ class Options:
             ar1,
             groups,
             _interactions(self.interactions),
+            time=time,
+            maxlags=maxlags,
+            counts=counts,
+            is_survey=sampling is not None,
         )
         return data_options, {column for each in named for column in each.columns}
 
@@ -183,6 +220,8 @@ def _interactions(given: Any) -> int:
 
 
 def _is_splitter(folds: Any) -> bool:
+    if isinstance(folds, str):
+        return False
     if isinstance(folds, Iterator) or callable(getattr(folds, "split", None)):
         return True
     return isinstance(folds, Sequence) and len(folds) > 0 and isinstance(folds[0], tuple | list)

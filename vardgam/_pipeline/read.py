@@ -6,14 +6,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._data.columns import level_key
 from .._data.distributed import DaskStore, refuse
 from .._data.expression import Expression, Role, VariableSpec
 from .._data.folds import FoldAssigner, require_fold_count
 from .._data.frames import Table, is_dask
 from .._data.memory import Batcher, MemorySource, MemoryStore
-from .._data.reading import CLUSTERS, FOLDS, OFFSET, WEIGHTS, ColumnScan, FrameReader
+from .._data.reading import (
+    CLUSTERS,
+    COUNTS,
+    CROSSED,
+    FOLDS,
+    OFFSET,
+    WEIGHTS,
+    ColumnScan,
+    FrameReader,
+)
 from .._data.response_scan import ResponseScan, ScanRequest
+from .._data.timeline import Timeline
 from .._data.variable import MISSING, Variable, learn
 from .._engine.source import Source
 from .._engine.workers import Workers
@@ -25,10 +37,12 @@ from .._terms.plan import TermPlan, variable_key, with_flags_as_factors
 from ..errors import VardError, _count, _listing
 from .form import uses_columns
 
+_STAND_INS = WEIGHTS, COUNTS, OFFSET, FOLDS, CLUSTERS, CROSSED
+
 
 @dataclass(frozen=True, eq=False)
 class DataOptions:
-    """The options that bear on the data. The first four are expressions, arrays or None.
+    """The options that bear on the data. Those by row are expressions, arrays or None.
 
     Attributes
     ----------
@@ -36,8 +50,14 @@ class DataOptions:
         Each row's fold, or its group for the `splitter`.
     folds
         How many folds to deal, if there are neither labels nor a splitter. 0 for none.
-    ar1, series
-        True, a correlation or None; and the groups that it holds within.
+    clusters, series
+        One for each way of grouping the rows. The series are the cells of all their ways.
+    ar1, maxlags
+        True, a correlation or None; and the reach of a HAC covariance, or None.
+    counts
+        The frequency weights.
+    is_survey
+        Whether `weights` are sampling weights.
     pairs
         The most interactions that a search may add.
     also
@@ -47,7 +67,7 @@ class DataOptions:
     weights: Any
     offset: Any
     labels: Any
-    clusters: Any
+    clusters: tuple[Any, ...]
     splitter: Any
     folds: int
     seed: int
@@ -55,15 +75,32 @@ class DataOptions:
     select: bool
     missing: str
     ar1: float | None
-    series: Any
+    series: tuple[Any, ...]
     pairs: int
     also: tuple[Expression, ...] = ()
+    time: Any = None
+    maxlags: int | None = None
+    counts: Any = None
+    is_survey: bool = False
+
+    def by_row(self) -> dict[str, tuple[str, Any]]:
+        """Those that are read with the rows, by their stand-in columns: a name and a value."""
+        ways = zip((CLUSTERS, CROSSED), self.clusters, strict=False)
+        options = {
+            WEIGHTS: ("sampling_weights" if self.is_survey else "weights", self.weights),
+            COUNTS: ("freq_weights", self.counts),
+            OFFSET: ("offset", self.offset),
+            FOLDS: ("groups" if self.splitter else "folds", self.labels),
+            **{name: ("cov_kwds['groups']", way) for name, way in ways},
+        }
+        return {name: each for name, each in options.items() if each[1] is not None}
 
 
 class Data(NamedTuple):
     """The rows as they were read, and the terms that the formula asks for.
 
     `warnings` are for the summary, and are raised as well. `blank` is the design without terms.
+    `clusters` and `crossed` count the clusters in each way, the fewer first.
     """
 
     table: Table
@@ -78,6 +115,8 @@ class Data(NamedTuple):
     clusters: int
     warnings: list[str]
     only_sample: bool = False
+    crossed: int = 0
+    timeline: Timeline | None = None
 
     def source(self, batcher: Batcher, folds: int, workers: Workers) -> Source:
         """The rows for the engine, in their folds or in none."""
@@ -106,9 +145,16 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
     if (specs := with_flags_as_factors(plan.terms)) is not None:
         return read(replace(formula, terms=tuple(specs)), table, family, data_options)
     warnings += formula.warnings
+    if data_options.is_survey and plan.largest_groups().random:
+        raise VardError(
+            "sampling_weights cannot be used with random effects, which would need a weight for "
+            'each group too. Allow for the groups with cov_type="cluster".'
+        )
 
     folds = data_options.folds
-    clusters = 0 if reader.clusters is None else len(variables[reader.clusters].levels)
+    ways = tuple(sorted(reader.clusters, key=lambda at: len(variables[at].levels)))
+    store.reader = reader = replace(reader, clusters=ways)
+    clusters, crossed, *_ = *(len(variables[at].levels) for at in ways), 0, 0
     if clusters == 1:
         raise VardError("A clustered covariance needs at least 2 clusters; all rows are in one.")
     if reader.folds is not None and data_options.splitter is None:
@@ -119,7 +165,19 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
         warnings.append(f"With only {count} rows, cross-validation has {count} folds, not {folds}.")
         folds = count
     uses_columns(plan.largest_groups(), count, folds, store)
-    response_scan = store.scan_response(variables, ScanRequest(family, plan.pairs_with_levels))
+    request = ScanRequest(family, plan.pairs_with_levels)
+    response_scan, timeline = store.scan_response(variables, request), None
+    if data_options.is_survey:
+        store.scale_weights(_survey_scale(response_scan, count, family))
+        response_scan = store.scan(request)
+    if data_options.ar1 is not None or data_options.maxlags is not None:
+        assert isinstance(store, MemoryStore)
+        rows = table, store.all_labels, store.positions, formula.functions
+        timeline = Timeline.read(data_options.series, data_options.time, *rows)
+        if (lags := data_options.maxlags) is not None:
+            store.part = replace(store.part, time=(ticks := timeline.ticks(lags)), lags=lags)
+            response_scan = store.scan(request)
+            folds = min(folds, len(np.unique(ticks))) if reader.folds is None else folds
     _require_response(response, response_scan, family, bool(reader.offsets))
     binary = family.is_probability and not response_scan.fractions
     if data_options.splitter is not None:
@@ -139,7 +197,17 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
                 "index. Read the file with index_col=0, or take the column out of the formula."
             )
     scans = column_scan, response_scan
-    return Data(table, store, family, plan, blank, *scans, folds, binary, clusters, warnings)
+    data = Data(table, store, family, plan, blank, *scans, folds, binary, clusters, warnings)
+    return data._replace(crossed=crossed, timeline=timeline)
+
+
+def _survey_scale(scan: ResponseScan, count: int, family: Family) -> float:
+    """The factor that rids sampling weights of their unit.
+
+    They then average 1, unless the family fixes the dispersion. There they add up to Kish's
+    effective number of rows, at which a score has about the variance that the family assumes.
+    """
+    return count / scan.weight if family.has_dispersion else scan.weight / scan.weight_squares
 
 
 def _gap_flags(plan: TermPlan, column_scan: ColumnScan) -> list[TermSpec]:
@@ -207,37 +275,32 @@ def _reader(
     for offset in [*formula.offsets, data_options.offset]:
         append("offset", offset, OFFSET, "number")
     offsets = len(uses) - response - 1
-    weights = append("weights", data_options.weights, WEIGHTS, "number")
-    folds = append(
-        "groups" if data_options.splitter else "folds", data_options.labels, FOLDS, "group"
-    )
-    clusters = append("cov_kwds['groups']", data_options.clusters, CLUSTERS, "group")
+    places = {
+        name: append(what, given, name, "number" if name in (WEIGHTS, COUNTS) else "group")
+        for name, (what, given) in data_options.by_row().items()
+        if name != OFFSET
+    }
     reader = FrameReader(
         tuple(uses),
         tuple(names),
         response,
         offsets,
-        weights,
-        folds,
-        clusters,
+        places.get(WEIGHTS),
+        places.get(FOLDS),
+        tuple(at for name in (CLUSTERS, CROSSED) if (at := places.get(name)) is not None),
         formula.functions,
         data_options.missing == "indicator",
         data_options.also,
+        places.get(COUNTS),
     )
     return reader, position, tuple(raw_axes)
 
 
 def _store(reader: FrameReader, table: Table, data_options: DataOptions) -> MemoryStore | DaskStore:
-    options = {
-        WEIGHTS: ("weights", data_options.weights),
-        OFFSET: ("offset", data_options.offset),
-        FOLDS: ("groups" if data_options.splitter else "folds", data_options.labels),
-        CLUSTERS: ("cov_kwds['groups']", data_options.clusters),
-    }
     arrays = {
         name: (what, given)
-        for name, (what, given) in options.items()
-        if given is not None and not isinstance(given, Expression)
+        for name, (what, given) in data_options.by_row().items()
+        if not isinstance(given, Expression)
     }
     if is_dask(table.data):
         for what, _ in arrays.values():
@@ -255,7 +318,7 @@ def _store(reader: FrameReader, table: Table, data_options: DataOptions) -> Memo
 def _require_rows(column_scan: ColumnScan, missing: str) -> int:
     count = sum(column_scan.sizes)
     absent = ", ".join(
-        f"{name.strip('<>') if name in (WEIGHTS, OFFSET, FOLDS, CLUSTERS) else name!r} ({rows:,})"
+        f"{name.strip('<>') if name in _STAND_INS else name!r} ({rows:,})"
         for name, rows in column_scan.absent.most_common(6)
     )
     if column_scan.absent and missing == "raise":

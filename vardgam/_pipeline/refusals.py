@@ -19,6 +19,7 @@ _PAPERS_OWN = 'needs posterior="joint": the mean field is the paper\'s own.'
 _REFUSALS: tuple[tuple[set[str], str], ...] = (
     ({"no selection", "alpha"}, "select=False drops nothing, so there is no alpha to set."),
     ({"meanfield", "no selection"}, f"select=False {_PAPERS_OWN}"),
+    ({"meanfield", "sampling_weights"}, f"sampling_weights= {_PAPERS_OWN}"),
     ({"meanfield", "robust"}, f"cov_type={{cov_type!r}} {_PAPERS_OWN}"),
     ({"meanfield", "kept whole"}, 'To keep a random effect or a cycle, use posterior="joint".'),
     (
@@ -56,6 +57,31 @@ _REFUSALS: tuple[tuple[set[str], str], ...] = (
         _on_dask("ar1", 'Fit in memory, or allow for the series with cov_type="cluster".'),
     ),
     ({"trials", "weights"}, "With cbind(yes, no) the trials are the weights: leave weights= out."),
+    (
+        {"HAC", "dask"},
+        _on_dask('cov_type="HAC"', 'Fit in memory, or use cov_type="cluster" on long periods.'),
+    ),
+    (
+        {"freq_weights", "dask"},
+        _on_dask("freq_weights", "Fit the table of counts in memory, or repeat its rows."),
+    ),
+    ({"freq_weights", "ar1"}, "freq_weights cannot be used with ar1: a time has only one row."),
+    (
+        {"freq_weights", "HAC"},
+        'freq_weights cannot be used with cov_type="HAC". Repeat the rows, and give their time.',
+    ),
+    *(
+        ({"sampling_weights", other}, f"sampling_weights cannot be used with {words}")
+        for other, words in {
+            "weights": "weights: give one or the other.",
+            "freq_weights": "freq_weights: give one or the other.",
+            "trials": "cbind(yes, no). Give each trial a row of its own.",
+            "nonrobust": 'cov_type="nonrobust": they need robust errors.',
+            "ar1": 'ar1. Allow for the series with cov_type="cluster".',
+            "dispersion": "dispersion. Their robust errors allow for unequal noise already.",
+            "weights shape the noise": "the t or beta family, in which a weight is a precision.",
+        }.items()
+    ),
 )
 
 
@@ -64,6 +90,8 @@ def refuse_clashes(settings: Settings, features: Mapping[str, object]) -> None:
     features = {
         settings.posterior: True,
         settings.inference: True,
+        settings.cov_type: True,
+        settings.weighting: True,
         "no selection": not settings.select,
         "alpha": settings.alpha != "cv",
         "robust": settings.is_robust,

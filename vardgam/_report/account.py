@@ -46,7 +46,12 @@ def validity(overview: Overview) -> list[str]:
 
 
 def _model(overview: Overview) -> list[str]:
-    extras = {"observation weights": overview.weighted, "an offset": overview.offset}
+    is_survey = overview.weighting == "sampling_weights"
+    extras = {
+        "sampling weights" if is_survey else "observation weights": overview.weighted,
+        "frequency weights": overview.weighting == "freq_weights",
+        "an offset": overview.offset,
+    }
     used = " and ".join(name for name, present in extras.items() if present)
     sentences = [
         f"We modelled {overview.response} with a sparse additive model ({overview.family} family, "
@@ -171,6 +176,16 @@ def _estimates(overview: Overview) -> list[str]:
     if overview.cov_type.startswith("HC"):
         kind = overview.cov_type
         sentences.append(f"Standard errors and tests are robust to unequal variances ({kind}).")
+    elif overview.cov_type == "HAC":
+        sentences.append(
+            "Standard errors and tests are robust to unequal variances and to serial correlation "
+            f"(Newey and West's estimator, with {_count(overview.maxlags, 'lag')})."
+        )
+    elif overview.crossed:
+        sentences.append(
+            "Standard errors and tests allow for clusters in two ways, of which there are "
+            f"{overview.clusters:,} and {overview.crossed:,}."
+        )
     elif overview.clusters:
         sentences.append(f"Standard errors and tests allow for {overview.clusters:,} clusters.")
     if not overview.converged:

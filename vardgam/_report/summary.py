@@ -222,11 +222,18 @@ def _fit_table(overview: Overview) -> SummaryTable:
         "Alpha": wording.number(overview.tuning.alpha),
         "Alpha set by": _alpha_choice(overview.tuning),
     }
-    covariance = f"{overview.clusters:,} clusters" if overview.clusters else overview.cov_type
+    covariance = overview.cov_type
+    if overview.clusters:
+        ways = (f"{each:,}" for each in (overview.clusters, overview.crossed) if each)
+        covariance = f"{' and '.join(ways)} clusters"
+    elif covariance == "HAC":
+        covariance = f"HAC, maxlags {overview.maxlags:,}"
+    kinds = {"freq_weights": "frequency", "sampling_weights": "sampling"}
     settings = {
         "Family": overview.family,
         "Link": overview.link,
         **{name: "yes" for name, used in extras.items() if used},
+        **({"Weights": kinds[overview.weighting]} if overview.weighting else {}),
         **(tuning if overview.tuning.method != "none" else {"Selection": "none"}),
         "Posterior": overview.posterior,
         **({"Covariance": covariance} if overview.cov_type != "nonrobust" else {}),

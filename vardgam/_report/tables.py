@@ -134,7 +134,7 @@ class Overview:
         For each factor that stayed, the levels that are not in `printed`.
     variances
         Index: the random effects, then "Residual". Columns sd and corr.
-    level, unconditional, cov_type, clusters
+    level, unconditional, cov_type, clusters, crossed, maxlags
         What the intervals stand for.
     statistic
         "t" or "z".
@@ -142,6 +142,8 @@ class Overview:
         Labels of the terms exempt from selection.
     weighted, offset
         Whether the fit has weights, and an offset.
+    weighting
+        "freq_weights" or "sampling_weights", if it has those.
     notes
         Whole sentences for the reader.
     ar1
@@ -183,6 +185,9 @@ class Overview:
     ar1: tuple[float, bool, int] | None = None
     inclusion: pd.DataFrame | None = None
     searched: tuple[int, tuple[str, ...]] | None = None
+    crossed: int = 0
+    maxlags: int = 0
+    weighting: str = ""
     dispersion: dict[str, str] | None = None
 
 

@@ -231,7 +231,7 @@ class GAMResults:
 
     @property
     def cov_type(self) -> str:
-        """The kind of covariance that was used: "nonrobust", "HC1", "HC3" or "cluster"."""
+        """The kind of covariance that was used: "nonrobust", "HC1", "HC3", "HAC" or "cluster"."""
         return self._fitted.settings.cov_type
 
     @property

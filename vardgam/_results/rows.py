@@ -54,7 +54,7 @@ class RowAccess:
                 "This model no longer holds its fitted rows: remove_data() has removed them, or "
                 "they were a Dask frame. Use predict(data)."
             )
-        return per_row(self.fitted, self.fitted.observed, what)
+        return per_row(self.fitted, self.fitted.observed, what).iloc[self.fitted.observed.distinct]
 
     def apply(self, fitted: FittedModel, new: Any, task: Task, **options: Any) -> Any:
         """`task` on new rows, or on the fitted ones for None. Lazy for a Dask frame.
@@ -68,7 +68,8 @@ class RowAccess:
                 return self.held.apply(fitted, task)
             part, observed = self.all_rows("A prediction without new data"), fitted.observed
             labels = observed.labels if observed else pd.RangeIndex(len(part))
-            return task(fitted, NewRows(part, labels))
+            rows = observed.distinct if observed else slice(None)
+            return task(fitted, NewRows(fitted.with_precisions(part).take(rows), labels[rows]))
         if not is_dask(new):
             return _on_frame(fitted, self.functions, task, options, new)
         for name in ("offset", "weights"):

@@ -22,6 +22,10 @@ class Settings:
         False for folds of the caller's own, which may say that the rows depend on each other.
     use_t
         Whether intervals use Student's t. None leaves that to the family and `cov_type`.
+    maxlags
+        For a HAC covariance.
+    weighting
+        "freq_weights" or "sampling_weights", if the fit has those; otherwise "".
     """
 
     alpha: str | float | tuple[float, ...]
@@ -34,6 +38,8 @@ class Settings:
     cov_type: str
     use_t: bool | None
     random_folds: bool
+    maxlags: int = 0
+    weighting: str = ""
 
     @property
     def cross_validates(self) -> bool:
@@ -42,6 +48,11 @@ class Settings:
     @property
     def is_robust(self) -> bool:
         return self.cov_type not in ("nonrobust", "auto")
+
+    @property
+    def has_dependent_rows(self) -> bool:
+        """Whether the errors, and the folds with them, allow for rows that depend on each other."""
+        return self.cov_type in ("cluster", "HAC")
 
     def for_pilot(self) -> Settings:
         """Those of a *pilot*: a quick fit without folds, on the way to the one that is reported."""
@@ -61,5 +72,5 @@ class Settings:
     @property
     def rescues(self) -> bool:
         """Whether a test may overrule the folds: only one that allows for what they allow for."""
-        trusted = self.random_folds or self.cov_type == "cluster"
+        trusted = self.random_folds or self.has_dependent_rows
         return self.cross_validates and self.rule == "auto" and trusted

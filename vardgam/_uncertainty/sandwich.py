@@ -16,6 +16,8 @@ from .._linalg.gram import Gram, gram_of, gram_of_rows
 from .._linalg.layout import Layout
 from .._linalg.least_squares import Columns, CrossProducts, LeastSquares
 from .._posterior.posterior import Posterior, Refit
+from .dependent_rows import bartlett_meat, two_way_meat
+from .group_sums import GroupSums
 from .leverage import InfluentialRows, Leverages
 
 # The step of a central difference, beside the link's reach: its error is then about 1e-10.
@@ -51,11 +53,25 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
         weigh = partial(_curvature, likelihood, raw, 0.0 if layout.candidates else -np.inf)
         bread = gram_of(layout, _weighted(problem, weigh))
     if clusters:
-        scores, sums = problem.source.total(partial(_cluster_sums, likelihood, raw, clusters))
-        correction = clusters / (clusters - 1) * (rows - 1) / df
-        correction /= 1 - _leverage(layout, posterior, sums)
-        confined = (abs(sums[:, 1:]) @ abs(layout.matrix[1:])).getnnz(axis=0) == 1
-        return Sandwich(gram_of_rows(layout, scores), correction, bread, clusters - 1, confined)
+        by_way = problem.source.total(partial(_cluster_sums, likelihood, raw))
+        scores, sums = ([each.total()[1] for each in half] for half in by_way)
+        correction = (rows - 1) / df / (1 - max(_leverage(layout, posterior, s) for s in sums))
+        reached = [(abs(each[:, 1:]) @ abs(layout.matrix[1:])).getnnz(axis=0) for each in sums]
+        confined = np.any(np.array(reached) == 1, axis=0)
+        if len(sums) == 1:
+            meat = gram_of_rows(layout, scores[0])
+            correction *= clusters / (clusters - 1)
+        else:
+            information = bread or gram_of(layout, refit.linearised.working)
+            meat = two_way_meat(layout, posterior, information, scores)
+        return Sandwich(meat, correction, bread, clusters - 1, confined)
+    if cov_type == "HAC":
+        by_time, reaches = problem.source.total(partial(_time_sums, likelihood, raw))
+        (ticks, at_ticks), lags = by_time.total(), int(reaches[0] / reaches[1])
+        # The sum of Bartlett's squared weights is what so many lags cost in degrees of freedom.
+        df = min(df, max((len(ticks) - 1) / (1 + lags * (2 * lags + 1) / (3 * lags + 3)), 1.0))
+        meat = bartlett_meat(layout, ticks, at_ticks, lags)
+        return Sandwich(meat, 1.0, bread, df, np.zeros(layout.width, bool))
     if cov_type == "HC3":
         task = partial(
             _with_leverage,
@@ -107,16 +123,31 @@ def _products(weigh: partial[Floats], batch: Batch) -> CrossProducts:
 
 
 def _cluster_sums(
-    likelihood: Likelihood, raw: Floats, clusters: int, batch: Batch
-) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
-    """Within each cluster: the sums of the raw columns' scores, and of the weighted columns."""
-    rows, count = batch.rows, len(batch.y)
-    effect, matrix = rows.times(raw), rows.matrix(np.ones(rows.groups.width, dtype=bool))
-    scores, weights = (
-        sparse.csr_matrix((each, (batch.cluster, np.arange(count))), (clusters, count)) @ matrix
-        for each in (likelihood.row_scores(batch, effect), _curvature(likelihood, raw, 0.0, batch))
+    likelihood: Likelihood, raw: Floats, batch: Batch
+) -> tuple[list[GroupSums], list[GroupSums]]:
+    """Within the clusters of each way: the sums of the raw columns' scores, and of the weighted
+    columns. With two ways, the scores are summed in their cells too."""
+    assert batch.cluster is not None
+    rows, ways, cells = batch.rows, [batch.cluster], []
+    if batch.crossed is not None:
+        ways.append(batch.crossed)
+        cells.append(batch.cluster.astype(np.int64) << 32 | batch.crossed)
+    matrix = rows.matrix(np.ones(rows.groups.width, dtype=bool))
+    score = likelihood.row_scores(batch, rows.times(raw))
+    weight = _curvature(likelihood, raw, 0.0, batch)
+    return (
+        [GroupSums.of(way, score, matrix) for way in (*ways, *cells)],
+        [GroupSums.of(way, weight, matrix) for way in ways],
     )
-    return scores, weights
+
+
+def _time_sums(likelihood: Likelihood, raw: Floats, batch: Batch) -> tuple[GroupSums, Floats]:
+    """The raw columns' scores at each time; and the lags, beside a count of the batches."""
+    assert batch.time is not None
+    rows = batch.rows
+    matrix = rows.matrix(np.ones(rows.groups.width, dtype=bool))
+    score = likelihood.row_scores(batch, rows.times(raw))
+    return GroupSums.of(batch.time, score, matrix), np.array([batch.lags, 1.0])
 
 
 def _leverage(layout: Layout, posterior: Posterior, sums: sparse.csr_matrix) -> float:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..._data.expression import Expression, Functions
-from ..._data.folds import FoldAssigner
+from ..._data.expression import Functions
+from ..._data.folds import FoldAssigner, stretches
 from ..._data.memory import Batcher, MemorySource, MemoryStore
-from ..._data.reading import Complete, EncodedRows
+from ..._data.reading import EncodedRows
 from ..._data.series import Ar1, Series, Whitening
 from ..._engine.irls import Problem
 from ..._engine.path import Path
@@ -24,7 +24,7 @@ from ..._posterior.joint import joint
 from ..._selection.context import InferenceContext
 from ..._selection.driver import select_terms
 from ..._selection.settings import Settings
-from ...errors import VardError, _count
+from ...errors import VardError
 from ..estimation import FitOutcome
 from ..prepare import PreparedData
 from ..read import Data, DataOptions
@@ -36,30 +36,13 @@ LARGEST_CORRELATION = 0.999
 _MAX_ROUNDS = 4
 # On Fisher's z scale. Its standard error is above this up to millions of rows.
 _TOLERANCE = 2e-4
+# Beyond these usual gaps, the correlation over one unit of time rounds to 0 or to 1.
+_SHORTEST_STEP, _LONGEST_STEP = 0.01, 1e9
 
 
-def read_series(groups: Any, data: Data, functions: Functions) -> Series:
-    """`groups` is an expression, an array or None."""
-    store, table = data.store, data.table
-    assert isinstance(store, MemoryStore)
-    count = len(store.part) if store.mask is None else len(store.mask)
-    codes = np.zeros(count, dtype=int)
-    if groups is not None:
-        if isinstance(groups, Expression):
-            columns = table.select(groups.columns)[0]
-        else:
-            columns = {"groups": table.beside("groups", groups, store.all_labels)}
-            groups = Expression("groups", ("column", "groups"))
-        complete = Complete.of(columns, [groups], functions)
-        codes -= 1
-        known = slice(None) if complete.mask is None else complete.mask
-        codes[known] = pd.factorize(groups.evaluate(complete.columns, functions))[0]
-    if absent := int(np.sum((codes if store.mask is None else codes[store.mask]) < 0)):
-        raise VardError(f"groups is missing in {_count(absent, 'row')}, and ar1 needs it.")
-    series = Series.of(codes, store.mask)
-    if series.total == len(series.steps):
-        raise VardError("ar1 needs rows that follow each other, but every group has a single row.")
-    return series
+def read_series(groups: Sequence[Any], data: Data, functions: Functions) -> Series:
+    assert data.timeline is not None
+    return data.timeline.series()
 
 
 class SerialFit:
@@ -80,12 +63,15 @@ class SerialFit:
         self.prepared, self._series, part = prepared, series, prepared.data.store.part
         self._settings, self._options, self._workers = settings, options, workers
         self._part = replace(part, fold=None, splits=None)
+        _require_usable(series, options.ar1)
         rho = self._correlation() if options.ar1 is True else float(options.ar1 or 0.0)
         self.ar1 = Ar1(rho, options.ar1 is True, series.total, series)
         if not (folds := prepared.source.folds):
             part = self._part
         elif options.folds and part.fold is not None and part.cluster is None:
-            runs = replace(part, cluster=series.stretches(folds))
+            assert prepared.data.timeline is not None
+            rank = np.argsort(prepared.data.timeline.order)
+            runs = replace(part, cluster=stretches(rank, folds))
             part = replace(part, fold=FoldAssigner(folds, options.seed).assign_folds(runs).fold)
         source, self._whitening = self._source(rho, part)
         self.solver = self._solver(source, settings)
@@ -146,16 +132,35 @@ class SerialFit:
     def _best(self, selection: Selection, part: EncodedRows) -> float:
         from scipy.optimize import minimize_scalar
 
+        series, reach = self._series, math.atanh(LARGEST_CORRELATION)
+
+        def per_step(z: float) -> float:
+            """The search is over the correlation at the usual gap, whatever the unit of time."""
+            return math.copysign(abs(math.tanh(z)) ** (1 / series.usual_step), z)
+
         def cost(z: float) -> float:
-            source, whitening = self._source(math.tanh(z), part)
+            source, whitening = self._source(per_step(z), part)
             whole = source.whole() if self.prepared.by_columns else None
             problem = Problem(selection.problem.layout, source, whole)
             linearised = problem.linearise(selection.likelihood, None)
             refit = joint(replace(selection, problem=problem, linearised=linearised))
             return refit.cost + float(np.log(whitening.innovation).sum())
 
-        reach = math.atanh(LARGEST_CORRELATION)
+        ranges = [(-reach, reach)]
+        if series.usual_step != 1 or not series.is_whole or np.mean(series.steps > 1) > 0.1:
+            # Even gaps cannot tell the signs apart, so each sign can have a minimum of its own.
+            has_sign = series.is_whole and np.any(series.steps % 2)
+            ranges = [(0.0, reach), (-reach, 0.0)][: 1 + int(has_sign)]
         options = {"xatol": _TOLERANCE}
-        return math.tanh(
-            minimize_scalar(cost, method="bounded", bounds=(-reach, reach), options=options).x
+        fits = [minimize_scalar(cost, method="bounded", bounds=b, options=options) for b in ranges]
+        return per_step(min(fits, key=lambda fit: fit.fun).x)
+
+
+def _require_usable(series: Series, given: float | None) -> None:
+    if given is True and not _SHORTEST_STEP <= series.usual_step <= _LONGEST_STEP:
+        raise VardError(
+            f"ar1 is the correlation over one unit of time, but rows are usually "
+            f"{series.usual_step:g} apart. Rescale time, so that they are about 1 apart."
         )
+    if given is not None and given < 0 and not series.is_whole:
+        raise VardError("A negative ar1 needs times that are whole steps apart.")

@@ -80,7 +80,9 @@ def with_variance(mean: Fitting, formula: Formula) -> tuple[FittedModel, list[st
     # A pilot has no pairs, and would leave their effects in the noise.
     fit = mean.run()[0] if mean.options.pairs else mean.pilot(plan)
     variance, own = _of_residuals(mean, formula, fit, given).run()
-    variance = replace(variance, weighted=False)
+    assert variance.observed is not None
+    observed = variance.observed._replace(counts=store.counts)
+    variance = replace(variance, weighted=False, observed=observed)
     fitted, warnings = _reweighted(mean, given * np.exp(-_log_variances(variance))).run()
     converged = fitted.estimate.converged and variance.estimate.converged
     fitted = replace(
@@ -128,7 +130,10 @@ def _of_residuals(mean: Fitting, formula: Formula, fit: FittedModel, given: Floa
         weights=left,
         offset=None,
         labels=part.fold,
-        clusters=part.cluster,
+        clusters=tuple(each for each in (part.cluster, part.crossed) if each is not None),
+        series=(),
+        time=part.time,
+        counts=None,
         splitter=splits,
         keep=(),
         pairs=0,

@@ -50,7 +50,7 @@ def _to_draw(fitted: FittedModel, rows: EncodedRows) -> Integers:
 
 def residuals(fitted: FittedModel, rows: EncodedRows | None) -> tables.Residuals:
     """`rows` are all fitted rows, if they are at hand."""
-    rows = rows or fitted.require_sample("plot_diagnostics()")
+    rows = fitted.with_precisions(rows or fitted.require_sample("plot_diagnostics()"))
     linear = fitted.linear(rows)
     residual, kind = normal_residuals(
         fitted, Observed(rows.y, linear, rows.weight, pd.RangeIndex(len(rows)))
