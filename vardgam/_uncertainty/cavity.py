@@ -147,13 +147,18 @@ class Group:
         self.covariance = sandwich.correction * probe_meat + model.noise * ridge_in_variance
 
     @cached_property
+    def raw_probes(self) -> Floats:
+        """The probes as combinations of the raw columns."""
+        matrix = self._model.scores.structure.layout.matrix
+        raw = matrix[:, self._model.columns] @ self._probes
+        raw[:, self._outside] += matrix[:, self._columns[self._outside]].toarray()
+        return raw
+
+    @cached_property
     def _at_rows(self) -> Floats:
         """The probes' values in the influential rows."""
-        model, matrix = self._model, self._model.scores.structure.layout.matrix
-        assert model.sandwich and model.sandwich.rows
-        raw = matrix[:, model.columns] @ self._probes
-        raw[:, self._outside] += matrix[:, self._columns[self._outside]].toarray()
-        return model.sandwich.rows.raw @ raw
+        assert self._model.sandwich and self._model.sandwich.rows
+        return self._model.sandwich.rows.raw @ self.raw_probes
 
     def under_null(self, cavity: Cavity, tested: Cavity, columns: Integers) -> Cavity:
         """With the variance that HC3 gives it if some `columns`, those of `tested`, are truly 0."""
