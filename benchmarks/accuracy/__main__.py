@@ -20,6 +20,7 @@ from benchmarks.accuracy.runner import Runner
 
 SECTIONS = {
     "judge": judge.judge,
+    "judge_groups": judge.judge_groups,
     "resolution": resolution.resolution,
     "experiment1": experiments.experiment1,
     "experiment2": experiments.experiment2,

@@ -10,11 +10,11 @@ import pandas as pd
 
 import vardgam as vard
 from benchmarks.accuracy.runner import Runner
-from benchmarks.data import generated
+from benchmarks.data import generated, grouped
 from benchmarks.data.generated import Model
 from benchmarks.report import Findings, Table, Target
 
-MODELS = 4_000
+MODELS, GROUPED_MODELS = 4_000, 2_000
 PERCENT = "{:.1%}"
 POINTS, PAIRS = 200, 20
 COVERS, COVERS_CONTRAST = Target(low=0.92, style=PERCENT), Target(low=0.9, style=PERCENT)
@@ -30,7 +30,7 @@ TARGETS = {
 }
 # Figures without a target, which show what the coverage costs.
 OTHERS = {"width": "{:.2f}", "power": PERCENT, "null selected": PERCENT, "error": "{:.1f}"}
-STRATA = [*generated.INGREDIENTS, "noise", "shape", "strength"]
+STRATA = [*grouped.INGREDIENTS, "noise", "shape", "strength"]
 
 Score = tuple[str, float, dict[str, str]]
 
@@ -51,16 +51,21 @@ def _bands(model: Model, result: Any) -> Iterator[Score]:
 
 
 def _contrasts(model: Model, result: Any) -> Iterator[Score]:
-    """On the scale of the mean, between rows that differ in one real predictor, or in all."""
+    """On the scale of the mean, between rows that differ in one real predictor, or in all.
+
+    A panel's are on the linear scale and within a firm and year, so that absorbed effects cancel.
+    """
+    which, mean = ("linear", np.asarray) if model.absorbed else ("mean", model.family.mean)
     a, other = model.frame[:PAIRS], model.frame[PAIRS : 2 * PAIRS].reset_index(drop=True)
     changes = [([name], {"shape": s, "strength": z}) for name, _, s, z in model.curves.values()][:3]
-    changes += [([name], {}) for name in ("f", "a") if name in a] + [(list(a), {})]
+    changes += [([name], {}) for name in ("f", "a") if name in a]
+    changes.append(([name for name in a if name not in model.absorbed], {}))
     for names, own in changes:
         b = a.assign(**{name: other[name] for name in names})
-        truth = np.subtract(*(model.family.mean(model.population(each)) for each in (a, b)))
+        truth = np.subtract(*(mean(model.population(each)) for each in (a, b)))
         if (differs := truth != 0).any():
-            table = result.contrast(a, b, exclude=model.exclude)[differs]
-            draws = result.sample(pd.concat([a, b]), 400, exclude=model.exclude)
+            table = result.contrast(a, b, which=which, exclude=model.exclude)[differs]
+            draws = result.sample(pd.concat([a, b]), 400, which=which, exclude=model.exclude)
             ends = np.quantile((draws[:PAIRS] - draws[PAIRS:])[differs], [0.025, 0.975], axis=1)
             yield "contrast", _inside(truth[differs], table["lower"], table["upper"]), own
             yield "draws", _inside(truth[differs], *ends), own
@@ -85,18 +90,38 @@ def scores(model: Model, result: Any) -> Iterator[Score]:
     yield from _bands(model, result)
     yield from _contrasts(model, result)
     yield from _verdicts(model, result)
-    mean = result.get_prediction(model.frame[:POINTS], "linear").summary_frame()
-    truth = model.linear[:POINTS]
-    yield "mean", _inside(truth, mean["mean_ci_lower"], mean["mean_ci_upper"]), {}
+    if model.absorbed:  # their effects are a nuisance, which a few rows each cannot estimate
+        fitted = result.predict(model.frame, "terms")[list(result.classification.index)]
+        error = np.var(fitted.sum(axis=1) - model.population(model.frame))
+    else:
+        mean = result.get_prediction(model.frame[:POINTS], "linear").summary_frame()
+        truth = model.linear[:POINTS]
+        yield "mean", _inside(truth, mean["mean_ci_lower"], mean["mean_ci_upper"]), {}
+        error = np.mean((result.predict(model.frame, "linear") - model.linear) ** 2)
     # Rows times the squared error, in units of the noise: about the degrees of freedom at best.
-    error = np.mean((result.predict(model.frame, "linear") - model.linear) ** 2)
     yield "error", float(error * len(model.frame) * model.family.information), {}
     yield "converged", result.converged, {}
 
 
 def trial(seed: int, options: dict[str, Any] | None = None, **fixed: Any) -> list[dict[str, Any]]:
     """A record for each score of one generated model."""
-    model = generated.draw(seed, **fixed)
+    return _records(seed, generated.draw(seed, **fixed), options)
+
+
+def grouped_trial(
+    seed: int, options: dict[str, Any] | None = None, **fixed: Any
+) -> list[dict[str, Any]]:
+    """The same for a model with groups. One that is refused has a single record, with the cause."""
+    model = grouped.draw(seed, **fixed)
+    try:
+        return _records(seed, model, options)
+    except vard.VardError as error:
+        return [
+            {"seed": seed, **model.strata, "answer": "refused", "score": 1.0, "cause": str(error)}
+        ]
+
+
+def _records(seed: int, model: Model, options: dict[str, Any] | None) -> list[dict[str, Any]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vard.VardWarning)
         start, chosen = time.process_time(), {**model.options, **(options or {})}
@@ -116,8 +141,10 @@ def by_stratum(records: Iterable[list[dict[str, Any]]]) -> pd.DataFrame:
             models=frame.groupby(name)["seed"].nunique()
         )
         for name in ["all", *STRATA]
+        if name in frame
     }
     table = pd.concat(tables)
+    table = table.reindex(columns=list(dict.fromkeys([*table, *TARGETS, *OTHERS, "converged"])))
     return table.assign(error=np.exp(table["error"]))
 
 
@@ -131,17 +158,32 @@ def _weak_effects(records: Iterable[list[dict[str, Any]]]) -> Table:
     return table
 
 
-def judge(runner: Runner) -> Findings:
-    """Coverage, size and verdicts in every stratum, beside width, power and error."""
-    means = by_stratum(records := runner.map(trial, runner.seeds(MODELS), "generated"))
+def _strata_table(title: str, means: pd.DataFrame) -> Table:
     header = ["ingredient", "stratum", "models", *TARGETS, *OTHERS, "missed"]
     note = "; ".join(f"{name}: {target}" for name, target in TARGETS.items())
-    table = Table("Generated models", header, f"Targets: {note}.")
+    table = Table(title, header, f"Targets: {note}.")
     for (ingredient, stratum), row in means.iterrows():
         styles = dict.fromkeys(TARGETS, PERCENT) | OTHERS
         cells = ["" if np.isnan(row[n]) else style.format(row[n]) for n, style in styles.items()]
         missed = [n for n, t in TARGETS.items() if row[n] < t.low or row[n] > t.high]
         table.add(ingredient, stratum, int(row["models"]), *cells, ", ".join(missed))
-    return Findings(
-        [table, _weak_effects(records)], {"converged": means.loc[("all", "all"), "converged"]}
-    )
+    return table
+
+
+def judge(runner: Runner) -> Findings:
+    """Coverage, size and verdicts in every stratum, beside width, power and error."""
+    means = by_stratum(records := runner.map(trial, runner.seeds(MODELS), "generated"))
+    tables = [_strata_table("Generated models", means), _weak_effects(records)]
+    return Findings(tables, {"converged": means.loc[("all", "all"), "converged"]})
+
+
+def judge_groups(runner: Runner) -> Findings:
+    """The same for mixed models and panels, with a list of any models that were refused."""
+    records = runner.map(grouped_trial, runner.seeds(GROUPED_MODELS), "generated, with groups")
+    means = by_stratum(records)
+    refused = Table("Refused models", ["seed", "groups", "family", "cause"])
+    for first, *_ in records:
+        if first["answer"] == "refused":
+            refused.add(*(str(first[name]).replace("|", r"\|") for name in refused.header))
+    tables = [_strata_table("Generated models with groups", means)] + [refused] * bool(refused.rows)
+    return Findings(tables, {"converged": means.loc[("all", "all"), "converged"]})

@@ -97,6 +97,8 @@ class Model:
         The true linear predictor of each row. With clusters it leaves out their effects.
     exclude
         The random effects, which a contrast for the population leaves out.
+    absorbed
+        The factors after the formula's bar.
     """
 
     strata: dict[str, Any]
@@ -110,11 +112,12 @@ class Model:
     others: list[Callable[[pd.DataFrame], np.ndarray]] = field(default_factory=list)
     untested: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
+    absorbed: list[str] = field(default_factory=list)
 
     @property
     def formula(self) -> str:
         """That of the fit."""
-        return "y ~ " + " + ".join(self.terms)
+        return "y ~ " + " | ".join(" + ".join(each) for each in (self.terms, self.absorbed) if each)
 
     def population(self, frame: pd.DataFrame) -> np.ndarray:
         """The true linear predictor of any rows, without the effects of their groups."""
@@ -122,12 +125,13 @@ class Model:
         return self.family.intercept + np.sum(parts + [each(frame) for each in self.others], axis=0)
 
 
-def _pick(rng: Generator, chances: dict[Any, float]) -> Any:
+def pick(rng: Generator, chances: dict[Any, float]) -> Any:
+    """One of the strata, by their chances."""
     weights = np.array(list(chances.values()))
     return list(chances)[rng.choice(len(chances), p=weights / weights.sum())]
 
 
-_MARGINS: dict[str, Any] = {
+MARGINS: dict[str, Any] = {
     "uniform": stats.uniform(-1, 2),
     "normal": stats.norm(),
     "skewed": stats.lognorm(0.7),
@@ -160,11 +164,12 @@ def _size(rng: Generator, model: Model, strength: str) -> float:
     return float(size * rng.choice([-1, 1]))
 
 
-def _add_curve(rng: Generator, model: Model, name: str, shape: str) -> None:
+def add_curve(rng: Generator, model: Model, name: str, shape: str) -> None:
+    """Give a predictor an effect of that shape, and of a random strength."""
     x, strength = model.frame[name].to_numpy(), str(rng.choice(list(STRENGTHS)))
-    curve = _shape(rng, shape, _MARGINS[model.strata["predictors"]])
+    curve = _shape(rng, shape, MARGINS[model.strata["predictors"]])
     if not np.ptp(curve(x)) > 1e-3:  # a peak can fall between a discrete predictor's values
-        curve = _shape(rng, shape := "gentle", _MARGINS[model.strata["predictors"]])
+        curve = _shape(rng, shape := "gentle", MARGINS[model.strata["predictors"]])
     mean, values = curve(x).mean(), centred(curve(x))
     factor = _size(rng, model, strength) / values.std()
     factor /= max(abs(factor * values).max() / (_FARTHEST * model.family.strong), 1)
@@ -173,7 +178,7 @@ def _add_curve(rng: Generator, model: Model, name: str, shape: str) -> None:
     model.effects[f"s({name})"] = Effect(kind, x, factor * values)
 
 
-def _add_factors(rng: Generator, model: Model) -> None:
+def add_factors(rng: Generator, model: Model) -> None:
     """One with unequal levels and an effect, and one without."""
     rows, levels = len(model.frame), np.array(list("abcdef"))[: rng.integers(2, 7)]
     codes = rng.choice(len(levels), rows, p=rng.dirichlet(np.full(len(levels), 6.0)))
@@ -187,7 +192,7 @@ def _add_factors(rng: Generator, model: Model) -> None:
     model.others.append(lambda frame: values[levels.searchsorted(frame["f"].to_numpy(str))])
 
 
-def _add_product(rng: Generator, model: Model) -> None:
+def add_product(rng: Generator, model: Model) -> None:
     """`a * b`, whose variables lie away from 0. In half of the models the product has no effect."""
     a, b = rng.normal(size=(2, len(model.frame)))
     model.frame["a"], model.frame["b"] = 5 + a, 2 + b
@@ -215,7 +220,8 @@ def _add_groups(rng: Generator, model: Model, as_clusters: bool) -> np.ndarray:
     return effects
 
 
-def _respond(rng: Generator, model: Model, linear: np.ndarray) -> np.ndarray:
+def respond(rng: Generator, model: Model, linear: np.ndarray) -> np.ndarray:
+    """Draw a response with the model's family and noise."""
     mean, noise = model.family.mean(linear), model.strata["noise"]
     if noise == "heavy-tailed":
         skewed = (rng.lognormal(0, 0.8, len(mean)) - np.exp(0.32)) / 1.304
@@ -237,7 +243,7 @@ def _respond(rng: Generator, model: Model, linear: np.ndarray) -> np.ndarray:
 def draw(seed: int, **fixed: Any) -> Model:
     """The model of that seed. `fixed` sets the strata of some ingredients."""
     rng = np.random.default_rng([seed, 2026])
-    strata = {name: _pick(rng, chances) for name, chances in INGREDIENTS.items()} | fixed
+    strata = {name: pick(rng, chances) for name, chances in INGREDIENTS.items()} | fixed
     strata.setdefault("noise", str(rng.choice(NOISES.get(strata["family"], ["equal"]))))
     # Without random effects in the model, only a Gaussian mean is the same for the population.
     if strata["terms"] == "clusters" and strata["family"] != "gaussian":
@@ -248,7 +254,7 @@ def draw(seed: int, **fixed: Any) -> Model:
     normal = np.sqrt(1 - rho) * rng.normal(size=(rows, count))
     normal += np.sqrt(rho) * rng.normal(size=(rows, 1))
     names = [f"x{j + 1}" for j in range(count)]
-    frame = pd.DataFrame(_MARGINS[strata["predictors"]].ppf(special.ndtr(normal)), columns=names)
+    frame = pd.DataFrame(MARGINS[strata["predictors"]].ppf(special.ndtr(normal)), columns=names)
     family, terms = FAMILIES[strata["family"]], [f"s({name})" for name in names]
     model = Model(strata, frame, family, terms, np.zeros(rows), {"family": strata["family"]})
 
@@ -257,15 +263,15 @@ def draw(seed: int, **fixed: Any) -> Model:
         if at < 2 or (at > 2 and rng.random() < 0.35):
             is_line = at == 1 or (at > 2 and rng.random() < 0.4)
             shape = fixed.get("shape") or str(rng.choice(SHAPES))
-            _add_curve(rng, model, name, "line" if is_line else shape)
+            add_curve(rng, model, name, "line" if is_line else shape)
     unseen: Any = 0.0
     if strata["terms"] == "factor":
-        _add_factors(rng, model)
+        add_factors(rng, model)
     elif strata["terms"] == "product":
-        _add_product(rng, model)
+        add_product(rng, model)
     elif strata["terms"] != "smooths":
         as_clusters = strata["terms"] == "clusters"
         unseen = _add_groups(rng, model, as_clusters) * as_clusters
     model.linear += model.population(frame)
-    frame["y"] = _respond(rng, model, model.linear + unseen)
+    frame["y"] = respond(rng, model, model.linear + unseen)
     return model
