@@ -12,6 +12,7 @@ from benchmarks import ROOT
 ENVIRONMENTS = ROOT / "benchmarks" / ".envs"
 REQUIREMENTS = {
     "mgcv-rust": ["mgcv-rust==0.23.2"],
+    "pyfixest": ["pyfixest==0.60.0"],
     "pygam": ["pygam==0.12.0"],
     "adelie": ["adelie==1.1.52", "numpy<2"],
     "lightgbm": ["lightgbm==4.7.0", "pandas", "scikit-learn"],
@@ -31,36 +32,45 @@ class Installation:
     version: str
 
 
-@functools.cache
 def mgcv() -> Installation:
     """The system's R, with mgcv."""
-    advice = "install R and mgcv (on Debian: apt install r-cran-mgcv)"
+    return r_package("mgcv")
+
+
+@functools.cache
+def r_package(name: str) -> Installation:
+    """The system's R, with that package."""
+    advice = f"install R and {name} (on Debian: apt install r-cran-{name.lower()})"
     rscript = shutil.which("Rscript")
     if rscript is None:
         raise PeerUnavailableError(f"R is missing, as Rscript is not on the PATH: {advice}")
-    version = _output(
-        [
-            rscript,
-            "-e",
-            'cat("mgcv", format(packageVersion("mgcv")), "on R", format(getRversion()))',
-        ]
-    )
-    if version is None:
-        raise PeerUnavailableError(f"R has no mgcv package: {advice}")
+    ask_version = f'cat("{name}", format(packageVersion("{name}")), "on R", format(getRversion()))'
+    if (version := _output([rscript, "-e", ask_version])) is None:
+        raise PeerUnavailableError(f"R has no {name} package: {advice}")
     return Installation(rscript, version)
 
 
 @functools.cache
 def python_peer(name: str) -> Installation:
-    """The peer's environment, created and filled from PyPI when it does not have the peer."""
+    """The peer's environment, created and filled from PyPI when it does not have the peer.
+
+    An environment variable such as PYFIXEST_PYTHON names an interpreter to use instead.
+    """
+    variable = f"{name.upper().replace('-', '_')}_PYTHON"
     home = ENVIRONMENTS / name
-    python = str(home / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+    python = os.environ.get(variable) or str(
+        home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    )
     ask_version = [
         python,
         "-c",
         f"from importlib.metadata import version; print(version({name!r}))",
     ]
     if _output(ask_version) is None:
+        if os.environ.get(variable):
+            raise PeerUnavailableError(
+                f"{variable} is {python}, which does not run or lacks {name}"
+            )
         print(f"Installing {name} in {home.relative_to(ROOT)}", file=sys.stderr, flush=True)
         create = [sys.executable, "-m", "venv", str(home)]
         install = [python, "-m", "pip", "install", "--quiet", *REQUIREMENTS[name]]

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import command
-from benchmarks.speed import cliffs, comparisons, scaling, startup
+from benchmarks.speed import cliffs, comparisons, groups, scaling, startup
 from benchmarks.speed.runner import Runner
 
 SECTIONS = {
@@ -16,6 +16,9 @@ SECTIONS = {
     "families": comparisons.families,
     "hard_designs": cliffs.hard_designs,
     "real_data": cliffs.real_data,
+    "binary_mixed": groups.binary_mixed,
+    "panel": groups.panel,
+    "many_groups": groups.many_groups,
     "million": comparisons.million,
     "dask": scaling.dask,
 }

@@ -61,12 +61,12 @@ def hard_designs(runner: Runner) -> Findings:
     for model, fitter in [(models.guns(), "bam"), (crossed, "lmer")]:
         with _Servers(runner, fitter) as servers:
             rounds = [servers.race(model) for _ in range(runner.rounds)]
-        ours, theirs = timings[str(model)] = _medians(rounds)
+        ours, theirs = timings[str(model)] = medians(rounds)
         table.add(model, ours, f"`{fitter}`", theirs, *speed_up(ours, theirs, 2))
     return Findings([table], timings)
 
 
-def _medians(rounds: list[tuple[Timing, Timing]]) -> list[Timing]:
+def medians(rounds: list[tuple[Timing, ...]]) -> list[Timing]:
     """Each side's times over the rounds, or its first that did not finish."""
     return [
         next((each for each in side if not each.runs), Timing([each.seconds for each in side]))
@@ -86,7 +86,7 @@ def real_data(runner: Runner) -> Findings:
                 rounds = [servers.race(model, briefly=True)]
                 if rounds[0][1].seconds < CLOSE * rounds[0][0].seconds:
                     rounds += [servers.race(model, briefly=True) for _ in range(runner.rounds - 1)]
-                ours, theirs = timings[f"{model}, {pairs} pairs"] = _medians(rounds)
+                ours, theirs = timings[f"{model}, {pairs} pairs"] = medians(rounds)
                 each_table.add(model, pairs, ours, theirs, *speed_up(ours, theirs, None))
                 ratios[pairs > 0].append((theirs.exceeded or theirs.seconds) / ours.seconds)
     summary = Table(

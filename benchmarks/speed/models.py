@@ -1,4 +1,4 @@
-"""Frames with formulas of their own: real tables, and a design of crossed groups."""
+"""Frames with formulas of their own: real tables, and designs with groups."""
 
 import itertools
 import re
@@ -13,6 +13,7 @@ from benchmarks.data import real, tables
 
 # Eight smooths make 28 pairs. With many more, `bam` has more coefficients than most tables rows.
 MOST_PAIRED = 8
+PANEL_KNOTS = 10
 GUNS = ["year", "prisoners", "afam", "cauc", "male", "population", "income", "density"]
 
 
@@ -71,6 +72,39 @@ def crossed(rows: int) -> Model:
     name = f"Crossed intercepts: {rows:,} rows, {levels[0]:,} by {levels[1]:,} levels"
     groups = " + (1 | a) + (1 | b)"
     return Model(name, frame, f"y ~ s(x){groups}", f"y ~ splines::ns(x, 9){groups}")
+
+
+def binary_groups(rows: int) -> Model:
+    """A binary response, a smooth, and a random intercept for every ten rows."""
+    rng, g = np.random.default_rng(0), np.arange(rows) // 10
+    x = rng.uniform(-1, 1, rows)
+    linear = np.sin(3 * x) + rng.normal(size=g[-1] + 1)[g]
+    frame = pd.DataFrame({"x": x, "g": g, "y": rng.binomial(1, 1 / (1 + np.exp(-linear)))})
+    name = f"Binary: {rows:,} rows in {g[-1] + 1:,} groups"
+    return Model(name, frame, "y ~ s(x) + (1 | g)", "y ~ splines::ns(x, 9) + (1 | g)", "binomial")
+
+
+def panel(rows: int) -> Model:
+    """Firms that are each seen in 10 of 20 years, whose effects correlate with the predictor."""
+    rng, firms, years = np.random.default_rng(0), rows // 10, 20
+    firm = np.repeat(np.arange(firms), 10)
+    year = rng.random((firms, years)).argsort(axis=1)[:, :10].ravel()
+    effects = rng.normal(size=firms)[firm] + rng.normal(0, 0.5, years)[year]
+    x = np.tanh(effects / 3 + rng.normal(0, 0.6, len(firm)))
+    y = np.sin(3 * x) + effects + rng.normal(size=len(firm))
+    frame = pd.DataFrame({"x": x, "firm": firm, "year": year, "y": y})
+    name = f"Panel: {len(firm):,} rows, {firms:,} firms and {years} years"
+    ours, theirs = f"s(x, k={PANEL_KNOTS})", f"splines::ns(x, {PANEL_KNOTS - 1})"
+    return Model(name, frame, f"y ~ {ours} | firm + year", f"y ~ {theirs} | firm + year")
+
+
+def small_groups(rows: int) -> Model:
+    """A smooth, and a random intercept for every four rows."""
+    rng, g = np.random.default_rng(0), np.arange(rows) // 4
+    x = rng.uniform(-1, 1, rows)
+    y = np.sin(3 * x) + rng.normal(size=g[-1] + 1)[g] + rng.normal(size=rows)
+    name, frame = f"{g[-1] + 1:,} groups of 4 rows", pd.DataFrame({"x": x, "g": g, "y": y})
+    return Model(name, frame, "y ~ s(x) + (1 | g)", "y ~ splines::ns(x, 9) + (1 | g)")
 
 
 def real_tables() -> Iterator[Model]:

@@ -1,0 +1,45 @@
+"""A process that fits one panel after another with pyfixest, as `fit_models.py` does with vardgam.
+
+Usage: python -m benchmarks.speed.fit_pyfixest
+
+The formula's `splines::ns(x, df)` is replaced by that spline's columns before the clock starts.
+"""
+
+import re
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyfixest
+from scipy.interpolate import CubicSpline
+
+
+def _with_columns(formula: str, frame: pd.DataFrame) -> str:
+    """Add the columns of the formula's splines to the frame, and return it in terms of them."""
+
+    def columns(match: re.Match[str]) -> str:
+        x, df = frame[match[1]].to_numpy(), int(match[2])
+        knots = np.quantile(x, np.linspace(0, 1, df + 1))
+        names = [f"{match[1]}_{at}" for at in range(df)]
+        frame[names] = CubicSpline(knots, np.eye(df + 1)[:, 1:], bc_type="natural")(x)
+        return " + ".join(names)
+
+    return re.sub(r"splines::ns\((\w+), (\d+)\)", columns, formula)
+
+
+def main() -> None:
+    """Answer each line, which names a folder, with the seconds that its fit took."""
+    print("\n@ready", flush=True)
+    for line in sys.stdin:
+        folder = Path(line.strip())
+        frame = pd.read_csv(folder / "frame.csv")
+        formula = _with_columns((folder / "model.txt").read_text().splitlines()[1], frame)
+        start = time.perf_counter()
+        pyfixest.feols(formula, frame, vcov="iid")
+        print(f"\n@{time.perf_counter() - start}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
