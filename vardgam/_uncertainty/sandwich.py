@@ -26,12 +26,19 @@ _STEP = 1e-5
 _MOST_LEVERAGE = 0.5
 
 
+class ClusterSums(NamedTuple):
+    """By cluster: the sums of the raw columns' scores, and of the weighted columns."""
+
+    scores: sparse.csr_matrix
+    weighted: sparse.csr_matrix
+
+
 class Sandwich(NamedTuple):
     """The variance of the scores is `correction` × `meat`. `bread` is the observed information.
 
     `bread` is None where the working problem has it already. `df` is for tests.
     `confined` marks the layout's columns that stand for rows of a single cluster. Only HC3 has
-    `rows`.
+    `rows`. `clusters` are those of the way that has fewer.
     """
 
     meat: Gram
@@ -40,6 +47,8 @@ class Sandwich(NamedTuple):
     df: float
     confined: Flags
     rows: InfluentialRows | None = None
+    clusters: ClusterSums | None = None
+    is_dependent: bool = False
 
 
 def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sandwich:
@@ -64,14 +73,15 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
         else:
             information = bread or gram_of(layout, refit.linearised.working)
             meat = two_way_meat(layout, posterior, information, scores)
-        return Sandwich(meat, correction, bread, clusters - 1, confined)
+        own = ClusterSums(scores[0], sums[0])
+        return Sandwich(meat, correction, bread, clusters - 1, confined, None, own, True)
     if cov_type == "HAC":
         by_time, reaches = problem.source.total(partial(_time_sums, likelihood, raw))
         (ticks, at_ticks), lags = by_time.total(), int(reaches[0] / reaches[1])
         # The sum of Bartlett's squared weights is what so many lags cost in degrees of freedom.
         df = min(df, max((len(ticks) - 1) / (1 + lags * (2 * lags + 1) / (3 * lags + 3)), 1.0))
         meat = bartlett_meat(layout, ticks, at_ticks, lags)
-        return Sandwich(meat, 1.0, bread, df, np.zeros(layout.width, bool))
+        return Sandwich(meat, 1.0, bread, df, np.zeros(layout.width, bool), None, None, True)
     if cov_type == "HC3":
         task = partial(
             _with_leverage,

@@ -17,6 +17,7 @@ from ..._posterior.scores import ScoresAtFit
 from ..adjustment import AdjustmentModel
 from ..cavity import Cavity, Group
 from . import weighted_chi2
+from .dependent_levels import can_weigh, wald_p_value
 
 # No one prior has power against both a gentle bend and a wave, so each test joins several. A pair
 # (k, c) gives half weight to a direction with c times the information of the curve's k-th.
@@ -71,6 +72,8 @@ def term_p_values(
     everything = cavity.of(own, margins), columns[own]
     if not len(strength):
         alone = group.under_null(line.along(line_axes), *everything)
+        if model.sandwich and can_weigh(model.sandwich, len(alone.score), df):
+            return wald_p_value(model.sandwich, group, alone, scores.rows), math.nan
         return _p_value(alone, np.ones(line_axes.shape[1]), df), math.nan
 
     def weights(priors: tuple[tuple[int, float], ...]) -> list[Floats]:
