@@ -263,6 +263,9 @@ class GAM:
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
             data = read(formula, self._table, family, data_options)
+            if data_options.is_survey:  # Kish's, less what the weights' scale has taken up
+                scan = data.response_scan
+                settings = replace(settings, design_effect=scan.weight_squares / scan.weight)
             fitting = Fitting(formula, data, settings, data_options, workers)
             fitted, warnings = with_variance(fitting, dispersion) if dispersion else fitting.run()
         for message in warnings:

@@ -79,7 +79,7 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
     # There were no two-way clusters, HAC errors, times, or frequency or sampling weights.
     4: {
         "model": _adding(crossed=0),
-        "settings": _adding(maxlags=0, weighting=""),
+        "settings": _adding(maxlags=0, weighting="", design_effect=1.0),
         "sample": _adding(crossed=None, time=None, lags=0),
         "observed": _adding(counts=None),
         "series": lambda fields: {**fields, "steps": fields["steps"].astype(float)},

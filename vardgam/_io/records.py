@@ -92,7 +92,7 @@ RECORDS: dict[str, Record] = {
     "settings": Record(
         Settings,
         "alpha rule posterior error_rate max_sweeps inference select cov_type use_t random_folds "
-        "maxlags weighting",
+        "maxlags weighting design_effect",
     ),
     "variable": Record(Variable, "expression name kind source low high levels origin zone"),
     "expression": Record(Expression, "text node"),

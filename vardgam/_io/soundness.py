@@ -162,6 +162,7 @@ def _check_figures(fitted: FittedModel) -> None:
     numbers += (
         fitted.weight_unit,
         settings.error_rate,
+        settings.design_effect,
         fitted.family.shape,
         fitted.family.link.power,
         *astuple(estimate.goodness),

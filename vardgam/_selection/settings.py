@@ -26,6 +26,8 @@ class Settings:
         For a HAC covariance.
     weighting
         "freq_weights" or "sampling_weights", if the fit has those; otherwise "".
+    design_effect
+        How many times as much a score varies as the engine's σ² says, for unequal sampling weights.
     """
 
     alpha: str | float | tuple[float, ...]
@@ -40,6 +42,7 @@ class Settings:
     random_folds: bool
     maxlags: int = 0
     weighting: str = ""
+    design_effect: float = 1.0
 
     @property
     def cross_validates(self) -> bool:
