@@ -235,6 +235,7 @@ class VARDRegressor(RegressorMixin, _Estimator):
 
         `weights` are precisions. They may be passed as `sample_weight` too, but that name is not
         in the signature: meta-estimators that find it there pass counts of repeated rows.
+        `freq_weights` and `sampling_weights` are taken too, as by `gam`.
         """
         frame, y = self._inputs(X, y)
         self._fit(frame, y, "gaussian", {"weights": weights, "groups": groups, **aliases})
@@ -273,7 +274,8 @@ class VARDClassifier(ClassifierMixin, _Estimator):
             )
         if self.family is not None and not family_of(self.family).is_probability:
             raise VardError("The family of a VARDClassifier must be binomial.")
-        given = np.asarray(aliases.get("sample_weight") if weights is None else weights)
+        kinds = weights, *map(aliases.get, ("sample_weight", "freq_weights", "sampling_weights"))
+        given = np.asarray(next((each for each in kinds if each is not None), None))
         if given.shape == y.shape and len(np.unique(y[known & (given != 0)])) < 2:
             raise VardError("Only one class has rows whose weight (sample_weight) is not 0.")
         outcome = np.full(len(y), np.nan)

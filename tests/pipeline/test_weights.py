@@ -102,6 +102,16 @@ def test_unequal_sampling_weights_make_no_effect_of_noise(family, response):
     assert (classes != "zero").sum() <= 4
 
 
+def test_the_estimators_take_both():
+    from vardgam.sklearn import VARDClassifier
+
+    data = table()
+    for name, column in (("freq_weights", "n"), ("sampling_weights", "w")):
+        model = VARDClassifier("x", keep="all").fit(data[["x"]], data.event, **{name: data[column]})
+        right = vard.gam("event ~ x", data, family="binomial", keep="all", **{name: column})
+        np.testing.assert_allclose(model.results_.bse, right.bse)
+
+
 @pytest.mark.parametrize("weights", ["w", "round(w)"])
 def test_survey_weights_as_trials_are_warned_of(weights):
     with pytest.warns(vard.VardWarning, match="sampling_weights"):

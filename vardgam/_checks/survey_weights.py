@@ -36,8 +36,8 @@ def survey_weights(fitted: FittedModel, rows: EncodedRows) -> list[str]:
 
 def _agree_too_often(fitted: FittedModel, rows: EncodedRows) -> bool:
     """Whether both outcomes occur at the same predictors half as often as the fit expects."""
-    cell = pd.DataFrame(dict(enumerate([*rows.values, rows.offsets])))
-    codes = cell.groupby(list(cell), dropna=False, sort=False).ngroup().to_numpy()
+    columns = pd.DataFrame(dict(enumerate([*rows.values, rows.offsets])), copy=False)
+    codes = pd.factorize(pd.util.hash_pandas_object(columns, index=False))[0]
     mean = fitted.family.mean(fitted.fitted_linear(rows))
     trials, ones, chance = (np.bincount(codes, rows.weights * e) for e in (1.0, rows.y, mean))
     chance = np.clip(chance / trials, 0.0, 1.0)
