@@ -72,15 +72,21 @@ def two_way_meat(
     are set to 0 in a way that leaves the covariance of the slopes as it is. Where that would take
     too long the cells are not subtracted, which errs on the wide side.
     """
-    one, other, cells = (
-        (each.shape[0] / (each.shape[0] - 1), gram_of_rows(layout, each)) for each in scores
-    )
+    grams = gram_of_rows(layout, scores[0]), *(_about_mean(layout, each) for each in scores[1:])
+    corrections = (each.shape[0] / (each.shape[0] - 1) for each in scores)
+    one, other, cells = zip(corrections, grams, strict=True)
     if layout.fixed_columns > _MOST_REPAIRED:
         return WeightedSum([one, other])
     parts = [one, other, (-cells[0], cells[1])]
     taken = _taken_by_random_effects(layout, posterior, information)
     ways, both = (_among_fixed(layout, WeightedSum(each), taken) for each in (parts[:2], [cells]))
     return WeightedSum(parts, _repair(ways, both, _slope_probes(layout, posterior)))
+
+
+def _about_mean(layout: Layout, sums: sparse.csr_matrix) -> Gram:
+    """A dropped effect stays in every cluster's scores. It passes for noise in one way only."""
+    total = gram_of_rows(layout, sparse.csr_matrix(sums.sum(axis=0)))
+    return WeightedSum([(1.0, gram_of_rows(layout, sums)), (-1 / sums.shape[0], total)])
 
 
 def _taken_by_random_effects(layout: Layout, posterior: Posterior, information: Gram) -> Floats:
