@@ -188,7 +188,7 @@ def test_many_groups_build_no_square(term):
     assert peak < 8 * 2_500**2
 
 
-def test_slopes_that_the_intercepts_hide_stay_or_at_least_widen_the_error():
+def test_slopes_that_the_intercepts_could_hide_stay():
     frame, formula = pd.read_csv(REFERENCE / "Sitka.csv"), "size ~ Time + (Time || tree)"
     frame["size"] -= frame.groupby("Time")["size"].transform("mean")
     assert vard.gam(formula, frame).classification["s(Time, tree)"] == "factor"
@@ -196,7 +196,7 @@ def test_slopes_that_the_intercepts_hide_stay_or_at_least_widen_the_error():
         vard.gam(formula, frame, keep="all"),
         vard.gam(formula, frame, keep="Time", alpha=0.02),
     )
-    assert without.classification["s(Time, tree)"] == "zero"
+    assert without.classification["s(Time, tree)"] == "factor"
     assert without.bse["Time"] == pytest.approx(whole.bse["Time"], rel=0.2)
 
 

@@ -81,10 +81,7 @@ def test_groups_that_cannot_tell_a_variance_are_named(g, cause):
         vard.gam("y ~ x + (1 | g)", trial().assign(g=g), keep="all")
 
 
-@pytest.mark.parametrize(
-    ("slope", "advice"), [("arm", "one level"), ("C(t)", "one level"), ("s(x)", 'bs="fs"')]
-)
-def test_a_slope_that_is_no_number_gets_advice_that_works(slope, advice):
-    with pytest.raises(vard.VardError, match=advice) as caught:
-        vard.gam(f"y ~ x + ({slope} | g)", trial())
+def test_a_smooth_inside_a_bar_gets_advice_that_works():
+    with pytest.raises(vard.VardError, match='bs="fs"') as caught:
+        vard.gam("y ~ x + (s(x) | g)", trial())
     assert "_" not in str(caught.value)

@@ -29,7 +29,8 @@ class FoldSet:
     """Forms the fits' working problems, and renews their gradients or their weights.
 
     `opening` is `Likelihood.opening`, if the caller has made that pass already. `barred` has the
-    blocks that each fit may not use: the fit of all rows, then those of the folds.
+    blocks that each fit may not use: the fit of all rows, then those of the folds. Without
+    `with_folds` the source's folds are left to another solver.
 
     Attributes
     ----------
@@ -45,12 +46,12 @@ class FoldSet:
         by_columns: bool,
         opening: Sequence[tuple[CrossProducts, float]],
         barred: Sequence[Flags],
+        with_folds: bool,
     ) -> None:
         self.layout, self.source, self.likelihood = layout, source, likelihood
-        self._opening = list(opening)
-        self.fits = [
-            FoldState(layout, *each) for each in zip_longest([None, *range(source.folds)], barred)
-        ]
+        self._opening, self.barred = list(opening), barred
+        folds = [None, *range(source.folds * with_folds)]
+        self.fits = [FoldState(layout, *each) for each in zip_longest(folds, barred[: len(folds)])]
         self.full, *self.folds = self.fits
         self.problem = Problem(layout, source, source.whole() if by_columns else None)
         self._form(self.fits, [None] * len(self.fits), self.fits)

@@ -237,6 +237,15 @@ class FoldState:
             self._restate(mean)
         return settled
 
+    def solve(self, alpha: Floats, limit: int, tolerance: float) -> None:
+        """Minimise on the working problem alone, to a `tolerance` beside the least α."""
+        tolerance, self.sweeps = tolerance * alpha[alpha > 0].min(), 0
+        while self.sweeps < limit:
+            if self.descend(alpha, tolerance, limit):
+                (score,) = scores([(self.working, self.prepared)], [self.state])
+                if not self.screen(score, alpha):
+                    return
+
     def screen(self, score: Floats, alpha: Floats) -> bool:
         """Renew the active set. True if a block outside it should enter."""
         storage, alpha = self.prepared.storage, self._scaled(alpha)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .._linalg.least_squares import LeastSquares
 from .likelihood import Likelihood
 from .source import Batch, Source
 
+_Sum = TypeVar("_Sum")
 # A fit that needs more steps is cycling or separated; ordinary ones need fewer than ten.
 MAX_STEPS = 100
 # After this many, a step is a billionth of what it was, and is taken as it stands.
@@ -60,6 +62,12 @@ class Problem:
     layout: Layout
     source: Source
     whole: Batch | None
+
+    def total(self, task: Callable[[Batch], _Sum]) -> _Sum:
+        """One pass over the rows, wherever they are nearest. It must not use their folds."""
+        if self.whole is not None:
+            return task(self.whole)
+        return (self.source.at_hand or self.source).total(task)
 
     def linearise(self, likelihood: Likelihood, point: Floats | None) -> Linearised:
         """The working problem of all rows."""

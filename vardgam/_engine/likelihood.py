@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -87,6 +87,14 @@ class Likelihood:
             return self
         return replace(self, ceiling=math.log(2 * largest))
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether one working problem is the whole fit."""
+        return self.family.is_linear
+
+    def with_stand_in(self, rows: Callable[[Batch], tuple[Floats, Floats]]) -> StandIn:
+        return StandIn(self.family, self.typical, self.origin, self.ceiling, rows=rows)
+
     def _step(self, batch: Batch, mean: Floats) -> tuple[Floats, Floats]:
         """`Family.step`, with the pull of the ceiling."""
         weight, residual = self.family.step(batch.y, mean, self.typical, batch.weight)
@@ -139,6 +147,15 @@ class Likelihood:
         usable = np.isfinite(weight) & np.isfinite(residual)
         weight = np.where(usable, weight * batch.weight, 0.0)
         return weight, np.where(usable, effect + residual, 0.0), self._losses(batch, linear, mean)
+
+    def working_rows(self, batch: Batch) -> tuple[Floats, Floats]:
+        """The weights and the response of the least squares that a linear likelihood is."""
+        return self._work(batch, None)[:2]
+
+    def row_losses(self, batch: Batch, effect: Floats) -> Floats:
+        """Each row's weighted deviance where X @ raw is `effect`; inf out of range."""
+        linear = self.linear(batch.offset, effect)
+        return self._losses(batch, linear, self.family.mean(linear))
 
     def row_scores(self, batch: Batch, effect: Floats) -> Floats:
         """The slope of each row's log-likelihood in its linear predictor, times the dispersion."""
@@ -240,6 +257,24 @@ class Likelihood:
     def reach(self) -> float:
         """How far the linear predictor moves before the IRLS weights change much."""
         return self.family.reach(self.typical)
+
+
+@dataclass(frozen=True)
+class StandIn(Likelihood):
+    """Least squares in place of the family's likelihood. `rows` gives its weights and response."""
+
+    rows: Callable[[Batch], tuple[Floats, Floats]] = field(kw_only=True)
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    def _work(self, batch: Batch, raw: Floats | None) -> tuple[Floats, Floats, Floats | None]:
+        return *self.rows(batch), None
+
+    def scores_and_weights(self, batch: Batch, effect: Floats) -> tuple[Floats, Floats]:
+        weight, response = self.rows(batch)
+        return weight * (response - effect), weight
 
 
 def _deviance(losses: Floats | None, chosen: np.ndarray) -> float:

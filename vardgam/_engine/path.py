@@ -41,6 +41,8 @@ class Path:
         The smallest useful α: that of the *initial fit*, a dense fit that estimates the noise.
     initial_coef, initial_edf : (columns,)
         That fit's coefficients, and their degrees of freedom.
+    initial_variance : (blocks,)
+        Its prior variances.
     initial_noise, initial_df
         Pearson's estimate of the dispersion from it, and its residual degrees of freedom.
     solutions
@@ -60,6 +62,7 @@ class Path:
         )
         self.start = self._initial_fit()
         self.initial_coef, self.initial_edf = solver.full.coef, solver.column_edf(self.start)
+        self.initial_variance = solver.full.variance.copy()
         self.initial_df = max(solver.source.count - float(self.initial_edf.sum()), 1.0)
         # It fits more noise than its degrees of freedom say: about half of one for each block.
         hidden = min(0.5 * max(solver.layout.candidates, 1) / solver.source.count, 0.5)

@@ -33,7 +33,9 @@ def form_bytes(groups: Groups, rows: int, folds: int) -> tuple[float, float]:
     """Roughly the memory of the cross-product form, and of the column form."""
     lanes = int(groups.slot[-1] - groups.slot[groups.fixed])
     links = 12.0 * max(lanes - 1, 0) * min(groups.random_width, rows * lanes)
-    products = (8.0 * groups.fixed_width * groups.width + links) * (3 * folds + 4)
+    # Folds are fitted with the random effects integrated out.
+    products = 8.0 * groups.fixed_width**2 * (3 * folds + 4)
+    products += 4 * (8.0 * groups.fixed_width * groups.random_width + links)
     per_fit = 8.0 * (10 * rows + 10 * groups.width + 2 * int(groups.local[-1]))
     columns = float(BYTES_PER_SLOT) * rows * int(groups.slot[-1]) + per_fit * (folds + 1)
     return products, columns + 16.0 * int(groups.local[-1])
@@ -68,9 +70,10 @@ class Solver(FoldSet):
         opening: Sequence[tuple[CrossProducts, float]] = (),
         required: Flags | None = None,
         barred: Sequence[Flags] = (),
+        with_folds: bool = True,
     ) -> None:
         self.required = np.zeros(len(layout.size), dtype=bool) if required is None else required
-        super().__init__(layout, source, likelihood, by_columns, opening, barred)
+        super().__init__(layout, source, likelihood, by_columns, opening, barred, with_folds)
         self.workers, self.max_sweeps = workers, max_sweeps
         self._light = layout.width * (source.count if by_columns else layout.width) < _LIGHT_WORK
         working = self.full.working
@@ -79,18 +82,18 @@ class Solver(FoldSet):
         if likelihood.family.has_dispersion:
             self.noise = max(working.squares / working.count, self.noise_floor)
 
-    def block_alphas(self, alpha: float) -> Floats:
+    def block_alphas(self, alpha: float, noise: float | None = None) -> Floats:
         """α for each block: 0 if unpenalised, and nearer to σ² for a block of many indicators.
 
         A set of d indicators enters when their mean z² exceeds α/σ². Under no effect that mean
         strays from 1 by √d less than a single z² does, and the threshold follows it.
         """
-        layout = self.layout
+        layout, noise = self.layout, noise or self.noise
         alphas = np.where(layout.unpenalised, 0.0, alpha)
-        if alpha > self.noise and layout.indicator.any():
+        if alpha > noise and layout.indicator.any():
             levels = layout.size[layout.indicator]
-            alphas[layout.indicator] = self.noise + (alpha - self.noise) / np.sqrt(levels)
-        alphas[self.required] = min(alpha, self.noise)
+            alphas[layout.indicator] = noise + (alpha - noise) / np.sqrt(levels)
+        alphas[self.required] = min(alpha, noise)
         return alphas
 
     @property

@@ -46,8 +46,8 @@ class Family(ABC):
         A second such parameter, which each family that has one explains.
     name, title
         What the option `family` and the summary call it.
-    bounds
-        The range of the mean.
+    bounds, shape_range
+        The range of the mean, and that of an estimated shape.
     has_dispersion
         Whether the dispersion is estimated. Otherwise it is 1.
     is_probability
@@ -80,6 +80,7 @@ class Family(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     bounds: ClassVar[tuple[float, float]] = (0.0, math.inf)
+    shape_range: ClassVar[tuple[float, float]] = (0.0, math.inf)
     has_dispersion: ClassVar[bool] = True
     is_probability: ClassVar[bool] = False
     has_additive_noise: ClassVar[bool] = False

@@ -33,7 +33,7 @@ class FreeTweedie(Tweedie):
     free_shape: bool = True
 
     name = "tw"
-    shape_sets_noise = True
+    shape_sets_noise, shape_range = True, _POWER_RANGE
 
     def __post_init__(self) -> None:
         if not (1 < self.shape < 2 and 0 < self.scale < math.inf):

@@ -169,6 +169,27 @@ class Layout:
             - self.groups.fixed_width
         )
 
+    def random_place(self, columns: Integers) -> Integers:
+        """For each random raw column, its number among some random `columns`; or -1."""
+        place = np.full(self.groups.random_width, -1)
+        place[self.random_raw[columns - self.fixed_columns]] = np.arange(len(columns))
+        return place
+
+    def fixed_part(self, groups: Groups) -> Layout:
+        """The fixed blocks alone, on `groups` that have the same fixed raw columns."""
+        blocks, columns = int((~self.indicator).sum()), self.index[: self.fixed_columns]
+        return Layout(
+            groups=groups,
+            column=self.column[: blocks + 1],
+            group=self.group[:blocks],
+            unpenalised=self.unpenalised[:blocks],
+            indicator=self.indicator[:blocks],
+            companion=self.companion[:blocks],
+            basis=self.basis.select(columns),
+            identity=self.identity.select(columns),
+            correlated=(),
+        )
+
     def random_gram(self, columns: Integers, squares: Floats, links: Links) -> RandomGram:
         """The Gram matrix of some random columns, from `Rows.random_square`."""
         if not len(columns):

@@ -143,6 +143,24 @@ class CrossProducts:
         """X'W(z - X @ raw), for every raw column."""
         return self.score - self._times(raw)
 
+    def raw_products(self, random: Integers) -> tuple[Floats, Floats]:
+        """The fixed raw columns' weighted sums, and their products with some random raw ones."""
+        return self.sums[: len(self.half)].copy(), self.random_cross[random]
+
+    def with_information(self, change: Floats, raw: Floats) -> CrossProducts:
+        """With `change` added to the fixed raw columns' square. It must leave the constant's row
+        alone. The residuals at `raw` keep their scores and their sum of squares."""
+        pull = np.pad(change @ raw[: len(change)], (0, len(raw) - len(change)))
+        diagonal = self.diagonal + np.pad(change.diagonal(), (0, len(raw) - len(change)))
+        half = self.half + np.triu(change) - np.diag(change.diagonal() / 2)
+        squares = self.squares + float(raw @ pull)
+        return replace(self, half=half, score=self.score + pull, diagonal=diagonal, squares=squares)
+
+    def within(self, random: Integers) -> Floats:
+        """That square about the means of some `random` raw columns, of which no row has two."""
+        cross, squares = self.random_cross[random], self.diagonal[len(self.half) + random]
+        return self.half + self.half.T - cross.T @ (cross / squares.clip(1e-300)[:, None])
+
     def explaining(self, raw: Floats) -> CrossProducts:
         """The same problem with X @ raw as its response."""
         return replace(self, score=self._times(raw), squares=float(self.norm(raw)))
@@ -233,6 +251,13 @@ class Columns:
 
     def residual_score(self, raw: Floats) -> Floats:
         return self.rows.project([self.weight * (self.response - self.rows.times(raw))])[0]
+
+    def raw_products(self, random: Integers) -> tuple[Floats, Floats]:
+        groups = self.rows.groups
+        matrix, width = self.rows.matrix(np.ones(groups.width, dtype=bool)), groups.fixed_width
+        weighted = sparse.diags(self.weight) @ matrix[:, :width]
+        cross = (matrix[:, width + random].T @ weighted).toarray()
+        return np.asarray(weighted.sum(axis=0)).ravel(), cross
 
     def explaining(self, raw: Floats) -> Columns:
         return replace(self, response=self.rows.times(raw))

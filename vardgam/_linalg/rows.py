@@ -121,7 +121,7 @@ class Rows:
     ) -> tuple[Floats, Floats, Floats]:
         """H, where H + H' is X'WX of the fixed columns; its random-by-fixed part; and X'Wz."""
         groups, width = self.groups, self.groups.fixed_width
-        half, random_cross = np.zeros((width, width)), np.zeros((groups.random_width, width))
+        half, random_cross = np.zeros((width, width)), self.random_cross(weight, chosen)
         slot, raw = groups.slot[[0, groups.fixed]], groups.raw[[0, groups.fixed]]
         offset, score = np.array([0, half.size]), np.zeros(groups.width)
         # The response rides in raw column 1, which the constant's slot leaves empty.
@@ -129,17 +129,53 @@ class Rows:
         score[:width] = half[1] + half[:, 1]
         score[1] = half[1] = half[:, 1] = 0.0
         if groups.random:
-            first = int(groups.slot[groups.fixed])
-            _random_products(self.start, self.value, first, chosen, weight, random_cross)
             level, value = self._random_slots(chosen)
             weighted = value * (weight * response)[chosen]
             score[width:] = np.bincount(level.ravel(), weighted.ravel(), groups.random_width)
         return half, random_cross, score
 
+    def random_cross(self, weight: Floats, chosen: Integers) -> Floats:
+        """The random-by-fixed part of X'WX."""
+        groups = self.groups
+        out = np.zeros((groups.random_width, groups.fixed_width))
+        if groups.random:
+            first = int(groups.slot[groups.fixed])
+            _random_products(self.start, self.value, first, chosen, weight, out)
+        return out
+
     def _random_slots(self, chosen: Integers | slice) -> tuple[Integers, Floats]:
         """Each row's random columns, counted from the first, and their values, as (slots, rows)."""
         first = self.groups.slot[self.groups.fixed]
         return self.start[first:, chosen] - self.groups.fixed_width, self.value[first:, chosen, 0]
+
+    def fixed_values(self, run: slice) -> Floats:
+        """The fixed raw columns of some rows, as a dense matrix."""
+        slots = self.groups.slot[self.groups.fixed]
+        start, value = self.start[:slots, run], self.value[:slots, run]
+        height, width = start.shape[1], self.groups.fixed_width
+        cells = (start + np.arange(height) * width)[:, :, None] + np.arange(LANES)
+        flat = np.bincount(cells.ravel(), value.ravel(), height * width)
+        return np.asarray(flat, float).reshape(height, width)
+
+    def random_score(self, vector: Floats) -> Floats:
+        """The random raw columns' products with a vector."""
+        level, value = self._random_slots(slice(None))
+        score = np.bincount(level.ravel(), (value * vector).ravel(), self.groups.random_width)
+        return np.asarray(score, float)
+
+    def random_matrix(self, place: Integers) -> sparse.csr_matrix:
+        """Some random columns. `place` has each random raw column's number among them, or -1."""
+        level, value = self._random_slots(slice(None))
+        used = (column := place[level.T]) >= 0
+        pointer = np.append(0, np.cumsum(used.sum(axis=1)))
+        shape = len(self), int(place.max()) + 1
+        return sparse.csr_matrix((value.T[used], column[used], pointer), shape)
+
+    def random_entry(self, place: Integers) -> tuple[Integers, Floats]:
+        """Each row's column and value in `random_matrix`, where no row has more than one."""
+        level, value = self._random_slots(slice(None))
+        column = place[level]
+        return column.max(axis=0).clip(0), np.sum(value * (column >= 0), axis=0)
 
     def random_square(
         self, weight: Floats, chosen: Integers | slice = slice(None)

@@ -14,6 +14,7 @@ from .._posterior import shapes
 from .._posterior.averaged.propagation import averaged
 from .._posterior.estimate import Estimate
 from .._posterior.goodness import Goodness, assess
+from .._posterior.marginal.likelihood import marginal_figures
 from .._posterior.posterior import Refit
 from .._selection.context import InferenceContext
 from .._selection.driver import SelectedTerms, select_terms
@@ -47,6 +48,7 @@ def estimate(
     selection, path, refits = terms[:3]
     is_joint = settings.posterior != "meanfield"
     refit, goodness = _assessed(solver, refits.free(selection), weight_unit, is_joint)
+    marginal = marginal_figures(selection, refit, goodness) if is_joint else None
     models = refits.models(selection, refit)
     scores, robust, assessed = models.scores, models.sandwich, refit
     if settings.posterior == "averaged":
@@ -60,7 +62,9 @@ def estimate(
             refit = refit._replace(posterior=constrain(refit.linearised.working, refit.posterior))
     if refit is not assessed:
         refit, goodness = _assessed(solver, refit, weight_unit, is_joint)
-    posterior = refit.posterior
+    if marginal:
+        goodness = replace(goodness, marginal_llf=marginal.llf, marginal_df=marginal.df)
+    posterior = replace(refit.posterior, coef=refit.reported)
     confined: list[int] = []
     if robust is not None:
         owner = context.structure.layout.owner[robust.confined]
@@ -89,8 +93,8 @@ def _assessed(
     """The residuals themselves give the dispersion more exactly than cross-products do."""
     posterior, likelihood = refit.posterior, refit.likelihood
     df_resid = max(solver.source.count - float(posterior.edf.sum()), 1e-3)
-    raw = solver.layout.raw(posterior.coef)
-    goodness = assess(solver.source, likelihood, raw, df_resid, weight_unit)
+    raw, noise = solver.layout.raw(refit.reported), posterior.noise if refit.marginal else None
+    goodness = assess(solver.source, likelihood, raw, df_resid, weight_unit, noise)
     if rescales and likelihood.family.has_dispersion:
         ratio = max(goodness.scale / weight_unit / posterior.noise, 1e-20)
         posterior = replace(

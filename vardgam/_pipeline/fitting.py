@@ -16,7 +16,9 @@ from .._formula.parse import Formula
 from .._formula.specs import TermSpec
 from .._report.wording import brief_list
 from .._selection.context import FoundPairs, InferenceContext
-from .._selection.rule import Choice, choose
+from .._selection.driver import cross_validated
+from .._selection.integrated import candidates_of
+from .._selection.rule import Choice
 from .._selection.settings import Settings
 from .._terms.plan import TermPlan
 from ..errors import VardError
@@ -24,7 +26,7 @@ from .assemble import bare_model
 from .estimation import FitOutcome, estimate
 from .growth import grow
 from .interactions import Interactions, search
-from .noise.serial import SerialFit, read_series
+from .noise.serial import SerialFit
 from .noise.unequal import settled_noise
 from .notes import annotated
 from .prepare import prepare
@@ -105,7 +107,8 @@ class Fitting:
 
     @cached_property
     def _series(self) -> Series:
-        return read_series(self.options.series, self.data, self.formula.functions)
+        assert self.data.timeline is not None
+        return self.data.timeline.series()
 
     def _start(self, plan: TermPlan, folds: int, barred: Sequence[Sequence[int]] = ()) -> Start:
         """Lay out the design, and make the initial fit. `barred` is as in `make_solver`."""
@@ -124,10 +127,8 @@ class Fitting:
         pairs: FoundPairs | None = None,
         choice: Choice | None = None,
     ) -> tuple[FittedModel, FitOutcome]:
-        data, prepared, serial = self.data, start.prepared, start.serial
-        context = InferenceContext(
-            settings, prepared.design.structure, data.binary, data.clusters, pairs
-        )
+        prepared, serial = start.prepared, start.serial
+        context = self._context(start, settings, pairs)
         outcome = estimate(start.path, context, prepared.weight_unit, choice)
         outcome = outcome if serial is None else serial.restated(outcome)
         seed, ar1 = (
@@ -144,9 +145,15 @@ class Fitting:
             _positions(plan, [every[label] for label in every.keys() - {s.label for s in own}])
             for own in chosen.sure
         ]
-        return choose(
-            self._start(plan, self.data.folds, barred).path, self.settings, self.data.binary
-        )
+        start = self._start(plan, self.data.folds, barred)
+        context = self._context(start, self.settings, None)
+        return cross_validated(candidates_of(start.path, context), context)
+
+    def _context(
+        self, start: Start, settings: Settings, pairs: FoundPairs | None
+    ) -> InferenceContext:
+        structure = start.prepared.design.structure
+        return InferenceContext(settings, structure, self.data.binary, self.data.clusters, pairs)
 
 
 def _positions(plan: TermPlan, specs: Sequence[TermSpec]) -> tuple[int, ...]:

@@ -57,7 +57,8 @@ def prepare(data: Data, plan: TermPlan, folds: int, serial: bool, workers: Worke
     mean_offset = scan.offset / scan.weight if store.reader.offsets else math.nan
     likelihood = Likelihood.of(family, source, scan.response / scan.weight, mean_offset)
     is_plain = family.is_linear and scan.sample.weight is None and source.partitioned
-    opening = likelihood.opening(source) if is_plain and not (serial or by_columns) else []
+    is_plain &= not (serial or by_columns or groups.random)
+    opening = likelihood.opening(source) if is_plain else []
     parts = [part for part, _ in opening]
     moments = Moments.within(groups, parts) if parts else source.total(Moments.of)
     terms = make_terms(plan, components, moments, scan.sample)

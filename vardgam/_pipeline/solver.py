@@ -11,6 +11,7 @@ from .._engine.solver import Solver
 from .._engine.workers import Workers
 from .._linalg.rank import independent
 from .._report.wording import brief_list
+from .._selection.integrated import integrates
 from .._selection.settings import Settings
 from .._terms.design import Design
 from .._terms.term import Term
@@ -43,6 +44,7 @@ def make_solver(
         opening=prepared.opening,
         required=design.structure.required,
         barred=[np.isin(design.structure.term_of, terms) for terms in barred],
+        with_folds=not integrates(design.layout, settings),
     )
     prepared.opening.clear()  # the solver can then free the folds' products
     if design.groups.random > 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -23,6 +24,10 @@ class Goodness:
         Pearson's χ².
     scale
         The dispersion: 1 where the family fixes it.
+    llf
+        The log-likelihood, given any random effects.
+    marginal_llf, marginal_df
+        `MarginalFigures`.
     """
 
     deviance: float
@@ -30,6 +35,8 @@ class Goodness:
     pearson: float
     scale: float
     llf: float
+    marginal_llf: float = math.nan
+    marginal_df: float = math.nan
 
     @property
     def is_exact(self) -> bool:
@@ -38,13 +45,19 @@ class Goodness:
 
 
 def assess(
-    source: Source, likelihood: Likelihood, raw: Floats, df_resid: float, weight_unit: float
+    source: Source,
+    likelihood: Likelihood,
+    raw: Floats,
+    df_resid: float,
+    weight_unit: float,
+    noise: float | None = None,
 ) -> Goodness:
-    """`weight_unit` is what the source's weights were divided by."""
+    """`weight_unit` is what the source's weights were divided by. `noise` is σ², if it is known."""
     family, count = likelihood.family, source.count
     *sums, log_weights = source.total_at(raw, partial(_sums, likelihood))
     deviance, null_deviance, pearson, squares = (weight_unit * float(each) for each in sums)
-    scale = squares / df_resid if family.has_dispersion else 1.0
+    scale = squares / df_resid if noise is None else noise * weight_unit
+    scale = scale if family.has_dispersion else 1.0
     total = likelihood.total(source, raw)
     known = Sums(count, scale / weight_unit, deviance / weight_unit, log_weights)
     llf = family.log_likelihood(total, known)

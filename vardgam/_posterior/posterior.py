@@ -12,14 +12,20 @@ import numpy as np
 from scipy import sparse
 
 from .._engine.irls import MAX_STEPS, Linearised, Problem
-from .._engine.likelihood import Likelihood
+from .._engine.likelihood import Likelihood, StandIn
 from .._engine.selection import Selection
 from .._linalg.compiled import Floats, Integers
+from .._linalg.layout import Layout
 from .._linalg.least_squares import LeastSquares
 from .random_effect_prior import Correlations
 
 # A signal-to-noise ratio, r² v/σ², that is as good as no prior.
 FLAT = 1e6
+# One row alone has an information of 1/2 or more on the log of a precision, and so has one group.
+_LEAST_INFORMATION = 0.5
+
+# Prior variances by block, and correlations.
+Priors = tuple[Floats, Correlations]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +59,29 @@ class Posterior:
     noise: float
     converged: bool
 
+    @property
+    def priors(self) -> Priors:
+        return self.variance, self.correlations
+
 
 # What a shape makes of the posterior of a working problem.
 Adjustment = Callable[[LeastSquares, Posterior], Posterior]
+
+
+class Marginal(NamedTuple):
+    """What a refit by the marginal likelihood adds. Its posterior is that of the `stand_in`.
+
+    Attributes
+    ----------
+    to_modes : (columns,)
+        From the random effects' posterior means to their modes, which are reported.
+    gain
+        The marginal log-likelihood, less that of the rows given the modes.
+    """
+
+    stand_in: StandIn
+    to_modes: Floats
+    gain: float
 
 
 class Refit(NamedTuple):
@@ -63,8 +89,8 @@ class Refit(NamedTuple):
 
     For a joint posterior by least squares, `cost` is -2 log of the restricted likelihood, apart
     from a constant and the log weights. An averaged posterior has `inclusion` (terms, 3).
-    `shape_sensitivity` (columns,) is how far the coefficients follow one standard error of the
-    family's shape. The posterior's factor holds it already.
+    `shape_sensitivity` (columns, any) is how far the coefficients follow one standard error of the
+    family's shape, or of a random effect's variance. The posterior's factor holds it already.
     """
 
     posterior: Posterior
@@ -73,6 +99,19 @@ class Refit(NamedTuple):
     cost: float = math.nan
     inclusion: Floats | None = None
     shape_sensitivity: Floats | None = None
+    marginal: Marginal | None = None
+
+    @property
+    def reported(self) -> Floats:
+        """The coefficients that the results show."""
+        return (
+            self.posterior.coef + self.marginal.to_modes if self.marginal else self.posterior.coef
+        )
+
+    @property
+    def working_likelihood(self) -> Likelihood:
+        """The one that gives the rows of the working problem their weights and scores."""
+        return self.marginal.stand_in if self.marginal else self.likelihood
 
 
 def reweighted(
@@ -86,7 +125,7 @@ def reweighted(
     layout = problem.layout
     for _ in range(MAX_STEPS):
         posterior, family = solve(linearised.working), likelihood.family
-        if family.is_linear:
+        if likelihood.is_linear:
             return Refit(posterior, likelihood, linearised)
         settled = linearised.distance(layout, posterior.coef) <= tolerance * posterior.noise
         if not settled:
@@ -98,26 +137,38 @@ def reweighted(
             linearised = problem.linearise(likelihood, linearised.point)
             settled &= family.shape_effect(likelihood.family, likelihood.typical) < 1e-4
         if settled:
-            return _with_shape_sensitivity(problem, Refit(posterior, likelihood, linearised))
+            return with_shape_unknown(problem, Refit(posterior, likelihood, linearised))
     return Refit(replace(posterior, converged=False), likelihood, linearised)
 
 
-def _with_shape_sensitivity(problem: Problem, refit: Refit) -> Refit:
-    """The inverse of the information of coefficients and shape together, by Schur's complement."""
+def with_shape_unknown(problem: Problem, refit: Refit) -> Refit:
+    """With the errors that the coefficients inherit from the family's shape."""
     (posterior, likelihood, *_), layout = refit, problem.layout
     if not (likelihood.family.shape_moves_means and likelihood.family.free_shape):
         return refit
     task = partial(likelihood.shape_information, layout.raw(posterior.coef))
     shared, own = problem.source.total(task)
     shared = (layout.matrix.T @ shared)[posterior.columns]
-    moved = sum(root @ (root.T @ shared) for root in (posterior.factor, posterior.local))
-    shape_sensitivity = np.zeros(layout.width)
-    # One row alone has an information of 1/2 or more on the log of a precision.
-    shape_sensitivity[posterior.columns] = moved / math.sqrt(max(own - shared @ moved, 0.5))
-    factor = np.column_stack([posterior.factor, shape_sensitivity[posterior.columns]])
-    return refit._replace(
-        posterior=replace(posterior, factor=factor), shape_sensitivity=shape_sensitivity
+    moved = posterior.factor @ (shared @ posterior.factor) + posterior.local @ (
+        shared @ posterior.local
     )
+    return with_sensitivity(layout, refit, moved[:, None], np.array([[own - shared @ moved]]))
+
+
+def with_sensitivity(layout: Layout, refit: Refit, moves: Floats, information: Floats) -> Refit:
+    """The inverse information of the coefficients and some parameters, by Schur's complement.
+
+    `moves` (support, parameters) is how the coefficients follow the parameters, and `information`
+    is what the rows say of those once the coefficients have followed.
+    """
+    posterior, (values, vectors) = refit.posterior, np.linalg.eigh(information)
+    moves = moves @ vectors / np.sqrt(np.maximum(values, _LEAST_INFORMATION))
+    sensitivity = np.zeros((layout.width, moves.shape[1]))
+    sensitivity[posterior.columns] = moves
+    if refit.shape_sensitivity is not None:
+        sensitivity = np.hstack([refit.shape_sensitivity, sensitivity])
+    posterior = replace(posterior, factor=np.hstack([posterior.factor, moves]))
+    return refit._replace(posterior=posterior, shape_sensitivity=sensitivity)
 
 
 def dispersion(selection: Selection, rss: float, edf: float) -> float:

@@ -110,6 +110,7 @@ class RandomEffectPrior:
     def update(
         self,
         solution: Ridge,
+        shift: Floats | None,
         ridge: Floats,
         correlations: Correlations,
         noise: float,
@@ -119,7 +120,8 @@ class RandomEffectPrior:
 
         The evidence's slope in Σ is B - A, where B sums the groups' squared scores and A is what
         the model expects of that. Σ becomes T Σ T' with T² = A⁻¹B, which is MacKay's r² B/A for
-        one block. Unlike EM, it can still turn a Σ whose correlation is near ±1.
+        one block. Unlike EM, it can still turn a Σ whose correlation is near ±1. Under Laplace's
+        method the means have a `shift` from the modes, whose squares do not count.
         """
         variances: dict[int, float] = {}
         updated = list(correlations)
@@ -133,7 +135,10 @@ class RandomEffectPrior:
             expected = places.shape[1] * np.eye(size) - whiten @ unknown.sum(axis=2) @ whiten.T
             means = whiten @ solution.mean[places]
             half, inverse_half = _power(expected, 0.5), _power(expected, -0.5)
-            ratio = _power(inverse_half @ means @ means.T @ inverse_half / noise, 0.5)
+            squares = means @ means.T
+            if shift is not None:
+                squares = _less(squares, (shifts := whiten @ shift[places]) @ shifts.T)
+            ratio = _power(inverse_half @ squares @ inverse_half / noise, 0.5)
             step = root @ inverse_half @ ratio @ half
             floor = np.sqrt(np.outer(least[blocks], least[blocks]))
             covariance = noise * floor * _power(step @ step.T / floor, 1.0, least=1.0)
@@ -141,6 +146,13 @@ class RandomEffectPrior:
             variance, updated[number][own] = split_covariance(covariance)
             variances.update(zip(blocks.tolist(), variance, strict=True))
         return variances, tuple(updated)
+
+
+def _less(squares: Floats, part: Floats) -> Floats:
+    """`squares` - `part`, but no less than half of `squares` in any direction."""
+    half, inverse_half = _power(squares, 0.5), _power(squares, -0.5)
+    left = np.eye(len(part)) - inverse_half @ part @ inverse_half
+    return half @ _power(left, 1.0, least=0.5) @ half
 
 
 def _power(matrix: Floats, power: float, least: float = 0.0) -> Floats:

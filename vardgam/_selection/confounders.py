@@ -7,6 +7,7 @@ treatment's estimate then takes up that term's effect.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from .._engine.irls import Linearised
 from .._engine.path import PATH_TOLERANCE
 from .._engine.selection import Selection
 from .._linalg.compiled import Flags, Floats
-from .._linalg.layout import Layout
 from .._linalg.least_squares import scores
 from .._posterior.posterior import FLAT
 from .context import InferenceContext
+from .design_effects import Grouping, groupings
 from .rule import entry_threshold
 
 # Each kept column costs a regression. A factor of more levels is a control, not a treatment.
@@ -37,6 +38,7 @@ def with_confounders(
     found: dict[int, list[int]] = {}
     before = selection.selected
     candidates = ~layout.unpenalised & ~structure.required
+    groups = cache(partial(groupings, structure, selection, context.clusters))
     for term in np.unique(structure.term_of[layout.unpenalised])[1:].tolist():
         columns = structure.plain_columns([term])
         columns = columns[selection.rotated.gram[columns] > 0]
@@ -44,7 +46,8 @@ def with_confounders(
             continue
         # The term predicts itself, and so do its interactions.
         barred = np.isin(structure.term_of, [term, *structure.interactions[term]]) | context.barred
-        least = np.max([_predictors(context, selection, barred, each) for each in columns], axis=0)
+        needed = [_predictors(context, selection, groups(), barred, each) for each in columns]
+        least = np.max(needed, axis=0)
         blocks = np.flatnonzero((least > 0) & ~layout.unpenalised)
         # A random effect is not a fixed confounder: its variance is left to the evidence.
         selection = selection.including(blocks, least[blocks] * ~layout.indicator[blocks])
@@ -54,49 +57,52 @@ def with_confounders(
 
 
 def _predictors(
-    context: InferenceContext, selection: Selection, barred: Flags, column: int
+    context: InferenceContext,
+    selection: Selection,
+    groups: list[Grouping],
+    barred: Flags,
+    column: int,
 ) -> Floats:
     """The r²/σ² that a block needs to take a kept column's place; 0 if it is no predictor."""
-    layout, rotated = selection.problem.layout, selection.rotated
+    structure, layout = context.structure, selection.problem.layout
     unit = np.zeros(layout.width)
     unit[column] = 1.0
-    working = selection.linearised.working.explaining(layout.raw(unit))
+    working = selection.linearised.working.explaining(raw := layout.raw(unit))
     fit = FoldState(replace(layout, unpenalised=layout.unpenalised & ~barred), None)
     fit.adopt(Linearised(working, 0.0, None))
     fit.clear()
     threshold, rows = entry_threshold(layout, context.settings.error_rate), working.count
-
-    # Random effects come last: they would stand in for every term that is constant in a group.
-    noise = variance = float(rotated.gram[column]) / rows
-    for _ in range(_MAX_STEPS):
-        _solve(fit, _alphas(fit.layout, threshold * noise, barred | layout.indicator), context)
-        used = fit.layout.total(np.ones(layout.width))[fit.variance > 0].sum()
-        left = float(working.rss(fit.raw)) / max(rows - used, rows / 2)
-        before, noise = noise, max(left, _LEAST_NOISE * variance)
-        if noise > 0.9 * before:
-            break
-    least = np.where(layout.unpenalised, 0.0, fit.variance) * threshold / before
-    score = scores([(working, fit.prepared)], [fit.state])[0]
     gram = fit.prepared.storage.gram
-    z_squared = np.divide(score**2, gram * noise, out=np.zeros(len(gram)), where=gram > 0)
-    excess = (layout.total(z_squared) / layout.size - 1) * np.sqrt(layout.size)
-    least[layout.indicator & ~barred & (excess > threshold - 1)] = 1.0
-    lines = (context.structure.plain & (least > 0)) | layout.lines_of(least > 0)
-    lines &= gram[layout.column[:-1]] > 0
-    least[lines] = FLAT / gram[layout.column[:-1]][lines]
+    variance = float(gram[column]) / rows
+
+    def noise_by_block(left: Floats, squares: float, df: float) -> Floats:
+        factors = [each.inflation(left, squares) for each in groups]
+        inflation = np.max([np.ones(len(barred)), *factors], axis=0)
+        return max(squares / df, _LEAST_NOISE * variance) * inflation
+
+    centred = raw.copy()
+    centred[0] -= working.residual_score(0 * raw)[0] / working.weight_sum
+    noise = noise_by_block(centred, variance * rows, rows)
+    # Random effects come last: they would stand in for every term that is constant in a group.
+    for _ in range(_MAX_STEPS):
+        alphas = threshold * noise * np.where(barred | layout.indicator, 1e12, ~layout.unpenalised)
+        fit.solve(alphas, context.settings.max_sweeps, PATH_TOLERANCE)
+        used, squares = layout.size[fit.variance > 0].sum(), float(working.rss(fit.raw))
+        before, noise = noise, noise_by_block(raw - fit.raw, squares, max(rows - used, rows / 2))
+        if (noise > 0.9 * before).all():
+            break
+    least = np.where(layout.unpenalised, 0.0, fit.variance) * threshold / before.min()
+    score = scores([(working, fit.prepared)], [fit.state])[0]
+    z_squared = np.divide(score**2, gram * noise[layout.owner], np.zeros(len(gram)), where=gram > 0)
+    # Many levels can each say little and all together much. A factor is then one, like its groups.
+    is_level = structure.plain & ~layout.unpenalised
+    sets = np.where(is_level, len(barred) + structure.term_of, np.arange(len(barred)))
+    total, count = (np.bincount(sets[layout.owner], each)[sets] for each in (z_squared, None))
+    excess = (total / count - 1) * np.sqrt(count)
+    least[(layout.indicator | is_level) & (count > 1) & ~barred & (excess > threshold - 1)] = 1.0
+    # A level that was dropped or shrunk would leave its share of the confounding behind.
+    lines = is_level & np.isin(structure.term_of, structure.term_of[is_level & (least > 0)])
+    squares_of = selection.rotated.gram[layout.column[:-1]]
+    lines = (lines | layout.lines_of(least > 0)) & (squares_of > 0)
+    least[lines] = FLAT / squares_of[lines]
     return least
-
-
-def _alphas(layout: Layout, alpha: float, barred: Flags) -> Floats:
-    return np.where(barred, 1e12 * alpha, np.where(layout.unpenalised, 0.0, alpha))
-
-
-def _solve(fit: FoldState, alphas: Floats, context: InferenceContext) -> None:
-    tolerance, limit = PATH_TOLERANCE * alphas[alphas > 0].min(), context.settings.max_sweeps
-    fit.sweeps = 0
-    while fit.sweeps < limit:
-        settled = fit.descend(alphas, tolerance, limit)
-        if settled and not fit.screen(
-            scores([(fit.working, fit.prepared)], [fit.state])[0], alphas
-        ):
-            return

@@ -14,8 +14,10 @@ from .._engine.selection import Selection
 from .._engine.tuning import Curve, climb
 from .._linalg.compiled import Floats
 from .._posterior.shapes import drop_emptied_blocks
+from .candidates import Candidates
 from .confounders import with_confounders
 from .context import InferenceContext
+from .integrated import candidates_of
 from .refits import JointRefits
 from .rescue import rescue
 from .rule import Choice, calibrate, choose
@@ -67,7 +69,8 @@ def select_terms(
     spares the far end of the path, which only the plots need.
     """
     settings, structure, refits = context.settings, context.structure, JointRefits(context)
-    selection, walked = _solve(path, context, refits, choice, verdicts_only)
+    candidates = candidates_of(path, context)
+    selection, walked = _solve(candidates, context, refits, choice, verdicts_only)
     path.solver.workers.report("Forming posterior", 0.92)
     confounders: dict[int, list[int]] = {}
     rescued: list[int] = []
@@ -76,11 +79,8 @@ def select_terms(
         selection, confounders = _with_required(context, selection)
     if settings.posterior != "meanfield" and settings.rescues:
         while (unearned := unearned_blocks(context, selection, refits)).any():
-            path.solver.bar(unearned)
-            path.visit(selection.alpha, exact=True)
-            selection, confounders = _with_required(
-                context, Selection.of(path.solver, selection.alpha)
-            )
+            selection = candidates.without(unearned, selection.alpha)
+            selection, confounders = _with_required(context, selection)
         before, selection = selection.selected, rescue(context, selection, refits)
         rescued = np.unique(structure.term_of[selection.selected & ~before]).tolist()
     selection, contradicted = drop_emptied_blocks(structure, selection, refits.free)
@@ -98,26 +98,33 @@ def _with_required(
     return selection.with_entailed(), confounders
 
 
+def cross_validated(candidates: Candidates, context: InferenceContext) -> Choice:
+    """The α that the folds choose."""
+    choice = choose(candidates.path, context)
+    return choice._replace(curve=candidates.curve(choice.curve))
+
+
 def _solve(
-    path: Path,
+    candidates: Candidates,
     context: InferenceContext,
     refits: JointRefits,
     choice: Choice | None,
     verdicts_only: bool,
 ) -> tuple[Selection, SolutionPath]:
     """The engine's own selection, at the α that the settings ask for."""
-    settings, solver, has_folds = context.settings, path.solver, bool(path.solver.folds)
+    settings, path = context.settings, candidates.path
+    solver, has_folds = path.solver, bool(path.solver.folds)
     if not settings.select:
         path.visit(alpha := solver.noise)
     elif settings.alpha == "calibrated":
-        alpha = calibrate(path, settings.error_rate, refits)
+        alpha = calibrate(path, settings, refits)
     else:
         if isinstance(settings.alpha, float):
             climb(path, alpha := settings.alpha)
         elif choice is not None:
             climb(path, alpha := choice.alpha)
         else:
-            alpha = (choice := choose(path, settings, context.binary)).alpha
+            alpha = (choice := cross_validated(candidates, context)).alpha
         path.return_to(alpha)
         path.visit(alpha, exact=True)
     if not (has_folds or verdicts_only):
@@ -126,10 +133,10 @@ def _solve(
     if settings.posterior == "meanfield" and not verdicts_only:
         _settle_weights(path, alpha)
     alphas = sorted(path.solutions)
-    coefs = np.array([path.solutions[each][0] for each in alphas])
+    coefs = np.array([candidates.coef(each) for each in alphas])
     converged = alpha not in path.unconverged and (choice is None or choice.converged)
     walked = SolutionPath(choice and choice.curve, np.array(alphas), coefs, converged)
-    return Selection.of(solver, alpha), walked
+    return candidates.selection(alpha), walked
 
 
 def _settle_weights(path: Path, alpha: float) -> None:

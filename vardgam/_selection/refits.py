@@ -48,7 +48,10 @@ class JointRefits:
             return last
         robust = None
         if context.settings.is_robust:
-            robust = sandwich(selection.problem, refit, context.settings.cov_type, context.clusters)
+            working = refit._replace(likelihood=refit.working_likelihood)
+            robust = sandwich(
+                selection.problem, working, context.settings.cov_type, context.clusters
+            )
         scores = ScoresAtFit.of(context.structure, selection, refit, robust and robust.bread)
         self._models = AdjustmentModels(scores, robust)
         return self._models

@@ -10,9 +10,13 @@ from scipy import special
 
 from .._engine.path import COARSE, Path
 from .._engine.selection import Selection
+from .._engine.solver import Solver
 from .._engine.tuning import PAPER_MARGIN, Curve, InSample, cross_validate
 from .._linalg.compiled import Floats
 from .._linalg.layout import Layout
+from .._posterior.structure import Structure
+from .context import InferenceContext
+from .design_effects import own_effects
 from .refits import JointRefits
 from .settings import Settings
 
@@ -37,18 +41,37 @@ class Choice(NamedTuple):
     converged: bool
 
 
-def choose(path: Path, settings: Settings, binary: bool) -> Choice:
-    """By the caller's rule. A `binary` response cannot be overdispersed."""
+def choose(path: Path, context: InferenceContext) -> Choice:
+    """By the caller's rule."""
+    settings = context.settings
     grid = settings.alpha if isinstance(settings.alpha, tuple) else None
-    if not settings.rescues or settings.cov_type == "cluster":
+    are_groups = bool(context.clusters) or not settings.random_folds
+    is_blind = (
+        settings.rule == "auto"
+        and are_groups
+        and _folds_miss_a_factor(path.solver, context.structure)
+    )
+    if not is_blind and (not settings.rescues or settings.has_dependent_rows):
         curve = cross_validate(path, grid)[0]
         alpha = float(curve.alpha[curve.choose(settings.rule)])
         return Choice(alpha, curve, alpha not in path.unconverged)
-    noise, cap = _noise_and_cap(path, settings.error_rate, binary)
-    steady = partial(_steady_choice, noise, cap, path.solver.source.count)
+    noise, cap = _noise_and_cap(path, settings.error_rate, context.binary)
+    effect = settings.design_effect
+    noise, cap = noise * effect, cap * effect
+    steady = partial(_steady_choice, noise, cap, path.solver.source.count / effect, not is_blind)
     curve, fits = cross_validate(path, grid, cap, lambda *ascent: steady(*ascent) is not None)
     alpha = steady(curve, fits) or _capped(curve.alpha, curve.choose(settings.rule), cap)
     return Choice(alpha, curve, alpha not in path.unconverged)
+
+
+def _folds_miss_a_factor(solver: Solver, structure: Structure) -> bool:
+    """Whether they hold out whole levels of one. Their error then says nothing of its effects."""
+    if not solver.folds:
+        return False
+    unseen = np.zeros(len(structure.plain), dtype=bool)
+    for fit in solver.folds:
+        unseen[: len(solver.layout.size)] |= solver.layout.total(fit.prepared.rotated.gram) == 0
+    return bool(own_effects(structure, unseen).any())
 
 
 def entry_threshold(layout: Layout, error_rate: float) -> float:
@@ -65,7 +88,7 @@ def _noise_and_cap(path: Path, error_rate: float, binary: bool) -> tuple[float, 
     """σ², and the α above which blocks are dropped that noise could not have made.
 
     The dispersion is the initial fit's. That of a sparse fit would count dropped effects as
-    noise, and so excuse their dropping.
+    noise, and so excuse their dropping. A `binary` response cannot be overdispersed.
     """
     solver, df, noise = path.solver, path.initial_df, path.initial_noise
     if solver.likelihood.family.has_dispersion:
@@ -77,7 +100,7 @@ def _noise_and_cap(path: Path, error_rate: float, binary: bool) -> tuple[float, 
 
 
 def _steady_choice(
-    noise: float, cap: float, rows: int, curve: Curve, fits: InSample
+    noise: float, cap: float, rows: float, may_veto: bool, curve: Curve, fits: InSample
 ) -> float | None:
     """The paper's rule without the luck of the folds; or None, if they veto that α.
 
@@ -93,21 +116,21 @@ def _steady_choice(
     limit = curve.mean[best] * (1 + 1e-10) + _VETO * curve.sd[best] / np.sqrt(curve.folds)
     if curve.alpha[best] < alpha:
         limit = max(limit, _VETO_FOR_LESS * curve.mean[best])
-    return alpha if curve.mean[curve.alpha == alpha][0] <= limit else None
+    return alpha if not may_veto or curve.mean[curve.alpha == alpha][0] <= limit else None
 
 
 def _capped(alphas: Floats, at: int, cap: float) -> float:
     return float(alphas[alphas >= cap].min(initial=alphas[at]))
 
 
-def calibrate(path: Path, error_rate: float, refits: JointRefits) -> float:
+def calibrate(path: Path, settings: Settings, refits: JointRefits) -> float:
     """The α at which noise alone enters with chance `error_rate`.
 
     A one-column block enters when z² > α/σ², which Bonferroni's bound turns into α. σ² comes
     from the refit of the selection, so the two are iterated, upward from the initial fit.
     """
     solver = path.solver
-    threshold = entry_threshold(solver.layout, error_rate)
+    threshold = entry_threshold(solver.layout, settings.error_rate) * settings.design_effect
     family = solver.likelihood.family
     alpha = threshold * solver.noise
     for step in path.between(path.start, alpha, COARSE):

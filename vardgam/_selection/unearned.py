@@ -12,10 +12,12 @@ from scipy import sparse
 from .._engine.selection import Selection
 from .._engine.sweep import would_enter
 from .._linalg.compiled import Flags
+from .._linalg.gram import gram_of
 from .._linalg.rank import triangular_root
 from .._posterior.scores import ScoresAtFit
 from .._uncertainty.models import AdjustmentModels
 from .context import InferenceContext
+from .design_effects import own_effects
 from .refits import JointRefits
 
 
@@ -31,7 +33,11 @@ def unearned_blocks(context: InferenceContext, selection: Selection, refits: Joi
             refits.models(selection).scores, int(term), own, selection.alpha
         )
     if context.settings.is_robust and chosen.any() and not unearned.any():
-        unearned = chosen & ~_enters_when_robust(refits.models(selection), selection, chosen)
+        models = refits.models(selection)
+        assert models.sandwich is not None
+        # Clustered scores say nothing of the clusters' own effects.
+        chosen &= ~own_effects(structure, models.sandwich.confined[layout.column[:-1]])
+        unearned = chosen & ~_enters_when_robust(models, selection, chosen)
     return unearned
 
 
@@ -61,6 +67,7 @@ def _enters_when_robust(models: AdjustmentModels, selection: Selection, chosen: 
     eta += gram * selection.rotated.from_layout(selection.coef)
     if not scores.has_dispersion:
         noise = max(float(sandwich.meat.diagonal(layout.index[:1])[0] / scores.squares[0]), 1.0)
+    plain = scores.gram if scores.information is None else gram_of(layout, scores.working)
     for block in np.flatnonzero(chosen):
         own = layout.index[layout.column[block] : layout.column[block + 1]]
         columns, axes = np.append(0, own), turn[:, own].toarray()[np.append(0, own)]
@@ -70,5 +77,7 @@ def _enters_when_robust(models: AdjustmentModels, selection: Selection, chosen: 
             excess = sandwich.rows.excess_without(scores.posterior, own, values[:, 1:])
             variance = variance + values.T * excess @ values
         variance = np.sum(variance @ axes * axes, axis=0)
-        eta[own] *= np.sqrt(np.minimum(noise * gram[own] / variance.clip(1e-300), 1.0))
+        # `gram` will not do for this: the meat has no random effects integrated out.
+        assumed = np.sum(plain.block(columns, columns) @ axes * axes, axis=0).clip(0)
+        eta[own] *= np.sqrt(np.minimum(noise * assumed / variance.clip(1e-300), 1.0))
     return would_enter(layout.column, gram, eta * chosen[layout.owner], selection.block_alphas)

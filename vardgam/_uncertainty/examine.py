@@ -62,10 +62,10 @@ def examine(model: AdjustmentModel, terms: list[int], jointly: bool = False) -> 
         span = slice(top, top := top + len(block))
         covariance[span, span] = block
     if (moves := scores.shape_sensitivity) is not None:
-        covariance += np.outer(*[moves[np.concatenate(listed)]] * 2)
+        covariance += (part := moves[np.concatenate(listed)]) @ part.T
         for term, (shift, square, cross, margins) in refits.items():
             part = moves[structure.columns(term)]
-            square, cross = square + np.outer(part, part), cross + moves[0] * part
+            square, cross = square + part @ part.T, cross + part @ moves[0]
             refits[term] = TermRefit(shift, square, cross, margins)
     between = Between(float(model.shift[0]), np.concatenate(listed), covariance)
     return Findings(tests, df, refits, between)

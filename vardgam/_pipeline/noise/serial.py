@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..._data.expression import Functions
 from ..._data.folds import FoldAssigner, stretches
 from ..._data.memory import Batcher, MemorySource, MemoryStore
 from ..._data.reading import EncodedRows
@@ -27,7 +24,7 @@ from ..._selection.settings import Settings
 from ...errors import VardError
 from ..estimation import FitOutcome
 from ..prepare import PreparedData
-from ..read import Data, DataOptions
+from ..read import DataOptions
 from ..solver import make_solver
 
 # Nearer to 1 the errors are a random walk, and the intercept is lost.
@@ -38,11 +35,6 @@ _MAX_ROUNDS = 4
 _TOLERANCE = 2e-4
 # Beyond these usual gaps, the correlation over one unit of time rounds to 0 or to 1.
 _SHORTEST_STEP, _LONGEST_STEP = 0.01, 1e9
-
-
-def read_series(groups: Sequence[Any], data: Data, functions: Functions) -> Series:
-    assert data.timeline is not None
-    return data.timeline.series()
 
 
 class SerialFit:

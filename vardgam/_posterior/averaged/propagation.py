@@ -47,7 +47,9 @@ def averaged(
     """The averaged posterior, from the `joint` one, whose priors serve the blocks that are not
     averaged over. `zero_chances` has the terms whose prior chance of being zero is known."""
     sites, problem = _Sites(selection, scores, zero_chances), selection.problem
-    refit = reweighted(problem, joint.likelihood, joint.linearised, sites.solve, _TOLERANCE)
+    refit = reweighted(problem, joint.working_likelihood, joint.linearised, sites.solve, _TOLERANCE)
+    if joint.marginal:
+        refit = refit._replace(likelihood=joint.likelihood, marginal=joint.marginal)
     return refit._replace(
         posterior=_on_baselines(scores, refit.posterior), inclusion=sites.inclusion()
     )

@@ -1,0 +1,1 @@
+"""Mixed models beyond the Gaussian, by the likelihood with the random effects integrated out."""
