@@ -20,8 +20,8 @@ def draw_predictions(
     The same seed gives the same curves at any rows whose groups the fit has seen.
     """
     errors, part, family = RowErrors(fitted, [rows]), rows.part, fitted.family
-    streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(4))
-    for_scale, for_shared, for_own, for_noise = streams
+    streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(5))
+    for_scale, for_shared, for_own, for_noise, for_groups = streams
     df, sources = fitted.df_inference, errors.errors.loadings
     count = len(rows.index) + sources.shared.shape[1] + sources.own.shape[1]
     if 8 * draws * count > _limits.memory() / 4:
@@ -30,8 +30,13 @@ def draw_predictions(
     shared = for_shared.standard_normal((sources.shared.shape[1], draws)) * spread
     own = for_own.standard_normal((sources.own.shape[1], draws)) * spread
     drawn = np.empty((len(part), draws))
+    # The parts that rest on few groups are scaled once more, each by its share of the fewest's.
+    fewest = min(float(fitted.term_df.min()), df) if fitted.is_mixed and fitted.use_t else df
+    more = np.sqrt(fewest) * (np.sqrt(fewest / for_groups.chisquare(fewest, draws)) / spread - 1)
     for run, each in errors.of(rows):
         drawn[run] = each.loadings.shared @ shared + each.loadings.own @ own
+        if fewest < df and each.by_df:
+            drawn[run] += more * (each.by_df.shared @ shared + each.by_df.own @ own)
     drawn += fitted.linear(part)[:, None]
     if which != "linear":
         drawn = family.mean(np.maximum(drawn, family.link.floor))

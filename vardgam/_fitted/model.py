@@ -25,9 +25,12 @@ from .._uncertainty.errors import Errors, Reference
 from .._uncertainty.joined import JoinedRefits
 from .._uncertainty.uncertainty import PendingUncertainty, PredictionCovariance, Uncertainty
 from ..errors import VardError
+from .population import Population
 
 CLASSES = ("zero", "linear", "nonlinear", "factor")
 _CLASS_OF_ROLE = {"slope": 1, "curve": 2, "level": 3, "random": 3}
+# With so many degrees of freedom, Student's t is the normal to nine digits.
+_NORMAL_DF = 1e10
 
 Purpose = Literal["coefficients", "effects", "means"]
 
@@ -90,8 +93,9 @@ class FittedModel:
         None without a search for interactions.
     clusters, crossed
         How many there are; and in the second way, which has at least as many. 0 for none.
-    excluded
-        The terms that `without_terms` has taken out. It is not saved.
+    excluded, population
+        The terms that `without_terms` has taken out, and those that `for_population` averages
+        over. They are not saved.
     """
 
     formula: str
@@ -120,6 +124,7 @@ class FittedModel:
     dispersion: Dispersion | None
     crossed: int = 0
     excluded: frozenset[Term] = frozenset()
+    population: Population | None = None
 
     @property
     def family(self) -> Family:
@@ -146,15 +151,27 @@ class FittedModel:
         return max(self.nobs - self.edf, 1e-3)  # above 0, so that t and χ² are defined
 
     @property
-    def use_t(self) -> bool:
+    def is_mixed(self) -> bool:
+        """Whether it has a marginal likelihood, which no model had up to format 4."""
+        return not math.isnan(self.estimate.goodness.marginal_df)
+
+    @property
+    def _is_t_by_rows(self) -> bool:
         """As in statsmodels, a robust covariance goes with the normal unless told otherwise."""
         if self.settings.use_t is not None:
             return self.settings.use_t
         return self.family.is_linear and not self.settings.is_robust
 
     @property
+    def use_t(self) -> bool:
+        """Few groups widen the intervals in any family."""
+        return self._is_t_by_rows or (self.is_mixed and self.settings.use_t is None)
+
+    @property
     def df_inference(self) -> float:
-        """The degrees of freedom of Student's t."""
+        """The degrees of freedom of Student's t, where random effects leave no fewer."""
+        if self.use_t and not self._is_t_by_rows:
+            return _NORMAL_DF
         return self.clusters - 1 if self.clusters else self.df_resid
 
     @property
@@ -230,7 +247,17 @@ class FittedModel:
             stays[self.design.blocks(term)] = False
         posterior = replace(estimate.posterior, coef=self.coef * stays[self.design.layout.owner])
         estimate = replace(estimate, selected=estimate.selected & stays, posterior=posterior)
-        return replace(self, estimate=estimate, excluded=frozenset(terms))
+        return replace(self, estimate=estimate, excluded=self.excluded | frozenset(terms))
+
+    def for_population(self, on_mean: bool) -> FittedModel:
+        """The model whose predictions are averages over the random effects' distribution."""
+        model = self.without_terms([t for t in self.design.terms if t.has_role("random")])
+        terms = tuple(term for term in self.used_terms if term.has_role("random"))
+        if not (terms and on_mean) or self.family.link.is_identity:
+            return model
+        population = Population(self.design, self.estimate.posterior, self.family, terms)
+        population.require_a_mean()
+        return replace(model, population=population)
 
     @cached_property
     def classes(self) -> list[str]:
@@ -263,7 +290,14 @@ class FittedModel:
         return float(self.estimate.likelihood.linear(np.zeros(1), self.coef[:1])[0])
 
     def linear(self, rows: EncodedRows, coef: Floats | None = None) -> Floats:
-        """The linear predictor of some rows: the fit's own, or that of `coef`."""
+        """The linear predictor of some rows: the fit's own, or that of `coef`.
+
+        For a `population` it is the link of the rows' means.
+        """
+        linear = self.conditional_linear(rows, coef)
+        return self.population.average(rows.values, linear).linear if self.population else linear
+
+    def conditional_linear(self, rows: EncodedRows, coef: Floats | None = None) -> Floats:
         design, effect = self.design, np.empty(len(rows))
         raw = design.layout.raw(self.coef if coef is None else coef)
         only = self.used_components if coef is None else None

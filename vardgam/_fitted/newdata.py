@@ -79,6 +79,7 @@ def read_new(
         )
     extra = [] if weights is None else [given("weights", weights, WEIGHTS)]
     needed = design.variables_of(fitted.used_terms)
+    needed += sorted(fitted.population.variables - {*needed}) if fitted.population else []
     variables = [*(design.variables[each] for each in needed), *offsets, *extra]
     names = columns_of(variable.expression for variable in variables)
     columns, index = table.select(name for name in names if name not in arrays)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -17,6 +16,7 @@ from .._terms.term import Term
 from .._uncertainty.errors import Errors
 from .model import FittedModel
 from .newdata import NewRows
+from .population import together
 
 _MOST_CELLS = 2_000_000
 
@@ -56,20 +56,19 @@ class RowErrors:
     Attributes
     ----------
     errors
-        Those of the raw columns; of the terms whose values some rows lack; and of new groups.
+        Those of the raw columns; of the terms whose values some rows lack; of new groups; and of
+        the variances that a population's mean rests on.
     """
 
     def __init__(
         self, fitted: FittedModel, frames: Sequence[NewRows], for_means: bool = False
     ) -> None:
-        self._design = design = fitted.design
+        self._fitted, self._design = fitted, (design := fitted.design)
         terms = [term for term in design.terms if term not in fitted.excluded]
         unknown = {variable for rows in frames for variable in rows.unknown}
         self._lacking = [t for t in terms if t.blocks and unknown & {*design.variables_of([t])}]
-        together = defaultdict(list)
-        for term in (term for term in fitted.selected_terms if term.has_role("random")):
-            together[design.components[term.component].bundle or term].append(term)
-        self._new = [_NewGroups(fitted, each, frames) for each in together.values()]
+        sets = together(design, fitted.selected_terms)
+        self._new = [_NewGroups(fitted, each, frames) for each in sets]
         self._new = [each for each in self._new if each.sources]
 
         columns, lacking = (
@@ -86,6 +85,8 @@ class RowErrors:
         for each in self._new:
             df = each.df if fitted.allows_for_groups(for_means) else math.inf
             self.errors = self.errors.with_sources(each.sources, df)
+        if fitted.population:
+            self.errors = self.errors.with_sources(fitted.population.sources, math.inf)
 
     def weights(self, rows: NewRows) -> Iterator[tuple[slice, sparse.csr_matrix]]:
         """A run of rows at a time. The runs depend only on the number of rows."""
@@ -99,6 +100,11 @@ class RowErrors:
             whole += [self._taken_out(term, rows, chunk) for term in self._lacking]
             whole += [each.weights(values) for each in self._new]
             matrix = sparse.hstack(whole, "csr") if len(whole) > 1 else whole[0]
+            if population := self._fitted.population:
+                linear = self._fitted.conditional_linear(part.take(chunk))
+                _, slope, by_variance = population.average(values, linear)
+                whole = [sparse.diags(slope) @ matrix, sparse.csr_matrix(by_variance)]
+                matrix = sparse.hstack(whole, "csr")
             for top in range(0, count, step):
                 run = slice(chunk.start + top, min(chunk.start + top + step, chunk.stop))
                 yield run, matrix[top : top + step]

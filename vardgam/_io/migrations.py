@@ -76,9 +76,11 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
         "opened": _adding(margins=None),
         "between": _without_negative_variances,
     },
-    # There were no two-way clusters, HAC errors, times, or frequency or sampling weights.
+    # There were no two-way clusters, HAC errors, times, frequency or sampling weights, or marginal
+    # likelihoods.
     4: {
         "model": _adding(crossed=0),
+        "goodness": _adding(marginal_llf=math.nan, marginal_df=math.nan),
         "settings": _adding(maxlags=0, weighting="", design_effect=1.0),
         "sample": _adding(crossed=None, time=None, lags=0),
         "observed": _adding(counts=None),

@@ -113,7 +113,9 @@ RECORDS: dict[str, Record] = {
     "sparse": _SparseRecord(sparse.csr_matrix, "width pointer columns values"),
     "likelihood": Record(Likelihood, "family typical origin ceiling"),
     "family": _FamilyRecord(Family, "name link shape free_shape link_power scale"),
-    "goodness": Record(Goodness, "deviance null_deviance pearson scale llf"),
+    "goodness": Record(
+        Goodness, "deviance null_deviance pearson scale llf marginal_llf marginal_df"
+    ),
     "cv": Record(Curve, "alpha mean sd folds"),
     "sample": Record(EncodedRows, "values y weight offset fold splits cluster crossed time lags"),
     "observed": Record(Observed, "y linear weight labels counts"),

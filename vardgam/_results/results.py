@@ -34,6 +34,7 @@ from .prediction import Prediction
 from .rows import RowAccess
 from .tables import hypotheses, plots
 from .tables import summary as summary_tables
+from .tables.groups import random_effects
 from .tables.plots import SCALES
 from .tables.printed import variance_components
 from .tables.terms import inclusion_table, knot_count, p_value_table, term_table
@@ -303,13 +304,43 @@ class GAMResults:
 
     @property
     def llf(self) -> float:
-        """The log-likelihood."""
+        """The log-likelihood. It is conditional on any random effects: see `llf_marginal`."""
         return self._fitted.estimate.goodness.llf
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, on the effective degrees of freedom."""
+        """Akaike's criterion, from `llf` and the effective degrees of freedom.
+
+        It is conditional on any random effects: see `aic_marginal`.
+        """
         return summary_tables.information_criterion(self._fitted, 2)
+
+    @property
+    def llf_marginal(self) -> float:
+        """The log-likelihood with the random effects integrated out, or `llf` without any.
+
+        It is lme4's `logLik`, with `REML=FALSE` for a Gaussian response.
+        """
+        if any(term.has_role("random") for term in self._fitted.selected_terms):
+            return self._fitted.estimate.goodness.marginal_llf
+        return self.llf
+
+    @property
+    def aic_marginal(self) -> float:
+        """Akaike's criterion from `llf_marginal`, as in lme4.
+
+        It counts the variances, their correlations and the dispersion, and not the groups.
+        """
+        return summary_tables.marginal_aic(self._fitted)
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """Each group's effects, on the scale of the linear predictor.
+
+        The index is (term, group), and the columns are estimate, se, lower and upper, at 95%. The
+        errors include those of the fixed effects. Of a random curve it has the height.
+        """
+        return random_effects(self._fitted)
 
     @property
     def bic(self) -> float:
@@ -323,7 +354,7 @@ class GAMResults:
 
     @property
     def use_t(self) -> bool:
-        """Whether intervals use Student's t, as a Gaussian model's do unless they are robust."""
+        """Whether intervals use Student's t, as those of a Gaussian or a mixed model do."""
         return self._fitted.use_t
 
     @property
@@ -371,7 +402,13 @@ class GAMResults:
     # Predictions
 
     def predict(
-        self, new: Any = None, which: str = "mean", *, offset: Any = None, exclude: Labels = None
+        self,
+        new: Any = None,
+        which: str = "mean",
+        *,
+        offset: Any = None,
+        exclude: Labels = None,
+        population: bool = False,
     ) -> Any:
         """Predictions for the rows of `new`, or for the fitted rows.
 
@@ -387,7 +424,10 @@ class GAMResults:
             Takes the place of the fit's `offset` option. Needed if that was an array.
         exclude : str or list, optional
             Terms to take as 0, whose columns are then not needed. Without its random effects, a
-            model predicts for the population.
+            model predicts for the average group.
+        population
+            Whether to average over the distribution of the random effects, whose groups are then
+            not needed. Under a curved link, that mean is not the average group's.
 
         Returns
         -------
@@ -397,7 +437,7 @@ class GAMResults:
         which = _choice("which", which, ("mean", "linear", "terms"))
         task = partial(prediction.predict, which=which)
         return self._rows.apply(
-            self._without(exclude),
+            self._without(exclude, population, which),
             new,
             task,
             offset=offset,
@@ -412,12 +452,13 @@ class GAMResults:
         offset: Any = None,
         weights: Any = None,
         exclude: Labels = None,
+        population: bool = False,
     ) -> Prediction:
         """Predictions with standard errors and intervals: see its `summary_frame`.
 
         Parameters
         ----------
-        new, offset, exclude
+        new, offset, exclude, population
             As in `predict`.
         which : {"mean", "linear"}
             The mean of the response, or the linear predictor.
@@ -430,7 +471,7 @@ class GAMResults:
         Prediction
         """
         which = _choice("which", which, ("mean", "linear"))
-        fitted = self._without(exclude)
+        fitted = self._without(exclude, population, which)
         _ = fitted.prediction_covariance, fitted.term_df  # worked out here, not by each Dask task
         frame = self._rows.apply(
             fitted,
@@ -453,6 +494,7 @@ class GAMResults:
         *,
         offset: Any = None,
         exclude: Labels = None,
+        population: bool = False,
     ) -> pd.DataFrame:
         """The predictions on the frame `a` less those on `b`, with intervals.
 
@@ -467,9 +509,9 @@ class GAMResults:
             lack a value in either frame are left out.
         alpha
             Intervals have the level 1 - `alpha`.
-        offset, exclude
-            As in `predict`, for both frames. Exclude the random effects for a difference in the
-            population; with them it is that in the frames' own groups.
+        offset, exclude, population
+            As in `predict`, for both frames. By default the difference is that in the frames' own
+            groups.
 
         Returns
         -------
@@ -478,7 +520,7 @@ class GAMResults:
         """
         on_mean = _choice("which", which, ("mean", "linear")) == "mean"
         level = 1 - _share("alpha", alpha)
-        fitted = self._without(exclude)
+        fitted = self._without(exclude, population, which)
         first, second = (self._rows.read(fitted, "contrast()", f, offset=offset) for f in (a, b))
         return contrasts.contrast(fitted, first, second, on_mean, bool(average), level)
 
@@ -506,11 +548,12 @@ class GAMResults:
         )
         return draw_predictions(fitted, rows, draws, which, seed)
 
-    def _without(self, labels: Labels) -> FittedModel:
-        if labels is None:
-            return self._fitted
-        given = [labels] if isinstance(labels, str) or not np.iterable(labels) else labels
-        return self._fitted.without_terms(list(map(self._fitted.design.term, given)))
+    def _without(self, labels: Labels, population: bool = False, which: str = "") -> FittedModel:
+        fitted = self._fitted
+        if labels is not None:
+            given = [labels] if isinstance(labels, str) or not np.iterable(labels) else labels
+            fitted = fitted.without_terms(list(map(fitted.design.term, given)))
+        return fitted.for_population(which == "mean") if population else fitted
 
     # Summaries and plots
 

@@ -6,6 +6,8 @@ only follows the noisiest rows, or a product that stands in for a main effect.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -19,6 +21,7 @@ from .._uncertainty.models import AdjustmentModels
 from .context import InferenceContext
 from .design_effects import own_effects
 from .refits import JointRefits
+from .rule import entry_threshold
 
 
 def unearned_blocks(context: InferenceContext, selection: Selection, refits: JointRefits) -> Flags:
@@ -37,6 +40,11 @@ def unearned_blocks(context: InferenceContext, selection: Selection, refits: Joi
         assert models.sandwich is not None
         # Clustered scores say nothing of the clusters' own effects.
         chosen &= ~own_effects(structure, models.sandwich.confined[layout.column[:-1]])
+        if context.settings.has_dependent_rows:
+            # The folds have raised α for the dependence already, which must not count twice.
+            enough = entry_threshold(layout, context.settings.error_rate)
+            share = min(enough * models.scores.posterior.noise / selection.alpha, 1.0)
+            selection = replace(selection, block_alphas=selection.block_alphas * share)
         unearned = chosen & ~_enters_when_robust(models, selection, chosen)
     return unearned
 

@@ -95,7 +95,12 @@ class SerialFit:
         mean = float(np.average(whitening.apply(part.y - origin - part.offsets), weights=weight))
         null, raw[0] = replace(result.likelihood, origin=origin + mean), raw[0] - mean
         goodness = assess(self.prepared.source, null, raw, 1.0, unit)
-        result = replace(result, goodness=replace(goodness, scale=result.goodness.scale, llf=llf))
+        given = result.goodness
+        marginal = {
+            "marginal_llf": given.marginal_llf + llf - given.llf,
+            "marginal_df": given.marginal_df,
+        }
+        result = replace(result, goodness=replace(goodness, scale=given.scale, llf=llf, **marginal))
         if (curve := result.curve) is not None:
             size = float(weight.mean()) / unit
             result = replace(

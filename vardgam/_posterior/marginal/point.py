@@ -42,7 +42,7 @@ class Coordinates:
     def __init__(self, evidence: Evidence, working: LeastSquares) -> None:
         selection, layout = evidence.selection, evidence.selection.problem.layout
         squares = np.zeros(layout.width)
-        squares[evidence.columns] = working.normal(layout, evidence.columns).squares
+        squares[evidence.columns] = working.normal(layout, evidence.columns).squares.clip(0)
         self._random = evidence.random_columns
         self._fixed = evidence.columns[: -len(self._random)]
         self._blocks = np.flatnonzero(evidence.free)

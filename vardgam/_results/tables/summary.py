@@ -25,9 +25,23 @@ _NOT_WITH_A_VARIANCE_MODEL = re.compile(
 
 
 def information_criterion(fitted: FittedModel, cost: float) -> float:
+    return -2 * fitted.estimate.goodness.llf + cost * (fitted.edf + _other_parameters(fitted))
+
+
+def marginal_aic(fitted: FittedModel) -> float:
+    """As in lme4, the dispersion counts as a parameter."""
+    goodness, family = fitted.estimate.goodness, fitted.family
+    llf, df = goodness.llf, fitted.edf
+    if fitted.is_mixed:
+        llf, df = goodness.marginal_llf, goodness.marginal_df
+    elif any(term.has_role("random") for term in fitted.selected_terms):
+        return math.nan
+    return -2 * llf + 2 * (df + _other_parameters(fitted) + family.has_dispersion)
+
+
+def _other_parameters(fitted: FittedModel) -> float:
     shapes = fitted.family.free_shape + bool(fitted.ar1 and fitted.ar1.is_estimated)
-    extra = fitted.dispersion.model.edf - 1 if fitted.dispersion else 0.0
-    return -2 * fitted.estimate.goodness.llf + cost * (fitted.edf + shapes + extra)
+    return shapes + (fitted.dispersion.model.edf - 1 if fitted.dispersion else 0.0)
 
 
 def explained(fitted: FittedModel) -> float:
@@ -108,7 +122,11 @@ def overview(
     if fitted.ar1 is not None:
         figures["AR(1) correlation"] = fitted.ar1.rho
     figures["Effective df"] = fitted.edf
-    figures["AIC"] = information_criterion(fitted, 2)
+    is_conditional = any(term.has_role("random") for term in fitted.selected_terms)
+    figures["Conditional AIC" if is_conditional else "AIC"] = information_criterion(fitted, 2)
+    if fitted.is_mixed:
+        figures["Marginal AIC"] = marginal_aic(fitted)
+        figures["Marginal log-likelihood"] = goodness.marginal_llf
     if fitted.estimate.curve is not None:
         curve = fitted.estimate.curve
         figures["CV error"] = float(curve.mean[np.argmin(abs(curve.alpha - fitted.estimate.alpha))])
