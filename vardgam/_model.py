@@ -234,7 +234,10 @@ class GAM:
         settings = options.settings()
         data_options, reserved = options.data_options(scope, settings.cross_validates)
         formula, family = parse(self.formula, scope, read_call, reserved), family_of(options.family)
+        is_count = family.name in ("poisson", "quasipoisson") and family.link.is_log
         features = {
+            "absorbed": formula.absorbed,
+            "cannot absorb": not (family.is_linear or is_count),
             "ar1": data_options.ar1 is not None,
             "dask": is_dask(self._table.data),
             "dispersion": options.dispersion is not None,

@@ -24,6 +24,9 @@ def concurvity(fitted: FittedModel) -> pd.DataFrame:
             continue
         used = np.isin(np.arange(columns.start, columns.stop), fitted.estimate.posterior.columns)
         dense = design.term_columns(term, sample.values, len(sample))[:, used].toarray()
+        if fitted.absorbed is not None:
+            basis = design.layout.matrix[1:, columns][:, used]
+            dense -= design.factors(sample.values).times(fitted.absorbed.regression[:, 1:] @ basis)
         dense = (dense - share @ dense) * root
         size = np.linalg.norm(dense, axis=0)
         vectors, values, _ = np.linalg.svd(dense / np.where(size > 0, size, 1), full_matrices=False)

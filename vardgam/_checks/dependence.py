@@ -55,7 +55,8 @@ def dependence(fitted: FittedModel, store: MemoryStore, table: Table) -> str:
             'cov_type="cluster".'
         )
     if serial:
-        remedy = "ar1=True" if family.is_linear and not fitted.is_survey else 'cov_type="HAC"'
+        takes_ar1 = family.is_linear and not (fitted.is_survey or fitted.absorbed)
+        remedy = "ar1=True" if takes_ar1 else 'cov_type="HAC"'
         return (
             f"The residuals are autocorrelated: {serial:.2f} between successive rows, {cost}. "
             f'Pass {remedy} if the rows are in time order, or cov_type="cluster" if rows come in '

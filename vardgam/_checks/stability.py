@@ -14,7 +14,14 @@ from .._engine.path import Path
 from .._engine.solver import Solver, prefers_columns
 from .._engine.workers import Workers
 from .._fitted.model import CLASSES, FittedModel, classify
+from .._linalg.compiled import Integers
+from .._linalg.dense_rows import DenseForm
 from .._selection.driver import select_terms
+from .._terms.absorption import Absorption, Panel
+from .._terms.design import Design
+
+# With fewer absorbed levels, rows are drawn one by one.
+_FEWEST_LEVELS = 20
 
 
 def stability(
@@ -38,14 +45,22 @@ def stability(
     with workers, Workers(workers.threads) as quiet:
         for done in range(resamples):
             workers.report("Resampling", done / resamples)
-            some = part.take(np.sort(rng.choice(len(part), size, replace=False)))
-            source = MemorySource(_folded(fitted, some, int(rng.integers(2**32))), batcher, quiet)
+            some = part.take(_drawn(design, part, size, rng))
+            some, groups = _folded(fitted, some, int(rng.integers(2**32))), design.groups
+            if design.absorbed:
+                panel = Panel(some, design.factors(some.values), fitted.family, fitted.weight_unit)
+                source = Absorption(panel, design, design.layout.raw(fitted.coef)).source(
+                    True, quiet
+                )
+                groups = DenseForm(groups).groups
+            else:
+                source = MemorySource(some, batcher, quiet)
             solver = Solver(
                 design.layout,
                 source,
                 fitted.estimate.likelihood,
                 quiet,
-                by_columns=prefers_columns(design.groups, size, source.folds),
+                by_columns=prefers_columns(groups, size, source.folds),
                 max_sweeps=settings.max_sweeps,
                 required=design.structure.required,
                 barred=[context.barred] * (source.folds + 1) if fitted.pairs else (),
@@ -54,6 +69,16 @@ def stability(
             verdicts = classify(design, selection.selected)
             counts[np.arange(len(counts)), [CLASSES.index(each) for each in verdicts]] += 1
     return pd.DataFrame(counts / resamples, fitted.term_labels, list(CLASSES))
+
+
+def _drawn(design: Design, part: EncodedRows, size: int, rng: np.random.Generator) -> Integers:
+    """About `size` rows. Many absorbed levels are drawn whole, since a part of one says little."""
+    if (largest := design.largest_absorbed) is not None:
+        levels = np.unique(codes := part.values[largest])
+        if len(levels) >= _FEWEST_LEVELS:
+            count = max(round(len(levels) * size / len(part)), 2)
+            return np.flatnonzero(np.isin(codes, rng.choice(levels, count, replace=False)))
+    return np.sort(rng.choice(len(part), size, replace=False))
 
 
 def _folded(fitted: FittedModel, part: EncodedRows, seed: int) -> EncodedRows:
@@ -66,7 +91,8 @@ def _folded(fitted: FittedModel, part: EncodedRows, seed: int) -> EncodedRows:
         held_out = part.fold == np.unique(part.fold)[:, None]
         return with_splits(part, np.stack([~held_out, held_out], axis=1))
     ones = int((part.y == 1).sum()) if fitted.binary else None
-    part = FoldAssigner(min(fitted.estimate.curve.folds, len(part)), seed, ones).assign_folds(part)
+    folds = min(fitted.estimate.curve.folds, len(part))
+    part = FoldAssigner(folds, seed, ones, fitted.design.largest_absorbed).assign_folds(part)
     assert part.fold is not None
     # A resample can lack all the clusters of a fold.
     return replace(part, fold=np.unique(part.fold, return_inverse=True)[1])

@@ -19,9 +19,10 @@ _CLEAR_GAIN = 10.0
 
 
 def heavy_tails(fitted: FittedModel) -> list[str]:
-    """A note if a t fits the residuals clearly better than a normal; never with AR(1) errors."""
+    """A note if a t fits the residuals clearly better than a normal; never with AR(1) errors,
+    nor with absorbed effects, neither of which the t family takes."""
     sample = fitted.sample
-    if not fitted.family.is_linear or fitted.ar1 is not None or sample is None:
+    if not fitted.family.is_linear or fitted.ar1 or fitted.absorbed or sample is None:
         return []
     if fitted.estimate.goodness.is_exact or fitted.df_resid < max(_FEWEST_ROWS, fitted.nobs / 2):
         return []

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from .._engine.source import Batch, add
+from .._engine.source import NOTHING_SPENT, Batch, add
 from .._engine.workers import Workers
 from .._linalg.compiled import Flags, Floats, Integers
 from ..errors import VardError
@@ -128,6 +128,7 @@ class DaskSource:
     folds: int
     at_hand: MemorySource | None
     partitioned = True
+    spent = NOTHING_SPENT
 
     def total_at(self, raw: Floats, task: Callable[[Floats, Batch], _Sum]) -> _Sum:
         return self.total(partial(_at, raw, task))

@@ -29,11 +29,15 @@ class FoldAssigner:
     ----------
     ones
         For a binary response, how many are 1. Those are dealt first, which stratifies the folds.
+    absorbed
+        The position of the largest absorbed factor. The rows of a level depend on each other once
+        its effect is taken out, so they are dealt together, if there are levels for all folds.
     """
 
     folds: int
     seed: int
     ones: int | None = None
+    absorbed: int | None = None
 
     def assign_folds(
         self, part: EncodedRows, rows_before: int = 0, ones_before: int = 0
@@ -43,6 +47,8 @@ class FoldAssigner:
             position = part.cluster.astype(np.int64)
         elif part.time is not None:
             position = stretches(np.unique(part.time, return_inverse=True)[1], self.folds)
+        elif (levels := self._levels(part)) is not None:
+            position = levels
         elif self.ones is not None:
             ones = ones_before + np.cumsum(part.y == 1)
             position = np.where(part.y == 1, ones - 1, self.ones + position - ones)
@@ -52,6 +58,12 @@ class FoldAssigner:
         key = np.random.SeedSequence(self.seed).generate_state(1, np.uint64)
         turn = (_mix(runs + key) % np.uint64(self.folds)).astype(np.int64)
         return replace(part, fold=((within + turn[run - first]) % self.folds).astype(np.int16))
+
+    def _levels(self, part: EncodedRows) -> Integers | None:
+        if self.absorbed is None:
+            return None
+        rank = np.cumsum(np.bincount(codes := part.values[self.absorbed]) > 0)
+        return rank[codes] - 1 if rank[-1] >= self.folds else None
 
 
 def stretches(rank: Integers, folds: int) -> Integers:

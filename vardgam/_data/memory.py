@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _limits
-from .._engine.source import Batch, add
+from .._engine.source import NOTHING_SPENT, Batch, Spent, add
 from .._engine.workers import Workers
 from .._linalg.compiled import Floats, Integers
 from .._linalg.rows import BYTES_PER_SLOT, Groups, Rows
@@ -35,11 +35,13 @@ class Batcher:
     """Cuts a part into the engine's batches. Weights are divided by `weight_unit`.
 
     `build` makes the raw design of so many rows: of all components, or of the listed ones.
+    `absorbed` gives the leverage that absorbed effects have in them.
     """
 
     build: Callable[[Values, int, Sequence[int] | None], Rows]
     groups: Groups
     weight_unit: float
+    absorbed: Callable[[Values], Floats] | None = None
 
     def runs(self, part: EncodedRows) -> list[slice]:
         return list(chunks(self.groups, len(part)))
@@ -53,7 +55,8 @@ class Batcher:
         weight = part.weights / self.weight_unit
         y = np.array(part.y)
         dependence = part.cluster, part.crossed, part.time, part.lags
-        return Batch(build, y, weight, part.offsets, part.fold, part.splits, *dependence)
+        absorbed = None if self.absorbed is None else partial(self.absorbed, values)
+        return Batch(build, y, weight, part.offsets, part.fold, part.splits, *dependence, absorbed)
 
     def _build(self, values: Values, count: int, raw: Floats | None) -> Rows:
         only = None
@@ -66,9 +69,12 @@ class Batcher:
 class MemorySource:
     """The engine's `Source` for one part."""
 
-    def __init__(self, part: EncodedRows, batcher: Batcher, workers: Workers) -> None:
+    def __init__(
+        self, part: EncodedRows, batcher: Batcher, workers: Workers, spent: Spent = NOTHING_SPENT
+    ) -> None:
         self._part, self._batcher, self._workers = part, batcher, workers
-        self.count, self.folds, self.partitioned = len(part), fold_count(part), part.splits is None
+        self.count, self.spent = len(part) - spent.absorbed, spent
+        self.folds, self.partitioned = fold_count(part), part.splits is None
         self._runs = batcher.runs(part)
         self._keeps = BYTES_PER_SLOT * int(batcher.groups.slot[-1]) * len(part) <= _KEPT_BYTES
         self._kept: dict[int, Batch] = {}
@@ -76,7 +82,7 @@ class MemorySource:
 
     @property
     def at_hand(self) -> MemorySource | None:
-        return self if self.count <= SAMPLE_ROWS else None
+        return self if len(self._part) <= SAMPLE_ROWS else None
 
     def _batch(self, run: slice) -> Batch:
         if run.start in self._kept:
@@ -98,7 +104,7 @@ class MemorySource:
     def times(self, raw: Floats) -> Floats:
         """X @ raw, in the order of the data. The last is kept, since it gives the fitted values."""
         if self._effect is None or not np.array_equal(self._effect[0], raw):
-            effect = np.empty(self.count)
+            effect = np.empty(len(self._part))
             effects = self._workers.each(lambda run: self._in_order(run).times(raw), self._runs)
             for run, values in zip(self._runs, effects, strict=True):
                 effect[run] = values
@@ -112,20 +118,24 @@ class MemorySource:
 
     def whole(self) -> Batch:
         if len(self._runs) > 1:
-            self._runs, self._kept = [slice(0, self.count)], {}
+            self._runs, self._kept = [slice(0, len(self._part))], {}
         return self._batch(self._runs[0])
 
 
 class MemoryStore:
     """Runs the passes that prepare a fit on a frame in memory, as `DaskStore` does on Dask.
 
-    With frequency weights, each usable row is repeated as often as `counts` says.
+    With frequency weights, each usable row is repeated as often as `counts` says. `empty` has
+    the levels that `FrameReader.with_counts` has left out, and `uncounted` counts their rows.
     """
 
     part: EncodedRows
 
     def __init__(self, reader: FrameReader, columns: Columns, index: pd.Index) -> None:
         complete, weightless = reader.usable(columns)
+        usable = complete.count
+        complete, self.empty = reader.with_counts(complete)
+        self.uncounted = usable - complete.count
         self.mask, self.all_labels = complete.mask, index
         self.index = index if self.mask is None else index[self.mask]
         self.counts: Integers | None = None

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._linalg.compiled import Flags, Floats, Integers
 from .column_summary import ColumnSummary
-from .columns import as_numbers, missing
+from .columns import as_numbers, labels, missing
 from .expression import Columns, Expression, Functions, VariableSpec, gaps_of
 from .variable import Variable
 
@@ -194,6 +194,8 @@ class FrameReader:
         Whether a row stays that lacks a predictor.
     also
         Further expressions that a row must have.
+    need_counts
+        The positions of the absorbed factors, if the response is a count.
     """
 
     uses: tuple[VariableSpec, ...]
@@ -208,6 +210,7 @@ class FrameReader:
     also: tuple[Expression, ...]
     counts: int | None = None
     weight_scale: float = 1.0
+    need_counts: tuple[int, ...] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -230,6 +233,26 @@ class FrameReader:
                 counted = self.numbers(at, complete) != 0
                 complete = complete if counted.all() else complete.only(counted)
         return complete, count - complete.count
+
+    def with_counts(self, complete: Complete) -> tuple[Complete, dict[int, list[str]]]:
+        """Without the absorbed levels whose counts are all 0; and those levels, for each factor.
+
+        Their effect is minus infinity, so their rows say nothing of any term.
+        """
+        if not (self.need_counts and complete.count):
+            return complete, {}
+        counted, empty = self.numbers(self.response, complete) != 0, {}
+        stays = np.ones(complete.count, dtype=bool)
+        for at in self.need_counts if counted.any() else ():
+            codes, keys = labels(
+                complete.values(self.uses[at].expression, self.functions), self.names[at]
+            )
+            names, merged = np.unique(np.array(keys, dtype=object), return_inverse=True)
+            same = np.append(merged, len(names))[codes]
+            rows, counts = (np.bincount(same, each, len(names) + 1) for each in (None, counted))
+            stays &= counts[same] > 0
+            empty[at] = names[((rows > 0) & (counts == 0))[:-1]].tolist()
+        return complete if stays.all() else complete.only(stays), empty
 
     def numbers(self, use: int, complete: Complete) -> Floats:
         return as_numbers(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Batch:
         which has at least as many clusters.
     time : (rows,), lags
         For a HAC covariance: rows may depend on each other if their times are within `lags`.
+    absorbed
+        Gives the leverage that absorbed effects have in each row, if there are any.
     """
 
     build: Callable[[Floats | None], Rows]
@@ -44,6 +46,7 @@ class Batch:
     crossed: Integers | None = None
     time: Integers | None = None
     lags: int = 0
+    absorbed: Callable[[], Floats] | None = None
 
     @property
     def rows(self) -> Rows:
@@ -69,12 +72,31 @@ class Batch:
         return np.flatnonzero(self.fold == fold if self.splits is None else self.splits[fold, 1])
 
 
+class Spent(NamedTuple):
+    """The degrees of freedom of absorbed effects, beside the intercept's.
+
+    `unnested` are those that clustered errors count, and `is_nested` says whether some factor lies
+    within the clusters.
+    """
+
+    absorbed: int = 0
+    unnested: int = 0
+    is_nested: bool = False
+
+
+NOTHING_SPENT = Spent()
+
+
 class Source(Protocol):
     """All rows of the data."""
 
     @property
     def count(self) -> int:
-        """The number of rows."""
+        """The number of rows, less the degrees of freedom of any absorbed effects."""
+
+    @property
+    def spent(self) -> Spent:
+        """What absorbed effects have taken."""
 
     @property
     def folds(self) -> int:

@@ -23,6 +23,8 @@ def contrast(
     family, count = fitted.family, len(a.part)
     if average and not count:
         raise VardError("No row is complete in both frames, so there is nothing to average.")
+    if any((a.part.values[at] != b.part.values[at]).any() for at in fitted.design.absorbed):
+        fitted.warn_of_absorbed_errors()
     linear = fitted.linear(a.part), fitted.linear(b.part)
     is_curved = on_mean and not family.link.is_identity
     difference = np.subtract(*(map(family.mean, linear) if is_curved else linear))

@@ -20,6 +20,7 @@ def draw_predictions(
     The same seed gives the same curves at any rows whose groups the fit has seen.
     """
     errors, part, family = RowErrors(fitted, [rows]), rows.part, fitted.family
+    fitted.warn_of_absorbed_errors()
     streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(5))
     for_scale, for_shared, for_own, for_noise, for_groups = streams
     df, sources = fitted.df_inference, errors.errors.loadings

@@ -24,7 +24,8 @@ from .._terms.term import Term
 from .._uncertainty.errors import Errors, Reference
 from .._uncertainty.joined import JoinedRefits
 from .._uncertainty.uncertainty import PendingUncertainty, PredictionCovariance, Uncertainty
-from ..errors import VardError
+from ..errors import VardError, _warn
+from .absorbed import AbsorbedEffects
 from .population import Population
 
 CLASSES = ("zero", "linear", "nonlinear", "factor")
@@ -93,6 +94,8 @@ class FittedModel:
         None without a search for interactions.
     clusters, crossed
         How many there are; and in the second way, which has at least as many. 0 for none.
+    absorbed
+        None without absorbed fixed effects.
     excluded, population
         The terms that `without_terms` has taken out, and those that `for_population` averages
         over. They are not saved.
@@ -123,6 +126,7 @@ class FittedModel:
     pairs: FoundPairs | None
     dispersion: Dispersion | None
     crossed: int = 0
+    absorbed: AbsorbedEffects | None = None
     excluded: frozenset[Term] = frozenset()
     population: Population | None = None
 
@@ -147,8 +151,13 @@ class FittedModel:
         return float(self.estimate.posterior.edf.sum())
 
     @property
+    def total_df(self) -> float:
+        """`edf`, and the degrees of freedom of any absorbed effects."""
+        return self.edf + (self.absorbed.df if self.absorbed else 0)
+
+    @property
     def df_resid(self) -> float:
-        return max(self.nobs - self.edf, 1e-3)  # above 0, so that t and χ² are defined
+        return max(self.nobs - self.total_df, 1e-3)  # above 0, so that t and χ² are defined
 
     @property
     def is_mixed(self) -> bool:
@@ -289,6 +298,12 @@ class FittedModel:
         """The linear predictor where every effect and the offset are 0."""
         return float(self.estimate.likelihood.linear(np.zeros(1), self.coef[:1])[0])
 
+    def offsets(self, rows: EncodedRows) -> Floats:
+        """Those of some rows, with their absorbed effects."""
+        if self.absorbed is None:
+            return rows.offsets
+        return rows.offsets + self.design.factors(rows.values).times(self.absorbed.effects)
+
     def linear(self, rows: EncodedRows, coef: Floats | None = None) -> Floats:
         """The linear predictor of some rows: the fit's own, or that of `coef`.
 
@@ -303,7 +318,7 @@ class FittedModel:
         only = self.used_components if coef is None else None
         for run in chunks(design.groups, len(rows)):
             effect[run] = design.rows(Run(rows.values, run), run.stop - run.start, only).times(raw)
-        return self.estimate.likelihood.linear(rows.offsets, effect)
+        return self.estimate.likelihood.linear(self.offsets(rows), effect)
 
     def fitted_linear(self, rows: EncodedRows) -> Floats:
         """The same for some of the fitted rows. That of all of them is known already."""
@@ -324,6 +339,15 @@ class FittedModel:
             levels = design.components[design.terms[at].component].by_levels
             counts[at] = self.pairs.candidates * max(levels, 1)
         return counts
+
+    def warn_of_absorbed_errors(self) -> None:
+        """For an interval that rests on the absorbed effects' own errors."""
+        if self.absorbed is not None and self.settings.has_dependent_rows:
+            _warn(
+                "These intervals include the errors of the absorbed effects as if the rows were "
+                "independent, and so may be too narrow. Those of a contrast within the same "
+                "levels, and of partial_effect, allow for the dependence."
+            )
 
     def require_sample(self, purpose: str) -> EncodedRows:
         if self.sample is None:

@@ -10,13 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from .._data.columns import labels
 from .._data.expression import Expression, Functions
 from .._data.frames import Table
 from .._data.reading import OFFSET, WEIGHTS, Complete, EncodedRows, columns_of, encode_with_gaps
 from .._data.variable import Variable
 from .._linalg.compiled import Flags, Floats
 from .._terms.term import Term
-from ..errors import VardError, _count, _warn
+from ..errors import VardError, _count, _listing, _warn
 from .model import FittedModel
 
 _Frame = TypeVar("_Frame", pd.Series, pd.DataFrame)
@@ -78,7 +79,8 @@ def read_new(
             "The model was fitted with an array as offset. Pass offset= for these rows."
         )
     extra = [] if weights is None else [given("weights", weights, WEIGHTS)]
-    needed = design.variables_of(fitted.used_terms)
+    absorbed = design.absorbed if with_offset else ()
+    needed = sorted({*design.variables_of(fitted.used_terms), *absorbed})
     needed += sorted(fitted.population.variables - {*needed}) if fitted.population else []
     variables = [*(design.variables[each] for each in needed), *offsets, *extra]
     names = columns_of(variable.expression for variable in variables)
@@ -101,6 +103,10 @@ def read_new(
         precision = precision if complete.mask is None else precision[complete.mask]
         weight = precision * (dispersion.weight if weight is None else weight)
     known, added = dict(zip(needed, encoded, strict=False)), encoded[len(needed) :]
+    if absorbed and fitted.absorbed is not None:
+        for at in absorbed:
+            _require_seen(design.variables[at], known[at], complete, functions)
+        fitted.absorbed.require_determined(design, known)
     unknown = {}
     for at in design.variables_of(design.terms) if with_dropped else ():
         if at not in known:
@@ -116,6 +122,19 @@ def read_new(
     warn_of_extrapolation(fitted, fitted.used_terms, values)
     part = EncodedRows(values, np.empty(count), weight, np.sum(added, axis=0) if added else None)
     return NewRows(part, index, complete.mask, unknown)
+
+
+def _require_seen(
+    variable: Variable, codes: np.ndarray, complete: Complete, functions: Functions
+) -> None:
+    """An absorbed factor has no distribution from which a new level could be drawn."""
+    if (codes < 0).any():
+        unseen = labels(complete.only(codes < 0).values(variable.expression, functions), "")[1]
+        raise VardError(
+            f"{variable.name} has a level that the fit has not seen, such as "
+            f"{_listing(unseen, 3) or 'a missing one'}, so its absorbed effect is unknown. "
+            'predict(data, which="terms") does not need it.'
+        )
 
 
 def _stand_in(variable: Variable) -> np.generic:

@@ -42,6 +42,7 @@ def uncertain(fitted: FittedModel, rows: NewRows) -> pd.DataFrame:
     part, scale = rows.part, fitted.estimate.goodness.scale
     linear = fitted.linear(part)
     weight = np.full(len(part), fitted.weight_unit) if part.weight is None else part.weight
+    fitted.warn_of_absorbed_errors()
     variance, df = np.empty((2, len(part)))
     for run, errors in RowErrors(fitted, [rows], for_means=True).of(rows):
         variance[run], df[run] = errors.variance, errors.df

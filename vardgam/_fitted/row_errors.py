@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._data.chunks import Run, chunks
+from .._linalg.dense_rows import DenseForm
 from .._linalg.rank import triangular_root
 from .._posterior.random_effect_prior import prior_covariance
 from .._terms.raw import filled
@@ -56,8 +57,8 @@ class RowErrors:
     Attributes
     ----------
     errors
-        Those of the raw columns; of the terms whose values some rows lack; of new groups; and of
-        the variances that a population's mean rests on.
+        Those of the raw columns; of the terms whose values some rows lack; of new groups; of
+        absorbed effects; and of the variances that a population's mean rests on.
     """
 
     def __init__(
@@ -85,6 +86,9 @@ class RowErrors:
         for each in self._new:
             df = each.df if fitted.allows_for_groups(for_means) else math.inf
             self.errors = self.errors.with_sources(each.sources, df)
+        self._absorbed = fitted.absorbed
+        if self._absorbed is not None:
+            self.errors = self.errors.with_sources(self._absorbed.sources, math.inf)
         if fitted.population:
             self.errors = self.errors.with_sources(fitted.population.sources, math.inf)
 
@@ -94,11 +98,16 @@ class RowErrors:
         wanted = np.logical_or.reduceat(self._needed, design.groups.raw[:-1])
         components = np.flatnonzero(wanted[1:]).tolist()
         step = max(_MOST_CELLS // (loadings.shared.shape[1] + design.layout.fixed_columns), 1)
-        for chunk in chunks(design.groups, len(part)):
+        groups = DenseForm(design.groups).groups if design.absorbed else design.groups
+        for chunk in chunks(groups, len(part)):
             values, count = Run(part.values, chunk), chunk.stop - chunk.start
             whole = [design.rows(values, count, components).matrix(self._needed)]
             whole += [self._taken_out(term, rows, chunk) for term in self._lacking]
             whole += [each.weights(values) for each in self._new]
+            if self._absorbed is not None:
+                factors = design.factors(values)
+                whole[0] -= sparse.csr_matrix(factors.times(self._absorbed.regression))
+                whole.append(self._absorbed.weights(factors))
             matrix = sparse.hstack(whole, "csr") if len(whole) > 1 else whole[0]
             if population := self._fitted.population:
                 linear = self._fitted.conditional_linear(part.take(chunk))

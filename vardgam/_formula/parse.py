@@ -82,7 +82,7 @@ def parse(
             each.expression.node == response.node for each in spec.variables
         ):
             raise VardError(f"The response {response.text} is also a predictor, in {spec.label}.")
-    formula = Formula(
+    return Formula(
         text,
         response,
         tuple(spec for spec in specs if not spec.is_offset),
@@ -92,16 +92,6 @@ def parse(
         tuple(dict.fromkeys(scope.warnings)),
         absorbed,
     )
-    _refuse_absorbed(formula)
-    return formula
-
-
-def _refuse_absorbed(formula: Formula) -> None:
-    if formula.absorbed:
-        raise VardError(
-            "Absorbed fixed effects cannot be fitted yet. Write C(g) and name it in keep. "
-            "A random effect goes in brackets, as in (1 | g)."
-        )
 
 
 def expression_of(text: str, scope: Scope) -> Expression:

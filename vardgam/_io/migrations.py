@@ -76,10 +76,11 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
         "opened": _adding(margins=None),
         "between": _without_negative_variances,
     },
-    # There were no two-way clusters, HAC errors, times, frequency or sampling weights, or marginal
-    # likelihoods.
+    # There were no two-way clusters, HAC errors, times, frequency or sampling weights, marginal
+    # likelihoods, or absorbed effects.
     4: {
-        "model": _adding(crossed=0),
+        "model": _adding(crossed=0, absorbed=None),
+        "design": _adding(absorbed=()),
         "goodness": _adding(marginal_llf=math.nan, marginal_df=math.nan),
         "settings": _adding(maxlags=0, weighting="", design_effect=1.0),
         "sample": _adding(crossed=None, time=None, lags=0),

@@ -19,6 +19,7 @@ from .._engine.tuning import Curve
 from .._families.choice import FAMILIES
 from .._families.family import Family
 from .._families.link import Link
+from .._fitted.absorbed import AbsorbedEffects
 from .._fitted.model import BasisCheck, Dispersion, FittedModel, Observed
 from .._posterior.estimate import Estimate
 from .._posterior.goodness import Goodness
@@ -83,8 +84,9 @@ RECORDS: dict[str, Record] = {
         FittedModel,
         "formula design estimate settings seed nobs missing_rows weighted weight_unit binary "
         "clusters effect_sd path_alpha path_sd notes version sample observed basis_checks "
-        "uncertainty ar1 dependence pairs dispersion crossed",
+        "uncertainty ar1 dependence pairs dispersion crossed absorbed",
     ),
+    "absorbed": Record(AbsorbedEffects, "effects df deviance regression precision root null"),
     "dispersion": Record(Dispersion, "model weight"),
     "pairs": Record(FoundPairs, "candidates terms doubtful chance"),
     "ar1": Record(Ar1, "rho estimated groups series", estimated="is_estimated"),

@@ -17,6 +17,7 @@ from .._data.variable import Variable
 from .._data.vocabulary import OPERATIONS
 from .._engine.tuning import RULES
 from .._families.family import Family
+from .._fitted.absorbed import AbsorbedEffects
 from .._fitted.model import Dispersion, FittedModel
 from .._linalg.layout import Block
 from .._posterior.goodness import Goodness
@@ -58,6 +59,8 @@ def check(fitted: FittedModel) -> None:
     require(np.isin(design.layout.column[:-1][selected], posterior.columns).all(), "the selection")
     require(not np.delete(posterior.coef, posterior.columns).any(), "the posterior")
     _check_figures(fitted)
+    if design.absorbed != () or fitted.absorbed is not None:
+        _check_absorbed(design, fitted.absorbed)
     if fitted.ar1 is not None:
         _check_ar1(fitted, fitted.ar1)
     if (inclusion := fitted.estimate.inclusion) is not None:
@@ -77,6 +80,20 @@ def check(fitted: FittedModel) -> None:
         _check_dependence(fitted, fitted.sample)
     if fitted.uncertainty is not None or fitted.settings.is_unconditional:
         _check_uncertainty(design, fitted.uncertainty, fitted.settings.is_unconditional)
+
+
+def _check_absorbed(design: Design, found: Any) -> None:
+    what, sizes = (
+        "the absorbed effects",
+        [len(design.variables[at].levels) for at in design.absorbed],
+    )
+    require(isinstance(found, AbsorbedEffects) and sizes and all(sizes), what)
+    require(all(design.variables[at].kind == "group" for at in design.absorbed), what)
+    require(not design.groups.random and are_numbers(found.deviance), what)
+    require(type(found.df) is int and 0 <= found.df < (levels := sum(sizes)), what)
+    require(all(is_array(v, levels) for v in (found.effects, found.precision, found.null)), what)
+    require(is_array(found.regression, levels, design.groups.width), what)
+    require(is_array(found.root, levels, found.root.shape[1]) and found.precision.min() >= 0, what)
 
 
 def _check_dependence(fitted: FittedModel, sample: EncodedRows) -> None:
@@ -240,6 +257,7 @@ def _check_variable(variable: Variable) -> None:
 def _check_positions(design: Design) -> None:
     """Python would count a negative position from the end, and so read another variable."""
     used: list[Any] = [each for pair in design.raw_axes for each in pair]
+    used += design.absorbed
     for term in design.terms:
         component = design.components[term.component]
         used += [

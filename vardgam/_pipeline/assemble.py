@@ -8,6 +8,7 @@ import numpy as np
 
 from .._data.memory import MemorySource, MemoryStore
 from .._data.series import Ar1
+from .._fitted.absorbed import AbsorbedEffects
 from .._fitted.model import FittedModel, Observed
 from .._linalg.compiled import Floats
 from .._selection.context import InferenceContext
@@ -27,6 +28,7 @@ def bare_model(
     seed: int | None,
     outcome: FitOutcome,
     ar1: Ar1 | None,
+    absorbed: AbsorbedEffects | None = None,
 ) -> FittedModel:
     """The fitted model, without its notes."""
     estimate, (_, path_alpha, path_coef, _) = outcome.estimate, outcome.terms.path
@@ -41,7 +43,7 @@ def bare_model(
         settings=context.settings,
         seed=seed,
         nobs=nobs,
-        missing_rows=column_scan.rows - nobs - column_scan.weightless,
+        missing_rows=column_scan.rows - nobs - column_scan.weightless - data.uncounted,
         weighted=response_scan.sample.weight is not None,
         weight_unit=prepared.weight_unit,
         binary=data.binary,
@@ -60,12 +62,13 @@ def bare_model(
         pairs=context.pairs,
         dispersion=None,
         crossed=data.crossed,
+        absorbed=absorbed,
     )
     if isinstance(store, MemoryStore) and isinstance(prepared.source, MemorySource):
         part = store.part
         weight = None if part.weight is None or fitted.is_survey else part.weights
         effect = prepared.source.times(design.layout.raw(fitted.coef))
-        linear = estimate.likelihood.linear(part.offsets, effect)
+        linear = estimate.likelihood.linear(fitted.offsets(part), effect)
         observed = Observed(np.array(part.y), linear, weight, store.index, store.counts)
         if len(sample) == nobs and seed is None:
             sample = replace(sample, fold=part.fold, splits=part.splits)

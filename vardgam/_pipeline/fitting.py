@@ -22,6 +22,7 @@ from .._selection.rule import Choice
 from .._selection.settings import Settings
 from .._terms.plan import TermPlan
 from ..errors import VardError
+from .absorbed import AbsorbedFit
 from .assemble import bare_model
 from .estimation import FitOutcome, estimate
 from .growth import grow
@@ -31,6 +32,7 @@ from .noise.unequal import settled_noise
 from .notes import annotated
 from .prepare import prepare
 from .read import Data, DataOptions
+from .refusals import refuse_clashes
 from .solver import make_solver
 from .start import Start
 
@@ -98,7 +100,7 @@ class Fitting:
 
         The sample can lack a rare level, or all events.
         """
-        is_plain = self.data.family.is_linear and self.options.ar1 is None
+        is_plain = self.data.family.is_linear and self.options.ar1 is None and not self.data.panel
         if not is_plain or plan.pairs_with_levels or plan.largest_groups().random:
             return None
         with suppress(VardError):
@@ -117,6 +119,12 @@ class Fitting:
         if options.ar1 is not None:
             serial = SerialFit(prepared, self._series, self.settings, options, workers)
             return Start(serial.prepared, Path(serial.solver), serial)
+        if self.data.panel is not None:
+            refuse_clashes(
+                self.settings, {"absorbed": True, "random": prepared.design.groups.random}
+            )
+            absorbed = AbsorbedFit(prepared, self.settings, options.keep, workers)
+            return Start(absorbed.prepared, Path(absorbed.solver), None, absorbed)
         prepared, solver = make_solver(prepared, self.settings, options.keep, workers, barred)
         return Start(prepared, Path(solver), None)
 
@@ -131,11 +139,15 @@ class Fitting:
         context = self._context(start, settings, pairs)
         outcome = estimate(start.path, context, prepared.weight_unit, choice)
         outcome = outcome if serial is None else serial.restated(outcome)
+        absorbed = None
+        if start.absorbed is not None:
+            outcome, absorbed = start.absorbed.restated(outcome, settings.is_robust)
         seed, ar1 = (
             self.options.seed if self.options.folds else None,
             serial.ar1 if serial else None,
         )
-        return bare_model(self.formula.text, prepared, context, seed, outcome, ar1), outcome
+        fitted = bare_model(self.formula.text, prepared, context, seed, outcome, ar1, absorbed)
+        return fitted, outcome
 
     def _cross_validate(self, specs: list[TermSpec], chosen: Interactions) -> Choice:
         """In a design with the pairs of all folds, of which each may use only its own."""

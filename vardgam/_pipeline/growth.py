@@ -73,6 +73,9 @@ def _refinements(start: Start, plan: TermPlan, multiple: float = 1.0) -> dict[in
     """A richer basis for each component that needs one, for a `multiple` of the start's rows."""
     design, path = start.prepared.design, start.path
     growing = [at for at, (term, *_) in enumerate(plan.placement) if term.spec.may_grow]
+    if design.absorbed:
+        curved = {term.component for term in design.terms if term.has_role("curve")}
+        growing = [at for at in growing if at in curved]
     if not growing or path.is_exact:
         return {}
     edf = np.bincount(

@@ -34,7 +34,7 @@ def screen_bins(start: Start, components: Sequence[int]) -> dict[int, float]:
     """
     design, solver = start.prepared.design, start.path.solver
     groups = np.array(components) + 1
-    sums = solver.source.total(partial(_binned, solver.likelihood, start.raw, groups))
+    sums = start.spline_source.total(partial(_binned, solver.likelihood, start.raw, groups))
     first = design.groups.raw[: design.groups.fixed]
     by_block = design.layout.total(start.path.initial_edf)
     edf = np.bincount(design.layout.group, by_block, len(first))[groups]
@@ -87,7 +87,7 @@ def details(start: Start, finest: dict[int, TermKind]) -> dict[int, list[Detail]
         finest, products, squares, weights, strict=True
     ):
         coef = start.raw[slice(*design.groups.raw[at + 1 : at + 3])]
-        inflation = serial if in_order > solver.source.count / 2 else 1.0
+        inflation = serial if in_order > source.count / 2 else 1.0
         for term in (term for term in design.terms if term.component == at):
             low, high = (
                 slice(term.part * each.size.columns, (term.part + 1) * each.size.columns)

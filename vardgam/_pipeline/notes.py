@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from .._checks.basis import check_basis
 from .._checks.dependence import dependence
 from .._checks.odd_rows import dominating_rows, total_row
@@ -56,6 +58,7 @@ def annotated(
         *(heavy_tails(fitted) if data.has_gaps or not on_noise else ()),
         *_reasons(fitted.design, outcome),
         *_notes(fitted, data.column_scan.weightless, data.has_gaps),
+        *_on_panel(data),
         *[f"One step in time is {step}."] * bool(step),
     )
     fitted = replace(fitted, notes=notes)
@@ -67,6 +70,23 @@ def annotated(
         # The sample lacks each row's neighbour, so this cannot wait.
         fitted = replace(fitted, basis_checks=check_basis(fitted, store.part))
     return fitted, warnings + [_NOT_CONVERGED] * (not fitted.estimate.converged)
+
+
+def _on_panel(data: Data) -> list[str]:
+    if data.panel is None:
+        return []
+    factors, notes = data.panel.factors, []
+    if data.uncounted:
+        notes.append(
+            "Left out, in absorbed levels whose counts are all 0: "
+            f"{_count(data.uncounted, 'row')}. Their mean is predicted as 0."
+        )
+    is_single = factors.sums(np.ones(len(data.panel.part))) == 1
+    if singletons := int(is_single[factors.codes].any(axis=0).sum()):
+        notes.append(
+            f"Alone in an absorbed level, and so fitted exactly: {_count(singletons, 'row')}."
+        )
+    return notes
 
 
 def _odd_rows(fitted: FittedModel, data: Data) -> list[str]:

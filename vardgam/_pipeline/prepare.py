@@ -48,7 +48,7 @@ def prepare(data: Data, plan: TermPlan, folds: int, serial: bool, workers: Worke
         )
     components = plan.components(scan, store.reader.takes_gaps)
     groups = groups_of(components)
-    weight_unit = scan.weight / count if family.has_dispersion else 1.0
+    weight_unit = data.weight_unit
     batcher = Batcher(partial(build_rows, components, groups), groups, weight_unit)
     source: Any = data.source(batcher, folds, workers)
     by_columns = uses_columns(groups, count, folds, store)
@@ -57,7 +57,7 @@ def prepare(data: Data, plan: TermPlan, folds: int, serial: bool, workers: Worke
     mean_offset = scan.offset / scan.weight if store.reader.offsets else math.nan
     likelihood = Likelihood.of(family, source, scan.response / scan.weight, mean_offset)
     is_plain = family.is_linear and scan.sample.weight is None and source.partitioned
-    is_plain &= not (serial or by_columns or groups.random)
+    is_plain &= not (serial or by_columns or groups.random or data.panel)
     opening = likelihood.opening(source) if is_plain else []
     parts = [part for part, _ in opening]
     moments = Moments.within(groups, parts) if parts else source.total(Moments.of)

@@ -13,6 +13,7 @@ from .._data.distributed import DaskStore, refuse
 from .._data.expression import Expression, Role, VariableSpec
 from .._data.folds import FoldAssigner, require_fold_count
 from .._data.frames import Table, is_dask
+from .._data.groupings import cells_of
 from .._data.memory import Batcher, MemorySource, MemoryStore
 from .._data.reading import (
     CLUSTERS,
@@ -32,12 +33,15 @@ from .._engine.workers import Workers
 from .._families.family import Family
 from .._formula.parse import Formula, column
 from .._formula.specs import TermSpec, bare_term
+from .._terms.absorption import Panel
 from .._terms.design import Design
 from .._terms.plan import TermPlan, variable_key, with_flags_as_factors
 from ..errors import VardError, _count, _listing
 from .form import uses_columns
 
 _STAND_INS = WEIGHTS, COUNTS, OFFSET, FOLDS, CLUSTERS, CROSSED
+# Absorbing leaves up to this share of a response that it determines.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +104,8 @@ class Data(NamedTuple):
     """The rows as they were read, and the terms that the formula asks for.
 
     `warnings` are for the summary, and are raised as well. `blank` is the design without terms.
-    `clusters` and `crossed` count the clusters in each way, the fewer first.
+    `clusters` and `crossed` count the clusters in each way, the fewer first. `panel` has the rows
+    with their absorbed factors, if there are any.
     """
 
     table: Table
@@ -117,6 +122,7 @@ class Data(NamedTuple):
     only_sample: bool = False
     crossed: int = 0
     timeline: Timeline | None = None
+    panel: Panel | None = None
 
     def source(self, batcher: Batcher, folds: int, workers: Workers) -> Source:
         """The rows for the engine, in their folds or in none."""
@@ -127,17 +133,30 @@ class Data(NamedTuple):
         )
 
     @property
+    def weight_unit(self) -> float:
+        """What the weights are divided by: their mean, where the dispersion is estimated."""
+        mean = self.response_scan.weight / sum(self.column_scan.sizes)
+        return mean if self.family.has_dispersion else 1.0
+
+    @property
+    def uncounted(self) -> int:
+        """The rows that were left out with an absorbed level whose counts are all 0."""
+        return self.store.uncounted if isinstance(self.store, MemoryStore) else 0
+
+    @property
     def has_gaps(self) -> bool:
         """Whether some of the rows lack a predictor."""
         return any(map(self.column_scan.has_gaps, range(len(self.blank.variables))))
 
 
 def read(formula: Formula, table: Table, family: Family, data_options: DataOptions) -> Data:
-    reader, position, raw_axes = _reader(formula, table, family, data_options)
+    reader, position, raw_axes, absorbed = _reader(formula, table, family, data_options)
     store = _store(reader, table, data_options)
     reader, column_scan = store.reader, store.scan_columns()
     count = _require_rows(column_scan, data_options.missing)
     variables, warnings = _variables(reader, column_scan, family)
+    for at, empty in store.empty.items() if isinstance(store, MemoryStore) else ():
+        variables[at] = replace(variables[at], levels=(*variables[at].levels, *empty))
     predictors, response = tuple(variables[: reader.response]), variables[reader.response]
     plan = TermPlan(formula.terms, predictors, position, data_options.keep, data_options.select)
     if flags := _gap_flags(plan, column_scan):
@@ -180,16 +199,15 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
             folds = min(folds, len(np.unique(ticks))) if reader.folds is None else folds
     _require_response(response, response_scan, family, bool(reader.offsets))
     binary = family.is_probability and not response_scan.fractions
+    offsets = variables[reader.response + 1 : reader.response + 1 + reader.offsets]
+    given = offsets.pop() if data_options.offset is not None else None
+    blank = Design(predictors, (), (), response, tuple(offsets), given, raw_axes, absorbed)
     if data_options.splitter is not None:
         folds = store.split(data_options.splitter)
     elif folds and reader.folds is None:
-        store.assign_folds(
-            FoldAssigner(folds, data_options.seed, sum(response_scan.ones) if binary else None)
-        )
+        ones = sum(response_scan.ones) if binary else None
+        store.assign_folds(FoldAssigner(folds, data_options.seed, ones, blank.largest_absorbed))
 
-    offsets = variables[reader.response + 1 : reader.response + 1 + reader.offsets]
-    given = offsets.pop() if data_options.offset is not None else None
-    blank = Design(predictors, (), (), response, tuple(offsets), given, raw_axes)
     for spec in formula.terms:
         if spec.implied and spec.variables[0].expression.columns[0].startswith("Unnamed: "):
             warnings.append(
@@ -198,7 +216,28 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
             )
     scans = column_scan, response_scan
     data = Data(table, store, family, plan, blank, *scans, folds, binary, clusters, warnings)
-    return data._replace(crossed=crossed, timeline=timeline)
+    return data._replace(crossed=crossed, timeline=timeline, panel=_panel(data))
+
+
+def _panel(data: Data) -> Panel | None:
+    """The rows with their absorbed factors, if those leave something to fit."""
+    if not data.blank.absorbed:
+        return None
+    assert isinstance(data.store, MemoryStore)
+    part, family = data.store.part, data.family
+    panel = Panel(part, data.blank.factors(part.values), family, data.weight_unit)
+    if len(part) - panel.spent.absorbed < 3:
+        raise VardError(
+            f"The absorbed effects take {panel.spent.absorbed + 1:,} degrees of freedom of the "
+            f"{len(part):,} rows, which leaves nothing to fit. Absorb factors with fewer levels."
+        )
+    left = part.y - family.mean(part.offsets + panel.factors.times(panel.alone))
+    if family.has_dispersion and abs(left).max() <= _ROUNDING * abs(part.y).max():
+        raise VardError(
+            f"{data.blank.response.name} does not vary once the absorbed effects are taken out. "
+            "There is nothing to fit."
+        )
+    return panel
 
 
 def _survey_scale(scan: ResponseScan, count: int, family: Family) -> float:
@@ -231,8 +270,8 @@ def _gap_flags(plan: TermPlan, column_scan: ColumnScan) -> list[TermSpec]:
 
 def _reader(
     formula: Formula, table: Table, family: Family, data_options: DataOptions
-) -> tuple[FrameReader, dict[Any, int], tuple[tuple[int, int], ...]]:
-    """The reader, each predictor's place in it, and `Design.raw_axes`."""
+) -> tuple[FrameReader, dict[Any, int], tuple[tuple[int, int], ...], tuple[int, ...]]:
+    """The reader, each predictor's place in it, `Design.raw_axes` and `Design.absorbed`."""
     uses: list[VariableSpec] = []
     names: list[str] = []
     position: dict[Any, int] = {}
@@ -261,6 +300,9 @@ def _reader(
                 raw_axes.append(
                     (found[0], include(VariableSpec(column(name), "number"), spec.label))
                 )
+
+    factors = [cells_of(ways) for ways in formula.absorbed]
+    absorbed = tuple(include(VariableSpec(each, "group"), each.text) for each in factors)
 
     def append(what: str, given: Any, stand_in: str, role: Role) -> int | None:
         if given is None:
@@ -292,8 +334,9 @@ def _reader(
         data_options.missing == "indicator",
         data_options.also,
         places.get(COUNTS),
+        need_counts=() if family.is_linear else absorbed,
     )
-    return reader, position, tuple(raw_axes)
+    return reader, position, tuple(raw_axes), absorbed
 
 
 def _store(reader: FrameReader, table: Table, data_options: DataOptions) -> MemoryStore | DaskStore:

@@ -70,6 +70,22 @@ _REFUSALS: tuple[tuple[set[str], str], ...] = (
         {"freq_weights", "HAC"},
         'freq_weights cannot be used with cov_type="HAC". Repeat the rows, and give their time.',
     ),
+    (
+        {"absorbed", "dask"},
+        _on_dask("Absorbing fixed effects", "Fit in memory, or write C(g) and name it in keep."),
+    ),
+    *(
+        ({"absorbed", other}, f"Absorbed fixed effects cannot be used with {words}")
+        for other, words in {
+            "cannot absorb": "this family or link: only with gaussian, poisson and quasipoisson, "
+            "and their usual links. Write C(g) and name it in keep, or write (1 | g).",
+            "random": "random effects. Absorb those groups too, or write the absorbed factors as "
+            "C(g) and name them in keep.",
+            "ar1": 'ar1. Allow for the series with cov_type="cluster".',
+            "dispersion": 'dispersion. Allow for unequal noise with cov_type="HC1".',
+            "interactions": "the search for interactions. Write the pairs in the formula.",
+        }.items()
+    ),
     *(
         ({"sampling_weights", other}, f"sampling_weights cannot be used with {words}")
         for other, words in {

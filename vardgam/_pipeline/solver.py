@@ -51,24 +51,55 @@ def make_solver(
         layout = design.layout
         # Refuses effects that are too large to solve together, before the folds are fitted.
         _ = solver.full.working.normal(layout, layout.index[layout.fixed_columns :]).random.cells
-    if not (aliased := _aliased(design, solver)):
+    absorbed = _absorbed(design, solver)
+    if not (aliased := absorbed or _aliased(design, solver)):
         return prepared, solver
     names, terms = [], list(design.terms)
     for at, term in enumerate(design.terms):
         own = design.blocks(term)
         if gone := [block - own.start for block in range(own.start, own.stop) if block in aliased]:
-            names += [term.blocks[each].name for each in gone]
             terms[at] = _without(term, gone)
+            if absorbed:
+                names += _absorbed_parts(term, gone, settings.select and "all" not in keep)
+                continue
+            names += [term.blocks[each].name for each in gone]
             is_named = settings.select and "all" not in keep and len(term.arguments) == 1
             if is_named and not (terms[at].is_unpenalised or design.structure.margins[at]):
                 raise VardError(
                     f"{term.label} is in keep, but it is constant or collinear with the other kept "
                     "terms, so its coefficient cannot be estimated. Take it out of keep."
                 )
-    note = f"Left out, since the other kept columns determine them: {brief_list(names)}"
+    cause = "the absorbed effects" if absorbed else "the other kept columns"
+    note = f"Left out, since {cause} determine them: {brief_list(names)}"
     design = replace(design, terms=tuple(terms))
     prepared = prepared._replace(design=design, notes=[*prepared.notes, note])
     return make_solver(prepared, settings, keep, workers, barred)
+
+
+def _absorbed(design: Design, solver: Solver) -> set[int]:
+    """The blocks that vary by no more than rounding once the absorbed effects are taken out."""
+    if not design.absorbed:
+        return set()
+    layout = design.layout
+    is_blank = layout.total(np.ravel(abs(layout.matrix).sum(axis=0))) == 0
+    is_flat = layout.total(solver.full.prepared.rotated.gram) == 0
+    return set(np.flatnonzero(is_flat & ~is_blank).tolist())
+
+
+def _absorbed_parts(term: Term, gone: list[int], may_be_named: bool) -> list[str]:
+    """What a note calls the blocks that are `gone`. A term named in keep must have others."""
+    if len(gone) < len(term.blocks):
+        parts = {"slope": f"the straight part of {term.label}", "curve": f"a curve of {term.label}"}
+        blocks = [term.blocks[each] for each in gone]
+        has_curve = term.has_role("curve")
+        names = (parts.get(b.role, b.name) if has_curve else b.name for b in blocks)
+        return list(dict.fromkeys(names))
+    if may_be_named and term.is_kept and len(term.arguments) == 1:
+        raise VardError(
+            f"{term.label} is in keep, but the absorbed effects determine it, so its effect cannot "
+            "be estimated. Take it out of keep, or do not absorb the factor that it follows."
+        )
+    return [term.label]
 
 
 def _aliased(design: Design, solver: Solver) -> set[int]:

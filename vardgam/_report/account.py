@@ -91,6 +91,8 @@ def _blocks(overview: Overview) -> list[str]:
             "parts are separate blocks, so that its effect is found to be zero, linear or "
             "nonlinear."
         )
+    if overview.absorbed is not None:
+        sentences.append(f"{wording.absorbed(overview.absorbed)}.")
     if overview.searched is not None:
         count, added = overview.searched
         folds = ", repeated within each fold," * (overview.tuning.method == "cv")

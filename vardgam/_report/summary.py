@@ -147,6 +147,8 @@ def _selection(overview: Overview) -> list[str]:
     terms = overview.terms
     dropped = list(terms.index[terms["class"] == "zero"])
     sentences = []
+    if overview.absorbed is not None:
+        sentences.append(wording.absorbed(overview.absorbed))
     if len(dropped) == len(terms):
         sentences.append("No term stayed in the model.")
     elif not dropped:

@@ -154,6 +154,8 @@ class Overview:
         After a search for interactions: how many pairs it looked at, and the terms that it added.
     dispersion
         The class of each term of the variance model, if there is one.
+    absorbed
+        The number of levels of each absorbed factor, if there are any.
     """
 
     formula: str
@@ -189,6 +191,7 @@ class Overview:
     maxlags: int = 0
     weighting: str = ""
     dispersion: dict[str, str] | None = None
+    absorbed: dict[str, int] | None = None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ import math
 import unicodedata
 from collections.abc import Sequence
 
+from ..errors import _count
+
 GIVEN_MORE_KNOTS = "Given more knots, where the data show more detail"
 STILL_TOO_COARSE = "Even the finest basis misses detail, so the bands are too narrow there, in"
 
@@ -80,3 +82,9 @@ def brief_formula(formula: str, most: int = 340) -> str:
     head = line[: most - 50]
     before, plus, _ = head.rpartition("+")
     return f"{before + plus if plus else head} ... (shortened from {len(line):,} characters)"
+
+
+def absorbed(levels: dict[str, int]) -> str:
+    """The sentence that names the absorbed factors."""
+    named = [f"{name} ({_count(count, 'level')})" for name, count in levels.items()]
+    return f"Absorbed fixed effects: {brief_list(named)}"

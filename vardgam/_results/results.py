@@ -269,8 +269,8 @@ class GAMResults:
 
     @property
     def df_model(self) -> float:
-        """The effective degrees of freedom, without the intercept."""
-        return self._fitted.edf - 1
+        """The effective degrees of freedom, with any absorbed effects but not the intercept."""
+        return self._fitted.total_df - 1
 
     @property
     def df_resid(self) -> float:

@@ -14,6 +14,7 @@ from .._data.chunks import Values
 from .._data.reading import columns_of
 from .._data.variable import MISSING, Variable
 from .._linalg.compiled import Flags, Floats
+from .._linalg.dummies import Factors
 from .._linalg.layout import Block, Correlated, Layout
 from .._linalg.rows import Groups, Rows
 from .._posterior.structure import Steps, Structure
@@ -36,6 +37,8 @@ class Design:
         That of the `offset` option.
     raw_axes
         Pairs of a transformed variable and the column that it is made from.
+    absorbed
+        The positions of the variables whose fixed effects are absorbed.
     """
 
     variables: tuple[Variable, ...]
@@ -45,6 +48,17 @@ class Design:
     offsets: tuple[Variable, ...]
     given_offset: Variable | None
     raw_axes: tuple[tuple[int, int], ...]
+    absorbed: tuple[int, ...] = ()
+
+    def factors(self, values: Values) -> Factors:
+        """Some rows' levels of the absorbed factors."""
+        sizes = [len(self.variables[at].levels) for at in self.absorbed]
+        return Factors.of([values[at] for at in self.absorbed], sizes)
+
+    @property
+    def largest_absorbed(self) -> int | None:
+        """The position of the absorbed variable with most levels."""
+        return max(self.absorbed, key=lambda at: len(self.variables[at].levels), default=None)
 
     @property
     def all_offsets(self) -> tuple[Variable, ...]:

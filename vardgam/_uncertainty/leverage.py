@@ -80,6 +80,7 @@ class Leverages(NamedTuple):
     local: sparse.csr_matrix
     noise: float
     least: float
+    is_penalised: bool
 
     @classmethod
     def of(cls, layout: Layout, posterior: Posterior, rows: int) -> Leverages:
@@ -89,23 +90,30 @@ class Leverages(NamedTuple):
             turn = np.random.default_rng(0).normal(size=(factor.shape[1], _DIRECTIONS))
             sketch = factor @ turn / math.sqrt(_DIRECTIONS)
         least = float(posterior.edf.sum()) / _MOST_INFLUENTIAL
-        return cls(factor, sketch, (basis @ posterior.local).tocsr(), posterior.noise, least)
+        local = (basis @ posterior.local).tocsr()
+        return cls(factor, sketch, local, posterior.noise, least, bool(layout.candidates))
 
     def variances(
-        self, rows: Rows, score: Floats, weight: Floats
+        self, rows: Rows, score: Floats, weight: Floats, absorbed: Floats | float = 0.0
     ) -> tuple[Floats, InfluentialRows]:
-        """Those of the rows' scores. A group's own effect is shrunk, and counts only once."""
+        """Those of the rows' scores. A group's own effect is shrunk, and counts only once.
+
+        So does the leverage of `absorbed` effects, except in plain least squares or likelihood,
+        where it counts as that of their dummies would. Twice would double the variance of a panel
+        of two periods.
+        """
         shared, own = weight * _squares(rows, self.sketch, np.arange(len(rows))), 0 * weight
         if self.sketch.shape != self.factor.shape:
             large = np.flatnonzero(shared > self.least / 4)
             shared[large] = weight[large] * _squares(rows, self.factor, large)
         if self.local.nnz:
             own = weight * row_squares(rows.matrix(self.local.getnnz(axis=1) > 0) @ self.local)
-        leverage = np.minimum(shared + own, 1.0)
+        leverage = np.minimum(shared + own + absorbed, 1.0)
+        shared = shared if self.is_penalised else shared + absorbed
         known = leverage < _MOST_LEVERAGE
         left = np.where(known, (1 - leverage) * (1 - shared), 1.0)
         variance = np.where(known, score**2 / left, self.noise * weight)
-        at = np.flatnonzero(leverage > self.least)
+        at = np.flatnonzero(leverage - absorbed > self.least)
         raw = Rows(rows.groups, rows.start[:, at], rows.value[:, at]).matrix(
             np.ones(rows.groups.width, bool)
         )

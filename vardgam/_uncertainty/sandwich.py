@@ -16,7 +16,7 @@ from .._linalg.gram import Gram, gram_of, gram_of_rows
 from .._linalg.layout import Layout
 from .._linalg.least_squares import Columns, CrossProducts, LeastSquares
 from .._posterior.posterior import Posterior, Refit
-from .dependent_rows import bartlett_meat, two_way_meat
+from .dependent_rows import WeightedSum, bartlett_meat, two_way_meat
 from .group_sums import GroupSums
 from .leverage import InfluentialRows, Leverages
 
@@ -53,8 +53,9 @@ class Sandwich(NamedTuple):
 
 def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sandwich:
     """With no `clusters`, each row is its own. The corrections are those of statsmodels."""
-    (posterior, likelihood, *_), layout, rows = refit, problem.layout, problem.source.count
-    raw, df = layout.raw(posterior.coef), max(rows - float(posterior.edf.sum()), 1e-3)
+    (posterior, likelihood, *_), layout, spent = refit, problem.layout, problem.source.spent
+    raw, rows = layout.raw(posterior.coef), problem.source.count + spent.absorbed
+    df = max(problem.source.count - float(posterior.edf.sum()), 1e-3)
     is_linear, bread = likelihood.family.is_linear, None
     # Wild rows curve a resistant likelihood the wrong way: it keeps the expected information.
     if not (is_linear or likelihood.family.resists_outliers):
@@ -64,7 +65,8 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
     if clusters:
         by_way = problem.source.total(partial(_cluster_sums, likelihood, raw))
         scores, sums = ([each.total()[1] for each in half] for half in by_way)
-        correction = (rows - 1) / df / (1 - max(_leverage(layout, posterior, s) for s in sums))
+        counted = df + spent.absorbed - spent.unnested
+        correction = (rows - 1) / counted / (1 - max(_leverage(layout, posterior, s) for s in sums))
         reached = [(abs(each[:, 1:]) @ abs(layout.matrix[1:])).getnnz(axis=0) for each in sums]
         confined = np.any(np.array(reached) == 1, axis=0)
         if len(sums) == 1:
@@ -73,6 +75,8 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
         else:
             information = bread or gram_of(layout, refit.linearised.working)
             meat = two_way_meat(layout, posterior, information, scores)
+        if spent.is_nested:
+            meat = _with_level(meat, problem, refit)
         own = ClusterSums(scores[0], sums[0])
         return Sandwich(meat, correction, bread, clusters - 1, confined, None, own, True)
     if cov_type == "HAC":
@@ -81,6 +85,7 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
         # The sum of Bartlett's squared weights is what so many lags cost in degrees of freedom.
         df = min(df, max((len(ticks) - 1) / (1 + lags * (2 * lags + 1) / (3 * lags + 3)), 1.0))
         meat = bartlett_meat(layout, ticks, at_ticks, lags)
+        meat = _with_level(meat, problem, refit) if spent.absorbed else meat
         return Sandwich(meat, 1.0, bread, df, np.zeros(layout.width, bool), None, None, True)
     if cov_type == "HC3":
         task = partial(
@@ -99,12 +104,29 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
     return Sandwich(meat, rows / df if is_linear else 1.0, bread, df, np.zeros(layout.width, bool))
 
 
+def _with_level(meat: Gram, problem: Problem, refit: Refit) -> Gram:
+    """The meat with the model's own variance for the mean of the rows, on which no slope depends.
+
+    Absorbed effects can make every cluster's scores add up to 0, and the intercept look exact.
+    """
+    raw = problem.layout.raw(refit.posterior.coef)
+    sums = problem.source.total(partial(_column_sums, refit.likelihood, raw))
+    level = gram_of_rows(problem.layout, sparse.csr_matrix(sums))
+    return WeightedSum([(1.0, meat), (refit.posterior.noise / sums[0], level)])
+
+
+def _column_sums(likelihood: Likelihood, raw: Floats, batch: Batch) -> Floats:
+    return batch.rows.project([likelihood.scores_and_weights(batch, batch.rows.times(raw))[1]])[0]
+
+
 def _with_leverage(
     leverages: Leverages, likelihood: Likelihood, raw: Floats, by_columns: bool, batch: Batch
 ) -> tuple[LeastSquares, InfluentialRows]:
     rows, zero = batch.rows, np.zeros(len(batch.y))
     variance, influential = leverages.variances(
-        rows, *likelihood.scores_and_weights(batch, rows.times(raw))
+        rows,
+        *likelihood.scores_and_weights(batch, rows.times(raw)),
+        batch.absorbed() if batch.absorbed else 0.0,
     )
     if by_columns:
         return Columns(rows, variance, zero), influential

@@ -55,6 +55,8 @@ def variance_formula(
         found = parse(f"{mean.response.text} ~ {terms}", scope, read_call, reserved)
     except VardError as error:
         raise VardError(f"In dispersion: {error}") from None
+    if found.absorbed:
+        raise VardError("In dispersion: effects cannot be absorbed. Write C(g), or (1 | g).")
     return replace(found, text=f"{_SQUARES.text} ~ {terms.strip()}", response=_SQUARES)
 
 

@@ -25,13 +25,13 @@ _NOT_WITH_A_VARIANCE_MODEL = re.compile(
 
 
 def information_criterion(fitted: FittedModel, cost: float) -> float:
-    return -2 * fitted.estimate.goodness.llf + cost * (fitted.edf + _other_parameters(fitted))
+    return -2 * fitted.estimate.goodness.llf + cost * (fitted.total_df + _other_parameters(fitted))
 
 
 def marginal_aic(fitted: FittedModel) -> float:
     """As in lme4, the dispersion counts as a parameter."""
     goodness, family = fitted.estimate.goodness, fitted.family
-    llf, df = goodness.llf, fitted.edf
+    llf, df = goodness.llf, fitted.total_df
     if fitted.is_mixed:
         llf, df = goodness.marginal_llf, goodness.marginal_df
     elif any(term.has_role("random") for term in fitted.selected_terms):
@@ -115,6 +115,9 @@ def overview(
 ) -> tables.Overview:
     family, goodness, design = fitted.family, fitted.estimate.goodness, fitted.design
     figures = {"R-squared" if family.is_linear else "Deviance explained": explained(fitted)}
+    if (absorbed := fitted.absorbed) is not None:
+        within = 1 - goodness.deviance / absorbed.deviance if absorbed.deviance else math.nan
+        figures["Within R-squared" if family.is_linear else "Within deviance explained"] = within
     if family.has_dispersion:
         figures["Scale"] = goodness.scale
     if family.shape_title:
@@ -122,6 +125,8 @@ def overview(
     if fitted.ar1 is not None:
         figures["AR(1) correlation"] = fitted.ar1.rho
     figures["Effective df"] = fitted.edf
+    if absorbed is not None:
+        figures["Absorbed df"] = absorbed.df
     is_conditional = any(term.has_role("random") for term in fitted.selected_terms)
     figures["Conditional AIC" if is_conditional else "AIC"] = information_criterion(fitted, 2)
     if fitted.is_mixed:
@@ -161,6 +166,7 @@ def overview(
         cov_type=fitted.settings.cov_type,
         clusters=fitted.clusters,
         crossed=fitted.crossed,
+        absorbed=None if absorbed is None else absorbed.levels(design),
         maxlags=fitted.settings.maxlags,
         weighting=fitted.settings.weighting,
         ar1=fitted.ar1 and (fitted.ar1.rho, fitted.ar1.is_estimated, fitted.ar1.groups),
