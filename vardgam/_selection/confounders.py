@@ -71,7 +71,8 @@ def _predictors(
     fit = FoldState(replace(layout, unpenalised=layout.unpenalised & ~barred), None)
     fit.adopt(Linearised(working, 0.0, None))
     fit.clear()
-    threshold, rows = entry_threshold(layout, context.settings.error_rate), working.count
+    threshold = entry_threshold(layout, context.settings.error_rate)
+    rows = working.count - selection.problem.source.spent.absorbed
     gram = fit.prepared.storage.gram
     variance = float(gram[column]) / rows
 

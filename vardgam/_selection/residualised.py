@@ -126,6 +126,7 @@ class ResidualisedSource:
         self._source, self._whole, self._weight = source, whole, weight
         self._rows = _Residualiser(likelihood, regression, form, folds)
         self.count, self.folds, self.partitioned = source.count, source.folds, source.partitioned
+        self.spent = source.spent
 
     @property
     def at_hand(self) -> ResidualisedSource | None:
