@@ -42,9 +42,9 @@ store(slopes(), "slopes")
 # With the default tolerance of the inner loop, the Laplace likelihood is off in its third decimal.
 control <- glmerControl(optimizer = "bobyqa", tolPwrss = 1e-11, optCtrl = list(maxfun = 1e5))
 
-generalised <- function(data, formula, family, nAGQ = 1) {
+generalised <- function(data, formula, family, nAGQ = 1, settings = control) {
   rows <- stored(data)
-  fit <- glmer(as.formula(formula), rows, family, control = control, nAGQ = nAGQ)
+  fit <- glmer(as.formula(formula), rows, family, control = settings, nAGQ = nAGQ)
   c(list(data = data, formula = formula, family = family), described(fit, nAGQ))
 }
 
@@ -84,8 +84,10 @@ save_json(list(
   epil_poisson_laplace = generalised("epil", counts, "poisson"),
   epil_negbin = negative_binomial("epil", counts, 25),
   epil_negbin_laplace = negative_binomial("epil", counts),
+  # Here the finer tolerance stops the search short, and spoils the numerical Hessian.
   VerbAgg = generalised(
-    "VerbAgg", "r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item)", "binomial"
+    "VerbAgg", "r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item)", "binomial",
+    settings = glmerControl(optimizer = "bobyqa")
   ),
   grouseticks = generalised(
     "grouseticks",

@@ -18,6 +18,8 @@ from .random_effect_prior import RandomEffectPrior, independent_effects
 
 # MacKay's updates converge linearly, and slowly for a block that is barely worth its place.
 _MAX_STEPS = 1000
+# A pilot's variances need only be right to a few percent.
+PILOT_STEPS = 25
 # Far below the two decimals to which degrees of freedom are printed; and a share of thousands.
 _EDF_TOLERANCE, _EDF_SHARE = 1e-5, 1e-6
 # A step in edf is about the slope of the log evidence. A variance that creeps towards 0 for all
@@ -64,7 +66,8 @@ class Evidence:
     """That of a selection's blocks.
 
     A selected curve has its straight line under a broad prior, even where selection dropped that
-    line: with a prior variance at or near 0, the band would claim to know the curve's tilt.
+    line: with a prior variance at or near 0, the band would claim to know the curve's tilt. Only
+    without `has_broad_lines` can the costs of two selections be compared.
 
     With `spares_rows`, the fit leaves a few degrees of freedom to estimate σ² from. In a tiny
     sample the evidence can be highest where the curves pass through every point.
@@ -72,11 +75,16 @@ class Evidence:
 
     selection: Selection
     spares_rows: bool
+    has_broad_lines: bool = True
 
     @cached_property
     def _broad(self) -> Flags:
         layout, selection = self.selection.problem.layout, self.selection
-        return layout.lines_of(selection.selected) & ~layout.unpenalised & selection.informed
+        return (
+            layout.lines_of(selection.selected & self.has_broad_lines)
+            & ~layout.unpenalised
+            & selection.informed
+        )
 
     @cached_property
     def free(self) -> Flags:
@@ -181,8 +189,10 @@ class Evidence:
             coef, column_edf, variance, correlations, columns, *errors, noise, converged
         )
         contrasts = working.count - int((~free[owner]).sum())
-        cost = contrasts * np.log(max(unexplained, selection.noise_floor)) + solution.log_det
-        cost += ties.log_det(correlations) - np.log(ridge[free[owner]]).sum()
+        cost = unexplained
+        if selection.likelihood.family.has_dispersion:
+            cost = contrasts * np.log(max(unexplained, selection.noise_floor))
+        cost += solution.log_det + ties.log_det(correlations) - np.log(ridge[free[owner]]).sum()
         return posterior, float(cost)
 
 

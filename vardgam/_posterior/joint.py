@@ -9,15 +9,13 @@ import numpy as np
 from .._engine.selection import Selection
 from .._linalg.compiled import Floats
 from .._linalg.least_squares import LeastSquares
-from .evidence import Conditions, Evidence
+from .evidence import PILOT_STEPS, Conditions, Evidence
 from .marginal.fit import marginal
 from .posterior import Adjustment, Posterior, Refit, reweighted, with_shape_unknown
 
 # The evidence of a working problem can have two maxima, and IRLS can then carry the prior variances
 # between them for ever. After twice this many steps they are held at their mean over this many.
 _CYCLE_STEPS = 20
-# A pilot's variances need only be right to a few percent.
-_PILOT_STEPS = 25
 
 
 def joint(
@@ -41,7 +39,7 @@ def joint(
         if is_held := len(variances) >= 2 * _CYCLE_STEPS:
             cycle = np.array(variances[_CYCLE_STEPS : 2 * _CYCLE_STEPS])
             priors = np.prod(cycle ** (1 / _CYCLE_STEPS), axis=0), priors[1]
-        conditions = Conditions(steps=_PILOT_STEPS if is_pilot else None, is_held=is_held)
+        conditions = Conditions(steps=PILOT_STEPS if is_pilot else None, is_held=is_held)
         posterior, cost = evidence.maximise(working, priors, conditions)
         priors = posterior.priors
         variances.append(posterior.variance)

@@ -77,11 +77,14 @@ class Marginal(NamedTuple):
         From the random effects' posterior means to their modes, which are reported.
     gain
         The marginal log-likelihood, less that of the rows given the modes.
+    is_restricted
+        As in `Conditions`.
     """
 
     stand_in: StandIn
     to_modes: Floats
     gain: float
+    is_restricted: bool
 
 
 class Refit(NamedTuple):

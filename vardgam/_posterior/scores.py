@@ -31,6 +31,8 @@ class ScoresAtFit:
         Whether σ² is estimated, and from how many rows.
     shape_sensitivity
         See `Refit`.
+    is_restricted
+        Whether the random effects' variances allow for what the fixed coefficients take up.
     """
 
     structure: Structure
@@ -41,6 +43,7 @@ class ScoresAtFit:
     has_dispersion: bool
     rows: int
     shape_sensitivity: Floats | None
+    is_restricted: bool
 
     @classmethod
     def of(
@@ -59,6 +62,7 @@ class ScoresAtFit:
             refit.likelihood.family.has_dispersion,
             selection.problem.source.count,
             refit.shape_sensitivity,
+            refit.marginal is None or refit.marginal.is_restricted,
         )
 
     @cached_property

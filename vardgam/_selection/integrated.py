@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._engine.fold_state import FoldState
 from .._engine.likelihood import Likelihood
 from .._engine.path import Path
 from .._engine.selection import Selection
@@ -27,16 +26,14 @@ from .._linalg.layout import Layout, Map
 from .._linalg.ridge import solve_ridge
 from .._linalg.rotation import Rotated
 from .._linalg.rows import LANES
-from .._posterior.joint import joint
 from .._posterior.posterior import Refit
 from .candidates import Candidates
 from .context import InferenceContext
 from .group_folds import GroupFolds
+from .pilot import pilot
 from .residualised import Regression, ResidualisedSource
 from .settings import Settings
 
-# Each lowers α to the noise that the last left, and a pilot needs no more.
-_PILOT_ROUNDS = 3
 # Residualised rows up to so many cells are made once.
 _KEPT_CELLS = 5 * CELLS_AT_ONCE
 
@@ -66,7 +63,7 @@ class Integrated(Candidates):
     def __init__(self, start: Path, context: InferenceContext) -> None:
         solver, layout = start.solver, start.solver.layout
         self._model = Selection.of(solver, start.start)
-        self._solver, self._pilot = solver, _pilot(start, context)
+        self._solver, self._pilot = solver, pilot(start, context)
         posterior, working = self._pilot.posterior, self._pilot.linearised.working
         self._random = posterior.columns[posterior.columns >= layout.fixed_columns]
         ridge = posterior.noise / posterior.variance[layout.owner[self._random]]
@@ -161,35 +158,8 @@ def _weight_sum(batch: Batch) -> float:
     return float(batch.weight.sum())
 
 
-def _pilot(start: Path, context: InferenceContext) -> Refit:
-    """A refit of all random effects, and of every fixed block that enters with or without them.
-
-    The effects are independent in it. Their correlations would change little of how sure a fixed
-    block is.
-    """
-    solver, layout = start.solver, start.solver.layout
-    barred = layout.indicator | context.barred
-    alone, rows = FoldState(layout, None, barred), solver.source.count
-    alone.adopt(solver.full.linearised)
-    alone.clear()
-    for _ in range(_PILOT_ROUNDS):
-        noise = max(float(alone.working.rss(alone.raw)) / rows, solver.noise)
-        alone.solve(
-            solver.block_alphas(start.start * noise / solver.noise), solver.max_sweeps, 1e-3
-        )
-    selection = Selection.of(solver, start.start)
-    selection = replace(
-        selection,
-        problem=replace(solver.problem, layout=replace(layout, correlated=())),
-        variance=np.maximum(start.initial_variance, alone.variance),
-        coef=start.initial_coef,
-    )
-    random = np.flatnonzero(layout.indicator)
-    return joint(selection.including(random, 0.0), spares_rows=True, is_pilot=True)
-
-
-def _regression(layout: Layout, pilot: Refit, random: Integers, ridge: Floats) -> Regression:
-    working = pilot.linearised.working
+def _regression(layout: Layout, refit: Refit, random: Integers, ridge: Floats) -> Regression:
+    working = refit.linearised.working
     normal = working.normal(layout, np.append(0, random))
     sums, cross = working.raw_products(layout.random_raw[random - layout.fixed_columns])
     sums[1], cross[:, 1] = normal.score[0], normal.score[1:]
@@ -200,13 +170,13 @@ def _regression(layout: Layout, pilot: Refit, random: Integers, ridge: Floats) -
 
 
 def _cavities(
-    layout: Layout, pilot: Refit, random: Integers, ridge: Floats
+    layout: Layout, refit: Refit, random: Integers, ridge: Floats
 ) -> tuple[Floats, Floats]:
     """Each random column's information and score, were it alone left out of the pilot."""
     information, scores = np.zeros((2, layout.width))
-    shrunk = np.maximum(1 - pilot.posterior.edf[random], 1e-12)
+    shrunk = np.maximum(1 - refit.posterior.edf[random], 1e-12)
     information[random] = ridge * (1 - shrunk) / shrunk
-    scores[random] = ridge * pilot.posterior.coef[random] / shrunk
+    scores[random] = ridge * refit.posterior.coef[random] / shrunk
     return information, scores
 
 

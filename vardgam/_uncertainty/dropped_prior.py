@@ -8,6 +8,7 @@ are alike, and so are all other slopes and levels, and all curves.
 from __future__ import annotations
 
 import math
+from itertools import product
 
 import numpy as np
 from scipy import special
@@ -42,16 +43,19 @@ def admit_dropped(scores: ScoresAtFit, ridge: Floats, for_means: bool) -> Flags:
     layout, owner = structure.layout, structure.layout.owner
     largest = np.maximum.reduceat(squares, layout.column[:-1])
     candidates = ~layout.unpenalised & (largest > 0) & (for_means | ~structure.in_interaction)
-    room = max(scores.df - 2, 0.1) * _SHARE * (not for_means)
+    between, groups = _between_groups(scores)
     ratio, own_ratio = np.zeros(len(held)), np.zeros(len(held))
     count, apparent = (
         int(np.isfinite(ridge[: layout.fixed_columns]).sum()),
         _apparent_ratios(scores),
     )
-    for like, width, most, limit in (
+    kinds = (
         (candidates & structure.plain, 1, _MOST_WITH_LINES, FLAT),
         (candidates & structure.curved, _CURVE_COLUMNS, _MOST_WITH_CURVES, _LARGEST),
-    ):
+    )
+    places = (~between, scores.df), (between, groups)
+    for (like, width, most, limit), (among, df) in product(kinds, places):
+        like, room = like & among, max(df - 2, 0.1) * _SHARE * (not for_means)
         if not 0 < width * (dropped := int((like & ~held).sum())) <= most - count:
             continue
         count += width * dropped
@@ -69,6 +73,20 @@ def admit_dropped(scores: ScoresAtFit, ridge: Floats, for_means: bool) -> Flags:
     admitted = (ratio > 0)[owner] & (_leading(squares, layout) | layout.indicator[owner])
     ridge[admitted] = largest[owner[admitted]] / ratio[owner[admitted]]
     return (ratio == FLAT)[owner]
+
+
+def _between_groups(scores: ScoresAtFit) -> tuple[Flags, float]:
+    """The blocks of which random effects take most of the information, and the fewest groups.
+
+    Those blocks spend the groups' degrees of freedom, and not the rows'.
+    """
+    layout = scores.structure.layout
+    if not (random := layout.indicator & scores.supported).any():
+        return random, 0.0
+    fixed, plain = layout.index[: layout.fixed_columns], np.zeros(layout.width)
+    plain[fixed] = scores.gram.diagonal(fixed)
+    between = 2 * layout.total(scores.squares) < layout.total(plain)
+    return between, float(layout.size[random].min())
 
 
 def is_crowded(scores: ScoresAtFit) -> bool:

@@ -1,6 +1,8 @@
 """Degrees of freedom for errors that rest on the variances of random effects (Satterthwaite, 1946).
 
 A treatment that was given to three of six groups has 4, however many rows the groups hold.
+Maximum likelihood makes such a variance too small. The errors stay those of lme4, and the degrees
+of freedom fall until a 95% interval is as wide as with the restricted variance.
 """
 
 from __future__ import annotations
@@ -8,13 +10,17 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from .._linalg import low_rank
 from .._linalg.compiled import Floats, Integers
 from .._linalg.ridge import Penalty
+from .._posterior.marginal.modes import solve_random
 from .adjustment import AdjustmentModel
 from .cavity import Group
+
+# A variance that is too small by less than this share is as good as right.
+_NEGLIGIBLE = 1e-6
 
 
 class GroupVariances:
@@ -23,19 +29,24 @@ class GroupVariances:
     def __init__(self, model: AdjustmentModel) -> None:
         layout, self._n_fixed = model.scores.structure.layout, len(model.fixed_columns)
         self._model = model
-        self._sets: list[tuple[Integers, float]] = []
+        self._sets: list[tuple[Integers, float, float]] = []
         if not len(owner := layout.owner[model.columns[self._n_fixed :]]):
             return
         ridge, ties = model.penalty(model.ridge)
         self._penalty = Penalty(ridge[self._n_fixed :], ties)
         self._precision = sparse.diags(self._penalty.ridge).tocsr() + (0 if ties is None else ties)
+        taken = np.zeros(len(owner))
+        if not model.scores.is_restricted:
+            given = solve_random(model.normal.random, self._penalty, taken).edf[1:]
+            taken = (given - model.solution.edf[self._n_fixed :]) * model.scores.supported[owner]
         # Correlated effects have a variance each. The bends of random curves share one.
         tied = [(each.blocks, len(each.blocks)) for each in layout.correlated]
         tied += [(blocks, 1) for blocks in layout.random_curves]
         alone = set(owner.tolist()).difference(*(blocks.tolist() for blocks, _ in tied))
         for blocks, variances in [*tied, *((np.array([each]), 1) for each in sorted(alone))]:
             if len(at := np.flatnonzero(np.isin(owner, blocks))):
-                self._sets.append((at, self._information(at) / variances))
+                known = self._information(at)
+                self._sets.append((at, known / variances, max(taken[at].sum(), 0.0) / known))
 
     def _information(self, at: Integers) -> float:
         """tr(H²), for the matrix H that shrinks the effects of some of the random columns."""
@@ -54,5 +65,10 @@ class GroupVariances:
         loadings = group.random_probes @ combinations[:, variance > 0]
         shares = self._model.noise * loadings * self._penalty.times(loadings)
         shares /= variance[variance > 0]
-        inverse = sum(shares[at].sum(axis=0) ** 2 / known for at, known in self._sets)
-        return max(1 / max(float(np.max(inverse, initial=0.0)), 1e-100), 1.0)
+        inverse = sum(shares[at].sum(axis=0) ** 2 / known for at, known, _ in self._sets)
+        df = max(1 / max(float(np.max(inverse, initial=0.0)), 1e-100), 1.0)
+        short = np.max(sum(shares[at].sum(axis=0) * by for at, _, by in self._sets), initial=0.0)
+        if not short > _NEGLIGIBLE:
+            return df
+        quantile = special.stdtrit(min(df, 1e9), 0.975) * math.sqrt(1 + short)
+        return max(float(special.stdtridf(0.975, quantile)), 1.0)

@@ -66,7 +66,8 @@ def marginal(evidence: Evidence, adjust: Adjustment | None, is_pilot: bool) -> R
     at_modes = posterior.coef.copy()
     at_modes[fit.part.columns] = here.modes.effects
     linearised = Linearised(here.working, here.modes.deviance, at_modes)
-    found = Marginal(here.integral.stand_in, at_modes - posterior.coef, here.integral.gain)
+    integral = here.integral
+    found = Marginal(integral.stand_in, at_modes - posterior.coef, integral.gain, is_restricted)
     refit = Refit(posterior, point.likelihood, linearised, marginal=found)
     return refit if is_pilot else _with_variances_unknown(fit, point, here, refit)
 
