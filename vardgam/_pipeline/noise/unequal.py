@@ -57,7 +57,7 @@ def settled_noise(start: Start, settings: Settings) -> Noise:
 def _cause(start: Start) -> tuple[str, str]:
     """What is wrong with the noise, and what would model it; or two empty strings."""
     data, path, family = start.prepared.data, start.path, start.prepared.data.family
-    modelled = family.is_linear and start.serial is None
+    modelled = family.is_linear and start.serial is None and start.absorbed is None
     if data.binary:
         return "", ""
     if data.has_gaps:
@@ -115,6 +115,9 @@ def _driver(start: Start, fit: Floats, squares: Floats) -> str:
         ]
     )
     explained, df = sums.T
+    # Absorbed effects make the squares within a level alike, so they count as fewer rows.
+    source = start.path.solver.source
+    explained *= source.count / (source.count + source.spent.absorbed)
     p_values = special.chdtrc(df.clip(1), explained / (centred.var() + 1e-300)) * len(df)
     p_values[explained - df * centred.var() < _MATERIAL**2 * len(fit)] = 1.0
     best = int(np.argmax(np.where(p_values < _LEVEL, explained / df.clip(1), -1)))
