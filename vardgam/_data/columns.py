@@ -110,6 +110,8 @@ def level_keys(values: Any) -> list[str]:
     single = values.dtype.kind == "f" and values.dtype.itemsize == 4
     if values.dtype.kind in "OU" and pd.api.types.infer_dtype(values) == "string":
         return np.asarray(values, dtype=object).tolist()
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
+        return list(map(str, values.tolist()))
     return [level_key(np.float32(v) if single else v) for v in values]
 
 

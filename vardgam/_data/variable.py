@@ -245,6 +245,8 @@ def _band_order(level: str) -> tuple[float, int]:
 
 def _as_seen(level: str) -> str:
     """A level without what a reader would overlook: case, spaces, stops, invisible characters."""
+    if level.isascii() and level.isalnum():
+        return level.casefold()
     if not (level.isascii() and level.isprintable()):
         spaced = " ".join(unicodedata.normalize("NFKC", level).split())
         level = "".join(filter(str.isprintable, spaced))
