@@ -93,7 +93,7 @@ def test_clusters_do_not_make_the_intercept_exact():
 
 def test_levels_without_counts_are_left_out_and_predicted_as_zero():
     res, empty = _kept("poisson"), PANEL.drop(COUNTED.index)
-    assert f"counts are all 0: {len(empty)} rows" in " ".join(str(res.summary()).split())
+    assert f"fit that exactly: {len(empty)} rows" in " ".join(str(res.summary()).split())
     assert res.summary().as_frames()["fit"].loc["Rows dropped (missing)", "value"] == 0
     np.testing.assert_allclose(res.predict(empty), 0, atol=1e-12)
     with pytest.raises(vard.VardError, match="no interval"):
@@ -114,6 +114,35 @@ def test_selection_is_within_levels_and_the_effects_solve_their_equations(respon
     np.testing.assert_allclose(res.predict(frame)[left.index], res.fittedvalues)
     assert "absorbed effects determine them: s(size)" in " ".join(str(res.summary()).split())
     assert res.stability(3).loc["s(x)", "nonlinear"] == 1
+
+
+def test_a_zero_that_alone_joins_two_sets_of_levels_is_left_out():
+    frame = _curved(40).assign(year=lambda f: f["year"] + 5 * (f["firm"] % 2))
+    frame["count"] += 1
+    zeros = frame.iloc[[0, 5]].assign(count=0, year=[7, 2])
+    fits = [
+        vard.gam("count ~ x | firm + year", pd.concat([frame, zeros[:n]]), family="poisson")
+        for n in range(3)
+    ]
+    # Two such rows in opposite directions hold each other up.
+    assert [each.nobs for each in fits] == [200, 200, 202]
+
+
+@pytest.mark.parametrize(("response", "family"), [("y", "gaussian"), ("count", "poisson")])
+def test_iterations_on_sparsely_connected_levels_match_the_dense_solve(
+    monkeypatch, response, family
+):
+    frame, rng = _curved(600, 4), np.random.default_rng(0)
+    moves = rng.random(len(frame)) < 0.08
+    frame["site"] = np.where(moves, rng.integers(0, 150, len(frame)), frame["firm"] // 4)
+    frame["within"] = frame["x"] - frame.groupby("firm")["x"].transform("mean")
+    formula = f"{response} ~ within + size | firm + site + year"
+    dense = vard.gam(formula, frame, family=family, keep="all")
+    monkeypatch.setattr("vardgam._linalg.dummies._MOST_DENSE", 0)
+    res = vard.gam(formula, frame, family=family, keep="all")
+    assert res.df_resid == dense.df_resid
+    np.testing.assert_allclose(res.bse, dense.bse, rtol=1e-6)
+    np.testing.assert_allclose(res.fittedvalues, dense.fittedvalues, rtol=1e-6, atol=1e-7)
 
 
 def test_what_the_effects_absorb_is_never_fitted_to_rounding():

@@ -15,6 +15,7 @@ from .column_summary import ColumnSummary
 from .columns import as_numbers, labels, missing
 from .expression import Columns, Expression, Functions, VariableSpec, gaps_of
 from .variable import Variable
+from .zero_counts import informative_rows
 
 # Where arrays given as options stand among the columns.
 WEIGHTS, OFFSET, FOLDS, CLUSTERS = "<weights>", "<offset>", "<folds>", "<clusters>"
@@ -235,23 +236,21 @@ class FrameReader:
         return complete, count - complete.count
 
     def with_counts(self, complete: Complete) -> tuple[Complete, dict[int, list[str]]]:
-        """Without the absorbed levels whose counts are all 0; and those levels, for each factor.
-
-        Their effect is minus infinity, so their rows say nothing of any term.
-        """
+        """The `informative_rows`; and for each absorbed factor, the levels that have none."""
         if not (self.need_counts and complete.count):
             return complete, {}
-        counted, empty = self.numbers(self.response, complete) != 0, {}
-        stays = np.ones(complete.count, dtype=bool)
-        for at in self.need_counts if counted.any() else ():
-            codes, keys = labels(
-                complete.values(self.uses[at].expression, self.functions), self.names[at]
-            )
-            names, merged = np.unique(np.array(keys, dtype=object), return_inverse=True)
-            same = np.append(merged, len(names))[codes]
-            rows, counts = (np.bincount(same, each, len(names) + 1) for each in (None, counted))
-            stays &= counts[same] > 0
-            empty[at] = names[((rows > 0) & (counts == 0))[:-1]].tolist()
+        if not (counted := self.numbers(self.response, complete) != 0).any():
+            return complete, {}
+        factors, names = {}, {}
+        for at in self.need_counts:
+            values = complete.values(self.uses[at].expression, self.functions)
+            codes, keys = labels(values, self.names[at])
+            names[at], merged = np.unique(np.array(keys, dtype=object), return_inverse=True)
+            factors[at] = np.append(merged, len(names[at]))[codes]
+        stays, empty = informative_rows(list(factors.values()), counted), {}
+        for at, codes in factors.items():
+            gone = np.setdiff1d(codes[~stays], np.append(codes[stays], len(names[at])))
+            empty[at] = names[at][gone].tolist()
         return complete if stays.all() else complete.only(stays), empty
 
     def numbers(self, use: int, complete: Complete) -> Floats:

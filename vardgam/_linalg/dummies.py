@@ -26,7 +26,7 @@ _MOST_DENSE = 1_500
 # A level with less than this share of its weight left is determined by the others.
 _DETERMINED = 1e-10
 # Conjugate gradients stop at this residual, relative to the right-hand side.
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-11
 # Well connected levels need far fewer steps. Long chains need more, but have a sparse factor.
 _STEPS, _RIDGE = 400, 1e-9
 # So many random directions give a variance to about a quarter, and so an error to an eighth.
@@ -145,22 +145,26 @@ class Dummies:
             if at
         )
 
-    def solve(self, sums: Floats) -> Floats:
-        """The effects (levels, columns) of columns X, from Z'WX."""
+    def solve(self, sums: Floats, squares: Floats | float = 0.0) -> Floats:
+        """The effects (levels, columns) of columns X, from Z'WX.
+
+        The diagonal of X'WX, `squares`, sets the scale of rounding where those sums cancel.
+        """
         own, others = sums[self._first], self._scale[:, None] * sums[self._rest]
         left = others - self._means.T @ own
         if self._is_dense:
             rest = self._dense_root @ (self._dense_root.T @ left)
         else:
             size = np.sum(others**2, axis=0) + self._inverse[self._first] @ own**2
-            rest = self._iterate(left, _TOLERANCE**2 * size)
+            rest = self._iterate(left, _TOLERANCE**2 * np.maximum(size, squares))
         effects = self._spread(rest)
         effects[self._first] += self._inverse[self._first, None] * own
         return effects
 
     def fit(self, vector: Floats) -> Floats:
         """The effects of one column."""
-        return self.solve(self.factors.sums(self.weight * vector)[:, None])[:, 0]
+        weighted = self.weight * vector
+        return self.solve(self.factors.sums(weighted)[:, None], float(weighted @ vector))[:, 0]
 
     def _spread(self, rest: Floats) -> Floats:
         """Scaled effects of the other factors, with what the largest takes back of them."""

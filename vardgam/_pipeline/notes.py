@@ -78,8 +78,8 @@ def _on_panel(data: Data) -> list[str]:
     factors, notes = data.panel.factors, []
     if data.uncounted:
         notes.append(
-            "Left out, in absorbed levels whose counts are all 0: "
-            f"{_count(data.uncounted, 'row')}. Their mean is predicted as 0."
+            "Left out, since their counts are all 0 and the absorbed effects fit that exactly: "
+            f"{_count(data.uncounted, 'row')}."
         )
     is_single = factors.sums(np.ones(len(data.panel.part))) == 1
     if singletons := int(is_single[factors.codes].any(axis=0).sum()):

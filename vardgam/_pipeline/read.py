@@ -140,7 +140,7 @@ class Data(NamedTuple):
 
     @property
     def uncounted(self) -> int:
-        """The rows that were left out with an absorbed level whose counts are all 0."""
+        """The rows that were left out since absorbed effects fit their counts of 0 exactly."""
         return self.store.uncounted if isinstance(self.store, MemoryStore) else 0
 
     @property

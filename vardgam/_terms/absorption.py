@@ -31,8 +31,8 @@ from .design import Design
 
 # A column with less than this share of its square left within the levels has only rounding left.
 _ABSORBED = 1e-11
-# Effects of counts are solved when each level's fitted total is within this share of its own.
-_TOLERANCE, _MOST_STEPS, _MOST_HALVINGS = 1e-9, 60, 30
+# Effects of counts are solved when the levels' totals are off by this share, in root mean square.
+_TOLERANCE, _MOST_STEPS, _MOST_HALVINGS = 1e-10, 60, 30
 # Below this logarithm a mean is as good as 0, and its weight would underflow.
 _LEAST_LINEAR = -600.0
 
@@ -88,10 +88,10 @@ class Panel:
                 span = factors.span(at)
                 fitted = np.bincount(own, expected(effects), factors.levels)[span]
                 effects[span] += np.log(totals[span].clip(1e-100) / fitted.clip(1e-300))
-            score = totals - factors.sums(mean := expected(effects))
-            if (abs(score) <= _TOLERANCE * totals + 1e-90).all():
+            score = factors.sums(weight * y - (mean := expected(effects)))
+            if score**2 @ (1 / totals.clip(1e-100)) <= _TOLERANCE**2 * totals.sum():
                 return effects
-            step = Dummies(factors, mean).solve(score[:, None])[:, 0]
+            step = Dummies(factors, mean).solve(score[:, None], mean.sum())[:, 0]
             for _ in range(_MOST_HALVINGS):
                 if np.sum(expected(effects + step) - mean) <= totals @ step + 1e-12 * mean.sum():
                     effects += step
@@ -142,7 +142,7 @@ class Absorption:
             mean = _counts(linear + factors.times(self.offset))
             self.dummies = Dummies(factors, panel.weight * mean)
         sums, squares = self._level_sums()
-        self.regression, first = self.dummies.solve(sums), factors.span(0)
+        self.regression, first = self.dummies.solve(sums, squares), factors.span(0)
         self._means = sums[first].sum(axis=0) / sums[first, 0].sum()
         left = squares - np.einsum("ij,ij->j", sums, self.regression)
         self._varies = 1.0 * (left > _ABSORBED * squares)
