@@ -151,7 +151,7 @@ class _Eliminated:
         if self._loose_half.nnz:  # several times faster than scipy's product
             loose = np.ascontiguousarray(dense[self._fixed :])
             image += Map.of_rows(self._loose_half).transposed_times(loose)
-        coef = self.local @ -image
+        coef = self.local @ np.negative(image, out=image)
         coef[self._dense] = dense
         return coef
 

@@ -148,6 +148,7 @@ class Evidence:
             prior = np.where(is_random, np.maximum(prior, 1e3 * least * noise), prior)
         for _ in range(conditions.steps or _MAX_STEPS):
             prior = np.maximum(prior, least * noise)
+            solution = judged = None  # with a million groups, each is large
             solution = solve(ridge := np.maximum((noise / prior)[owner], least_ridge))
             if crowded := solution.edf.sum() > most_edf:
                 power = np.where(free[owner], 1.0, 0.5) * penalised
@@ -180,11 +181,14 @@ class Evidence:
             converged = bool((abs(edf - before) < _FLAT).all())
             prior = np.maximum(prior, least * noise)
 
+        assert solution is not None
+        del judged
         coef, column_edf = np.zeros(layout.width), np.zeros(layout.width)
         variance = np.zeros(len(broad))
         coef[columns], variance[blocks] = mean, prior
         column_edf[columns] = np.where(penalised, solution.edf, 1.0)
-        errors = solution.factor * np.sqrt(noise), solution.scaled_local(noise)
+        factor = np.multiply(solution.factor, np.sqrt(noise), out=solution.factor)
+        errors = factor, solution.scaled_local(noise)
         posterior = Posterior(
             coef, column_edf, variance, correlations, columns, *errors, noise, converged
         )

@@ -63,7 +63,10 @@ class Integrated(Candidates):
     def __init__(self, start: Path, context: InferenceContext) -> None:
         solver, layout = start.solver, start.solver.layout
         self._model = Selection.of(solver, start.start)
-        self._solver, self._pilot = solver, pilot(start, context)
+        # Its covariance has a row for each group, and is not needed.
+        refit = pilot(start, context)
+        refit = refit._replace(posterior=replace(refit.posterior, factor=np.empty((0, 0))))
+        self._solver, self._pilot = solver, refit
         posterior, working = self._pilot.posterior, self._pilot.linearised.working
         self._random = posterior.columns[posterior.columns >= layout.fixed_columns]
         ridge = posterior.noise / posterior.variance[layout.owner[self._random]]

@@ -10,7 +10,7 @@ import numpy as np
 from .._engine.fold_state import FoldState
 from .._engine.path import Path
 from .._engine.selection import Selection
-from .._linalg.compiled import Integers
+from .._linalg.compiled import Floats, Integers
 from .._posterior.evidence import PILOT_STEPS, Conditions, Evidence
 from .._posterior.joint import joint
 from .._posterior.posterior import Refit
@@ -30,17 +30,10 @@ def pilot(start: Path, context: InferenceContext) -> Refit:
     block is.
     """
     solver, layout = start.solver, start.solver.layout
-    alone = FoldState(layout, None, layout.indicator | context.barred)
-    alone.adopt(solver.full.linearised)
-    alone.clear()
-    for _ in range(_ROUNDS):
-        noise = max(float(alone.working.rss(alone.raw)) / solver.source.count, solver.noise)
-        alphas = solver.block_alphas(start.start * noise / solver.noise)
-        alone.solve(alphas, solver.max_sweeps, _TOLERANCE)
     selection = replace(
         Selection.of(solver, start.start),
         problem=replace(solver.problem, layout=replace(layout, correlated=())),
-        variance=np.maximum(start.initial_variance, alone.variance),
+        variance=np.maximum(start.initial_variance, _without_groups(start, context)),
         coef=start.initial_coef,
     ).including(np.flatnonzero(layout.indicator), 0.0)
     refit = joint(selection, spares_rows=True, is_pilot=True)
@@ -58,8 +51,21 @@ def pilot(start: Path, context: InferenceContext) -> Refit:
     return joint(_without_lucky(selection, rivals, context), spares_rows=True, is_pilot=True)
 
 
+def _without_groups(start: Path, context: InferenceContext) -> Floats:
+    """The prior variances of a fit like the initial one, but without the random effects."""
+    solver, layout = start.solver, start.solver.layout
+    alone = FoldState(layout, None, layout.indicator | context.barred)
+    alone.adopt(solver.full.linearised)
+    alone.clear()
+    for _ in range(_ROUNDS):
+        noise = max(float(alone.working.rss(alone.raw)) / solver.source.count, solver.noise)
+        alphas = solver.block_alphas(start.start * noise / solver.noise)
+        alone.solve(alphas, solver.max_sweeps, _TOLERANCE)
+    return alone.variance
+
+
 def _rivals(refit: Refit, selection: Selection, context: InferenceContext) -> Integers:
-    """The fixed blocks that could take the place of a random effect with few groups, weakest first."""
+    """The fixed blocks that could take the place of a few groups' effects, weakest first."""
     layout, posterior = selection.problem.layout, refit.posterior
     normal = refit.linearised.working.normal(layout, posterior.columns)
     owner, random_owner = np.split(layout.owner[posterior.columns], [len(normal.gram)])
