@@ -151,8 +151,7 @@ def test_few_groups_widen_the_intervals_and_draws_of_a_count_model():
 
 
 def test_without_random_effects_there_is_no_table_of_them():
-    r, frame = pairs()
-    res = vard.gam("u ~ x", frame)
+    res = vard.gam("u ~ x", pairs()[1])
     assert res.llf_marginal == res.llf
     with pytest.raises(vard.VardError, match="no random effects"):
         _ = res.random_effects

@@ -83,7 +83,7 @@ def _rivals(refit: Refit, selection: Selection, context: InferenceContext) -> In
 
 def _without_lucky(selection: Selection, rivals: Integers, context: InferenceContext) -> Selection:
     """Several blocks can fit a few groups' effects by luck, and leave them no variance. So each
-    must raise the evidence, with the variances free, as much as one column does that just enters."""
+    must raise the evidence, with the variances free, as much as a column that just enters."""
     threshold = entry_threshold(selection.problem.layout, context.settings.error_rate)
     enough = threshold - 1 - math.log(threshold)
 
