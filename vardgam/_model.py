@@ -234,7 +234,7 @@ class GAM:
         settings = options.settings()
         data_options, reserved = options.data_options(scope, settings.cross_validates)
         formula, family = parse(self.formula, scope, read_call, reserved), family_of(options.family)
-        is_count = family.name in ("poisson", "quasipoisson") and family.link.is_log
+        is_count = family.variance_is_mean and family.link.is_log
         features = {
             "absorbed": formula.absorbed,
             "cannot absorb": not (family.is_linear or is_count),
@@ -246,7 +246,7 @@ class GAM:
             "trials": formula.trials is not None,
             "weights": options.weights is not None,
             "freq_weights": options.freq_weights is not None,
-            "weights shape the noise": family.name in ("t", "beta"),
+            "weights shape the noise": family.weights_shape_noise,
         }
         refuse_clashes(settings, features)
         if formula.trials is not None:

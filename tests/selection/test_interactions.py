@@ -46,6 +46,7 @@ def test_it_finds_the_one_pair(pair, posterior):
 
 @pytest.mark.parametrize("posterior", ["joint", "averaged"])
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
+@pytest.mark.filterwarnings("ignore:With a response of 0 and 1, weights count")
 def test_other_families_and_a_copy(family, posterior):
     frame = table(family=family).assign(w=[1, 2] * 600)
     res = vard.gam(

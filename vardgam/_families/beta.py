@@ -35,7 +35,7 @@ class Beta(Family):
     name, title, shape_title = "beta", "Beta", "Precision"
     bounds = (0.0, 1.0)
     has_dispersion = False
-    shape_sets_noise = shape_moves_means = True
+    shape_sets_noise = shape_moves_means = weights_shape_noise = True
 
     def __post_init__(self) -> None:
         if not (0 < self.shape < math.inf and 0 < self.scale < math.inf):

@@ -56,6 +56,10 @@ class Family(ABC):
         Whether a response is its mean plus noise, which gives prediction intervals.
     is_least_squares
         Whether its deviance is the sum of squared residuals.
+    variance_is_mean
+        Whether the variance is proportional to the mean, as that of a plain count is.
+    weights_shape_noise
+        Whether a weight changes a row's distribution in a way that no count of rows would.
     resists_outliers
         Whether a row's pull fades as it moves away. The likelihood then has local maxima, and a
         working problem says nothing of fits far from its point.
@@ -85,6 +89,8 @@ class Family(ABC):
     is_probability: ClassVar[bool] = False
     has_additive_noise: ClassVar[bool] = False
     is_least_squares: ClassVar[bool] = False
+    variance_is_mean: ClassVar[bool] = False
+    weights_shape_noise: ClassVar[bool] = False
     resists_outliers: ClassVar[bool] = False
     shape_sets_noise: ClassVar[bool] = False
     shape_moves_means: ClassVar[bool] = False

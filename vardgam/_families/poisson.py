@@ -15,7 +15,7 @@ from .adapter import StatsmodelsFamily, count_cdf_bounds
 @dataclass(frozen=True)
 class Poisson(StatsmodelsFamily):
     name, title, statsmodels_class = "poisson", "Poisson", "Poisson"
-    has_dispersion = False
+    has_dispersion, variance_is_mean = False, True
     overdispersion_advice: ClassVar[str | None] = 'Try family="negbin" or "quasipoisson".'
 
     def cdf_bounds(

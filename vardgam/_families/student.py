@@ -37,7 +37,7 @@ class StudentT(Family):
     name, title, shape_title = "t", "Student's t", "Tail df"
     bounds = (-math.inf, math.inf)
     has_additive_noise = resists_outliers = shape_sets_noise = True
-    shape_range = _DF_RANGE
+    shape_range, weights_shape_noise = _DF_RANGE, True
     caps_loss = False  # it grows only with the logarithm of an error
 
     def __post_init__(self) -> None:
