@@ -48,6 +48,28 @@ def test_the_wheel_is_whole_works_outside_the_checkout_and_leaves_no_remains(tmp
     assert list(cache.folder().glob("*.nbi"))
 
 
+def test_both_distributions_give_the_terms_of_each_data_set_and_hold_no_tests(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT / "vardgam", source / "vardgam")
+    (source / "tests").mkdir()
+    for name in ("setup.cfg", "setup.py", "pyproject.toml", "README.md", "MANIFEST.in"):
+        shutil.copy(ROOT / name, source)
+    shutil.copy(__file__, source / "tests")
+    run("from setuptools import build_meta as b; b.build_sdist('..'); b.build_wheel('..')", source)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        notice = wheel.read("vardgam/datasets/NOTICE.txt").decode()
+    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
+        packed = [name.partition("/")[2] for name in archive.getnames()]
+    assert "vardgam/datasets/NOTICE.txt" in packed
+    assert [name for name in packed if name.startswith("tests")] == []
+    entries = {entry.partition("\n")[0]: entry for entry in notice.split("\n\n")}
+    for name in vard.datasets.__all__:
+        entry = entries[f"{name.removeprefix('load_')}.csv"]
+        assert "Source:" in entry and "Terms:" in entry
+    assert "statistical reporting and analysis only" in entries["nhefs.csv"]
+    assert "Copyright (c) 2017 Kevin Sheppard" in notice
+
+
 @pytest.mark.parametrize("variable", ["NUMBA_DISABLE_JIT", "NUMBA_CACHE_DIR"])
 def test_it_fits_without_the_compiler_or_without_a_cache(variable, tmp_path):
     (tmp_path / "1").write_text("A file, so that no folder can be made in it.")

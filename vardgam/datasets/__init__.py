@@ -1,4 +1,4 @@
-"""Small real data sets, for the examples in the manual."""
+"""Small real data sets, for the examples in the manual. NOTICE.txt has their sources and terms."""
 
 from importlib import resources as _resources
 
@@ -23,7 +23,7 @@ def load_boston() -> _pd.DataFrame:
     """House values in 506 census tracts of Boston, from the 1970 census.
 
     The data are from Harrison and Rubinfeld (1978), "Hedonic housing prices and the demand for
-    clean air", as R's MASS package distributes them, with the VARD paper's column names.
+    clean air", with the VARD paper's column names.
 
     Column `B` is 1000 (p - 0.63)², where p is the share of Black residents. It encodes a racist
     assumption of the original study: that segregation raises prices. The data are offered to
@@ -92,7 +92,8 @@ def load_nhefs() -> _pd.DataFrame:
     The survey's weights and sampling units are not included.
 
     NCHS is a US federal agency, and releases these data for public use. Its data may be used only
-    for statistical reporting and analysis, with no attempt to identify anyone.
+    for statistical reporting and analysis, with no attempt to identify anyone or to link them with
+    identifiable data. NOTICE.txt, beside this module, has all the restrictions.
 
     Examples
     --------
