@@ -69,7 +69,7 @@ class Cells(TermKind):
 
     @property
     def is_indicator(self) -> bool:
-        return not self.numbers
+        return not self.multipliers
 
     @property
     def multipliers(self) -> tuple[int, ...]:
