@@ -24,6 +24,7 @@ from ._pipeline.noise.variance import expressions_of, variance_formula, with_var
 from ._pipeline.options import Options
 from ._pipeline.read import DataOptions, read
 from ._pipeline.refusals import refuse_clashes
+from ._report.wording import brief_formula
 from ._results.results import GAMResults
 from ._selection.settings import Settings
 from ._terms.kinds import read_call
@@ -207,6 +208,10 @@ class GAM:
         self._caller = caller_names([formula, *map(options.get, _EXPRESSIONS)])
         self._read = self._interpret(options)
         self._fitted: FittedModel | None = None
+
+    def __repr__(self) -> str:
+        state = "not fitted" if self._fitted is None else "fitted"
+        return f"<GAM {brief_formula(self.formula, 120)!r}: {self._read.family.title}, {state}>"
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
