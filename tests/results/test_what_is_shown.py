@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.iolib.summary2 import summary_col
 
 import vardgam as vard
+from tests.results import drawn_fits
 from tests.samples import plain
 
 
@@ -75,3 +77,60 @@ def test_levels_without_their_residuals_mark_none_as_off_the_scale():
     noise, g = np.random.default_rng(0).standard_t(3, 2000), np.arange(2000) % 2
     res = vard.gam("y ~ C(g)", pd.DataFrame({"g": g, "y": 0.2 * g + noise}), keep="all")
     assert not {line.get_marker() for line in res.plot().axes[0].lines} & {"v", "^"}
+
+
+def test_without_selection_a_straight_smooth_is_called_linear(tmp_path):
+    res = vard.gam("y ~ s(x) + s(z)", plain(), select=False)
+    assert res.classification.to_dict() == {"s(x)": "nonlinear", "s(z)": "linear"}
+    assert res.plot().axes[1].get_title().startswith("s(z): linear")
+    assert [row[0].data for row in res.summary().tables[2][1:]] == ["Intercept", "s(z)"]
+    assert "s(z).1" in res.params
+    res.report(tmp_path / "fit.html")
+    assert "(1 nonlinear, 1 linear)" in (tmp_path / "fit.html").read_text("utf-8")
+
+
+def test_regression_tables_have_slopes_and_levels_alone():
+    res = vard.gam("y ~ s(x) + s(z) + g", plain(), keep="g")
+    wanted = [name for name in res.params.index if not name.startswith("s(x)")]
+    assert len(res.params) > len(wanted) + 3
+    assert list(res.__maketables_coef_table__.index) == wanted
+    table = summary_col([res], include_r2=False).tables[0]
+    assert list(table.index[::2]) == wanted
+    assert list(table.iloc[::2, 0]) == [f"{each:.4f}" for each in res.params[wanted]]
+    assert list(table.iloc[1::2, 0]) == [f"({each:.4f})" for each in res.bse[wanted]]
+
+
+def test_a_map_has_equal_axes_no_white_and_its_errors():
+    frame = drawn_fits.table().assign(z=lambda f: 2 * f["z"])
+    res = vard.gam("y ~ s(x, z, k=12)", frame, select=False)
+    table = res.partial_effect("s(x, z)")
+    for column in ("effect", "se", "lower", "upper"):
+        ax = res.plot(surface=column).axes[0]
+        filled = ax.collections[0]
+        assert ax.get_aspect() == 1
+        assert filled.get_facecolor()[:, :3].min(axis=1).max() < 0.9
+        assert (filled.zmin, filled.zmax) == pytest.approx(
+            (table[column].min(), table[column].max()), abs=0.3 * np.ptp(table[column])
+        )
+
+
+@pytest.mark.parametrize("term", ["of_group", "s(of_group)"])
+def test_a_term_that_absorbed_effects_determine_has_no_finite_interval(term):
+    frame = drawn_fits.table()
+    res, rows = vard.gam(f"y ~ s(x) + {term} | g", frame), frame[:3]
+    for table in (res.partial_effect(term), res.contrast(rows, rows.assign(of_group=0.5))):
+        assert (table[["se", "lower", "upper"]] == [np.inf, -np.inf, np.inf]).all(axis=None)
+    assert res.bse.get(term, np.inf) == np.inf
+    assert "absorbed" in res.plot_partial(term).axes[0].texts[0].get_text()
+    for other in (rows.assign(x=0.0), frame[20:23]):
+        assert np.isfinite(res.contrast(rows, other)).all(axis=None)
+
+
+def test_a_factors_random_slope_has_its_size_and_its_level():
+    frame = drawn_fits.table()
+    frame["y"] += 2 * (frame["h"] == "v") * frame["of_group"]
+    res = vard.gam("y ~ s(x) + h + (h || g)", frame, select=False)
+    label = next(each for each in res.classification.index if "h[v]" in each)
+    effect = res.predict(frame, "terms")[label]
+    assert res.term_table().loc[label, "effect_sd"] == pytest.approx(effect.std(ddof=0))
+    assert res.plot_partial(label).axes[0].get_xlabel() == "Slope of y in h[v]"

@@ -14,7 +14,7 @@ from .._linalg.compiled import Flags, Floats, Integers
 from .._uncertainty.errors import Errors
 from .model import FittedModel
 
-# A coefficient's name, column, unit and centring, and whether it is a tilt.
+# A coefficient's name, column, unit and centring, and whether it is a curve's slope.
 _Entry = tuple[str, int, float, float, bool]
 
 
@@ -31,8 +31,8 @@ class Coefficients:
         for a smooth's dropped slope, which would otherwise carry its error all the way to x = 0.
     plain
         How many come before the spline coefficients.
-    tilt
-        Which are the slope of a nonlinear term.
+    of_curve
+        Which are the slope of a fitted curve.
     """
 
     fitted: FittedModel
@@ -41,7 +41,7 @@ class Coefficients:
     unit: Floats
     centring: Floats
     plain: int
-    tilt: Flags
+    of_curve: Flags
 
     @classmethod
     def of(cls, fitted: FittedModel) -> Coefficients:
@@ -75,6 +75,31 @@ class Coefficients:
         value[0] = self.fitted.constant - self.centring @ coef
         return value
 
+    @cached_property
+    def _terms(self) -> Integers:
+        """The position of each one's term; -1 for the intercept."""
+        design = self.fitted.design
+        return design.structure.term_of[design.layout.owner[self.columns]]
+
+    @property
+    def tilt(self) -> Flags:
+        """Which are the slope of a term that is reported as nonlinear."""
+        return self.of_curve & (np.array([*self.fitted.verdicts, ""])[self._terms] == "nonlinear")
+
+    @property
+    def slopes_and_levels(self) -> Flags:
+        """Those for a regression table. A tilt is not: its p-value would be read as the term's."""
+        return (np.arange(len(self.names)) < self.plain) & ~self.tilt & ~self.absorbed
+
+    @property
+    def absorbed(self) -> Flags:
+        """Which the absorbed effects determine, so that the data say nothing of them."""
+        fitted, design = self.fitted, self.fitted.design
+        blocks = np.zeros(len(fitted.estimate.selected), dtype=bool)
+        for term in design.terms if design.absorbed else ():
+            blocks[design.blocks(term)] = fitted.absorbed_blocks(term)
+        return blocks[design.layout.owner[self.columns]]
+
     @property
     def estimated(self) -> Flags:
         """Which are not exactly zero."""
@@ -95,7 +120,7 @@ class Coefficients:
     def _errors(self) -> Errors:
         """Over `unit`, whose square can overflow. Each has the traits of its own term."""
         fitted, design, count = self.fitted, self.fitted.design, len(self.columns)
-        terms = design.structure.term_of[design.layout.owner[self.columns]]
+        terms = self._terms
         used = np.unique(terms[1:]).tolist()
         order = np.concatenate([[0], *map(design.structure.columns, used)])
         place = np.zeros(design.layout.width, dtype=int)
@@ -122,6 +147,7 @@ class Coefficients:
         figures = self._errors.figures(self.value / self.unit, self.estimated, level)
         figures[:, [1, 4, 5]] *= self.unit[:, None]
         figures[:, 0] = self.value
+        figures[self.absorbed, 1:] = np.inf, np.nan, np.nan, -np.inf, np.inf
         return pd.DataFrame(figures, self.names, ["coef", "se", "statistic", "p", "lower", "upper"])
 
 

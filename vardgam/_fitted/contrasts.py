@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -44,9 +44,23 @@ def contrast(
             difference[run], difference[run] != 0, level
         )
     figures, columns = figures[:, [0, 1, 4, 5, 3]], ["estimate", "se", "lower", "upper", "p_value"]
+    unknown = _is_undetermined(fitted, a, b)
+    figures[[unknown.any()] if average else unknown, 1:] = np.inf, -np.inf, np.inf, np.nan
     if average:
         return pd.DataFrame(figures, ["average"], columns)
     return pd.DataFrame(a.spread(figures), a.index, columns)
+
+
+def _is_undetermined(fitted: FittedModel, a: NewRows, b: NewRows) -> np.ndarray:
+    """The pairs that share their absorbed levels, yet differ in a term that those determine."""
+
+    def differ(variables: Iterable[int]) -> np.ndarray:
+        changes = [a.part.values[at] != b.part.values[at] for at in variables]
+        return np.any([np.zeros(len(a.part), dtype=bool), *changes], axis=0)
+
+    design = fitted.design
+    terms = [term for term in design.terms if any(fitted.absorbed_blocks(term))]
+    return differ(design.variables_of(terms)) & ~differ(design.absorbed)
 
 
 def _paired(a: NewRows, b: NewRows) -> tuple[NewRows, NewRows]:

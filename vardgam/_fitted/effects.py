@@ -133,6 +133,9 @@ class TermEffect:
             linear = fitted.constant + effect
             lower, upper = interval(family, linear, reach)
             effect, se = family.mean(linear), se * abs(family.slope(linear))
+        if any(all(fitted.absorbed_blocks(term)) for term in self.terms):
+            low, high = family.bounds if on_response else (-np.inf, np.inf)
+            se, lower, upper = (np.full(len(effect), each) for each in (np.inf, low, high))
         axes = dict(zip("xy", self.axes.decode(points), strict=False))
         return pd.DataFrame({**axes, "effect": effect, "se": se, "lower": lower, "upper": upper})
 

@@ -17,6 +17,7 @@ from .._data.series import Ar1
 from .._families.family import Family
 from .._linalg.compiled import Flags, Floats, Integers
 from .._posterior.estimate import Estimate
+from .._report.wording import CLASSED_BY_TEST
 from .._selection.context import FoundPairs, InferenceContext
 from .._selection.settings import Settings
 from .._terms.design import Design
@@ -271,6 +272,33 @@ class FittedModel:
     @cached_property
     def classes(self) -> list[str]:
         return classify(self.design, self.estimate.selected)
+
+    @cached_property
+    def verdicts(self) -> list[str]:
+        """The classes as they are reported.
+
+        Without selection every curve is fitted, so its test says whether it is more than its line.
+        Such a fit has a note to that effect. A file that lacks it keeps the classes that it had.
+        """
+        if not (self.uncertainty and any(note.startswith(CLASSED_BY_TEST) for note in self.notes)):
+            return self.classes
+        is_straight = self.uncertainty.tests[:, 1] >= self.settings.error_rate
+        return [
+            "linear" if fitted == "nonlinear" and straight and term.has_role("slope") else fitted
+            for term, fitted, straight in zip(
+                self.design.terms, self.classes, is_straight, strict=True
+            )
+        ]
+
+    def absorbed_blocks(self, term: Term) -> list[bool]:
+        """Which of its blocks the absorbed effects determine, and have left as columns of zeros.
+
+        Only a curve's line is left so; other such blocks are gone. A term without any has [True].
+        """
+        if self.absorbed is None:
+            return [False] * max(len(term.blocks), 1)
+        transforms = (each.block.transform for each in term.blocks)
+        return [each is not None and not each.any() for each in transforms] or [True]
 
     @property
     def term_labels(self) -> pd.Index:

@@ -16,7 +16,7 @@ from .._checks.unknowable import unknowable_variances
 from .._data.memory import MemoryStore
 from .._data.response_scan import SAMPLE_ROWS
 from .._fitted.model import FittedModel
-from .._report.wording import brief_list
+from .._report.wording import CLASSED_BY_TEST, brief_list
 from .._terms.design import Design
 from ..errors import _count, _listing
 from .estimation import FitOutcome
@@ -131,6 +131,8 @@ def _notes(fitted: FittedModel, weightless: int, has_gaps: bool) -> list[str]:
         notes.append(
             f"The response {response.expression.text} is 1 for {one!r} and 0 for {zero!r}."
         )
+    if not fitted.settings.select and "nonlinear" in fitted.classes:
+        notes.append(f"{CLASSED_BY_TEST} < {fitted.settings.error_rate:g}.")
     if has_gaps:
         notes.append("In rows that lack a predictor, the other effects are not adjusted for it.")
     if weightless:
@@ -154,8 +156,9 @@ def _notes(fitted: FittedModel, weightless: int, has_gaps: bool) -> list[str]:
             "Consider a model of the differences between successive rows."
         )
     if 0 < fitted.clusters < _FEW_CLUSTERS:
+        can_be_mixed = fitted.absorbed is None and not fitted.is_survey
         notes.append(
-            f"With only {fitted.clusters} clusters, the standard errors tend to be too small. "
-            "A random effect for the clusters is safer."
+            f"With only {fitted.clusters} clusters, the standard errors tend to be too small."
+            + " A random effect for the clusters is safer." * can_be_mixed
         )
     return notes

@@ -87,6 +87,8 @@ def _effects(overview: Overview, effects: Sequence[Effect]) -> list[str]:
 
 
 def _tuning(choice: Tuning) -> list[str]:
+    if choice.method == "none":
+        return []
     figure = Figure(tuning.SIZE, layout="constrained")
     if choice.cv is not None:
         tuning.draw_cv(figure.add_subplot(), choice)

@@ -27,6 +27,8 @@ FEW_LEVELS = 15
 _MOST_RESIDUAL_SPAN, _BINS = 5.0, 12
 # A surface is blank beyond this distance from every row, in a square of side 1, as in mgcv.
 _TOO_FAR = 0.1
+# With equal axes, a map whose sides differ by more than this factor would be a sliver.
+_MOST_ASPECT = 20
 
 
 def draw_panel(ax: Axes, effect: Effect) -> list[str]:
@@ -38,6 +40,11 @@ def draw_panel(ax: Axes, effect: Effect) -> list[str]:
         "random": _random,
         "surface": _surface,
     }
+    if np.isinf(effect.table["se"]).all():
+        ax.text(0.5, 0.5, "The absorbed effects\ndetermine this term.", ha="center", va="center")
+        ax.set(xticks=[], yticks=[])
+        canvas.dress(ax, effect.x_label, effect.effect_label, wording.shorten(effect.label, 56))
+        return []
     return draw[effect.kind](ax, effect)
 
 
@@ -156,7 +163,7 @@ def _surface(ax: Axes, effect: Effect) -> list[str]:
     shape = (table["x"].nunique(), -1)
     x = across.positions(table["x"]).reshape(shape)
     y = up.positions(table["y"]).reshape(shape)
-    z = np.ma.masked_invalid(table["effect"].to_numpy(dtype=float).reshape(shape))
+    z = np.ma.masked_invalid(table[effect.mapped].to_numpy(dtype=float).reshape(shape))
     centre = float(z.mean()) if effect.baseline is None else effect.baseline
     seen = z
     if effect.points is not None:
@@ -168,13 +175,13 @@ def _surface(ax: Axes, effect: Effect) -> list[str]:
             _far_from(x, y, across.positions(effect.points["x"]), up.positions(effect.points["y"])),
             z,
         )
-    reach = float(abs(seen - centre).max()) or 1.0
-    # An odd number of bands puts "no effect" in the middle of the neutral one.
-    ticks = np.asarray(MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(-reach, reach))
-    step = ticks[1] - ticks[0]
-    side = math.floor(reach / step + 0.5) + 1
-    edges = centre + step * (np.arange(-side, side) + 0.5)
-    colours = {"cmap": "RdBu_r", "vmin": edges[0], "vmax": edges[-1]}
+    # Neither scale has white in it, which stands for no data.
+    if effect.mapped == "se":
+        centre, palette = 0.0, "viridis_r"
+        edges = np.asarray(MaxNLocator(10).tick_values(0.0, float(seen.max()) or 1.0))
+    else:
+        edges, palette = _bands_about(centre, float(abs(seen - centre).max()) or 1.0), "coolwarm"
+    colours, step = {"cmap": palette, "vmin": edges[0], "vmax": edges[-1]}, edges[1] - edges[0]
     edges = edges[(edges > z.min() - step) & (edges < z.max() + step)]
     extend = ("neither", "min", "max", "both")[(z.min() < edges[0]) + 2 * (z.max() > edges[-1])]
     filled = ax.contourf(x, y, z, levels=edges, extend=extend, **colours)
@@ -183,10 +190,17 @@ def _surface(ax: Axes, effect: Effect) -> list[str]:
         dashes = ["dashed" if edge < centre else "solid" for edge in edges]
         ax.contour(x, y, z, levels=edges, colors=GREY, linewidths=0.4, linestyles=dashes)
     marks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(edges[0], edges[-1]))
-    bar = ax.figure.colorbar(filled, ax=ax, ticks=marks[(marks >= edges[0]) & (marks <= edges[-1])])
-    bar.set_label(
-        canvas.wrapped(effect.effect_label, canvas.inches(ax)[1]), fontsize=canvas.LABEL_SIZE
-    )
+    sides = np.ptp(x), np.ptp(y)
+    beside = None
+    if effect.is_isotropic and max(sides) <= _MOST_ASPECT * min(sides):
+        ax.set_aspect("equal")
+        # The bar is as tall as the map, unless that would leave no room for its numbers.
+        tall, wide = max(0.5 * sides[0] / sides[1], 1.0), 0.04 * max(sides) / sides[0]
+        beside = ax.inset_axes((1 + wide, (1 - tall) / 2, wide, tall))
+    marks = marks[(marks >= edges[0]) & (marks <= edges[-1])]
+    bar = ax.figure.colorbar(filled, cax=beside, ax=ax, ticks=marks)
+    height = canvas.inches(ax)[1]
+    bar.set_label(canvas.wrapped(_map_label(effect), height, 3), fontsize=canvas.LABEL_SIZE)
     bar.ax.tick_params(labelsize=canvas.SMALL_SIZE)
     bar.ax.yaxis.get_offset_text().set(fontsize=canvas.SMALL_SIZE, horizontalalignment="left")
     key = []
@@ -199,6 +213,23 @@ def _surface(ax: Axes, effect: Effect) -> list[str]:
     ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
     canvas.dress(ax, across.label(effect.x_label), up.label(effect.y_label), _title(effect))
     return key
+
+
+def _bands_about(centre: float, reach: float) -> Floats:
+    """The edges of an odd number of bands, so that "no effect" is in the middle of one."""
+    ticks = np.asarray(MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(-reach, reach))
+    step = ticks[1] - ticks[0]
+    side = math.floor(reach / step + 0.5) + 1
+    return centre + step * (np.arange(-side, side) + 0.5)
+
+
+def _map_label(effect: Effect) -> str:
+    if effect.mapped == "effect":
+        return effect.effect_label
+    what = (
+        "standard error" if effect.mapped == "se" else f"{effect.mapped} {coverage(effect)} limit"
+    )
+    return f"{effect.effect_label}: {what}"
 
 
 def _far_from(x: Floats, y: Floats, across: Floats, up: Floats) -> NDArray[np.bool_]:

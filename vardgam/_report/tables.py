@@ -42,6 +42,10 @@ class Effect:
         The levels that selection has merged into the baseline.
     missing
         The effect of a missing value of the argument, and the two ends of its interval.
+    mapped
+        The column of `table` that a surface shows.
+    is_isotropic
+        Whether a surface takes its two variables to be in the same units.
     """
 
     label: str
@@ -59,6 +63,8 @@ class Effect:
     by_level: str | None = None
     pooled: tuple[str, ...] = ()
     missing: tuple[float, float, float] | None = None
+    mapped: str = "effect"
+    is_isotropic: bool = False
 
     @property
     def whole_label(self) -> str:

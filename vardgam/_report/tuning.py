@@ -22,6 +22,7 @@ _MOST_NAMED = 12
 
 def plot_path(tuning: Tuning, ax: Axes | None = None) -> Figure:
     """The size of each term's effect along α, with the largest terms named."""
+    _require_selection(tuning, "path")
     figure, axes = canvas.figure_and_axes(ax, *SIZE)
     draw_path(axes, tuning, legend_beside=ax is None)
     return figure
@@ -29,6 +30,7 @@ def plot_path(tuning: Tuning, ax: Axes | None = None) -> Figure:
 
 def plot_cv(tuning: Tuning, ax: Axes | None = None) -> Figure:
     """The cross-validated loss along α, with its minimum and the chosen α."""
+    _require_selection(tuning, "cross-validation curve")
     if tuning.cv is None:
         raise VardError(
             f"There is no cross-validation curve, because alpha was {tuning.method}. "
@@ -37,6 +39,11 @@ def plot_cv(tuning: Tuning, ax: Axes | None = None) -> Figure:
     figure, ax = canvas.figure_and_axes(ax, *SIZE)
     draw_cv(ax, tuning)
     return figure
+
+
+def _require_selection(tuning: Tuning, what: str) -> None:
+    if tuning.method == "none":
+        raise VardError(f"There is no {what}, because with select=False there is no alpha to vary.")
 
 
 def draw_path(ax: Axes, tuning: Tuning, *, legend_beside: bool) -> None:

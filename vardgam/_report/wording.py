@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from ..errors import _count
 
 GIVEN_MORE_KNOTS = "Given more knots, where the data show more detail"
+# Files hold this sentence, and `FittedModel.verdicts` looks for it: do not reword it.
+CLASSED_BY_TEST = "Without selection, a smooth is called nonlinear only if its bend has p"
 STILL_TOO_COARSE = "Even the finest basis misses detail, so the bands are too narrow there, in"
 
 

@@ -16,7 +16,7 @@ from .._fitted.model import FittedModel
 from .._fitted.newdata import lazily
 from .._fitted.prediction import interval
 from .._linalg.compiled import Floats
-from ..errors import VardError, _share
+from ..errors import VardError, _count, _share
 
 
 class Prediction:
@@ -24,6 +24,12 @@ class Prediction:
 
     def __init__(self, fitted: FittedModel, frame: Any, which: str) -> None:
         self._fitted, self._frame, self._which = fitted.without_rows(), frame, which
+
+    def __repr__(self) -> str:
+        what = "linear predictor" if self._which == "linear" else "mean"
+        rows = "a Dask frame" if is_dask(self._frame) else _count(len(self._frame), "row")
+        response = self._fitted.design.response.expression.text
+        return f"<Prediction of the {what} of {response!r} for {rows}: see summary_frame()>"
 
     def summary_frame(self, alpha: float = 0.05) -> Any:
         """The mean, its standard error, and intervals at level 1 - `alpha`.

@@ -30,6 +30,8 @@ from .._report.tables import Effect, Overview
 from .._report.wording import brief_formula
 from .._terms.term import Term
 from ..errors import VardError, _choice, _share, _warn, _whole
+from . import summary_col
+from .first_guesses import explains_arguments, missing_member
 from .prediction import Prediction
 from .rows import RowAccess
 from .tables import hypotheses, plots
@@ -57,7 +59,11 @@ class ModelNames:
     exog_names: list[str]
     family: Any
 
+    def __repr__(self) -> str:
+        return f"<GAM {brief_formula(self.formula, 120)!r}, without its data>"
 
+
+@explains_arguments
 class GAMResults:
     """A fitted sparse additive model. It is made by `gam`, `GAM.fit` or `load`.
 
@@ -79,10 +85,13 @@ class GAMResults:
         self._rows = RowAccess(fitted, functions, rows)
 
     def __repr__(self) -> str:
-        counts = Counter(self._fitted.classes)
+        counts = Counter(self._fitted.verdicts)
         classes = ", ".join(f"{counts[each]:,} {each}" for each in CLASSES[::-1] if counts[each])
         formula = brief_formula(self._fitted.formula, 120)
         return f"<GAMResults {formula!r}: {self.nobs:,} rows; {classes or 'no terms'}>"
+
+    if not TYPE_CHECKING:  # or any name would pass a type checker
+        __getattr__ = missing_member
 
     @property
     def model(self) -> Any:
@@ -91,10 +100,10 @@ class GAMResults:
         It is the `GAM`, which holds no design matrix. Results that were loaded, unpickled or rid
         of their data have only those four attributes here.
         """
-        if self._model is not None:
+        if self._model is not None and not summary_col.is_reading():
             return self._model
         fitted = self._fitted
-        names = list(self._coefficients.names)
+        names = list(self._coefficients.names[self._shown])
         return ModelNames(
             fitted.formula, fitted.design.response.expression.text, names, self.family
         )
@@ -115,13 +124,20 @@ class GAMResults:
     def _coefficients(self) -> Coefficients:
         return Coefficients.of(self._fitted)
 
+    @property
+    def _shown(self) -> np.ndarray | slice:
+        return self._coefficients.slopes_and_levels if summary_col.is_reading() else slice(None)
+
     def _column(self, name: str) -> pd.Series:
-        return self._coefficients.table()[name].rename(None)
+        return self._coefficients.table()[name].iloc[self._shown].rename(None)
 
     @property
     def classification(self) -> pd.Series:
-        """Each term's class, which is "zero", "linear", "nonlinear" or "factor"."""
-        return pd.Series(self._fitted.classes, self._fitted.term_labels, name="class")
+        """Each term's class, which is "zero", "linear", "nonlinear" or "factor".
+
+        With `select=False` a smooth is "nonlinear" only if its `p_nonlinear` is below `error_rate`.
+        """
+        return pd.Series(self._fitted.verdicts, self._fitted.term_labels, name="class")
 
     def term_table(self) -> pd.DataFrame:
         """The class and size of each term, dropped ones too.
@@ -145,13 +161,15 @@ class GAMResults:
         The intercept is the value at 0 of each variable that has a slope. A smooth whose slope
         was dropped counts at its average instead, so the origin of its variable does not matter.
         """
-        return pd.Series(self._coefficients.value, self._coefficients.names, copy=True)
+        coefficients, shown = self._coefficients, self._shown
+        return pd.Series(coefficients.value[shown], coefficients.names[shown], copy=True)
 
     @property
     def bse(self) -> pd.Series:
         """Standard errors of `params`. A dropped coefficient's says how large it could be.
 
         With `inference="conditional"` it is 0, as it is for a level that is the whole baseline.
+        It is infinite for a slope that absorbed effects determine.
         """
         return self._column("se")
 
@@ -168,7 +186,7 @@ class GAMResults:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Credible intervals for `params` at level 1 - `alpha`, in columns 0 and 1."""
         table = self._coefficients.table(1 - _share("alpha", alpha))
-        return table[["lower", "upper"]].set_axis([0, 1], axis=1)
+        return table[["lower", "upper"]].iloc[self._shown].set_axis([0, 1], axis=1)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of `params`."""
@@ -388,7 +406,7 @@ class GAMResults:
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        table = self._coefficients.table().iloc[: self._coefficients.plain]
+        table = self._coefficients.table()[self._coefficients.slopes_and_levels]
         return table.set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
 
     @property
@@ -592,6 +610,7 @@ class GAMResults:
         scale: str = "link",
         raw: bool = False,
         residuals: bool | None = None,
+        surface: str = "effect",
     ) -> Figure:
         """A panel for each term that stayed: its effect, band, partial residuals and rug.
 
@@ -607,6 +626,8 @@ class GAMResults:
         residuals
             Whether to draw partial residuals. By default yes, except for a binary response, and
             for counts or amounts with many zeros.
+        surface : {"effect", "se", "lower", "upper"}
+            What the map of a surface shows: the effect, its standard error, or an end of its band.
         """
         from .._report.effects import plot_effects
 
@@ -621,7 +642,7 @@ class GAMResults:
         else:
             labels = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else terms
             chosen = list(labels)
-        look = plots.Look.of(level, simultaneous, scale, raw, residuals)
+        look = plots.Look.of(level, simultaneous, scale, raw, residuals, surface)
         return plot_effects(self._effects(chosen, look), ncols=ncols)
 
     def _effects(self, chosen: Sequence[Any], look: plots.Look) -> list[Effect]:
@@ -642,11 +663,12 @@ class GAMResults:
         scale: str = "link",
         raw: bool = False,
         residuals: bool | None = None,
+        surface: str = "effect",
     ) -> Figure:
         """One term's panel, on `ax` or in a figure of its own. The options are those of `plot`."""
         from .._report.effects import plot_effect
 
-        look = plots.Look.of(level, simultaneous, scale, raw, residuals)
+        look = plots.Look.of(level, simultaneous, scale, raw, residuals, surface)
         return plot_effect(self._effects([label], look)[0], ax)
 
     def plot_by(
@@ -746,7 +768,8 @@ class GAMResults:
         -------
         DataFrame
             Columns x, effect, se, lower and upper. A surface has y too, for its second variable,
-            and so have random curves, for their group.
+            and so have random curves, for their group. The band is infinite for a term that
+            absorbed effects determine.
         """
         effect = effect_of(self._fitted, label, "link" if derivative else scale)
         options = (

@@ -19,6 +19,8 @@ from ..._fitted.residuals import normal_residuals, working_values
 from ..._linalg.compiled import Integers
 from ..._report import tables
 from ..._terms.axes import GRID
+from ..._terms.kinds.level_slope import LevelSlope
+from ..._terms.kinds.thin_plate import IsotropicSurface
 from ..._terms.term import Term
 from ...errors import _choice, _share
 from . import printed
@@ -70,14 +72,22 @@ class Look:
     scale: str = "link"
     raw: bool = False
     residuals: bool | None = None
+    surface: str = "effect"
 
     @classmethod
     def of(
-        cls, level: float, simultaneous: bool, scale: str, raw: bool, residuals: bool | None
+        cls,
+        level: float,
+        simultaneous: bool,
+        scale: str,
+        raw: bool,
+        residuals: bool | None,
+        surface: str = "effect",
     ) -> Look:
         """From the caller's arguments, which it checks."""
         scale = _choice("scale", scale, SCALES)
-        return cls(_share("level", level), bool(simultaneous), scale, bool(raw), residuals)
+        surface = _choice("surface", surface, ("effect", "se", "lower", "upper"))
+        return cls(_share("level", level), bool(simultaneous), scale, bool(raw), residuals, surface)
 
 
 def effects(
@@ -148,7 +158,7 @@ def _effect(
     )
     return tables.Effect(
         label=effect.label,
-        verdict=max((fitted.classes[design.terms.index(t)] for t in judged), key=CLASSES.index),
+        verdict=max((fitted.verdicts[design.terms.index(t)] for t in judged), key=CLASSES.index),
         edf=sum(float(fitted.estimate.posterior.edf[design.columns(t)].sum()) for t in judged),
         kind=effect.component.style,
         table=table,
@@ -162,6 +172,8 @@ def _effect(
         by_level=by_level,
         pooled=tuple(pooled) if len(pooled) > 1 else (),
         missing=_missing(effect, look.level, scale),
+        mapped=look.surface,
+        is_isotropic=isinstance(effect.component, IsotropicSurface),
     )
 
 
@@ -201,7 +213,13 @@ def _effect_label(effect: TermEffect, scale: str) -> str:
         response if fitted.family.link.is_identity else f"{fitted.family.link.title}({response})"
     )
     if effect.multiplies:
-        names = (fitted.design.variables[each].expression.text for each in effect.multiplies)
+        variables = fitted.design.variables
+        codes = dict(effect.component.levels) if isinstance(effect.component, LevelSlope) else {}
+        names = (
+            variables[at].expression.text
+            + (f"[{variables[at].levels[codes[at]]}]" if at in codes else "")
+            for at in effect.multiplies
+        )
         return f"Slope of {target} in {':'.join(names)}"
     return f"Effect on {target}"
 

@@ -17,7 +17,7 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
     is its second against its first, whichever of them selection made the baseline.
     """
     fitted, names = coefficients.fitted, coefficients.names
-    shown = coefficients.stayed & ~coefficients.tilt & (np.arange(len(names)) < coefficients.plain)
+    shown = coefficients.stayed & coefficients.slopes_and_levels
     pairs = [names.get_indexer([b.name for b in t.blocks]) for t in _factors(fitted) if _is_pair(t)]
     table = coefficients.table(level)
     if pairs:

@@ -13,6 +13,7 @@ import pandas as pd
 from ..._fitted.coefficients import Coefficients
 from ..._fitted.model import BasisCheck, FittedModel
 from ..._report import tables
+from ..._report.like_notes import gathered
 from ..._report.wording import GIVEN_MORE_KNOTS, STILL_TOO_COARSE, brief_list
 from . import printed
 from .terms import inclusion_table, p_value_table, term_table
@@ -77,7 +78,7 @@ def tuning(fitted: FittedModel) -> tables.Tuning:
 
 
 def _classes(fitted: FittedModel) -> dict[str, str]:
-    return dict(zip(fitted.term_labels, fitted.classes, strict=True))
+    return dict(zip(fitted.term_labels, fitted.verdicts, strict=True))
 
 
 def _notes(fitted: FittedModel) -> tuple[str, ...]:
@@ -90,7 +91,10 @@ def _notes(fitted: FittedModel) -> tuple[str, ...]:
         notes = [note for note in notes if note not in two_valued]
         labels = brief_list(list(two_valued.values()))
         notes.append(f"Can only be linear, in a variable with 2 distinct values: {labels}")
-    return tuple(notes)
+    variables = fitted.design.variables
+    names = [name for v in variables for name in (v.name, v.expression.text, *v.expression.columns)]
+    wholes = [label.partition("[")[0] for label in fitted.term_labels]
+    return gathered(notes, [*fitted.term_labels, *wholes, *names])
 
 
 def _on_knots(flagged: list[str], notes: Sequence[str]) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ def term_table(fitted: FittedModel) -> pd.DataFrame:
         return max(own, default=np.nan)
 
     columns = {
-        "class": fitted.classes,
+        "class": fitted.verdicts,
         "edf": [sum(edf[design.blocks(term)], 0.0) for term in design.terms],
         "effect_sd": fitted.effect_sd.copy(),
         "r2_linear": [largest(term, False) for term in design.terms],
