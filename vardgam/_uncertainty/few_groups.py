@@ -29,7 +29,7 @@ class GroupVariances:
     def __init__(self, model: AdjustmentModel) -> None:
         layout, self._n_fixed = model.scores.structure.layout, len(model.fixed_columns)
         self._model = model
-        self._sets: list[tuple[Integers, float, float]] = []
+        self._sets: list[tuple[Integers, Floats, float]] = []
         if not len(owner := layout.owner[model.columns[self._n_fixed :]]):
             return
         ridge, ties = model.penalty(model.ridge)
@@ -40,13 +40,15 @@ class GroupVariances:
             given = solve_random(model.normal.random, self._penalty, taken).edf[1:]
             taken = (given - model.solution.edf[self._n_fixed :]) * model.scores.supported[owner]
         # Correlated effects have a variance each. The bends of random curves share one.
-        tied = [(each.blocks, len(each.blocks)) for each in layout.correlated]
-        tied += [(blocks, 1) for blocks in layout.random_curves]
-        alone = set(owner.tolist()).difference(*(blocks.tolist() for blocks, _ in tied))
-        for blocks, variances in [*tied, *((np.array([each]), 1) for each in sorted(alone))]:
-            if len(at := np.flatnonzero(np.isin(owner, blocks))):
-                known = self._information(at)
-                self._sets.append((at, known / variances, max(taken[at].sum(), 0.0) / known))
+        tied = [np.split(each.blocks, len(each.blocks)) for each in layout.correlated]
+        tied += [[blocks] for blocks in layout.random_curves]
+        alone = set(owner.tolist()).difference(*(np.concatenate(each).tolist() for each in tied))
+        for variances in [*tied, *([np.array([each])] for each in sorted(alone))]:
+            places = [at for each in variances if len(at := np.flatnonzero(np.isin(owner, each)))]
+            if places:
+                at, known = np.concatenate(places), np.array(list(map(self._information, places)))
+                errors = np.repeat(known**-0.5, list(map(len, places)))
+                self._sets.append((at, errors, max(taken[at].sum(), 0.0) / known.sum()))
 
     def _information(self, at: Integers) -> float:
         """tr(H²), for the matrix H that shrinks the effects of some of the random columns."""
@@ -65,7 +67,16 @@ class GroupVariances:
         loadings = group.random_probes @ combinations[:, variance > 0]
         shares = self._model.noise * loadings * self._penalty.times(loadings)
         shares /= variance[variance > 0]
-        inverse = sum(shares[at].sum(axis=0) ** 2 / known for at, known, _ in self._sets)
+        # A set's share is as unsure as the variances of the effects that it rests on.
+        inverse = sum(
+            (
+                shares[at].sum(axis=0)
+                * (errors @ abs(shares[at]))
+                / abs(shares[at]).sum(axis=0).clip(1e-300)
+            )
+            ** 2
+            for at, errors, _ in self._sets
+        )
         df = max(1 / max(float(np.max(inverse, initial=0.0)), 1e-100), 1.0)
         short = np.max(sum(shares[at].sum(axis=0) * by for at, _, by in self._sets), initial=0.0)
         if not short > _NEGLIGIBLE:
