@@ -4,7 +4,7 @@ from scipy import special, stats
 
 import vardgam as vard
 from tests.families.test_families import LINEAR, sample
-from vardgam._families.free_tweedie import _log_likelihood
+from vardgam._families.tweedie_series import likelihood_and_slopes
 
 
 def test_the_power_matches_mgcv():
@@ -28,7 +28,7 @@ def test_the_density_is_a_poisson_mixture_of_gammas(power, dispersion):
     terms += stats.poisson.logpmf(count, rate[1:])
 
     def at(by_power=0.0, by_log=0.0):
-        return _log_likelihood(power + by_power, dispersion * np.exp(by_log), y, mean, weight)
+        return likelihood_and_slopes(power + by_power, dispersion * np.exp(by_log), y, mean, weight)
 
     assert at()[0] == pytest.approx(special.logsumexp(terms, axis=0).sum() - rate[0], abs=1e-6)
     slopes = np.array([at(1e-5)[0] - at(-1e-5)[0], at(0, 1e-5)[0] - at(0, -1e-5)[0]]) / 2e-5

@@ -11,6 +11,7 @@ from ..errors import VardError
 from .adapter import StatsmodelsFamily
 from .family import Family
 from .gamma import gamma_deviance
+from .tweedie_series import likelihood_and_slopes
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,13 @@ class Tweedie(StatsmodelsFamily):
         if self.shape == 2:
             return Family.deviance(self, y, mean, weight, typical)
         return super().deviance(y, mean, weight, typical)
+
+    def _log_likelihood(self, scale: float, y: Floats, mean: Floats, weight: Floats) -> float:
+        """statsmodels' series overflows at a small dispersion, with scipy before 1.14."""
+        if not 1 < self.shape < 2:
+            return super()._log_likelihood(scale, y, mean, weight)
+        with np.errstate(all="ignore"):
+            return float(likelihood_and_slopes(self.shape, scale, y, mean, weight)[0])
 
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Floats) -> Floats:
         """A Poisson number of gamma amounts, for a power between 1 and 2."""

@@ -197,7 +197,8 @@ def _iterated_mean(normal: Normal, ridge: Floats) -> Floats:
 
     matrix = LinearOperator(shape, lambda mean: normal.times(mean) + held * mean, dtype=float)
     score, guide = normal.score * np.isfinite(ridge), LinearOperator(shape, roughly, dtype=float)
-    return cg(matrix, score, M=guide, maxiter=_MAX_CONJUGATE_STEPS)[0] * np.isfinite(ridge)
+    mean, _ = cg(matrix, score, M=guide, maxiter=_MAX_CONJUGATE_STEPS, atol=0.0)
+    return mean * np.isfinite(ridge)
 
 
 def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:
