@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from .._linalg.compiled import Floats
 from ..errors import VardError, _listing, _suggest
+from .tokens import is_one_bracket, split
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _SIGNED = re.compile(r"([=,(*/+-])\s*([-+])\s*([\w.]+)")
@@ -43,7 +45,7 @@ def read_constraints(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     try:
         # formulaic cannot read a sign that follows another operator.
         equations = _SIGNED.sub(r"\1 (0 \2 \3)", re.sub(pattern, rewritten, text))
-        parsed = LinearConstraints.from_spec(equations, list(used))
+        parsed = LinearConstraints.from_spec(_unchained(equations), list(used))
     except VardError:
         raise
     except (FormulaicError, ArithmeticError, RuntimeError, TypeError, ValueError):
@@ -53,3 +55,18 @@ def read_constraints(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     matrix = np.zeros((len(parsed.constraint_values), len(names)))
     matrix[:, list(used.values())] = parsed.constraint_matrix
     return matrix, np.asarray(parsed.constraint_values, dtype=float)
+
+
+def _unchained(text: str) -> str:
+    """The equations with each "a = b = c" as "a = b, b = c", which is how patsy reads it."""
+    equations = []
+    for _, characters in split(text, ","):
+        equation = "".join(characters).strip()
+        if equation.startswith("(") and is_one_bracket(equation):
+            equations.append(_unchained(equation[1:-1]))
+            continue
+        sides = ["".join(side) for _, side in split(equation, "=")]
+        if any("=" in side or not side.strip() for side in sides):
+            raise ValueError(equation)
+        equations += [f"{left} = {right}" for left, right in pairwise(sides)] or sides
+    return ", ".join(equations)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -34,6 +35,8 @@ def t_test(coefficients: Coefficients, hypotheses: Any, use_t: bool | None) -> A
 
 
 def _matrix(hypotheses: Any, names: list[str]) -> tuple[Floats, Floats]:
+    if isinstance(hypotheses, Mapping):
+        hypotheses = [f"{name} = {value}" for name, value in hypotheses.items()]
     if isinstance(hypotheses, list | tuple) and {type(each) for each in hypotheses} == {str}:
         hypotheses = ", ".join(hypotheses)
     if isinstance(hypotheses, str):
