@@ -80,3 +80,16 @@ def test_classifier_is_the_binomial_fit():
     np.testing.assert_allclose(model.predict_proba(X)[:, 1], expected)
     assert (model.predict(X) == np.where(expected > 0.5, "yes", "no")).all()
     assert cross_val_score(model, X, labels, cv=3, scoring="roc_auc").min() > 0.9
+
+
+def test_a_classifier_that_allows_nan_gives_every_row_a_class():
+    holed = X.assign(x=X.x.mask(X.index == 0))
+    model = VARDClassifier(missing="drop").fit(holed, Y.quantile(0.2) < Y)
+    with pytest.warns(UserWarning, match="class of the average row"):
+        assert model.predict(holed)[0]
+    assert np.isnan(model.predict_proba(holed)[0]).all()
+
+
+def test_the_tags_say_when_the_target_must_be_positive():
+    tags = [VARDRegressor(family=each).__sklearn_tags__() for each in (None, "gamma")]
+    assert [each.target_tags.positive_only for each in tags] == [False, True]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from ._families.choice import family_of
 from ._formula.tokens import is_name, quote, spell, split, tokenise
 from ._model import gam
 from ._terms.kinds import DEFAULT_KNOTS
-from .errors import VardError, _count, _listing, _suggest
+from .errors import VardError, _count, _listing, _suggest, _warn
 
 __all__ = ["VARDClassifier", "VARDRegressor"]
 
@@ -202,6 +203,7 @@ class VARDRegressor(RegressorMixin, _Estimator):
         As in `vardgam.gam`. Gaussian by default.
     missing : {"raise", "drop", "indicator"}
         With "drop", incomplete rows are left out of the fit and are predicted as NaN.
+        A classifier's `predict` warns, and gives them the class of the average row.
         With "indicator" they stay.
     alpha, rule, folds, seed, posterior, error_rate, keep, n_jobs, functions
         As in `vardgam.gam`.
@@ -227,6 +229,13 @@ class VARDRegressor(RegressorMixin, _Estimator):
     >>> model.classification_.to_dict()
     {'s(LSTAT)': 'nonlinear', 's(RM)': 'nonlinear'}
     """
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        with suppress(VardError):  # `fit` reports a family that is unknown
+            family = family_of("gaussian" if self.family is None else self.family)
+            tags.target_tags.positive_only = family.bounds[0] >= 0
+        return tags
 
     def fit(
         self, X: Any, y: Any, *, weights: Any = None, groups: Any = None, **aliases: Any
@@ -294,11 +303,13 @@ class VARDClassifier(ClassifierMixin, _Estimator):
         return self._predict(X, "linear") - float(self.results_.family.link(0.5))
 
     def predict(self, X: Any) -> np.ndarray:
-        """The likelier class."""
+        """The likelier class. With missing="drop", an incomplete row gets the average row's."""
         score = self.decision_function(X)
         if absent := int(np.isnan(score).sum()):
-            raise VardError(
-                f"X has missing values (NaN) in {_count(absent, 'row')}, which have no class. "
-                "predict_proba gives NaN for them."
+            _warn(
+                f"X has missing values (NaN) in {_count(absent, 'row')}, which get the class of "
+                'the average row. To use their other columns, set missing="indicator".'
             )
+            average = self.results_._fitted.constant - float(self.results_.family.link(0.5))
+            score[np.isnan(score)] = average
         return self.classes_[(score > 0).astype(int)]
