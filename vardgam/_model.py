@@ -19,11 +19,13 @@ from ._fitted.residuals import LazyRows
 from ._formula.caller import caller_names
 from ._formula.parse import Formula, parse
 from ._formula.syntax import Scope
+from ._formula.tokens import names_in
 from ._pipeline.fitting import Fitting
 from ._pipeline.noise.variance import expressions_of, variance_formula, with_variance
 from ._pipeline.options import Options
 from ._pipeline.read import DataOptions, read
 from ._pipeline.refusals import refuse_clashes
+from ._pipeline.subset import subset_of
 from ._report.wording import brief_formula
 from ._results.results import GAMResults
 from ._selection.settings import Settings
@@ -31,7 +33,12 @@ from ._terms.kinds import read_call
 from .errors import VardError, _warn
 
 # The options whose text may use the caller's names.
-_EXPRESSIONS = "weights", "freq_weights", "sampling_weights", "offset", "dispersion", "time"
+_EXPRESSIONS = (
+    *("weights", "freq_weights", "sampling_weights", "offset", "dispersion", "time", "subset"),
+    *("groups", "folds", "cov_kwds"),
+)
+# A longer list holds a label for each row, and no names.
+_MOST_NAMES = 20
 
 
 def gam(
@@ -64,6 +71,8 @@ def gam(
     time: Any = None,
     freq_weights: Any = None,
     sampling_weights: Any = None,
+    link: Any = None,
+    subset: Any = None,
     **unknown: Any,
 ) -> GAMResults:
     """Fit a sparse additive model, and find each term to be zero, linear or nonlinear.
@@ -153,6 +162,12 @@ def gam(
     sampling_weights : str or array, optional
         Survey weights: the inverse of each row's chance to be sampled, on any scale. They imply
         robust errors.
+    link : str or statsmodels link, optional
+        In place of the family's own: "identity", "log", "sqrt", "inverse", "inverse_squared",
+        "logit", "probit", "cloglog", "loglog", "logc" or "cauchit".
+    subset : str or array, optional
+        The rows to fit: a condition such as ``"age > 18"``, a flag for each row, or labels of the
+        data's index.
 
     Returns
     -------
@@ -170,13 +185,25 @@ def gam(
 
 
 class _Request(NamedTuple):
-    """A call, read and checked. `dispersion` is the formula of a variance model."""
+    """A call, read and checked. `dispersion` is the formula of a variance model.
+
+    `subset` is the table of the rows to fit, if those are not all.
+    """
 
     formula: Formula
     family: Family
     settings: Settings
     data_options: DataOptions
     dispersion: Formula | None
+    subset: Table | None = None
+
+
+def _texts(options: Mapping[str, Any]) -> list[object]:
+    """The parts of the options that may be expressions."""
+    given = [options.get(name) for name in _EXPRESSIONS]
+    given = [each.get("groups") if isinstance(each, Mapping) else each for each in given]
+    lists = (each for each in given if isinstance(each, list | tuple) and len(each) <= _MOST_NAMES)
+    return [*given, *(name for each in lists for name in each)]
 
 
 class GAM:
@@ -205,8 +232,8 @@ class GAM:
         if isinstance(data, str) and not isinstance(formula, str):
             raise VardError('The formula comes first: vard.gam("y ~ s(x)", data).')
         self.formula, self._table, self._options = formula, Table(data), options
-        self._caller = caller_names([formula, *map(options.get, _EXPRESSIONS)])
-        self._read = self._interpret(options)
+        self._caller = caller_names([formula, *_texts(options)])
+        self._read = self._interpret(options, self._caller)
         self._fitted: FittedModel | None = None
 
     def __repr__(self) -> str:
@@ -231,14 +258,16 @@ class GAM:
         """The statsmodels family."""
         return (self._read.family if self._fitted is None else self._fitted.family).public
 
-    def _interpret(self, given: Mapping[str, Any]) -> _Request:
+    def _interpret(self, given: Mapping[str, Any], caller: Mapping[str, Any]) -> _Request:
         options = Options.of(given)
         functions = given_functions(options.functions)
         Workers.of(options.n_jobs, options.progress)
-        scope = Scope(self._table, {**self._caller, **functions})
+        scope = Scope(self._table, {**caller, **functions})
+        scope.table = table = subset_of(options.subset, scope)
         settings = options.settings()
         data_options, reserved = options.data_options(scope, settings.cross_validates)
-        formula, family = parse(self.formula, scope, read_call, reserved), family_of(options.family)
+        formula = parse(self.formula, scope, read_call, reserved)
+        family = family_of(options.family, options.link)
         is_count = family.variance_is_mean and family.link.is_log
         features = {
             "absorbed": formula.absorbed,
@@ -261,16 +290,25 @@ class GAM:
         if options.dispersion is not None:
             dispersion = variance_formula(options.dispersion, formula, scope, reserved)
             data_options = replace(data_options, also=expressions_of(dispersion))
-        return _Request(formula, family, settings, data_options, dispersion)
+        subset = None if table is self._table else table
+        return _Request(formula, family, settings, data_options, dispersion, subset)
+
+    def _names_at_fit(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The caller's names for new `options`. Text given earlier keeps the meaning it had."""
+        earlier = {name: value for name, value in self._options.items() if name not in options}
+        texts = [each for each in (self.formula, *_texts(earlier)) if isinstance(each, str)]
+        used = {name for text in texts for name in names_in(text)}
+        now = caller_names(_texts(options))
+        return {**self._caller, **now, **{k: v for k, v in self._caller.items() if k in used}}
 
     def fit(self, **options: Any) -> GAMResults:
         """Choose α, select the terms and form the posterior. The options are those of `gam`."""
         given = {**self._options, **options}
-        request = self._interpret(given) if options else self._read
-        formula, family, settings, data_options, dispersion = request
+        request = self._interpret(given, self._names_at_fit(options)) if options else self._read
+        formula, family, settings, data_options, dispersion, subset = request
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             workers.report("Reading the data", 0.0)
-            data = read(formula, self._table, family, data_options)
+            data = read(formula, subset or self._table, family, data_options)
             if data_options.is_survey:  # Kish's, less what the weights' scale has taken up
                 scan = data.response_scan
                 settings = replace(settings, design_effect=scan.weight_squares / scan.weight)

@@ -31,10 +31,35 @@ def _warn(message: str) -> None:
 
 
 def _suggest(name: object, known: Iterable[object]) -> str:
-    """A sentence that offers the known name nearest to `name`, or nothing."""
+    """A sentence that offers the known name of which `name` may be a misspelling, or nothing."""
     folded = {str(each).strip().casefold(): str(each) for each in known}
-    near = difflib.get_close_matches(str(name)[:200].strip().casefold(), folded, n=1, cutoff=0.6)
-    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+    typed = str(name)[:200].strip().casefold()
+    near = difflib.get_close_matches(typed, folded, n=10, cutoff=0.5)
+    meant = next((each for each in near if _is_slip(typed, each[:200])), None)
+    return "" if meant is None else f" Did you mean {folded[meant]!r}?"
+
+
+def _is_slip(typed: str, known: str) -> bool:
+    """Whether one could be meant for the other. Short names are too alike for that: lag and log."""
+    short, long = sorted(("".join(filter(str.isalnum, each)) for each in (typed, known)), key=len)
+    if len(short) >= 4 and (long.startswith(short) or long.endswith(short)):
+        return True
+    if len(long) < 4 or len(short) == len(long) == 4:  # only doubled or swapped letters
+        return set(short) == set(long) and _edits(short, long) <= 1
+    return _edits(short, long) <= (1 if len(long) < 8 else 2)
+
+
+def _edits(one: str, other: str) -> int:
+    """The fewest letters to add, drop, change or swap with the next, to turn one into the other."""
+    rows = [list(range(len(other) + 1))]
+    for i, letter in enumerate(one, 1):
+        row = [i]
+        for j, theirs in enumerate(other, 1):
+            row.append(min(row[-1] + 1, rows[-1][j] + 1, rows[-1][j - 1] + (letter != theirs)))
+            if i > 1 and j > 1 and (letter, one[i - 2]) == (other[j - 2], theirs):
+                row[j] = min(row[j], rows[-2][j - 2] + 1)
+        rows.append(row)
+    return rows[-1][-1]
 
 
 def _listing(values: Iterable[object], most: int = 5) -> str:

@@ -121,7 +121,7 @@ def test_a_function_that_looks_at_other_rows_is_refused():
         ("y ~ 0 + x", "always has an intercept"),
         ("y ~ s(x, z, noise)", "or two for a surface"),
         ("y ~ s(g)", r"C\(g\)"),
-        ("y ~ s(x, bs='tp')", "bs='tp' is not supported"),
+        ("y ~ s(x, bs='mrf')", "bs='mrf' is not supported"),
         ("y ~ s(x, k=2.5)", "whole number"),
         ("y ~ x^2", r"I\("),
         ("y ~ poly(x, 2)", r"s\(x\)"),

@@ -7,7 +7,7 @@ for a function of the caller's, or `(operation, *nodes)`.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any, Literal, NamedTuple
@@ -16,7 +16,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import VardError
-from .columns import as_numbers, kind_of, labels, level_key
+from .columns import as_numbers, factorise, kind_of, labels, level_key, level_keys
+from .intervals import cut
 from .times import as_times, to_zone, zone_of
 from .vocabulary import ACCESSORS, COMPARISONS, NUMERIC, PANDAS_NAMES, SUMMARIES
 
@@ -26,7 +27,9 @@ Functions = Mapping[str, Callable[..., Any]]
 Role = Literal["number", "level", "group", "either"]
 
 # These can give a value though one of their arguments is missing.
-_FORGIVING = ("where", "isna", "logical_and", "logical_or")
+_FORGIVING = ("where", "isna", "isin", "logical_and", "logical_or")
+# These always have one.
+_NEVER_MISSING = ("isna", "isin")
 
 
 def gaps_of(column: str) -> str:
@@ -74,6 +77,11 @@ class Expression:
         return self.node[0] == "column"
 
     @property
+    def is_cells(self) -> bool:
+        """Whether its labels join those of several columns."""
+        return self.node[0] == "cells"
+
+    @property
     def is_gap_flag(self) -> bool:
         """Whether it is true just where another expression is missing."""
         return self.node[0] == "isna"
@@ -89,8 +97,8 @@ class Expression:
 
     @property
     def fills(self) -> bool:
-        """Whether it tests for missing values, as `isna` and `fillna` do."""
-        return any(node[0] == "isna" for node in walk(self.node))
+        """Whether it tests for missing values, as `isna`, `isin` and `fillna` do."""
+        return any(node[0] in _NEVER_MISSING for node in walk(self.node))
 
     def _own(self, columns: Columns) -> Columns:
         names = (*self.columns, *map(gaps_of, self.columns))
@@ -218,11 +226,10 @@ class _Evaluation:
         if name == "cells":
             return reduce(self._crossed, (self._escaped(each) for each in arguments))
         if name == "isin":
-            codes, keys = labels(arguments[0], self.text)
             wanted = arguments[1] if isinstance(arguments[1], tuple) else arguments[1:]
-            if not all(np.ndim(each) == 0 for each in wanted):
-                raise VardError(f"{self.text} needs a list of values to look among, not a column.")
-            return np.isin(keys, [level_key(each) for each in wanted])[codes]
+            return _among(arguments[0], self.absent(node[1]), wanted, self.text)
+        if name == "cut":
+            return cut(self.text, self.number(arguments[0]), *arguments[1:])
         if name == "where":
             return np.where(self.number(arguments[0]) != 0, *self._comparable(arguments[1:]))
         if name not in ACCESSORS:
@@ -257,7 +264,7 @@ class _Evaluation:
         name = node[0]
         if name == "column":
             return np.asarray(self.columns.get(gaps_of(node[1]), False))
-        if name == "isna" or name in SUMMARIES:
+        if name in _NEVER_MISSING or name in SUMMARIES:
             return np.False_
         below = [self.absent(child) for child in children(node)]
         either = reduce(operator.or_, below, np.False_)
@@ -277,7 +284,7 @@ class _Evaluation:
     def _informed(self, node: Node) -> tuple[Node, ...]:
         """The children. A wholly missing operand has no type, so the other stands in for it."""
         below = children(node)
-        if node[0] in _FORGIVING:
+        if node[0] in _FORGIVING and node[0] not in _NEVER_MISSING:
             *first, one, other = below
             if np.all(self.absent(one)):
                 return (*first, other, other)
@@ -312,6 +319,18 @@ class _Evaluation:
                 f"it returned shape {np.shape(returned)} for {max(sizes):,} rows."
             )
         return pd.Series(returned).rename(None)
+
+
+def _among(column: Any, absent: Any, wanted: Sequence[Any], text: str) -> np.ndarray:
+    """`isin`, as in pandas and R: True is 1, and a missing value matches only a missing one."""
+    if not all(np.ndim(each) == 0 for each in wanted):
+        raise VardError(f"{text} needs a list of values to look among, not a column.")
+    present = [each for each in wanted if not (pd.isna(each) or each == "")]
+    keys = {level_key(each) for each in present}
+    keys |= {key for each in present if each in (0, 1) for key in (str(int(each)), str(bool(each)))}
+    codes, values = factorise(column, text)
+    found = [*(key in keys for key in level_keys(values)), len(present) < len(wanted)]
+    return np.array(found)[np.where(absent, -1, codes)]
 
 
 def _learns(node: Node) -> bool:

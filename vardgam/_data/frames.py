@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -20,7 +21,12 @@ def is_dask(data: object) -> bool:
 
 
 class Table:
-    """Columns by name. Names that are not text are known by their printed form."""
+    """Columns by name. Names that are not text are known by their printed form.
+
+    `rows` are the positions in `data` of the rows that it shows, or None for all.
+    """
+
+    rows: np.ndarray | None = None
 
     def __init__(self, data: Any) -> None:
         if isinstance(data, pd.Series):
@@ -76,8 +82,17 @@ class Table:
             )
         return self.keys[name]
 
+    def only(self, rows: np.ndarray | None) -> Table:
+        """The same columns, with other `rows`."""
+        table = copy.copy(self)
+        table.rows = rows
+        return table
+
     def select(self, names: Iterable[str]) -> tuple[dict[str, pd.Series], pd.Index]:
         """Some columns, and the index that they share."""
+        if self.rows is not None:
+            columns, index = self.only(None).select(names)
+            return {name: each.take(self.rows) for name, each in columns.items()}, index[self.rows]
         data, keys = self.data, {name: self.key(name) for name in names}
         if isinstance(data, pd.DataFrame):
             return {name: from_pandas(data[key]) for name, key in keys.items()}, data.index
@@ -92,6 +107,8 @@ class Table:
 
     def head(self, count: int) -> Table:
         """The leading rows of a frame in memory; or all of a dict's, which are not copied."""
+        if self.rows is not None:
+            return self.only(self.rows[:count])
         if isinstance(self.data, Mapping):
             return self
         return Table(
@@ -106,12 +123,20 @@ class Table:
         return kind_of(table.select([name])[0][name])
 
     def beside(self, what: str, values: Any, index: pd.Index) -> pd.Series:
-        """An array with a value per row, as one more column. A Series is matched by its index."""
+        """An array with a value per row, as one more column. A Series is matched by its index.
+
+        Where only some `rows` are shown, it may be for those or for all.
+        """
         if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
             values = values.iloc[:, 0]
+        is_labelled = isinstance(self.data, pd.DataFrame)
         if not isinstance(values, pd.Series):
-            values = one_dimensional(what, values)
-        elif isinstance(self.data, pd.DataFrame) and not values.index.equals(index):
+            values, is_labelled = one_dimensional(what, values), False
+        if self.rows is not None:
+            whole = self.only(None).select(())[1]
+            if values.index.equals(whole) if is_labelled else len(values) == len(whole):
+                values = values.take(self.rows)
+        if is_labelled and not values.index.equals(index):
             if not (values.index.is_unique and index.isin(values.index).all()):
                 raise VardError(
                     f"The index of {what} does not match the data's. "

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .columns import labels
+from .columns import kind_of, labels
 from .expression import Expression, Functions
 from .frames import Table
 from .reading import Complete
+from .spelling import clashes
 
 
 def columns_in(given: Any) -> list[Any]:
@@ -52,6 +53,21 @@ def values_in_frame(
     complete = Complete.of(columns, [given], functions)
     known = np.arange(len(index)) if complete.mask is None else np.flatnonzero(complete.mask)
     return pd.Series(complete.values(given, functions)).set_axis(known)
+
+
+def clashes_in_frame(
+    what: str, ways: Sequence[Any], table: Table, index: pd.Index, functions: Functions
+) -> list[str]:
+    """Warnings of labels that differ only in spelling."""
+    found = []
+    for way in ways:
+        values = values_in_frame(what, way, table, index, functions)
+        is_named = isinstance(way, Expression)
+        if kind_of(values) != "number":
+            levels = dict.fromkeys(labels(values, what).keys)
+            name = f"{what} ({way.text})" if is_named else what
+            found += clashes(name, levels, is_named and way.is_cells)
+    return found
 
 
 def codes_in_frame(

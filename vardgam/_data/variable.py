@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 import zlib
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -16,8 +14,8 @@ import pandas as pd
 
 from .. import _limits
 from .._linalg.compiled import Flags, Floats
-from ..errors import VardError, _count, _listing, _suggest
-from . import columns
+from ..errors import VardError, _count, _listing, _suggest, _warn
+from . import columns, spelling
 from .column_summary import ColumnSummary
 from .expression import Expression, VariableSpec
 from .times import SECONDS_PER_DAY, in_zone, require_like_zone, times
@@ -25,8 +23,6 @@ from .times import SECONDS_PER_DAY, in_zone, require_like_zone, times
 # The level of the rows in which a factor is missing.
 MISSING = "(missing)"
 _MOST_BANDS = 30
-# Punctuation that changes no meaning. Before a digit it may: 1.5 is not 15.
-_STOPS = re.compile(r"""[.,;:!?'’"](?![0-9])""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +61,15 @@ class Variable:
     def _position(self) -> dict[str, int]:
         return {level: position for position, level in enumerate(self.levels)}
 
+    @cached_property
+    def _by_look(self) -> dict[str, str]:
+        return {spelling.as_seen(level, self.expression.is_cells): level for level in self.levels}
+
+    def _look_alikes(self, unseen: list[str]) -> dict[str, str]:
+        """The fitted level that each of the `unseen` ones differs from only in spelling, if any."""
+        looks = ((key, spelling.as_seen(key, self.expression.is_cells)) for key in unseen)
+        return {key: self._by_look[look] for key, look in looks if look in self._by_look}
+
     def encode(self, values: pd.Series | np.ndarray) -> np.ndarray:
         """Values as floats or level codes. A new group gets a negative hash of its name."""
         if not len(values):
@@ -98,12 +103,21 @@ class Variable:
         if (codes < 0).any():
             raise not_finite(self.name, int((codes < 0).sum()))
         positions = np.array([self._position.get(key, -1) for key in keys], dtype=np.int32)
-        if self.kind == "level" and (positions < 0).any():
-            unseen = [key for key in keys if key not in self._position]
+        unseen = [keys[at] for at in np.flatnonzero(positions < 0)]
+        both_numbers = self.source == columns.kind_of(values) == "number"
+        alike = {} if both_numbers else self._look_alikes(unseen)
+        if self.kind == "level" and unseen:
             hint = "" if self.source == "number" else _suggest(unseen[0], self.levels)
+            hint = f" Did you mean {alike[unseen[0]]!r}?" if unseen[0] in alike else hint
             raise VardError(
                 f"{self.name} has the level {_listing(unseen)}, which the fit has not seen.{hint} "
                 f"The fitted levels are {_listing(self.levels, 10)}."
+            )
+        if alike:
+            _warn(
+                f"{self.name} has new levels that differ from fitted ones only in spelling or "
+                f"type: {_listing(alike)} for {_listing(alike.values())}. They are taken as "
+                "unseen. If they are the same, spell them as at the fit."
             )
         for at in np.flatnonzero(positions < 0):
             positions[at] = ~(zlib.crc32(keys[at].encode(errors="replace")) >> 1)
@@ -223,16 +237,8 @@ def _factor(use: VariableSpec, name: str, summary: ColumnSummary) -> tuple[Varia
     warnings = []
     if not is_group and len(levels) > max(20, summary.rows / 2):
         warnings.append(f"{name} has {len(levels):,} levels in {summary.rows:,} rows. {advice}")
-    alike = defaultdict(list)
-    for level in levels:
-        alike[_as_seen(level)].append(level)
-    if clashes := [level for group in alike.values() if len(group) > 1 for level in group]:
-        warnings.append(
-            f"{name} has levels that differ only by case or outer spaces, or by punctuation "
-            f"or unseen characters: {_listing(clashes, 12)}. "
-            "They are fitted as different levels. To merge them, use "
-            '.str.normalize("NFKC").str.strip().str.lower(), or .replace.'
-        )
+    if summary.kind != "number":
+        warnings += spelling.clashes(name, levels, use.expression.is_cells)
     kind: Any = "group" if is_group else "level"
     return Variable(use.expression, name, kind, summary.kind, levels=tuple(levels)), warnings
 
@@ -241,13 +247,3 @@ def _band_order(level: str) -> tuple[float, int]:
     """The sort key of a band: its first number, with "<25" before "25-29" before ">25"."""
     number = re.search(r"[0-9]+(?:\.[0-9]+)?", level)
     return float(number[0]) if number else math.inf, (level[:1] in ">≥") - (level[:1] in "<≤")
-
-
-def _as_seen(level: str) -> str:
-    """A level without what a reader would overlook: case, spaces, stops, invisible characters."""
-    if level.isascii() and level.isalnum():
-        return level.casefold()
-    if not (level.isascii() and level.isprintable()):
-        spaced = " ".join(unicodedata.normalize("NFKC", level).split())
-        level = "".join(filter(str.isprintable, spaced))
-    return " ".join((_STOPS.sub("", level) or level).casefold().split())

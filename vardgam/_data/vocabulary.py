@@ -41,4 +41,14 @@ SUMMARIES: dict[str, Callable[..., Any]] = {
     "fitted.sample_std": lambda x: np.std(x, ddof=1) if np.size(x) > 1 else np.nan,
     "fitted.sample_var": lambda x: np.var(x, ddof=1) if np.size(x) > 1 else np.nan,
 }
-OPERATIONS = {*NUMERIC, *COMPARISONS, *ACCESSORS, "where", "isin", "isna", "in_zone", "cells"}
+OPERATIONS = {
+    *NUMERIC,
+    *COMPARISONS,
+    *ACCESSORS,
+    "where",
+    "isin",
+    "isna",
+    "in_zone",
+    "cells",
+    "cut",
+}

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-from ..errors import VardError, _listing, _suggest
+import numpy as np
+
+from ..errors import VardError, _listing, _suggest, _warn
 from .adapter import StatsmodelsFamily
 from .beta import Beta
 from .binomial import Binomial
@@ -14,7 +17,7 @@ from .free_tweedie import FreeTweedie
 from .gamma import Gamma
 from .gaussian import Gaussian
 from .inverse_gaussian import InverseGaussian
-from .link import LINKS, Link
+from .link import LINKS, LINKS_OF_SHARES, Link
 from .negative_binomial import NegativeBinomial
 from .poisson import Poisson
 from .quasi import QuasiBinomial, QuasiPoisson
@@ -32,18 +35,46 @@ _ADAPTED: list[type[StatsmodelsFamily]] = [
 ]
 _BY_NAME_ONLY: list[type[Family]] = [StudentT, Beta, QuasiPoisson, QuasiBinomial, FreeTweedie]
 FAMILIES: dict[str, type[Family]] = {kind.name: kind for kind in (*_ADAPTED, *_BY_NAME_ONLY)}
-_SPELLINGS = {"nb": "negbin"}
+_SPELLINGS = {
+    **dict.fromkeys(("nb", "negativebinomial", "negative_binomial", "negative.binomial"), "negbin"),
+    **dict.fromkeys(("inverse.gaussian", "inversegaussian"), "inverse_gaussian"),
+    **{"scat": "t", "betar": "beta", "normal": "gaussian"},
+}
+# The usual names in R, which statsmodels' names in lower case complete.
+_LINK_NAMES = {
+    **{name.lower(): name for name in LINKS if name != "Power"},
+    **{"inverse": "InversePower", "1/mu^2": "InverseSquared", "cauchit": "Cauchy"},
+}
+# Means that every family allows, at which two variances or two links are compared.
+_PROBES = np.array([0.1, 0.35, 0.8])
 
 
-def family_of(given: Any) -> Family:
-    """The `Family` for a name, a statsmodels family, or a `Family`."""
+def family_of(given: Any, link: Any = None) -> Family:
+    """The `Family` for a name, a statsmodels family, or a `Family`; with `link` if one is given."""
+    family = _with_own_link(given)
+    if link is None:
+        return family
+    chosen, is_share = _link_of(link), family.bounds == (0, 1)
+    if chosen.name in LINKS_OF_SHARES and not is_share:
+        raise VardError(
+            f"The {chosen.title} link is for a mean between 0 and 1, and the family is "
+            f'{family.name!r}. Pass family="binomial", "quasibinomial" or "beta" too.'
+        )
+    if is_share and chosen.name not in LINKS_OF_SHARES and not family.is_probability:
+        raise VardError(f"The {family.name} family takes the links {_listing(LINKS_OF_SHARES, 9)}.")
+    return replace(family, link=chosen)
+
+
+def _with_own_link(given: Any) -> Family:
     if isinstance(given, Family):
         return given
     if not isinstance(given, str):
         return _from_statsmodels(given)
-    if (name := _SPELLINGS.get(given.lower(), given.lower())) not in FAMILIES:
+    name = given.lower().removesuffix("()")
+    if (name := _SPELLINGS.get(name, name)) not in FAMILIES:
+        hint = ' Give a link on its own, as in link="log".' if "(" in name else ""
         raise VardError(
-            f"Unknown family {given!r}.{_suggest(given, FAMILIES)} "
+            f"Unknown family {given!r}.{hint or _suggest(given, FAMILIES)} "
             f"Use one of {_listing(FAMILIES, 20)}, or a statsmodels family object."
         )
     return FAMILIES[name]()
@@ -58,14 +89,48 @@ def _from_statsmodels(given: Any) -> Family:
             f"family must be one of {_listing(FAMILIES, 20)}, or one of statsmodels' own "
             f"family objects; got {given!r}."
         )
-    if (link := _statsmodels_class(given.link, LINKS)) is None:
-        raise VardError(
-            f"The link {type(given.link).__name__} is not supported. "
-            f"Use one of statsmodels' {_listing(LINKS, 20)}."
-        )
     kind = kinds[name]
     shape = float(getattr(given, kind.shape_argument)) if kind.shape_argument else 0.0
-    return kind(Link(link, float(getattr(given.link, "power", 1.0))), shape, free_shape=False)
+    family = kind(_link_of(given.link), shape, free_shape=False)
+    changed = [each for each in vars(given) if callable(getattr(type(given), each, None))]
+    changed = [each for each in changed if each != "variance"]
+    if not _agree(given.variance, family.variance):
+        changed.append("variance")
+    if changed:
+        raise VardError(
+            f"This {name} object has a {changed[0]} that is not its class's, which the fit cannot "
+            "follow. For a variance that is a power of the mean, pass Tweedie(var_power=...)."
+        )
+    if getattr(given, "eql", False):
+        _warn("eql=True is not used: llf and aic come from the Tweedie likelihood itself.")
+    return family
+
+
+def _link_of(given: Any) -> Link:
+    """The link for a name, or for one of statsmodels' links."""
+    if isinstance(given, str):
+        if (name := _LINK_NAMES.get(given.lower().replace("_", "").replace(" ", ""))) is None:
+            raise VardError(
+                f"Unknown link {given!r}.{_suggest(given, _LINK_NAMES)} "
+                f"Use one of {_listing(_LINK_NAMES, 20)}, or a statsmodels link object."
+            )
+        return Link(name)
+    if isinstance(given, type) and given.__module__.startswith("statsmodels."):
+        given = given()
+    if (name := _statsmodels_class(given, LINKS)) is None:
+        raise VardError(
+            f"The link {type(given).__name__} is not supported. "
+            f"Use one of statsmodels' {_listing(LINKS, 20)}."
+        )
+    link = Link(name, float(getattr(given, "power", 1.0)))
+    if not _agree(given, link.statsmodels):
+        raise VardError(f"This {name} link has been changed, and the fit cannot follow that.")
+    return link
+
+
+def _agree(theirs: Any, ours: Any) -> bool:
+    """Whether two functions of the mean are the same."""
+    return callable(theirs) and bool(np.allclose(theirs(_PROBES), ours(_PROBES), 1e-10, 1e-12))
 
 
 def _statsmodels_class(instance: object, known: Iterable[str]) -> str | None:

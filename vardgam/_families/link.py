@@ -12,7 +12,8 @@ from .._linalg.compiled import Floats
 from ..errors import VardError
 
 _POWERS = ("Identity", "Sqrt", "InversePower", "InverseSquared", "Power")
-LINKS = (*_POWERS, "Log", "Logit", "Probit", "CLogLog", "LogLog", "LogC", "Cauchy")
+LINKS_OF_SHARES = "Logit", "Probit", "CLogLog", "LogLog", "LogC", "Cauchy"
+LINKS = (*_POWERS, "Log", *LINKS_OF_SHARES)
 _TITLES = {
     "InversePower": "inverse",
     "InverseSquared": "inverse squared",

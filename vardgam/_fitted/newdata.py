@@ -15,6 +15,9 @@ from .._data.expression import Expression, Functions
 from .._data.frames import Table
 from .._data.reading import OFFSET, WEIGHTS, Complete, EncodedRows, columns_of, encode_with_gaps
 from .._data.variable import Variable
+from .._formula.caller import caller_names
+from .._formula.parse import expression_of
+from .._formula.syntax import Scope
 from .._linalg.compiled import Flags, Floats
 from .._terms.term import Term
 from ..errors import VardError, _count, _listing, _warn
@@ -56,16 +59,19 @@ def read_new(
     weights: Any = None,
     with_noise: bool = False,
 ) -> NewRows:
-    """`offset` takes the place of the fit's option of that name. It is a column's name or an
+    """`offset` takes the place of the fit's option of that name. It is an expression or an
     array, as is `weights`. `with_dropped` also reads the dropped terms' variables, if given.
     `with_noise` lets a variance model set the weights."""
     design, table = fitted.design, Table(data)
     offsets, arrays = list(design.all_offsets if with_offset else ()), dict[str, Any]()
+    scope = Scope(table, {**caller_names([offset, weights]), **functions})
 
     def given(what: str, value: Any, stand_in: str) -> Variable:
-        if not isinstance(value, str):
-            arrays[stand_in], value = value, stand_in
-        return Variable(Expression(what, ("column", value)), what, "number", "number")
+        if isinstance(value, str):
+            node = _expression(what, value, scope, design.given_offset).node
+        else:
+            arrays[stand_in], node = value, ("column", stand_in)
+        return Variable(Expression(what, node), what, "number", "number")
 
     if offset is not None and design.given_offset is None:
         raise VardError(
@@ -79,6 +85,7 @@ def read_new(
             "The model was fitted with an array as offset. Pass offset= for these rows."
         )
     extra = [] if weights is None else [given("weights", weights, WEIGHTS)]
+    functions = {**scope.functions, **functions}
     absorbed = design.absorbed if with_offset else ()
     needed = sorted({*design.variables_of(fitted.used_terms), *absorbed})
     needed += sorted(fitted.population.variables - {*needed}) if fitted.population else []
@@ -122,6 +129,18 @@ def read_new(
     warn_of_extrapolation(fitted, fitted.used_terms, values)
     part = EncodedRows(values, np.empty(count), weight, np.sum(added, axis=0) if added else None)
     return NewRows(part, index, complete.mask, unknown)
+
+
+def _expression(what: str, text: str, scope: Scope, fitted: Variable | None) -> Expression:
+    """An option's text for new rows. The `fitted` offset's own text replays what it learned."""
+    expression = expression_of(text, scope)
+    if fitted is not None and expression.text == fitted.expression.text:
+        return fitted.expression
+    if expression.learns:
+        raise VardError(
+            f"{what}={text!r} would summarise the new rows. Put the number in its place."
+        )
+    return expression
 
 
 def _require_seen(

@@ -11,6 +11,7 @@ from .._data.columns import level_key
 from .._data.expression import Expression, Role, VariableSpec
 from .._data.vocabulary import COMPARISONS
 from ..errors import VardError, _listing, _suggest
+from . import elsewhere
 from .specs import Coding, TermSpec, bare_term
 from .syntax import Atom
 
@@ -41,7 +42,8 @@ class Call:
         for name in self.options:
             if name not in known:
                 offer = f" The options are {_listing(known)}." if known else ""
-                raise self.error(f"there is no option {name!r}.{_suggest(name, known)}{offer}")
+                hint = elsewhere.TERM_OPTIONS.get(str(name)) or _suggest(name, known)
+                raise self.error(f"there is no option {name!r}.{hint}{offer}")
 
     def option(self, name: str, default: Any = None) -> Any:
         self.known.add(name)
@@ -56,6 +58,13 @@ class Call:
         if value > most:
             raise self.error(f"k is above the limit of {most} knots. Use a smaller k")
         return int(value)
+
+    def sized(self, spec: TermSpec) -> TermSpec:
+        """`spec` under `k` and `fx`. Its basis may grow unless one of them fixes it."""
+        if (is_fixed := self.option("fx", False)) not in (True, False):
+            raise self.error(f"fx must be True or False; got {is_fixed!r}")
+        may_grow = not (is_fixed or "k" in self.options)
+        return replace(spec, may_grow=may_grow, is_fixed=bool(is_fixed))
 
     def number(self, argument: ast.expr) -> VariableSpec:
         """An argument that must hold numbers."""
@@ -79,7 +88,7 @@ class Call:
             return True
         expression = self.atom.expression(argument)
         kind = self.atom.scope.table.kind(expression.columns[0]) if expression.is_column else ""
-        return kind in ("text", "category")
+        return kind in ("text", "category") or expression.node[0] == "cut"
 
     def group(self, argument: ast.expr) -> VariableSpec:
         """An argument that holds levels, of which new rows may bring new ones."""

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from .. import _limits
+from .._data.columns import level_key
 from .._data.expression import Node, walk
 from .._data.vocabulary import NUMERIC, SUMMARIES
 
@@ -97,6 +99,38 @@ def method(name: str, nodes: list[Node], named: dict[str, Node]) -> Node | None:
     return function(name, nodes, named)
 
 
+def cut(x: Node, arguments: list[Any], options: dict[str, Any]) -> Node:
+    """`cut(x, breaks, labels=, right=, include_lowest=)`, whose other arguments are constants."""
+    given = {"breaks" if name == "bins" else name: value for name, value in options.items()}
+    given |= {"breaks": arguments[0]} if arguments else {}
+    known = "breaks", "labels", "right", "include_lowest"
+    if "breaks" not in given or len(given) != len(arguments) + len(options) or given.keys() - known:
+        raise MisuseError("write cut(x, breaks), with labels=, right= or include_lowest= by name")
+    breaks, labels = given["breaks"], given.get("labels")
+    flags = given.get("right", True), given.get("include_lowest", False)
+    if not all(each in (True, False) for each in flags):
+        raise MisuseError("right and include_lowest must be True or False")
+    ends: tuple[Node, ...] = ()
+    if type(breaks) is int and 2 <= breaks <= _limits.LEVELS:
+        count, ends = breaks, (("fitted.min", x), ("fitted.max", x))
+    elif _are_breaks(breaks):
+        count, breaks = len(breaks) - 1, tuple(sorted(map(float, breaks)))
+    else:
+        raise MisuseError("breaks must be a count of 2 or more, or a list of distinct numbers")
+    if labels is not None:
+        labels = tuple(map(level_key, labels)) if isinstance(labels, tuple) else ()
+        if not len(labels) == len(set(labels)) == count:
+            raise MisuseError(f"labels must be {count} distinct names, one for each interval")
+    constants = breaks, labels, *map(bool, flags)
+    return _bounded(("cut", x, *(("value", each) for each in constants), *ends))
+
+
+def _are_breaks(given: Any) -> bool:
+    if not (isinstance(given, tuple) and all(isinstance(each, int | float) for each in given)):
+        return False
+    return len({each for each in given if not math.isnan(each)}) == len(given) > 1
+
+
 def _built(
     name: str, build: Callable[..., Node], nodes: list[Node], named: dict[str, Node]
 ) -> Node:
@@ -105,6 +139,10 @@ def _built(
     except TypeError:
         names = ", ".join(build.__code__.co_varnames[: build.__code__.co_argcount])
         raise MisuseError(f"{name}() takes the arguments {names}") from None
+    return _bounded(node)
+
+
+def _bounded(node: Node) -> Node:
     if sum(1 for _ in walk(node)) > 4 * _limits.CHARACTERS_IN_A_TERM:
         raise MisuseError("it nests too deeply. Compute it as a column of the data")
     return node

@@ -12,11 +12,12 @@ from .._data.expression import Expression, VariableSpec
 from ..errors import VardError
 from . import algebra, bars
 from .absorbed import Absorbed, read_absorbed, split_absorbed
-from .calls import CallReader, specs_of
+from .calls import CallReader, grouping, specs_of
 from .specs import TermSpec, bare_term
 from .syntax import Atom, Scope
 from .tokens import is_one_bracket, quote, spell, split, tokenise
 
+_LOGIC = {"and", "or", "not"}
 _INTERCEPT = (
     "The model always has an intercept, since every effect is centred. "
     "Remove the '- 1' or '+ 0' from the formula."
@@ -94,15 +95,22 @@ def parse(
     )
 
 
-def expression_of(text: str, scope: Scope) -> Expression:
-    """A column name, or else an expression such as "log(exposure)"."""
+def expression_of(
+    text: str, scope: Scope, *, is_condition: bool = False, is_grouping: bool = False
+) -> Expression:
+    """A column name, or else an expression such as "log(exposure)", read as in a formula.
+
+    Only a condition may begin with ~. Around groups, a `C(...)` changes nothing.
+    """
     if text in scope.table:
         return column(text)
     tokens = tokenise(text)
-    if "(" not in tokens and not algebra.OPERATORS.intersection(tokens):
+    if tokens[:1] == ["~"] and not is_condition:
+        raise VardError(f"Leave out the ~, as in {spell(tokens[1:])!r}.")
+    if len(tokens) != 1 and all(map(str.isalnum, tokens)) and not _LOGIC.intersection(tokens):
         raise scope.table.unknown(text)
     atom = Atom(tokens, scope)
-    return atom.expression(atom.tree)
+    return grouping(atom, atom.tree) if is_grouping else atom.expression(atom.tree)
 
 
 def column(name: str) -> Expression:
@@ -193,7 +201,7 @@ def _combine(summands: Iterable[tuple[bool, list[TermSpec]]]) -> list[TermSpec]:
 
 
 def _settings(spec: TermSpec) -> tuple[Any, ...]:
-    return sorted(spec.knots), spec.options
+    return sorted(spec.knots), spec.options, spec.is_fixed
 
 
 def _bundle(spec: TermSpec) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from .._data.expression import Expression, VariableSpec
+from .._data.expression import Expression, Role, VariableSpec
 
 
 class Coding(IntEnum):
@@ -63,6 +63,10 @@ class TermSpec:
         Whether `.`, `s(.)` or `te` brought it in, so that an explicit term outranks it.
     may_grow
         Whether `knots` is a default, which more may replace.
+    is_fixed
+        Whether all its columns stay, without a penalty.
+    notes
+        What the summary says of how it was read. Terms with the same note are listed together.
     is_held
         Whether its curves stay level beyond the fitted range.
     component
@@ -91,6 +95,8 @@ class TermSpec:
     slope_names: tuple[str, ...] = ()
     levels: tuple[tuple[int, int], ...] = ()
     whole_label: str = ""
+    is_fixed: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def is_product(self) -> bool:
@@ -116,5 +122,6 @@ class TermSpec:
 
 def bare_term(expression: Expression, implied: bool = False) -> TermSpec:
     """A bare variable: a line if it holds numbers, and a factor if it holds levels."""
-    text, variables = expression.text, (VariableSpec(expression, "either"),)
+    role: Role = "level" if expression.node[0] == "cut" else "either"
+    text, variables = expression.text, (VariableSpec(expression, role),)
     return TermSpec(None, text, variables, names=(text,), references=(None,), implied=implied)

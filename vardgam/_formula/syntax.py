@@ -17,7 +17,7 @@ from .._data.expression import Expression, Node, constant, walk
 from .._data.frames import Table
 from .._data.vocabulary import ACCESSORS, NUMERIC, SUMMARIES
 from ..errors import VardError, _suggest
-from . import dialects, operations
+from . import dialects, elsewhere, operations
 from .bars import without_marks
 from .tokens import is_name, quote, spell
 
@@ -29,7 +29,12 @@ _OPERATORS: dict[Any, str] = {
     **{ast.MatMult: "isin"},
     **{ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"},
 }
-_CONSTANTS = {"pi": math.pi, "np.pi": math.pi, "np.e": math.e, "TRUE": True, "FALSE": False}
+_CONSTANTS = {
+    **{"pi": math.pi, "np.pi": math.pi, "np.e": math.e, "inf": math.inf, "Inf": math.inf},
+    **{"TRUE": True, "FALSE": False},
+}
+# R's short forms. Only an option takes them, since elsewhere they would hide a column's absence.
+_SHORT_FLAGS = {"T": True, "F": False}
 _DOTTED = ("is.na", "as.numeric")
 _BASES = ("poly", "bs", "ns", "cr", "cc", "cs", "lo", "rcs")
 _LIBRARIES = ("numpy", "formulaic", "patsy", "sklearn", "scipy")
@@ -93,7 +98,9 @@ class Atom:
             return dialects.literal(token)
         if not is_name(token):
             return dialects.AS_PYTHON.get(token, token)
-        if after == ["="] or (token in _WORDS and token not in table):
+        if after == ["="]:
+            return token.replace(".", "_")
+        if token in _WORDS and token not in table:
             return token
         if token[0] == "." and position and tokens[position - 1][-1] in ")`":
             return token
@@ -147,7 +154,8 @@ class Atom:
         if isinstance(tree, ast.Tuple | ast.List):
             return tuple(map(self.option, tree.elts))
         if (name := self.name(tree)) is not None:
-            if (value := self._constant(name)) is None:
+            value = self._constant(name)
+            if value is None and (value := _SHORT_FLAGS.get(name)) is None:
                 raise self.error(f"{name} is not defined as a number or as text")
             return value
         node = self._whole(tree)
@@ -166,6 +174,10 @@ class Atom:
 
     def _is_vector(self, function: ast.AST) -> bool:
         return self.name(function) == "c" and not callable(self.scope.find("c"))
+
+    def _is_cut(self, function: ast.AST) -> bool:
+        name = self.name(function) or ""
+        return name in ("cut", "pd.cut") and not callable(self.scope.find(name))
 
     def _whole(self, tree: ast.AST) -> Node:
         try:
@@ -199,6 +211,12 @@ class Atom:
             case ast.BoolOp(op, [left, *rest]):
                 right = rest[0] if len(rest) == 1 else ast.BoolOp(op, rest)
                 return _OPERATORS[type(op)], *below(left, right)
+            case ast.Compare(left, [ast.In() | ast.NotIn() as op], [right]):
+                among = "isin", *below(left, right)
+                return among if isinstance(op, ast.In) else ("logical_not", among)
+            case ast.Call(function, [x, *arguments], keywords) if self._is_cut(function):
+                options = {str(each.arg): self.option(each.value) for each in keywords}
+                return operations.cut(below(x)[0], list(map(self.option, arguments)), options)
             case ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)], *below(left, right)
             case ast.Attribute(ast.Attribute(owner, kind), part) if f"{kind}.{part}" in ACCESSORS:
@@ -218,6 +236,8 @@ class Atom:
                     raise self.error("write s(x) for a curve, or x + I(x**2) for a polynomial")
                 if name in TERM_MAKERS:
                     raise self.error(f"{name}() must be a term of its own, not part of another")
+                if name in elsewhere.FUNCTIONS and not callable(self.scope.find(name)):
+                    raise self.error(f"there is no function {name!r}.{elsewhere.FUNCTIONS[name]}")
                 nodes = below(*arguments, *(keyword.value for keyword in keywords))
                 return self._call(name, tuple(str(keyword.arg) for keyword in keywords), nodes)
         raise self.error(

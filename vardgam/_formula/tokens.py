@@ -18,6 +18,8 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 is_name = re.compile(_NAME).fullmatch
+# The value of an option in a label: up to the next comma or bracket that is not its own.
+_VALUE = r"(?:[^,()\[\]]|\([^()]*\)|\[[^\[\]]*\])*"
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -97,7 +99,10 @@ def quote(column: str) -> str:
 
 
 def canonical_label(label: str) -> str:
-    """A label without the spacing and quoting that do not change which term it means."""
+    """A label without the spacing, quoting and options that do not change which term it means."""
     text = re.sub(r"""Q\(\s*(["'])(.*?)\1\s*\)""", r"\2", label)
     text = re.sub(r"""[\s`"']""", "", text).replace("^", "**")
-    return re.sub(r",(?:k|bs|period)=(?:\([^()]*\)|[^,()]*)", "", text)
+    text = re.sub(r"(?<![\w.])(?:as\.)?factor\(", "C(", text)
+    text = re.sub(rf",(?:(?:k|bs|period|shape|fx|xt)=|(?=Treatment\()){_VALUE}", "", text)
+    text = re.sub(rf",by=({_VALUE})\)", r"):\1", text)
+    return re.sub(r"\):C\(([^()]*)\)", r"):\1", text)

@@ -45,7 +45,7 @@ def _are_names(given: Any, scope: Scope) -> bool:
     if not (isinstance(given, list | tuple) and given and all(isinstance(e, str) for e in given)):
         return False
     return len(given) < 3 or (
-        len(set(given)) == len(given) and any(e in scope.table for e in given)
+        len(set(given)) == len(given) and any(e.strip("`") in scope.table for e in given)
     )
 
 
@@ -61,8 +61,7 @@ def _ways(tokens: list[str], scope: Scope) -> list[Expression]:
         return _ways(tokens[1:-1], scope)
     # One column beside constants, as in "year - 1", has no meaning as a formula.
     if sum(any(is_name(t) or t[0] == "`" for t in part) for part in operands) < 2:
-        text = " ".join(tokens)
-        return [expression_of(text[1:-1] if len(tokens) == 1 and text[0] == "`" else text, scope)]
+        return [expression_of(" ".join(tokens), scope, is_grouping=True)]
     if len(sums := [part for _, part in split(tokens, ("+",))]) > 1:
         return [way for part in sums for way in _ways(part, scope)]
     if len(factors := [part for _, part in split(tokens, (":", "/"))]) > 1:

@@ -12,6 +12,7 @@ import numpy as np
 from .. import _limits
 from .._data.expression import Expression
 from .._engine.tuning import RULES
+from .._formula.elsewhere import FIT_OPTIONS
 from .._formula.parse import expression_of
 from .._formula.syntax import Scope
 from .._selection.settings import Settings
@@ -22,14 +23,6 @@ from .read import DataOptions
 COV_TYPES = ("auto", "nonrobust", "HC1", "HC3", "HAC", "cluster")
 _MOST_ALPHAS, _MOST_LAGS = 1_000, 1_000_000
 _AUTOMATIC_PAIRS, _MOST_PAIRS = 20, 200
-# Options of other packages.
-_ELSEWHERE = {
-    "exposure": ' Write offset="log(exposure)".',
-    "var_weights": " Did you mean 'weights'?",
-    "random_state": " Did you mean 'seed'?",
-    "rho": " Did you mean 'ar1'?",
-    "cv": " Did you mean 'folds'?",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +55,15 @@ class Options:
     time: Any = None
     freq_weights: Any = None
     sampling_weights: Any = None
+    link: Any = None
+    subset: Any = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:
         known = [field.name for field in fields(cls)]
         for name in given:
             if name not in known:
-                hint = _ELSEWHERE.get(name) or _suggest(name, known)
+                hint = FIT_OPTIONS.get(name) or _suggest(name, known)
                 raise VardError(
                     f"There is no option {name!r}.{hint} The options are {', '.join(known)}."
                 )
@@ -148,6 +143,11 @@ class Options:
             labels, splitter = one_way("groups", groups) if hasattr(folds, "split") else None, folds
         else:
             labels = folds
+        if self.subset is not None and splitter is not None and not hasattr(splitter, "split"):
+            raise VardError(
+                "With subset=, positions in folds could count all rows or the chosen ones. "
+                "Give a label for each row, or take the subset of the data first."
+            )
         ar1, maxlags = _ar1(self.ar1), self._maxlags()
         in_series = ar1 is not None or maxlags is not None
         if time is not None and not in_series:

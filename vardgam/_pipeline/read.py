@@ -13,7 +13,7 @@ from .._data.distributed import DaskStore, refuse
 from .._data.expression import Expression, Role, VariableSpec
 from .._data.folds import FoldAssigner, require_fold_count
 from .._data.frames import Table, is_dask
-from .._data.groupings import cells_of
+from .._data.groupings import cells_of, clashes_in_frame
 from .._data.memory import Batcher, MemorySource, MemoryStore
 from .._data.reading import (
     CLUSTERS,
@@ -164,6 +164,9 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
     if (specs := with_flags_as_factors(plan.terms)) is not None:
         return read(replace(formula, terms=tuple(specs)), table, family, data_options)
     warnings += formula.warnings
+    if table.rows is not None:
+        whole = len(table.only(None).select(())[1])
+        plan.notes.append(f"subset picks {len(table.rows):,} of the data's {whole:,} rows.")
     if data_options.is_survey and plan.largest_groups().random:
         raise VardError(
             "sampling_weights cannot be used with random effects, which would need a weight for "
@@ -193,6 +196,8 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
         assert isinstance(store, MemoryStore)
         rows = table, store.all_labels, store.positions, formula.functions
         timeline = Timeline.read(data_options.series, data_options.time, *rows)
+        series = data_options.series, table, store.all_labels, formula.functions
+        warnings += [each for each in clashes_in_frame("groups", *series) if each not in warnings]
         if (lags := data_options.maxlags) is not None:
             store.part = replace(store.part, time=(ticks := timeline.ticks(lags)), lags=lags)
             response_scan = store.scan(request)
@@ -401,7 +406,7 @@ def _variables(
         if at >= reader.response and variable.kind == "date":
             raise VardError(f"{variable.name} must be numbers, not dates.")
         variables.append(variable)
-        warnings += found if at < reader.response else []
+        warnings += found if at < reader.response or variable.has_levels else []
     if reader.weights is not None and (weights := variables[reader.weights]).low < 0:
         raise VardError(f"{weights.name} must not be negative; the smallest is {weights.low:g}.")
     return variables, warnings

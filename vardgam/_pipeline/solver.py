@@ -121,7 +121,11 @@ def _without(term: Term, gone: list[int]) -> Term:
     blocks = []
     for at, each in enumerate(term.blocks):
         if at not in gone:
-            blocks.append(each)
+            back = each.block.companion
+            back -= sum(
+                term.blocks[other].role == "curve" for other in gone if at - back < other < at
+            )
+            blocks.append(each._replace(block=each.block._replace(companion=back)))
         elif at in term.tilts and (transform := each.block.transform) is not None:
             zero = each.block._replace(
                 transform=0 * transform, centre=np.zeros(1), unpenalised=False

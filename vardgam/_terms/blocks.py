@@ -19,6 +19,9 @@ from .plan import TermPlan
 from .raw import own_rows
 from .term import Term, TermBlock
 
+# Below this share of the largest, a column's mean square is rounding.
+_NO_COLUMN = 1e-15
+
 
 class _Place(NamedTuple):
     """A part's component, and its level of `by` there (0 if there are none)."""
@@ -57,6 +60,8 @@ def make_terms(
                     f"The curves of {term.label} each average zero. To let the levels differ "
                     f"in height too, add C({by.expression.columns[0]}) to the formula."
                 )
+        if term.spec.is_fixed:
+            specs = _by_column(specs, part.gram())
         blocks = [_block(spec, part, label, first, means) for spec in specs]
         # A kept term with no slope or level, such as a cycle or a random effect, stays whole.
         if term.whole or (term.unpenalised and not any(b.block.unpenalised for b in blocks)):
@@ -140,6 +145,24 @@ def _with_by(
     return spec._replace(first=0, transform=transform, mean_zero=True)
 
 
+def _by_column(specs: Sequence[BlockSpec], gram: Floats) -> list[BlockSpec]:
+    """Each column of a curve as a block of unit mean square, as unpenalised blocks are."""
+    blocks, line_at = list[BlockSpec](), {}
+    for at, spec in enumerate(specs):
+        line_at[at] = len(blocks)
+        if spec.role != "curve" or spec.transform is None:
+            blocks.append(spec)
+            continue
+        own = slice(spec.first, spec.first + len(spec.transform))
+        squares = np.einsum("ij,ij->j", spec.transform, gram[own, own] @ spec.transform)
+        for column, square in zip(spec.transform.T, squares, strict=True):
+            if square > _NO_COLUMN * squares.max():
+                back = len(blocks) - line_at[at - spec.companion] if spec.companion else 0
+                scaled = column[:, None] / np.sqrt(square)
+                blocks.append(spec._replace(transform=scaled, companion=back))
+    return blocks
+
+
 def _block(spec: BlockSpec, part: TermPart, label: str, first: int, means: Floats) -> TermBlock:
     """Centre and place a block. `first` and `means` are of the part's raw columns."""
     role, transform = spec.role, spec.transform
@@ -152,7 +175,7 @@ def _block(spec: BlockSpec, part: TermPart, label: str, first: int, means: Float
     else:
         centre = means[spec.first : spec.first + len(transform)] @ transform
     is_named = role in ("slope", "level")
-    unpenalised = is_named and part.term.unpenalised
+    unpenalised = part.term.spec.is_fixed or (is_named and part.term.unpenalised)
     block = Block(first + spec.first, transform, centre, unpenalised, spec.companion)
     if not is_named:
         return TermBlock(block, role)

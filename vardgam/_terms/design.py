@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +21,7 @@ from .._linalg.rows import Groups, Rows
 from .._posterior.structure import Steps, Structure
 from .axes import Axes
 from .kind import TermKind
-from .labels import find_label
+from .labels import find_label, find_labels
 from .raw import build_rows, groups_of, own_rows
 from .term import Term
 
@@ -129,7 +130,8 @@ class Design:
             self.layout,
             tuple(map(self.blocks, self.terms)),
             self._margins(),
-            np.array([False, *(each.role == "curve" for each in blocks)]),
+            # Without a penalty, a curve's columns are fitted and tested as slopes are.
+            np.array([False, *(e.role == "curve" and not e.block.unpenalised for e in blocks)]),
             np.array([False, *(each.required for each in blocks)]),
             self._steps,
             {
@@ -249,6 +251,25 @@ class Design:
         spellings = (self._spellings(term) for term in self.terms)
         return self.terms[find_label(label, list(spellings), "term")]
 
+    def terms_named(self, label: object) -> list[Term]:
+        """As `term`, or all the terms of "s(x, by=g)", "te(a, b)" or a bar such as "(x | g)"."""
+        spellings = list(map(self._spellings, self.terms))
+        wholes = list(map(self._whole, self.terms))
+        return [self.terms[at] for at in find_labels(label, spellings, wholes, "term")]
+
+    def _whole(self, term: Term) -> str:
+        """The label of a term for one level, without that level. "" for any other term."""
+        component = self.components[term.component]
+        if component.by is not None and component.by_levels:
+            return term.label.removesuffix(f"[{self.variables[component.by].levels[term.part]}]")
+        if term.has_role("random") and "[" in term.label:
+            factors = (self.variables[at] for at in self._variables_used(term))
+            levels = (
+                f"[{level}]" for each in factors if each.kind == "level" for level in each.levels
+            )
+            return re.sub("|".join(map(re.escape, levels)), "", term.label)
+        return ""
+
     def by_terms(self, label: object) -> list[Term]:
         """The terms, one for each level, of a label such as "s(x):g" or "s(x, by=g)"."""
         sets: dict[int, list[Term]] = defaultdict(list)
@@ -260,12 +281,13 @@ class Design:
             by = self.variables[self.components[component].by or 0]
             whole = first.label.removesuffix(f"[{by.levels[0]}]")
             alone = whole.removesuffix(f"):{by.expression.text}")
-            spellings.append((whole, f"{alone}, by={by.expression.text})", f"{alone})"))
+            spellings.append((whole, f"{alone})"))
         return list(sets.values())[find_label(label, spellings, "term with a factor as by named")]
 
     def _spellings(self, term: Term) -> tuple[str, ...]:
+        swapped = ":".join(term.label.split(":")[::-1])
         if len(term.arguments) != 1:
-            return (term.label,)
+            return term.label, swapped
         expression = self.variables[term.arguments[0]].expression
         short = self.components[term.component].short_labels(expression.text)
-        return term.label, *short, expression.text, *expression.columns[:1]
+        return term.label, swapped, *short, expression.text, *expression.columns[:1]

@@ -17,13 +17,12 @@ from .._data.ranges import without_codes
 from .._data.response_scan import ResponseScan
 from .._data.variable import Variable
 from .._formula.specs import TermSpec, bare_term
-from .._formula.tokens import canonical_label
 from .._linalg.rows import Groups
 from ..errors import VardError
 from .kind import TermKind
 from .kinds import kind_of_product
 from .kinds.correlated import require_whole_bundles
-from .labels import find_label
+from .labels import find_labels
 from .raw import groups_of_sizes
 from .resolved import ResolvedTerm
 from .slope_coding import with_coded_slopes
@@ -31,6 +30,8 @@ from .slots import RawSize
 
 # A numeric `by` with up to this many whole values is probably the codes of a factor.
 _MOST_CODES = 10
+# A note names this many terms.
+_MOST_NAMED = 5
 
 
 class TermPlan:
@@ -54,6 +55,7 @@ class TermPlan:
         )
         require_whole_bundles(self.terms)
         self._exempt(keep)
+        self._gather_notes()
         if not select:
             self.terms = [replace(term, unpenalised=True, whole=True) for term in self.terms]
 
@@ -81,22 +83,32 @@ class TermPlan:
                 )
         return list(distinct.values())
 
+    def _gather_notes(self) -> None:
+        labels = defaultdict(list)
+        for term in self.terms:
+            for note in dict.fromkeys(term.spec.notes):
+                labels[note].append(term.label)
+        for note, own in labels.items():
+            others = f" and {len(own) - _MOST_NAMED:,} more" * (len(own) > _MOST_NAMED)
+            self.notes.append(f"{note}: {', '.join(own[:_MOST_NAMED])}{others}.")
+
     def _exempt(self, keep: Sequence[str]) -> None:
         if not keep:
             return
         spellings = [_spellings(term) for term in self.terms]
         exact = {each[0]: at for at, each in enumerate(spellings)}
-        wholes = defaultdict(list)
+        wholes = [term.spec.whole_label for term in self.terms]
+        # A column also names the one term that transforms it, as it does after the fit.
+        taken = {name for each in spellings for name in each}
         for at, term in enumerate(self.terms):
-            if term.spec.whole_label:
-                wholes[canonical_label(term.spec.whole_label)].append(at)
+            if len(term.spec.expressions) == 1:
+                spellings[at] += tuple({*term.spec.expressions[0].columns[:1]} - taken)
         for name in keep:
             if name == "all" and not any(name in each for each in spellings):
                 self.terms = [replace(term, unpenalised=True) for term in self.terms]
                 continue
-            named = wholes.get(canonical_label(name)) or [
-                exact[name] if name in exact else find_label(name, spellings, "term to keep named")
-            ]
+            what = "term to keep named"
+            named = [exact[name]] if name in exact else find_labels(name, spellings, wholes, what)
             for at in named:
                 self.terms[at] = replace(self.terms[at], unpenalised=True)
 
@@ -223,7 +235,9 @@ def _resolve(
     numbers = tuple(each for each in positions if each not in factors)
     factors = factors[-1:] if spec.levels else factors
     kind = spec.kind or kind_of_product(bool(factors))
-    return ResolvedTerm(spec, kind, variables, numbers, factors, by, tuple(positions))
+    return ResolvedTerm(
+        spec, kind, variables, numbers, factors, by, tuple(positions), unpenalised=spec.is_fixed
+    )
 
 
 def _usual_values(terms: Sequence[ResolvedTerm], sample: Values) -> tuple[tuple[int, float], ...]:
@@ -248,10 +262,7 @@ def _spellings(term: ResolvedTerm) -> tuple[str, ...]:
     """The ways in which `keep` may name a term."""
     spec, names = term.spec, [term.label, *term.aliases]
     first = spec.variables[0].expression.text
-    if spec.by:
-        by = spec.by.expression.text
-        names.append(f"{term.label.removesuffix(f'):{by}')}, by={by})")
-    elif len(spec.variables) == 1:
+    if len(spec.expressions) == 1:
         names += [first, f"C({first})"]
     elif spec.is_product:
         names.append(":".join(spec.names[::-1]))

@@ -1,6 +1,7 @@
 """A random curve for each group, `s(x, g, bs="fs")`: a height, a slope and bends.
 
-Each column of the basis is a block over all groups. The bends share one prior variance.
+Each column of the basis is a block over all groups. The bends share one prior variance. A cycle
+has no slope.
 """
 
 from __future__ import annotations
@@ -29,8 +30,16 @@ from ..resolved import ResolvedTerm
 from ..slots import RawSize, Slots
 from ..term import Term
 from .cells import padded
-from .smooth import DEFAULT_KNOTS, Smooth
-from .splines import FEWEST_KNOTS, check_splines, drawn_in, learn_splines, over
+from .smooth import DEFAULT_KNOTS, Smooth, read_period
+from .splines import (
+    FEWEST_CYCLIC_KNOTS,
+    FEWEST_KNOTS,
+    check_splines,
+    drawn_in,
+    learn_splines,
+    over,
+    read_basis,
+)
 
 # The work grows as the square of the knots, for every group.
 _MOST_KNOTS = 40
@@ -57,16 +66,22 @@ class RandomCurves(TermKind):
     def read(cls, call: Call) -> list[TermSpec] | None:
         if call.name != "s" or call.option("bs") != "fs":
             return None
-        call.allow("bs", "k")
+        call.allow("bs", "k", "xt", "period")
         if len(call.arguments) != 2:
             raise call.error('random curves take a variable and the groups: s(x, g, bs="fs")')
         first, second = call.arguments
         if call.holds_levels(first) and not call.holds_levels(second):
             first, second = second, first
-        knots = call.knots(call.option("k", DEFAULT_KNOTS), FEWEST_KNOTS, _MOST_KNOTS)
+        period = read_period(call, call.option("period")) if "period" in call.options else None
+        cyclic, notes = _basis(call, "cr" if period is None else "cc")
+        if period is not None and not cyclic:
+            raise call.error('period= needs xt="cc"')
+        fewest = FEWEST_CYCLIC_KNOTS if cyclic else FEWEST_KNOTS
+        knots = call.knots(call.option("k", DEFAULT_KNOTS), fewest, _MOST_KNOTS)
         label = f"s({', '.join(map(call.atom.text, call.arguments))})"
-        options = {"cyclic": (False,), "period": (None,)}
-        return [TermSpec(cls, label, (call.number(first), call.group(second)), (knots,), options)]
+        options = {"cyclic": (cyclic,), "period": (period,)}
+        variables = call.number(first), call.group(second)
+        return [TermSpec(cls, label, variables, (knots,), options, notes=notes)]
 
     @classmethod
     def largest_size(cls, term: ResolvedTerm) -> RawSize:
@@ -78,8 +93,11 @@ class RandomCurves(TermKind):
         (x,), splines = term.numbers, learn_splines(term, 0, sample, notes)
         rows = own_rows(Smooth(x, splines), sample, len(sample[x]))
         gram = rows.groups.local_gram(rows.local_products(np.full(len(rows), 1 / len(rows))), 0)
-        line, curve = standardise.natural(splines.knots[None], gram[None])
-        basis = np.hstack([np.ones_like(line[0]), line[0], curve[0]])
+        if splines.cyclic:
+            parts = [standardise.cyclic(splines.knots, gram)]
+        else:
+            parts = [each[0] for each in standardise.natural(splines.knots[None], gram[None])]
+        basis = np.hstack([np.ones((len(gram), 1)), *parts])
         sizes = np.sqrt(np.maximum(np.einsum("ij,ij->j", basis, gram @ basis), 0))
         return cls(x, term.factors[0], term.level_counts[0], splines, basis, sizes)
 
@@ -94,8 +112,9 @@ class RandomCurves(TermKind):
         out.value[:, :, 0] = self.group_columns(values).T * (group >= 0)
 
     def blocks(self, part: TermPart) -> list[BlockSpec]:
+        bend = 1 if self.splines.cyclic else 2
         return [
-            BlockSpec("random", None, lane * self.count, unit=size, companion=lane * (lane > 1))
+            BlockSpec("random", None, lane * self.count, unit=size, companion=lane * (lane >= bend))
             for lane, size in enumerate(self.sizes.tolist())
         ]
 
@@ -110,7 +129,10 @@ class RandomCurves(TermKind):
         return self.variable, self.factor
 
     def axes(self, term: Term, variables: Sequence[Variable]) -> Axes:
-        return _GroupAxes(term, [over(variables[0], self.splines), variables[1]])
+        x, splines = over(variables[0], self.splines), self.splines
+        if splines.cyclic:
+            x = replace(x, low=splines.low, high=splines.low + splines.span)
+        return _GroupAxes(term, [x, variables[1]])
 
     @property
     def knot_count(self) -> float:
@@ -118,7 +140,7 @@ class RandomCurves(TermKind):
 
     @property
     def continues_straight(self) -> bool:
-        return True
+        return not self.splines.cyclic
 
     @property
     def drawn_in(self) -> dict[int, tuple[float, float]]:
@@ -132,6 +154,19 @@ class RandomCurves(TermKind):
         require(type(self.count) is int and self.count == len(groups.levels), "random curves")
         require(is_array(self.sizes, lanes) and lanes <= _limits.KNOTS, "random curves")
         require(is_array(self.basis, self.splines.size, lanes), "random curves")
+
+
+def _basis(call: Call, default: str) -> tuple[bool, tuple[str, ...]]:
+    """`read_basis` of mgcv's `xt="cc"` or `xt=list(bs="cc")`."""
+    inner = Call.of(call.atom, call.options["xt"]) if "xt" in call.options else None
+    if inner and inner.name in ("list", "dict") and not inner.arguments:
+        inner.allow("bs")
+        given = inner.option("bs", default)
+    else:
+        given = call.option("xt", default)
+    if (known := read_basis(given)) is None:
+        raise call.error('xt names the basis of the curves: "cr", or "cc" for cycles')
+    return known
 
 
 class _GroupAxes(Axes):

@@ -44,6 +44,7 @@ from .splines import (
     is_lopsided,
     learn_splines,
     over,
+    read_basis,
     subdivided,
 )
 
@@ -91,22 +92,25 @@ class Smooth(TermKind):
     def read(cls, call: Call) -> list[TermSpec] | None:
         if call.name != "s":
             return None
-        call.allow("k", "by", "bs", "period", "shape")
-        if (basis := call.option("bs", "cr")) not in ("cr", "cc"):
+        call.allow("k", "by", "bs", "period", "shape", "fx")
+        if (known := read_basis(basis := call.option("bs", "cr"))) is None:
             raise call.error(
                 f'bs={basis!r} is not supported. Use "cr" (natural cubic, the default), '
-                '"cc" (cyclic), "re" (random effect) or "fs" (random curves)'
+                '"cc" (cyclic), "re" (random effect) or "fs" (random curves). For a monotone '
+                'curve, write shape="increasing"'
             )
-        variable, cyclic = call.number(only_argument(call)), basis == "cc"
+        variable, (cyclic, notes) = call.number(only_argument(call)), known
         if "period" in call.options and not cyclic:
             raise call.error('period= needs bs="cc"')
         given, by = call.option("k", DEFAULT_KNOTS), call.by()
         knots = call.knots(given, FEWEST_CYCLIC_KNOTS if cyclic else FEWEST_KNOTS, _limits.KNOTS)
         period = read_period(call, call.option("period")) if "period" in call.options else None
-        spec = replace(cls.spec(variable, knots, cyclic, period), may_grow="k" not in call.options)
+        spec = call.sized(replace(cls.spec(variable, knots, cyclic, period), notes=notes))
         if (shape := call.option("shape")) is not None:
             if not (isinstance(shape, str) and shape in SHAPES):
                 raise call.error(f"shape must be one of {_listing(SHAPES)}; got {shape!r}")
+            if spec.is_fixed:
+                raise call.error("a shape needs a penalised curve. Leave out fx= or shape=")
             if cyclic:
                 raise call.error(f"a cycle that is {shape} everywhere is constant")
             # A curve that levelled off beyond the data would lose its bend there.

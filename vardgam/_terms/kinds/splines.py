@@ -23,6 +23,17 @@ FEWEST_KNOTS, FEWEST_CYCLIC_KNOTS = 3, 4
 _CODE_MARGIN = 0.5
 # An interval with this share of the span is eight times as long as all others together.
 _LOPSIDED = 8 / 9
+# mgcv's other bases for one variable, and which of ours stands in for each.
+_STAND_INS = {**dict.fromkeys(("tp", "ts", "ps", "bs", "cs", "ad"), "cr"), "cp": "cc"}
+_TITLES = {"cr": "natural cubic regression spline", "cc": "cyclic cubic regression spline"}
+
+
+def read_basis(given: object) -> tuple[bool, tuple[str, ...]] | None:
+    """Whether a `bs` is cyclic, and a note if another basis stands in. None if it is unknown."""
+    if (basis := _STAND_INS.get(str(given), str(given))) not in _TITLES:
+        return None
+    note = f'Fitted with a {_TITLES[basis]} (bs="{basis}") in place of bs="{given}"'
+    return basis == "cc", (note,) * (basis != given)
 
 
 def learn_splines(term: ResolvedTerm, argument: int, sample: Values, notes: list[str]) -> BSplines:

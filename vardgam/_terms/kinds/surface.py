@@ -35,6 +35,7 @@ from .splines import (
     is_lopsided,
     learn_splines,
     over,
+    read_basis,
     subdivided,
 )
 
@@ -62,24 +63,26 @@ class Surface(TermKind):
     def read(cls, call: Call) -> list[TermSpec] | None:
         if call.name not in ("ti", "te"):
             return None
-        call.allow("k", "by", "bs", "period")
+        call.allow("k", "by", "bs", "period", "fx")
         margins, by = call.two_numbers(), call.by()
-        bases = _pair(call.option("bs", "cr"))
-        if not set(bases) <= {"cr", "cc"}:
+        bases = [known for each in _pair(call.option("bs", "cr")) if (known := read_basis(each))]
+        if len(bases) != 2:
             raise call.error('each margin has bs="cr" or "cc", as in bs=("cc", "cr")')
-        cyclic = tuple(basis == "cc" for basis in bases)
+        cyclic, notes = zip(*bases, strict=True)
         periods, given = _periods(call, cyclic), _pair(call.option("k", _DEFAULT_MARGIN_KNOTS))
         knots = tuple(
             call.knots(count, FEWEST_CYCLIC_KNOTS if joins else FEWEST_KNOTS, _limits.TENSOR_KNOTS)
             for count, joins in zip(given, cyclic, strict=True)
         )
-        specs = [cls.spec(margins, knots, cyclic, periods)]
+        specs = [replace(cls.spec(margins, knots, cyclic, periods), notes=notes[0] + notes[1])]
+        # Without a penalty, the size of a basis is the model.
+        fewest = 0 if call.option("fx") else DEFAULT_KNOTS
         if call.name == "te":
             specs[:0] = (
-                replace(Smooth.spec(margin, max(count, DEFAULT_KNOTS), *cycle), implied=True)
+                replace(Smooth.spec(margin, max(count, fewest), *cycle), implied=True)
                 for margin, count, *cycle in zip(margins, knots, cyclic, periods, strict=True)
             )
-        return [replace(each, may_grow="k" not in call.options).with_by(by) for each in specs]
+        return [call.sized(each).with_by(by) for each in specs]
 
     @classmethod
     def spec(

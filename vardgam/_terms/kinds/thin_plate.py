@@ -47,15 +47,13 @@ class IsotropicSurface(TermKind):
     def read(cls, call: Call) -> list[TermSpec] | None:
         if call.name != "s" or len(call.arguments) != 2:
             return None
-        call.allow("k", "by", "bs")
+        call.allow("k", "by", "bs", "fx")
         if call.option("bs", "tp") != "tp":
             raise call.error('a surface has bs="tp". For other margins, write te(a, b)')
         across, up = call.two_numbers()
         columns = call.knots(call.option("k", _DEFAULT_COLUMNS), PLANE + 1, _limits.KNOTS)
         label = f"s({across.expression.text}, {up.expression.text})"
-        spec = TermSpec(
-            cls, label, (across, up), (columns, columns), may_grow="k" not in call.options
-        )
+        spec = call.sized(TermSpec(cls, label, (across, up), (columns, columns)))
         return [spec.with_by(call.by())]
 
     @classmethod
