@@ -570,7 +570,7 @@ class GAMResults:
         fitted = self._fitted
         if labels is not None:
             given = [labels] if isinstance(labels, str) or not np.iterable(labels) else labels
-            fitted = fitted.without_terms(list(map(fitted.design.term, given)))
+            fitted = fitted.without_terms([t for e in given for t in fitted.design.terms_named(e)])
         return fitted.for_population(which == "mean") if population else fitted
 
     # Summaries and plots
