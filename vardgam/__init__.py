@@ -3,6 +3,7 @@
 from . import datasets
 from ._model import GAM, gam
 from ._results.results import GAMResults, load
+from ._results.survival import cumulative_incidence
 from ._version import __version__
 from .errors import VardError, VardWarning
 
@@ -12,6 +13,7 @@ __all__ = [
     "VardError",
     "VardWarning",
     "__version__",
+    "cumulative_incidence",
     "datasets",
     "gam",
     "load",

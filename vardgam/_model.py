@@ -11,7 +11,7 @@ from ._data.distributed import DaskStore
 from ._data.expression import given_functions
 from ._data.frames import Table, is_dask
 from ._engine.workers import Workers
-from ._families.choice import family_of
+from ._families.choice import family_of, for_times
 from ._families.family import Family
 from ._fitted.coefficients import Coefficients
 from ._fitted.model import FittedModel
@@ -73,6 +73,7 @@ def gam(
     sampling_weights: Any = None,
     link: Any = None,
     subset: Any = None,
+    ties: str | None = None,
     **unknown: Any,
 ) -> GAMResults:
     """Fit a sparse additive model, and find each term to be zero, linear or nonlinear.
@@ -168,6 +169,8 @@ def gam(
     subset : str or array, optional
         The rows to fit: a condition such as ``"age > 18"``, a flag for each row, or labels of the
         data's index.
+    ties : {"efron", "breslow"}, optional
+        For a response ``Surv(time, event)``: the rule for tied events. By default Efron's.
 
     Returns
     -------
@@ -267,7 +270,9 @@ class GAM:
         settings = options.settings()
         data_options, reserved = options.data_options(scope, settings.cross_validates)
         formula = parse(self.formula, scope, read_call, reserved)
-        family = family_of(options.family, options.link)
+        family = for_times(
+            family_of(options.family, options.link), bool(formula.times), options.ties
+        )
         is_count = family.variance_is_mean and family.link.is_log
         features = {
             "absorbed": formula.absorbed,
@@ -276,6 +281,8 @@ class GAM:
             "dask": is_dask(self._table.data),
             "dispersion": options.dispersion is not None,
             "interactions": data_options.pairs,
+            "no intercept": not family.has_intercept,
+            "survival": family.takes_times,
             "not linear": not family.is_linear,
             "trials": formula.trials is not None,
             "weights": options.weights is not None,

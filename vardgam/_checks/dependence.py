@@ -35,7 +35,7 @@ def dependence(fitted: FittedModel, store: MemoryStore, table: Table) -> str:
     rows, family = fitted.with_precisions(store.part.take(slice(SAMPLE_ROWS))), fitted.family
     mean = family.mean(fitted.observed.linear[:SAMPLE_ROWS])
     mean = family.interior(mean, fitted.estimate.likelihood.typical)
-    residual = (rows.y - mean) * np.sqrt(rows.weights / family.variance(mean))
+    residual = family.pearson(rows.y, mean, 1.0) * np.sqrt(rows.weights)
     if fitted.estimate.goodness.is_exact or not 0 < (sd := residual.std()) < math.inf:
         return ""
     residual = np.clip(residual / sd, -_CLIP, _CLIP)

@@ -9,8 +9,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._families.family import Family, Total
+from .._families.profiled import ProfiledFamily
 from .._linalg.compiled import Floats
 from .._linalg.least_squares import Columns, CrossProducts
 from ..errors import VardError
@@ -60,7 +62,7 @@ class Likelihood:
     def of(cls, family: Family, source: Source, typical: float, mean_offset: float) -> Likelihood:
         """Fit the null model. `mean_offset` is NaN where there is no offset."""
         family.require_null_fit(typical)
-        origin = float(family.link.linear(typical))
+        origin = float(family.linear(typical := family.null_mean(typical)))
         if math.isnan(mean_offset) and not family.shape_sets_noise:
             return cls(family, typical, origin)
         self = cls(family.for_initial_fit(), typical, origin - float(np.nan_to_num(mean_offset)))
@@ -91,6 +93,12 @@ class Likelihood:
     def is_linear(self) -> bool:
         """Whether one working problem is the whole fit."""
         return self.family.is_linear
+
+    def without_intercept(self, intercept: float) -> Likelihood:
+        """The same model, in which a `ProfiledFamily` has taken over the constant."""
+        if not isinstance(self.family, ProfiledFamily):
+            return self
+        return replace(self, family=self.family.shifted(self.origin + intercept), origin=-intercept)
 
     def with_stand_in(self, rows: Callable[[Batch], tuple[Floats, Floats]]) -> StandIn:
         return StandIn(self.family, self.typical, self.origin, self.ceiling, rows=rows)
@@ -139,7 +147,7 @@ class Likelihood:
         if raw is None:
             mean = family.mean(fixed)
             guess = family.first_guess(batch.y, mean)
-            effect = family.link.linear(guess) - fixed
+            effect = family.linear(guess) - fixed
         else:
             effect = batch.rows.times(raw)
             guess = mean = family.mean(linear := fixed + effect)
@@ -156,6 +164,19 @@ class Likelihood:
         """Each row's weighted deviance where X @ raw is `effect`; inf out of range."""
         linear = self.linear(batch.offset, effect)
         return self._losses(batch, linear, self.family.mean(linear))
+
+    def score_rows(self, batch: Batch, raw: Floats) -> sparse.csr_matrix:
+        """Each row's scores of the raw columns, less what any nuisance parameters take up."""
+        rows, family = batch.rows, self.family
+        matrix, effect = rows.matrix(np.ones(rows.groups.width, dtype=bool)), rows.times(raw)
+        matrix.data = matrix.data * np.repeat(
+            self.row_scores(batch, effect), np.diff(matrix.indptr)
+        )
+        if not isinstance(family, ProfiledFamily):
+            return matrix
+        entries = family.nuisance_scores(batch.y, self.mean(batch, effect), batch.weight)
+        taken = sum(family.regression[label] * value[:, None] for label, value in entries)
+        return matrix - sparse.csr_matrix(taken)
 
     def row_scores(self, batch: Batch, effect: Floats) -> Floats:
         """The slope of each row's log-likelihood in its linear predictor, times the dispersion."""

@@ -67,6 +67,7 @@ class Path:
         # It fits more noise than its degrees of freedom say: about half of one for each block.
         hidden = min(0.5 * max(solver.layout.candidates, 1) / solver.source.count, 0.5)
         noise = solver.full.pearson() * (1 + hidden) / self.initial_df
+        noise = noise if solver.likelihood.family.may_overdisperse else 1.0
         self.initial_noise = max(noise, solver.noise_floor)
         self._initial_solutions = [(fit.coef, fit.variance.copy()) for fit in solver.fits]
         self.restart()

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import VardError, _listing, _suggest, _warn
+from ..errors import VardError, _choice, _listing, _suggest, _warn
 from .adapter import StatsmodelsFamily
 from .beta import Beta
 from .binomial import Binomial
+from .cox.family import Cox
 from .family import Family
 from .free_tweedie import FreeTweedie
 from .gamma import Gamma
@@ -19,6 +20,7 @@ from .gaussian import Gaussian
 from .inverse_gaussian import InverseGaussian
 from .link import LINKS, LINKS_OF_SHARES, Link
 from .negative_binomial import NegativeBinomial
+from .ordinal import Ordinal
 from .poisson import Poisson
 from .quasi import QuasiBinomial, QuasiPoisson
 from .student import StudentT
@@ -34,11 +36,19 @@ _ADAPTED: list[type[StatsmodelsFamily]] = [
     InverseGaussian,
 ]
 _BY_NAME_ONLY: list[type[Family]] = [StudentT, Beta, QuasiPoisson, QuasiBinomial, FreeTweedie]
+_BY_NAME_ONLY += [Cox, Ordinal]
 FAMILIES: dict[str, type[Family]] = {kind.name: kind for kind in (*_ADAPTED, *_BY_NAME_ONLY)}
 _SPELLINGS = {
     **dict.fromkeys(("nb", "negativebinomial", "negative_binomial", "negative.binomial"), "negbin"),
     **dict.fromkeys(("inverse.gaussian", "inversegaussian"), "inverse_gaussian"),
-    **{"scat": "t", "betar": "beta", "normal": "gaussian"},
+    **{
+        "scat": "t",
+        "betar": "beta",
+        "normal": "gaussian",
+        "ocat": "ordinal",
+        "cox.ph": "cox",
+        "coxph": "cox",
+    },
 }
 # The usual names in R, which statsmodels' names in lower case complete.
 _LINK_NAMES = {
@@ -55,7 +65,7 @@ def family_of(given: Any, link: Any = None) -> Family:
     if link is None:
         return family
     chosen, is_share = _link_of(link), family.bounds == (0, 1)
-    if chosen.name in LINKS_OF_SHARES and not is_share:
+    if chosen.name in LINKS_OF_SHARES and not (is_share or family.takes_levels):
         raise VardError(
             f"The {chosen.title} link is for a mean between 0 and 1, and the family is "
             f'{family.name!r}. Pass family="binomial", "quasibinomial" or "beta" too.'
@@ -63,6 +73,20 @@ def family_of(given: Any, link: Any = None) -> Family:
     if is_share and chosen.name not in LINKS_OF_SHARES and not family.is_probability:
         raise VardError(f"The {family.name} family takes the links {_listing(LINKS_OF_SHARES, 9)}.")
     return replace(family, link=chosen)
+
+
+def for_times(family: Family, has_times: bool, ties: str | None) -> Family:
+    """`Surv(...)` implies Cox's model, in place of the default family."""
+    if has_times and family == Gaussian():
+        family = Cox()
+    if has_times != isinstance(family, Cox):
+        raise VardError(
+            'A response Surv(time, event) goes with family="cox", and only that. There is no '
+            "parametric model of survival times."
+        )
+    if ties is not None and not has_times:
+        raise VardError("ties= is for a response Surv(time, event).")
+    return family if ties is None else Cox(ties=_choice("ties", ties, ("efron", "breslow")))
 
 
 def _with_own_link(given: Any) -> Family:

@@ -60,6 +60,12 @@ class Family(ABC):
         Whether the variance is proportional to the mean, as that of a plain count is.
     weights_shape_noise
         Whether a weight changes a row's distribution in a way that no count of rows would.
+    has_intercept
+        Whether the intercept is reported. Otherwise the family's own parameters take it over.
+    may_overdisperse
+        Whether Pearson's χ² says how much the scores vary.
+    takes_levels, takes_times
+        Whether the response is an ordered factor, and whether it is `Surv(...)`.
     resists_outliers
         Whether a row's pull fades as it moves away. The likelihood then has local maxima, and a
         working problem says nothing of fits far from its point.
@@ -71,6 +77,9 @@ class Family(ABC):
         Whether one held-out row could outweigh all others, so that its loss must be capped.
     shape_title, loss_title
         What the summary calls the shape, if there is one, and the mean held-out deviance.
+    scale_titles
+        What plots call an effect on the link scale, and on that of the response, where the usual
+        words would mislead. {} stands for the response.
     overdispersion_advice
         What to try when the residuals vary more than a dispersion of 1 allows. None if the
         family cannot be overdispersed.
@@ -91,11 +100,16 @@ class Family(ABC):
     is_least_squares: ClassVar[bool] = False
     variance_is_mean: ClassVar[bool] = False
     weights_shape_noise: ClassVar[bool] = False
+    has_intercept: ClassVar[bool] = True
+    may_overdisperse: ClassVar[bool] = True
+    takes_levels: ClassVar[bool] = False
+    takes_times: ClassVar[bool] = False
     resists_outliers: ClassVar[bool] = False
     shape_sets_noise: ClassVar[bool] = False
     shape_moves_means: ClassVar[bool] = False
     caps_loss: ClassVar[bool] = True
     shape_title: ClassVar[str | None] = None
+    scale_titles: ClassVar[tuple[str, ...]] = ()
     loss_title: ClassVar[str] = "mean deviance"
     overdispersion_advice: ClassVar[str | None] = None
 
@@ -136,6 +150,46 @@ class Family(ABC):
 
     def mean(self, linear: Any) -> Any:
         return self.link.mean(linear)
+
+    def linear(self, mean: Any) -> Any:
+        return self.link.linear(mean)
+
+    def null_mean(self, typical: float) -> float:
+        """The mean from which the null model is sought. It then serves as `typical`."""
+        return typical
+
+    def observed_and_fitted(self, y: Floats, mean: Floats) -> tuple[Floats, Floats]:
+        """The response as a reader knows it, and its expectation."""
+        return y, mean
+
+    def residual(self, y: Floats, mean: Floats) -> Floats:
+        return y - mean
+
+    def pearson(self, y: Floats, mean: Floats, weight: Weight) -> Floats:
+        """The residual over its standard deviation. It is yet to be weighted."""
+        return self.residual(y, mean) / np.sqrt(self.row_variance(mean, weight))
+
+    def with_levels(self, levels: tuple[str, ...]) -> Family:
+        """For a response with these levels, in their order."""
+        return self
+
+    def restored(self) -> Family:
+        """As it was, once its fields have been read from a file. Raises if they do not agree."""
+        return self
+
+    @property
+    def estimated(self) -> int:
+        """How many parameters the AIC counts for it, besides the dispersion and the intercept."""
+        return int(self.free_shape)
+
+    def with_figures(self, y: Floats, linear: Floats, weight: Floats) -> Family:
+        """With its `figures`, from all rows of a finished fit."""
+        return self
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """Those that the summary prints in place of the deviance explained, if any."""
+        return {}
 
     def slope(self, linear: Floats) -> Floats:
         """The derivative of the mean with respect to the linear predictor."""

@@ -20,7 +20,7 @@ _Entry = tuple[str, int, float, float, bool]
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """The intercept, then slopes, levels and spline coefficients.
+    """Any intercept, then slopes, levels and spline coefficients.
 
     Attributes
     ----------
@@ -65,14 +65,17 @@ class Coefficients:
                 column += size
         plain = [("Intercept", 0, 1.0, 0.0, False), *by_role["slope"], *by_role["level"]]
         labels, *fields = zip(*plain, *by_role["curve"], strict=True)
-        columns, unit, centring, tilt = map(np.array, fields)
-        return cls(fitted, pd.Index(labels), columns, unit, centring, len(plain), tilt)
+        skip = int(not fitted.family.has_intercept)
+        columns, unit, centring, tilt = (np.array(each)[skip:] for each in fields)
+        return cls(
+            fitted, pd.Index(labels[skip:]), columns, unit, centring, len(plain) - skip, tilt
+        )
 
     @cached_property
     def value(self) -> Floats:
         coef = self.fitted.coef[self.columns]
         value = coef * self.unit
-        value[0] = self.fitted.constant - self.centring @ coef
+        value[self.columns == 0] = self.fitted.constant - self.centring @ coef
         return value
 
     @cached_property
@@ -121,7 +124,7 @@ class Coefficients:
         """Over `unit`, whose square can overflow. Each has the traits of its own term."""
         fitted, design, count = self.fitted, self.fitted.design, len(self.columns)
         terms = self._terms
-        used = np.unique(terms[1:]).tolist()
+        used = np.unique(terms[terms >= 0]).tolist()
         order = np.concatenate([[0], *map(design.structure.columns, used)])
         place = np.zeros(design.layout.width, dtype=int)
         place[order] = np.arange(len(order))
@@ -129,7 +132,10 @@ class Coefficients:
             np.append(np.arange(count), np.zeros(count, int)),
             np.tile(place[self.columns], 2),
         )
-        weights = np.append(np.ones(count), -self.centring), (rows, at)
+        weights = (
+            np.append(np.ones(count), -self.centring * fitted.family.has_intercept),
+            (rows, at),
+        )
         errors = fitted.errors([design.terms[each] for each in used], "coefficients")
         errors = errors.of(sparse.csr_matrix(weights, (count, len(order))))
         return errors.with_traits(fitted.term_df[terms], np.append(fitted.searched(), 1)[terms])

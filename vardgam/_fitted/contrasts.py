@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import VardError
+from . import levels
 from .model import FittedModel
 from .newdata import NewRows
 from .row_errors import RowErrors
@@ -25,6 +26,8 @@ def contrast(
         raise VardError("No row is complete in both frames, so there is nothing to average.")
     if any((a.part.values[at] != b.part.values[at]).any() for at in fitted.design.absorbed):
         fitted.warn_of_absorbed_errors()
+    if on_mean and family.takes_levels:
+        return levels.contrast(fitted, a, b, average, level)
     linear = fitted.linear(a.part), fitted.linear(b.part)
     is_curved = on_mean and not family.link.is_identity
     difference = np.subtract(*(map(family.mean, linear) if is_curved else linear))

@@ -20,6 +20,11 @@ def draw_predictions(
     The same seed gives the same curves at any rows whose groups the fit has seen.
     """
     errors, part, family = RowErrors(fitted, [rows]), rows.part, fitted.family
+    if which == "mean" and family.takes_levels:
+        raise VardError(
+            'An ordinal response has no mean. Use which="linear"; or "response", which draws the '
+            "positions of levels. get_prediction() has intervals for their chances."
+        )
     fitted.warn_of_absorbed_errors()
     streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(5))
     for_scale, for_shared, for_own, for_noise, for_groups = streams

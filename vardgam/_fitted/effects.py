@@ -114,6 +114,10 @@ class TermEffect:
         """Columns x (and y, for a surface), effect, se, lower and upper."""
         fitted, family = self.fitted, self.fitted.family
         on_response = scale == "response"
+        if on_response and family.takes_levels:
+            raise VardError(
+                "An ordinal response has no mean to draw. predict() gives the levels' chances."
+            )
         if on_response and (derivative or self.multiplies):
             what = "A derivative" if derivative else f"{self.term.label}, which is a slope,"
             raise VardError(f'{what} is given on the link scale only: pass scale="link".')

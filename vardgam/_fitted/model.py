@@ -231,6 +231,8 @@ class FittedModel:
             dropped = ~(stayed | layout.lines_of(stayed)) & np.isin(structure.term_of, positions)
             if purpose == "effects" and (dropped & structure.in_interaction).any():
                 loadings = loadings.of(joined.without_margins(dropped)[columns][:, columns], None)
+        if not self.family.has_intercept:
+            loadings = loadings.scaled((columns > 0).astype(float))
         searched = np.ones(len(owner)) if for_means else np.append(self.searched(), 1)[owner]
         df = self.term_df[owner] if self.allows_for_groups(for_means) else owner + math.inf
         return Errors(loadings, self.reference).with_traits(df, searched)

@@ -58,6 +58,7 @@ def read_new(
     offset: Any = None,
     weights: Any = None,
     with_noise: bool = False,
+    with_strata: bool = False,
 ) -> NewRows:
     """`offset` takes the place of the fit's option of that name. It is an expression or an
     array, as is `weights`. `with_dropped` also reads the dropped terms' variables, if given.
@@ -88,6 +89,7 @@ def read_new(
     functions = {**scope.functions, **functions}
     absorbed = design.absorbed if with_offset else ()
     needed = sorted({*design.variables_of(fitted.used_terms), *absorbed})
+    needed += [design.strata] if with_strata and design.strata is not None else []
     needed += sorted(fitted.population.variables - {*needed}) if fitted.population else []
     variables = [*(design.variables[each] for each in needed), *offsets, *extra]
     names = columns_of(variable.expression for variable in variables)

@@ -7,10 +7,11 @@ nearer to one half.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._data.chunks import Values
 from .._families.family import Family
@@ -24,6 +25,7 @@ from ..errors import VardError
 
 # The trapezoid rule on these points is exact to six digits for a logit's spread of up to 10.
 _POINTS = np.linspace(-8.0, 8.0, 161)
+_SHARES = special.softmax(-(_POINTS**2) / 2)
 
 
 class Averaged(NamedTuple):
@@ -78,13 +80,15 @@ class Population(NamedTuple):
 
     def average(self, values: Values, linear: Floats) -> Averaged:
         """`linear` is the rows' predictor without the random effects."""
+        if self.family.takes_levels:  # its chances are averaged one by one, over `points`
+            return Averaged(linear, np.ones(len(linear)), np.zeros((len(linear), self.sources)))
         shares, errors = self._variances(values)
         variance, family = shares.sum(axis=1).clip(0), self.family
         if family.link.is_log:
             return Averaged(linear + variance / 2, np.ones(len(linear)), shares * errors / 2)
-        sd, weights = np.sqrt(variance), np.exp(-(_POINTS**2) / 2)
+        sd = np.sqrt(variance)
         mean, slope, by_sd = np.zeros((3, len(linear)))
-        for point, weight in zip(_POINTS, weights / weights.sum(), strict=True):
+        for point, weight in zip(_POINTS, _SHARES, strict=True):
             own = np.nan_to_num(family.slope(at := linear + point * sd), posinf=0.0, neginf=0.0)
             mean += weight * family.mean(at)
             slope += weight * own
@@ -94,6 +98,11 @@ class Population(NamedTuple):
         by_variance = gradient * by_sd / (2 * sd.clip(1e-300))
         moves = by_variance[:, None] * shares * errors
         return Averaged(family.link.linear(mean), gradient * slope, moves)
+
+    def points(self, values: Values) -> Iterator[tuple[Floats, float]]:
+        """Some values of the rows' random effects, each with its share in an average."""
+        sd = np.sqrt(self._variances(values)[0].sum(axis=1).clip(0))
+        return ((point * sd, share) for point, share in zip(_POINTS, _SHARES, strict=True))
 
     def _variances(self, values: Values) -> tuple[Floats, Floats]:
         """Each block's share in each row's variance, and the relative error of the block's own."""

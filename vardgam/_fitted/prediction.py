@@ -11,6 +11,7 @@ from .._data.chunks import Run, chunks
 from .._data.reading import EncodedRows
 from .._families.family import Family
 from .._linalg.compiled import Floats
+from . import levels
 from .model import FittedModel
 from .newdata import NewRows
 from .row_errors import RowErrors
@@ -22,6 +23,8 @@ def predict(fitted: FittedModel, rows: NewRows, which: str) -> Any:
         frame = pd.DataFrame(rows.spread(_terms(fitted, part)), rows.index, fitted.term_labels)
         frame.attrs["constant"] = fitted.constant
         return frame
+    if which == "mean" and fitted.family.takes_levels:
+        return levels.chances(fitted, rows)
     linear = fitted.linear(part)
     predicted = linear if which == "linear" else fitted.family.mean(linear)
     return pd.Series(rows.spread(predicted), rows.index)

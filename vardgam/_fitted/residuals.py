@@ -15,6 +15,7 @@ from .._data.frames import Table
 from .._data.reading import EncodedRows, FrameReader
 from .._data.variable import Variable
 from .._linalg.compiled import Floats
+from .levels import level_names, ordinal_of
 from .model import FittedModel, Observed
 from .newdata import NewRows, lazily
 
@@ -26,18 +27,20 @@ def per_row(fitted: FittedModel, observed: Observed, what: str) -> pd.Series:
     """`what` is "mean", "linear", or a kind of residual: "response", "pearson" or "deviance"."""
     family, (y, linear, weight, labels, _) = fitted.family, observed
     mean = family.mean(linear)
+    if what == "mean" and family.takes_levels:
+        return pd.DataFrame(ordinal_of(fitted, what).chances(linear), labels, level_names(fitted))
     if what in ("mean", "linear"):
         return pd.Series(mean if what == "mean" else linear, labels, copy=True)
-    residual = y - mean
+    residual = family.residual(y, mean)
     if what != "response":
         typical = fitted.estimate.likelihood.typical
         inside = family.interior(mean, typical)
         relative = 1.0 if weight is None else weight / fitted.weight_unit
         if what == "pearson" or family.is_least_squares:
-            residual = residual / np.sqrt(family.row_variance(inside, relative))
+            residual = family.pearson(y, inside, relative)
         else:
             losses = family.losses(y, inside, typical, relative)
-            residual = np.sign(y - inside) * np.sqrt(np.maximum(losses, 0))
+            residual = np.sign(family.residual(y, inside)) * np.sqrt(np.maximum(losses, 0))
         residual = residual if weight is None else residual * np.sqrt(weight)
     return pd.Series(residual, labels)
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._data.chunks import Run, chunks
+from .._linalg.compiled import Floats, Integers
 from .._linalg.dense_rows import DenseForm
 from .._linalg.rank import triangular_root
 from .._posterior.random_effect_prior import prior_covariance
@@ -52,17 +53,22 @@ class RowErrors:
     """`errors.of(weights)` gives the errors of rows, or of any combination of their `weights`.
 
     `frames` are all that will be asked about, so that a new group is one source in them all.
-    `for_means` is as in `FittedModel.errors`.
+    `for_means` is as in `FittedModel.errors`. `also` (any, raw columns) are further combinations of
+    the whole model's coefficients, which the method of that name picks.
 
     Attributes
     ----------
     errors
-        Those of the raw columns; of the terms whose values some rows lack; of new groups; of
-        absorbed effects; and of the variances that a population's mean rests on.
+        Those of the raw columns; of the terms whose values some rows lack; of `also`; of new
+        groups; of absorbed effects; and of the variances that a population's mean rests on.
     """
 
     def __init__(
-        self, fitted: FittedModel, frames: Sequence[NewRows], for_means: bool = False
+        self,
+        fitted: FittedModel,
+        frames: Sequence[NewRows],
+        for_means: bool = False,
+        also: Floats | None = None,
     ) -> None:
         self._fitted, self._design = fitted, (design := fitted.design)
         terms = [term for term in design.terms if term not in fitted.excluded]
@@ -72,13 +78,21 @@ class RowErrors:
         self._new = [_NewGroups(fitted, each, frames) for each in sets]
         self._new = [each for each in self._new if each.sources]
 
-        columns, lacking = (
-            np.concatenate([[0], *(design.layout.index[design.columns(t)] for t in each)])
-            for each in (terms, self._lacking)
-        )
+        lacking = [design.layout.index[design.columns(term)] for term in self._lacking]
         basis = sparse.vstack(
-            [design.layout.matrix, sparse.eye(design.layout.width).tocsr()[lacking[1:]]]
+            [design.layout.matrix, *(sparse.eye(design.layout.width).tocsr()[at] for at in lacking)]
         )
+        self._also = slice(basis.shape[0], basis.shape[0] + (0 if also is None else len(also)))
+        if also is not None:
+            is_included = np.append([term in terms for term in design.terms], True)
+            included = sparse.diags(
+                1.0 * is_included[design.structure.term_of[design.layout.owner]]
+            )
+            basis = sparse.vstack(
+                [basis @ included, sparse.csr_matrix(also @ design.layout.matrix)]
+            )
+            terms = list(design.terms)
+        columns = np.concatenate([[0], *(design.layout.index[design.columns(t)] for t in terms)])
         self.errors = fitted.errors(terms, "means" if for_means else "effects").of(
             basis.tocsc()[:, columns].tocsr()
         )
@@ -103,6 +117,8 @@ class RowErrors:
             values, count = Run(part.values, chunk), chunk.stop - chunk.start
             whole = [design.rows(values, count, components).matrix(self._needed)]
             whole += [self._taken_out(term, rows, chunk) for term in self._lacking]
+            if more := self._also.stop - self._also.start:
+                whole.append(sparse.csr_matrix((count, more)))
             whole += [each.weights(values) for each in self._new]
             if self._absorbed is not None:
                 factors = design.factors(values)
@@ -117,6 +133,11 @@ class RowErrors:
             for top in range(0, count, step):
                 run = slice(chunk.start + top, min(chunk.start + top + step, chunk.stop))
                 yield run, matrix[top : top + step]
+
+    def also(self, chosen: Integers) -> sparse.csr_matrix:
+        """The weights of some of those combinations."""
+        entries = np.ones(len(chosen)), self._also.start + chosen, np.arange(len(chosen) + 1)
+        return sparse.csr_matrix(entries, (len(chosen), len(self.errors.variance)))
 
     def of(self, rows: NewRows) -> Iterator[tuple[slice, Errors]]:
         return ((run, self.errors.of(weights)) for run, weights in self.weights(rows))

@@ -14,6 +14,7 @@ from . import algebra, bars
 from .absorbed import Absorbed, read_absorbed, split_absorbed
 from .calls import CallReader, grouping, specs_of
 from .specs import TermSpec, bare_term
+from .survival import Times, is_strata, read_strata, read_surv
 from .syntax import Atom, Scope
 from .tokens import is_one_bracket, quote, spell, split, tokenise
 
@@ -29,6 +30,7 @@ class Formula:
     """A parsed formula. `trials` is the sum of the counts of a response `cbind(yes, no)`.
 
     `absorbed` has, for each factor after the bar, the expressions whose cells are its levels.
+    With `times`, the response is the event of `Surv(...)`.
     """
 
     text: str
@@ -39,6 +41,8 @@ class Formula:
     trials: Expression | None
     warnings: tuple[str, ...]
     absorbed: Absorbed = ()
+    times: Times | None = None
+    strata: tuple[Expression, ...] = ()
 
 
 def parse(
@@ -51,11 +55,20 @@ def parse(
     sides = [side for _, side in split(tokens, ("~",))]
     if len(sides) != 2 or not all(sides):
         raise VardError(f'A formula is "response ~ terms", such as "y ~ s(x)"; got {text[:80]!r}.')
-    response, trials = _response(sides[0], scope)
+    response, trials, times = _response(sides[0], scope)
     absorbed = read_absorbed(after_bar, scope)
     if any(each.node == response.node for factor in absorbed for each in factor):
         raise VardError(f"The response {response.text} is also absorbed, after the bar.")
     summands = _signed_summands(sides[1])
+    strata = tuple(
+        e for adds, each in summands if adds and is_strata(each) for e in read_strata(each, scope)
+    )
+    summands = [(adds, each) for adds, each in summands if not (adds and is_strata(each))]
+    if strata and times is None:
+        raise VardError(
+            "strata() is for a response Surv(time, event). Here, write the factor as a term."
+        )
+    outcomes = [response, *(times.expressions[-1:] if times else ())]
     reader = _TermReader(scope, read_call)
     specs_at = {
         position: reader.read(summand)
@@ -66,6 +79,11 @@ def parse(
     if len(specs_at) < len(summands):
         explicit = [spec for each in specs_at.values() for spec in each]
         taken = {*reserved, *response.columns, *_main_columns(explicit)}
+        taken.update(
+            name
+            for each in (*strata, *(times.expressions if times else ()))
+            for name in each.columns
+        )
         taken.update(name for factor in absorbed for each in factor for name in each.columns)
         reader.others = [name for name in scope.table.keys if name not in taken]
         for position in range(len(summands)):
@@ -80,7 +98,7 @@ def parse(
         )
     for spec in specs:
         if not spec.is_offset and any(
-            each.expression.node == response.node for each in spec.variables
+            each.expression.node == outcome.node for each in spec.variables for outcome in outcomes
         ):
             raise VardError(f"The response {response.text} is also a predictor, in {spec.label}.")
     return Formula(
@@ -92,6 +110,8 @@ def parse(
         trials,
         tuple(dict.fromkeys(scope.warnings)),
         absorbed,
+        times,
+        strata,
     )
 
 
@@ -117,7 +137,9 @@ def column(name: str) -> Expression:
     return Expression(quote(name), ("column", name))
 
 
-def _response(tokens: list[str], scope: Scope) -> tuple[Expression, Expression | None]:
+def _response(
+    tokens: list[str], scope: Scope
+) -> tuple[Expression, Expression | None, Times | None]:
     if len(list(split(tokens, ("+", "|")))) > 1:
         raise VardError(
             f"Cannot use {spell(tokens)} as the response: there must be one. For a sum, write "
@@ -130,10 +152,17 @@ def _response(tokens: list[str], scope: Scope) -> tuple[Expression, Expression |
             raise atom.error("cbind() takes the successes and the failures")
         yes, no = map(atom.expression, tree.args)
         trials = Expression(f"{yes.text} + {no.text}", ("add", yes.node, no.node))
-        return Expression(atom.text(tree), ("divide", yes.node, trials.node)), trials
-    if isinstance(tree, ast.Call) and atom.name(tree.func) in ("C", "factor") and tree.args:
+        return Expression(atom.text(tree), ("divide", yes.node, trials.node)), trials, None
+    if isinstance(tree, ast.Call) and atom.name(tree.func) == "Surv":
+        event, times = read_surv(atom, tree)
+        return event, None, times
+    if (
+        isinstance(tree, ast.Call)
+        and atom.name(tree.func) in ("C", "factor", "ordered")
+        and tree.args
+    ):
         tree = tree.args[0]
-    return atom.expression(tree), None
+    return atom.expression(tree), None, None
 
 
 def _too_many(count: int) -> VardError:

@@ -47,7 +47,7 @@ class _DesignRecord(Record):
 
 DESIGN_RECORDS: dict[str, Record] = {
     "design": _DesignRecord(
-        Design, "variables components terms response offsets given_offset raw_axes absorbed"
+        Design, "variables components terms response offsets given_offset raw_axes absorbed strata"
     ),
     **{COMPONENT_RECORD_NAMES[record.kind]: record for record in _KIND_RECORDS.values()},
     "splines": Record(BSplines, "knots low span cyclic clipped held"),

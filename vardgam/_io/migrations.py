@@ -80,7 +80,8 @@ STEPS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
     # likelihoods, or absorbed effects.
     4: {
         "model": _adding(crossed=0, absorbed=None),
-        "design": _adding(absorbed=()),
+        "family": _adding(own=()),
+        "design": _adding(strata=None, absorbed=()),
         "goodness": _adding(marginal_llf=math.nan, marginal_df=math.nan),
         "settings": _adding(maxlags=0, weighting="", design_effect=1.0),
         "sample": _adding(crossed=None, time=None, lags=0),

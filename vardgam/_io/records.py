@@ -5,6 +5,7 @@ A change to a name or to a field list here needs a new version, and a step in `m
 
 from __future__ import annotations
 
+from dataclasses import fields as fields_of
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ from .design_records import DESIGN_RECORDS
 
 
 class _FamilyRecord(Record):
-    """A family by its name, with its link written flat."""
+    """A family by its name, with its link written flat. `own` has any further fields, in pairs."""
 
     def fields_of(self, value: Any) -> dict[str, Any]:
         if FAMILIES.get(value.name) is not type(value):
@@ -50,14 +51,15 @@ class _FamilyRecord(Record):
             value.free_shape,
             value.link.power,
             value.scale,
+            [(each.name, getattr(value, each.name)) for each in fields_of(value)[4:]],
         )
         return dict(zip(self.attributes, fields, strict=True))
 
     def build(self, fields: dict[str, Any]) -> Family:
         link = Link(fields["link"], fields["link_power"])
         return FAMILIES[fields["name"]](
-            link, fields["shape"], fields["free_shape"], fields["scale"]
-        )
+            link, fields["shape"], fields["free_shape"], fields["scale"], **dict(fields["own"])
+        ).restored()
 
 
 class _SparseRecord(Record):
@@ -114,7 +116,7 @@ RECORDS: dict[str, Record] = {
     "spread": Record(PredictionCovariance, "columns factor local shift"),
     "sparse": _SparseRecord(sparse.csr_matrix, "width pointer columns values"),
     "likelihood": Record(Likelihood, "family typical origin ceiling"),
-    "family": _FamilyRecord(Family, "name link shape free_shape link_power scale"),
+    "family": _FamilyRecord(Family, "name link shape free_shape link_power scale own"),
     "goodness": Record(
         Goodness, "deviance null_deviance pearson scale llf marginal_llf marginal_df"
     ),

@@ -17,6 +17,7 @@ from .._data.variable import Variable
 from .._data.vocabulary import OPERATIONS
 from .._engine.tuning import RULES
 from .._families.family import Family
+from .._families.profiled import ProfiledFamily
 from .._fitted.absorbed import AbsorbedEffects
 from .._fitted.model import Dispersion, FittedModel
 from .._linalg.layout import Block
@@ -61,6 +62,8 @@ def check(fitted: FittedModel) -> None:
     _check_figures(fitted)
     if design.absorbed != () or fitted.absorbed is not None:
         _check_absorbed(design, fitted.absorbed)
+    if isinstance(family := fitted.family, ProfiledFamily):
+        _check_profiled(fitted, family)
     if fitted.ar1 is not None:
         _check_ar1(fitted, fitted.ar1)
     if (inclusion := fitted.estimate.inclusion) is not None:
@@ -80,6 +83,14 @@ def check(fitted: FittedModel) -> None:
         _check_dependence(fitted, fitted.sample)
     if fitted.uncertainty is not None or fitted.settings.is_unconditional:
         _check_uncertainty(design, fitted.uncertainty, fitted.settings.is_unconditional)
+
+
+def _check_profiled(fitted: FittedModel, family: ProfiledFamily) -> None:
+    design = fitted.design
+    require(family.regression.shape[1] == design.groups.width, "the family")
+    require(design.strata is None or design.variables[design.strata].has_levels, "the strata")
+    for y in (getattr(each, "y", None) for each in (fitted.sample, fitted.observed)):
+        require(y is None or not family.outside(y).any(), "the response")
 
 
 def _check_absorbed(design: Design, found: Any) -> None:

@@ -55,7 +55,12 @@ class Gram(ABC):
 def gram_of(layout: Layout, working: LeastSquares) -> Gram:
     if isinstance(working, Columns):
         rows = working.rows.matrix(np.ones(layout.groups.width, dtype=bool))
-        return _Rows(layout, rows, working.weight)
+        if (taken := working.taken) is None:
+            return _Rows(layout, rows, working.weight)
+        more = sparse.csr_matrix(np.pad(taken, ((0, 0), (0, rows.shape[1] - taken.shape[1]))))
+        return _Rows(
+            layout, sparse.vstack([rows, more]), np.append(working.weight, -np.ones(len(taken)))
+        )
     normal = working.normal(layout, layout.index)
     return _Square(normal.gram, normal.random_cross, normal.random.matrix)
 

@@ -148,13 +148,19 @@ class CrossProducts:
         return self.sums[: len(self.half)].copy(), self.random_cross[random]
 
     def with_information(self, change: Floats, raw: Floats) -> CrossProducts:
-        """With `change` added to the fixed raw columns' square. It must leave the constant's row
-        alone. The residuals at `raw` keep their scores and their sum of squares."""
+        """With `change` added to the fixed raw columns' square. The residuals at `raw` keep their
+        scores and their sum of squares."""
         pull = np.pad(change @ raw[: len(change)], (0, len(raw) - len(change)))
         diagonal = self.diagonal + np.pad(change.diagonal(), (0, len(raw) - len(change)))
         half = self.half + np.triu(change) - np.diag(change.diagonal() / 2)
         squares = self.squares + float(raw @ pull)
-        return replace(self, half=half, score=self.score + pull, diagonal=diagonal, squares=squares)
+        sums = self.sums + np.pad(change[0], (0, len(raw) - len(change)))
+        score = self.score + pull
+        return replace(self, half=half, score=score, sums=sums, diagonal=diagonal, squares=squares)
+
+    def less(self, root: Floats, raw: Floats) -> CrossProducts:
+        """`with_information`, for the change -root' root."""
+        return self.with_information(-root.T @ root, raw)
 
     def within(self, random: Integers) -> Floats:
         """That square about the means of some `random` raw columns, of which no row has two."""
@@ -225,11 +231,23 @@ class CrossProducts:
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """The column form: the rows themselves, with weight 0 where they are held out."""
+    """The column form: the rows themselves, with weight 0 where they are held out.
+
+    `taken` and `taken_response` are rows of the fixed raw columns whose weight is -1. The sweep
+    does without them, and gets a problem that has the same scores where they were made.
+    """
 
     rows: Rows
     weight: Floats
     response: Floats
+    taken: Floats | None = None
+    taken_response: Floats | float = 0.0
+
+    def less(self, root: Floats, raw: Floats) -> Columns:
+        return replace(self, taken=root, taken_response=root @ raw[: root.shape[1]])
+
+    def _taken_times(self, raw: Floats) -> Floats:
+        return np.empty(0) if self.taken is None else self.taken @ raw[: self.taken.shape[1]]
 
     @property
     def count(self) -> int:
@@ -241,16 +259,22 @@ class Columns:
 
     @property
     def squares(self) -> float:
-        return float(self.weight @ self.response**2)
+        return float(self.weight @ self.response**2 - np.sum(self.taken_response**2))
 
     def norm(self, raw: Floats) -> Floats:
-        return self.weight @ self.rows.times(raw) ** 2
+        return self.weight @ self.rows.times(raw) ** 2 - np.sum(self._taken_times(raw) ** 2)
 
     def rss(self, raw: Floats) -> Floats:
-        return self.weight @ (self.response - self.rows.times(raw)) ** 2
+        taken = np.sum((self.taken_response - self._taken_times(raw)) ** 2)
+        return self.weight @ (self.response - self.rows.times(raw)) ** 2 - taken
 
     def residual_score(self, raw: Floats) -> Floats:
-        return self.rows.project([self.weight * (self.response - self.rows.times(raw))])[0]
+        score = self.rows.project([self.weight * (self.response - self.rows.times(raw))])[0]
+        if self.taken is not None:
+            score[: self.taken.shape[1]] -= (
+                self.taken_response - self._taken_times(raw)
+            ) @ self.taken
+        return score
 
     def raw_products(self, random: Integers) -> tuple[Floats, Floats]:
         groups = self.rows.groups
@@ -260,7 +284,7 @@ class Columns:
         return np.asarray(weighted.sum(axis=0)).ravel(), cross
 
     def explaining(self, raw: Floats) -> Columns:
-        return replace(self, response=self.rows.times(raw))
+        return Columns(self.rows, self.weight, self.rows.times(raw))
 
     def prepare(self, layout: Layout) -> RotatedProblem:
         groups, rows = self.rows.groups, self.rows
@@ -302,7 +326,12 @@ class Columns:
         return self._normal(layout, columns, basis)
 
     def normal(self, layout: Layout, columns: Integers) -> Normal:
-        return self._normal(layout, columns, layout.matrix[:, columns])
+        normal = self._normal(layout, columns, basis := layout.matrix[:, columns])
+        if self.taken is None:
+            return normal
+        taken = self.taken @ basis[: self.taken.shape[1], : len(normal.gram)]
+        normal.score[: len(normal.gram)] -= self.taken_response @ taken
+        return normal._replace(gram=normal.gram - taken.T @ taken)
 
     def _normal(self, layout: Layout, columns: Integers, basis: sparse.csc_matrix) -> Normal:
         fixed = int(np.searchsorted(columns, layout.fixed_columns))

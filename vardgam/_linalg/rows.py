@@ -108,6 +108,12 @@ class Rows:
         _project(self.start, self.value, packed, out)
         return np.ascontiguousarray(out.T[: len(vectors)])
 
+    def add_by_label(self, label: Integers, weight: Floats, out: Floats) -> None:
+        """Add each weighted row to row `label` of `out`, which has all raw columns or the fixed."""
+        groups = self.groups
+        slots = int(groups.slot[-1 if out.shape[1] == groups.width else groups.fixed])
+        _add_by_label(self.start, self.value, slots, label.astype(np.int64), weight, out)
+
     def local_products(self, weight: Floats) -> Floats:
         """H for each group's own Gram matrix H + H', flat and end to end."""
         groups = self.groups
@@ -350,6 +356,16 @@ def _random_products(
             for i in chosen:
                 at = (start[own, i] - width) * width + start[a, i]
                 add4(out, at, value, (a * rows + i) * 4, weight[i] * value[own, i, 0])
+
+
+@kernel
+def _add_by_label(
+    start: Integers, value: Floats, slots: int, label: Integers, weight: Floats, out: Floats
+) -> None:
+    rows, width = start.shape[1], out.shape[1]
+    for a in range(slots):
+        for i in range(rows):
+            add4(out, label[i] * width + start[a, i], value, (a * rows + i) * 4, weight[i])
 
 
 @kernel

@@ -69,6 +69,9 @@ def bare_model(
         weight = None if part.weight is None or fitted.is_survey else part.weights
         effect = prepared.source.times(design.layout.raw(fitted.coef))
         linear = estimate.likelihood.linear(fitted.offsets(part), effect)
+        family = fitted.family.with_figures(part.y, linear, part.weights)
+        likelihood = replace(estimate.likelihood, family=family)
+        fitted = replace(fitted, estimate=replace(estimate, likelihood=likelihood))
         observed = Observed(np.array(part.y), linear, weight, store.index, store.counts)
         if len(sample) == nobs and seed is None:
             sample = replace(sample, fold=part.fold, splits=part.splits)

@@ -77,7 +77,7 @@ def estimate(
         selection.alpha,
         selection.selected,
         posterior,
-        refit.likelihood,
+        refit.likelihood.without_intercept(float(posterior.coef[0])),
         goodness,
         path.curve,
         posterior.converged and path.converged,

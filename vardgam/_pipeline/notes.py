@@ -126,7 +126,10 @@ def _reasons(design: Design, outcome: FitOutcome) -> list[str]:
 def _notes(fitted: FittedModel, weightless: int, has_gaps: bool) -> list[str]:
     design, goodness, family = fitted.design, fitted.estimate.goodness, fitted.family
     response, notes = design.response, []
-    if response.has_levels or (response.source == "flag" and family.is_probability):
+    if family.takes_levels:
+        order = " < ".join([*response.levels[:12], *["..."] * (len(response.levels) > 12)])
+        notes.append(f"A positive effect moves towards higher levels: {order}")
+    elif response.has_levels or (response.source == "flag" and family.is_probability):
         zero, one = response.levels or (False, True)
         notes.append(
             f"The response {response.expression.text} is 1 for {one!r} and 0 for {zero!r}."

@@ -57,6 +57,7 @@ class Options:
     sampling_weights: Any = None
     link: Any = None
     subset: Any = None
+    ties: Any = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:

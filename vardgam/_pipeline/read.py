@@ -38,6 +38,8 @@ from .._terms.design import Design
 from .._terms.plan import TermPlan, variable_key, with_flags_as_factors
 from ..errors import VardError, _count, _listing
 from .form import uses_columns
+from .ordered import order_warnings
+from .survival import coded_survival
 
 _STAND_INS = WEIGHTS, COUNTS, OFFSET, FOLDS, CLUSTERS, CROSSED
 # Absorbing leaves up to this share of a response that it determines.
@@ -150,7 +152,7 @@ class Data(NamedTuple):
 
 
 def read(formula: Formula, table: Table, family: Family, data_options: DataOptions) -> Data:
-    reader, position, raw_axes, absorbed = _reader(formula, table, family, data_options)
+    reader, position, raw_axes, absorbed, strata = _reader(formula, table, family, data_options)
     store = _store(reader, table, data_options)
     reader, column_scan = store.reader, store.scan_columns()
     count = _require_rows(column_scan, data_options.missing)
@@ -187,8 +189,16 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
         warnings.append(f"With only {count} rows, cross-validation has {count} folds, not {folds}.")
         folds = count
     uses_columns(plan.largest_groups(), count, folds, store)
-    request = ScanRequest(family, plan.pairs_with_levels)
+    warnings += order_warnings(response, column_scan.summaries[reader.response], family)
+    request = ScanRequest(family := family.with_levels(response.levels), plan.pairs_with_levels)
     response_scan, timeline = store.scan_response(variables, request), None
+    if formula.times is not None:
+        assert isinstance(store, MemoryStore)
+        times = variables[-len(formula.times.expressions) :]
+        request = request._replace(
+            family=(family := coded_survival(store, family, response, times, strata))
+        )
+        response_scan = store.scan(request)
     if data_options.is_survey:
         store.scale_weights(_survey_scale(response_scan, count, family))
         response_scan = store.scan(request)
@@ -206,7 +216,7 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
     binary = family.is_probability and not response_scan.fractions
     offsets = variables[reader.response + 1 : reader.response + 1 + reader.offsets]
     given = offsets.pop() if data_options.offset is not None else None
-    blank = Design(predictors, (), (), response, tuple(offsets), given, raw_axes, absorbed)
+    blank = Design(predictors, (), (), response, tuple(offsets), given, raw_axes, absorbed, strata)
     if data_options.splitter is not None:
         folds = store.split(data_options.splitter)
     elif folds and reader.folds is None:
@@ -275,8 +285,11 @@ def _gap_flags(plan: TermPlan, column_scan: ColumnScan) -> list[TermSpec]:
 
 def _reader(
     formula: Formula, table: Table, family: Family, data_options: DataOptions
-) -> tuple[FrameReader, dict[Any, int], tuple[tuple[int, int], ...], tuple[int, ...]]:
-    """The reader, each predictor's place in it, `Design.raw_axes` and `Design.absorbed`."""
+) -> tuple[FrameReader, dict[Any, int], tuple[tuple[int, int], ...], tuple[int, ...], int | None]:
+    """The reader, each predictor's place in it, and `Design.raw_axes`, `absorbed` and `strata`.
+
+    The times of `Surv(...)` come last among its expressions.
+    """
     uses: list[VariableSpec] = []
     names: list[str] = []
     position: dict[Any, int] = {}
@@ -309,6 +322,9 @@ def _reader(
     factors = [cells_of(ways) for ways in formula.absorbed]
     absorbed = tuple(include(VariableSpec(each, "group"), each.text) for each in factors)
 
+    cells = cells_of(formula.strata) if formula.strata else None
+    strata = include(VariableSpec(cells, "group"), cells.text) if cells else None
+
     def append(what: str, given: Any, stand_in: str, role: Role) -> int | None:
         if given is None:
             return None
@@ -318,7 +334,8 @@ def _reader(
         return len(uses) - 1
 
     response = len(uses)
-    append("The response", formula.response, "", "either" if family.is_probability else "number")
+    usual: Role = "either" if family.is_probability or family.takes_times else "number"
+    append("The response", formula.response, "", "level" if family.takes_levels else usual)
     for offset in [*formula.offsets, data_options.offset]:
         append("offset", offset, OFFSET, "number")
     offsets = len(uses) - response - 1
@@ -327,6 +344,8 @@ def _reader(
         for name, (what, given) in data_options.by_row().items()
         if name != OFFSET
     }
+    for each in formula.times.expressions if formula.times else ():
+        append("The time", each, "", "number")
     reader = FrameReader(
         tuple(uses),
         tuple(names),
@@ -341,7 +360,7 @@ def _reader(
         places.get(COUNTS),
         need_counts=() if family.is_linear else absorbed,
     )
-    return reader, position, tuple(raw_axes), absorbed
+    return reader, position, tuple(raw_axes), absorbed, strata
 
 
 def _store(reader: FrameReader, table: Table, data_options: DataOptions) -> MemoryStore | DaskStore:
@@ -391,10 +410,11 @@ def _variables(
     reader: FrameReader, column_scan: ColumnScan, family: Family
 ) -> tuple[list[Variable], list[str]]:
     summary, name = column_scan.summaries[reader.response], reader.names[reader.response]
-    if summary.text["word"] > summary.rows / 2 and not family.is_probability:
+    if summary.text["word"] > summary.rows / 2 and reader.uses[reader.response].role == "number":
         raise VardError(
             f"{name} must be numbers, but holds text such as {_listing(summary.offenders)}. "
-            'For an outcome with two levels, pass family="binomial".'
+            'For an outcome with two levels, pass family="binomial"; for more, "ordinal" or '
+            '"multinomial".'
         )
     variables, warnings = [], []
     for at, each in enumerate(zip(reader.uses, reader.names, column_scan.summaries, strict=True)):
@@ -416,7 +436,9 @@ def _require_response(
     response: Variable, response_scan: ResponseScan, family: Family, offset: bool
 ) -> None:
     name = response.name
-    if len(response.levels) > 2:
+    if family.takes_times:
+        return
+    if len(response.levels) > 2 and not family.takes_levels:
         raise VardError(
             f"{name} has {len(response.levels):,} levels, but the binomial family needs two: "
             f'{_listing(response.levels, 8)}. Compare with one, as in I(y == "a") ~ ...'
@@ -428,6 +450,8 @@ def _require_response(
             f"{', '.join(map(level_key, response_scan.examples))}."
         )
     constant = len(response.levels) == 1 if response.has_levels else response.low == response.high
-    if constant and not (offset and response.low != 0 and not family.is_probability):
+    if constant and not (
+        offset and response.low != 0 and not response.has_levels and not family.is_probability
+    ):
         value = response.levels[0] if response.has_levels else level_key(response.low)
         raise VardError(f"{name} is constant: it is {value} in every row. There is nothing to fit.")

@@ -56,6 +56,8 @@ _REFUSALS: tuple[tuple[set[str], str], ...] = (
         {"ar1", "dask"},
         _on_dask("ar1", 'Fit in memory, or allow for the series with cov_type="cluster".'),
     ),
+    ({"survival", "dask"}, _on_dask("Cox's model", "Fit in memory: it takes a million rows.")),
+    ({"meanfield", "no intercept"}, f"A Cox or ordinal model {_PAPERS_OWN}"),
     ({"trials", "weights"}, "With cbind(yes, no) the trials are the weights: leave weights= out."),
     (
         {"HAC", "dask"},

@@ -61,6 +61,10 @@ def assess(
     total = likelihood.total(source, raw)
     known = Sums(count, scale / weight_unit, deviance / weight_unit, log_weights)
     llf = family.log_likelihood(total, known)
+    if not family.has_intercept:  # the null model has its own nuisance parameters
+        null = likelihood.with_best_shape(source, 0 * raw)
+        deviance = -2 * llf
+        null_deviance = -2 * null.family.log_likelihood(null.total(source, 0 * raw), known)
     return Goodness(deviance, null_deviance, pearson, scale, llf)
 
 
@@ -68,7 +72,7 @@ def _sums(likelihood: Likelihood, effect: Floats, batch: Batch) -> tuple[float, 
     """The deviance, the null deviance, Pearson's χ², the noise's squares and the log weights."""
     family, y, weight, typical = likelihood.family, batch.y, batch.weight, likelihood.typical
     mean, null = likelihood.mean(batch, effect), family.mean(likelihood.linear(batch.offset))
-    pearson = float(weight @ ((y - mean) ** 2 / family.row_variance(mean, weight)))
+    pearson = float(weight @ family.pearson(y, mean, weight) ** 2)
     squares = family.noise_squares(y, mean, weight)
     return (
         family.deviance(y, mean, weight, typical),

@@ -7,11 +7,13 @@ import math
 import numpy as np
 
 from .._engine.selection import Selection
+from .._families.profiled import ProfiledFamily
 from .._linalg.compiled import Floats
 from .._linalg.least_squares import LeastSquares
 from .evidence import PILOT_STEPS, Conditions, Evidence
 from .marginal.fit import marginal
 from .posterior import Adjustment, Posterior, Refit, reweighted, with_shape_unknown
+from .profiled import profiled
 
 # The evidence of a working problem can have two maxima, and IRLS can then carry the prior variances
 # between them for ever. After twice this many steps they are held at their mean over this many.
@@ -45,4 +47,6 @@ def joint(
         variances.append(posterior.variance)
         return adjust(working, posterior) if adjust else posterior
 
+    if isinstance(likelihood.family, ProfiledFamily) and not likelihood.is_linear:
+        return profiled(problem, likelihood, selection.coef, solve, tolerance)
     return reweighted(problem, likelihood, linearised, solve, tolerance)._replace(cost=cost)

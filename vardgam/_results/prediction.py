@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.frames import is_dask
+from .._families.binomial import Binomial
 from .._families.family import Family
 from .._families.gaussian import Gaussian
 from .._fitted.model import FittedModel
@@ -38,13 +39,16 @@ class Prediction:
         -------
         DataFrame
             Columns mean, mean_se, mean_ci_lower and mean_ci_upper. A Gaussian or t model adds
-            obs_ci_lower and obs_ci_upper, the interval for a new response.
+            obs_ci_lower and obs_ci_upper, the interval for a new response. An ordinal model
+            has a row for each level of each row.
         """
         fitted, family, level = self._fitted, self._fitted.family, 1 - _share("alpha", alpha)
         quantile = float(fitted.reference.quantile(level, fitted.df_inference))
         with_noise = family.has_additive_noise and (family.is_linear or self._which == "mean")
         of_noise = family.noise_quantile(level, fitted.df_resid, quantile) if with_noise else None
-        shown = Gaussian() if self._which == "linear" else family
+        shown = (
+            Gaussian() if self._which == "linear" else Binomial() if family.takes_levels else family
+        )
         make = partial(_summary, shown, partial(fitted.reference.quantile, level), of_noise)
         return lazily(self._frame, make) if is_dask(self._frame) else make(self._frame)
 

@@ -15,11 +15,12 @@ import pandas as pd
 
 from .._checks import basis
 from .._checks.concurvity import concurvity
+from .._checks.hazards import check_hazards
 from .._checks.stability import stability
 from .._data.expression import Functions
 from .._data.reading import EncodedRows
 from .._engine.workers import Workers
-from .._fitted import contrasts, prediction
+from .._fitted import contrasts, levels, prediction, survival
 from .._fitted.coefficients import Coefficients
 from .._fitted.combined import effect_of, on_scale
 from .._fitted.draws import draw_predictions
@@ -494,7 +495,9 @@ class GAMResults:
         frame = self._rows.apply(
             fitted,
             new,
-            prediction.uncertain,
+            levels.uncertain
+            if which == "mean" and fitted.family.takes_levels
+            else prediction.uncertain,
             offset=offset,
             weights=weights,
             with_noise=True,
@@ -572,6 +575,72 @@ class GAMResults:
             given = [labels] if isinstance(labels, str) or not np.iterable(labels) else labels
             fitted = fitted.without_terms([t for e in given for t in fitted.design.terms_named(e)])
         return fitted.for_population(which == "mean") if population else fitted
+
+    # Survival times and ordered levels
+
+    def survival(
+        self,
+        new: Any,
+        times: Any = None,
+        alpha: float = 0.05,
+        *,
+        offset: Any = None,
+        exclude: Labels = None,
+    ) -> pd.DataFrame:
+        """Cox's model: each new row's chance of no event up to each of the `times`, with a band.
+
+        Parameters
+        ----------
+        new, offset, exclude
+            As in `predict`. With strata, `new` needs their columns too.
+        times : number or array, optional
+            By default 0, and all times of an event.
+        alpha
+            Intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            Columns row (the index of `new`), time, survival, lower and upper.
+        """
+        fitted = self._without(exclude)
+        survival.cox_of(fitted, "survival()")
+        rows = self._rows.read(fitted, "survival()", new, offset=offset, with_strata=True)
+        return survival.survival(fitted, rows, times, 1 - _share("alpha", alpha))
+
+    def plot_survival(
+        self, new: Any, ax: Axes | None = None, *, level: float = 0.95, exclude: Labels = None
+    ) -> Figure:
+        """Cox's model: the `survival` curves of a few rows, which their index names."""
+        from .._report.survival import plot_survival
+
+        table = self.survival(new, None, 1 - _share("level", level), exclude=exclude)
+        return plot_survival(table, int(np.sum(table["time"] == table["time"].min())), level, ax)
+
+    @property
+    def concordance(self) -> float:
+        """Cox's model: Harrell's C. Of two fitted rows, how often the riskier fails first."""
+        return survival.cox_of(self._fitted, "concordance").concordance
+
+    def check_hazards(self) -> pd.DataFrame:
+        """Cox's model: for each term, the test that its hazard ratio is the same at all times.
+
+        Returns
+        -------
+        DataFrame
+            Columns chi2, df and p_value, as in R's `cox.zph`. A curve is tested as a whole.
+        """
+        survival.cox_of(self._fitted, "check_hazards()")
+        rows = self._rows.in_memory or self._fitted.require_sample("check_hazards()")
+        return check_hazards(self._fitted, rows)
+
+    @property
+    def thresholds(self) -> pd.Series:
+        """An ordinal model's cut points: P(level ≤ k) is F(threshold k - the terms' sum).
+
+        They hold where each variable that has a slope is 0, as an intercept would.
+        """
+        return levels.thresholds(self._coefficients, 0.95)["coef"].rename(None)
 
     # Summaries and plots
 

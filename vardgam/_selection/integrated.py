@@ -45,6 +45,13 @@ class _KnownNoise(Gaussian):
     has_dispersion = False
 
 
+@dataclass(frozen=True)
+class _SureNoise(_KnownNoise):
+    """The same for a family that cannot be overdispersed."""
+
+    may_overdisperse = False
+
+
 def integrates(layout: Layout, settings: Settings) -> bool:
     """The mean field is the paper's own solution, in which all blocks are alike."""
     return bool(layout.indicator.any()) and settings.select and settings.posterior != "meanfield"
@@ -91,12 +98,16 @@ class Integrated(Candidates):
             folds,
             working.weight_sum / given.count,
         )
-        family = Gaussian if solver.likelihood.family.has_dispersion else _KnownNoise
+        family = _KnownNoise if solver.likelihood.family.may_overdisperse else _SureNoise
         fixed = int((~layout.indicator).sum())
         reduced = Solver(
             layout.fixed_part(form.groups),
             source,
-            Likelihood(family(Link("Identity")), 0.0, 0.0),
+            Likelihood(
+                Gaussian() if solver.likelihood.family.has_dispersion else family(Link("Identity")),
+                0.0,
+                0.0,
+            ),
             solver.workers,
             by_columns=by_columns,
             max_sweeps=solver.max_sweeps,

@@ -95,7 +95,8 @@ def _noise_and_cap(path: Path, error_rate: float, binary: bool) -> tuple[float, 
         level = error_rate / max(solver.layout.candidates, 1)
         return noise, noise * float(special.stdtrit(df, level / 2)) ** 2
     # A table of counts with a level per row leaves no residuals to show overdispersion.
-    noise = 1.0 if binary or df < solver.source.count / 2 else overdispersion(noise * df, df)
+    is_known = binary or not solver.likelihood.family.may_overdisperse
+    noise = 1.0 if is_known or df < solver.source.count / 2 else overdispersion(noise * df, df)
     return noise, noise * entry_threshold(solver.layout, error_rate)
 
 

@@ -1,7 +1,8 @@
 """Selected blocks that owe their place to what the engine cannot see.
 
 The engine takes the noise to be equal, and knows nothing of margins. So it can select a bend that
-only follows the noisiest rows, or a product that stands in for a main effect.
+only follows the noisiest rows, or a product that stands in for a main effect. It also takes
+a baseline hazard or cut points as known.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from scipy import sparse
 
 from .._engine.selection import Selection
 from .._engine.sweep import would_enter
-from .._linalg.compiled import Flags
+from .._linalg.compiled import Flags, Floats
 from .._linalg.gram import gram_of
 from .._linalg.rank import triangular_root
 from .._posterior.scores import ScoresAtFit
@@ -34,6 +35,10 @@ def unearned_blocks(context: InferenceContext, selection: Selection, refits: Joi
         own = chosen & structure.plain & (structure.term_of == term)
         unearned |= own & _stands_in(
             refits.models(selection).scores, int(term), own, selection.alpha
+        )
+    if not selection.likelihood.family.has_intercept and chosen.any() and not unearned.any():
+        unearned = chosen & ~_enters_when_profiled(
+            refits.models(selection).scores, selection, chosen
         )
     if context.settings.is_robust and chosen.any() and not unearned.any():
         models = refits.models(selection)
@@ -63,16 +68,39 @@ def _stands_in(scores: ScoresAtFit, term: int, own: Flags, alpha: float) -> bool
     return bool(steps @ steps <= alpha * max(len(steps), 1))
 
 
+def _axes_and_scores(selection: Selection) -> tuple[sparse.csc_matrix, Floats]:
+    """The rotated columns as combinations of the layout's, and the scores that they enter by."""
+    layout, rotated = selection.problem.layout, selection.rotated
+    pointer, row, data = rotated.turn
+    residual = selection.linearised.working.residual_score(layout.raw(selection.coef))
+    eta = rotated.basis.transposed_times(residual) + rotated.gram * rotated.from_layout(
+        selection.coef
+    )
+    return sparse.csc_matrix((data, row, pointer), (layout.width,) * 2), eta
+
+
+def _enters_when_profiled(scores: ScoresAtFit, selection: Selection, chosen: Flags) -> Flags:
+    """The engine's own test of entry, on the information that the nuisance parameters leave."""
+    layout, (turn, eta) = selection.problem.layout, _axes_and_scores(selection)
+    plain = gram_of(layout, selection.linearised.working)
+    for block in np.flatnonzero(chosen):
+        own = layout.index[layout.column[block] : layout.column[block + 1]]
+        columns, axes = np.append(0, own), turn[:, own].toarray()[np.append(0, own)]
+        left, whole = (
+            np.sum(each.block(columns, columns) @ axes * axes, axis=0).clip(1e-300)
+            for each in (scores.gram, plain)
+        )
+        eta[own] *= np.sqrt(np.minimum(left / whole, 1.0))
+    gram = selection.rotated.gram
+    return would_enter(layout.column, gram, eta * chosen[layout.owner], selection.block_alphas)
+
+
 def _enters_when_robust(models: AdjustmentModels, selection: Selection, chosen: Flags) -> Flags:
     """The engine's own test of entry, with each score scaled down to the variance it assumes."""
     scores, sandwich, layout = models.scores, models.sandwich, selection.problem.layout
     assert sandwich is not None
-    pointer, row, data = selection.rotated.turn
-    turn = sparse.csc_matrix((data, row, pointer), (layout.width,) * 2)
-    residual = selection.linearised.working.residual_score(layout.raw(selection.coef))
-    gram, noise = selection.rotated.gram, scores.posterior.noise
-    eta = selection.rotated.basis.transposed_times(residual)
-    eta += gram * selection.rotated.from_layout(selection.coef)
+    (turn, eta), gram = _axes_and_scores(selection), selection.rotated.gram
+    noise = scores.posterior.noise
     if not scores.has_dispersion:
         noise = max(float(sandwich.meat.diagonal(layout.index[:1])[0] / scores.squares[0]), 1.0)
     plain = scores.gram if scores.information is None else gram_of(layout, scores.working)

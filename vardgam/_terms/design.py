@@ -40,6 +40,8 @@ class Design:
         Pairs of a transformed variable and the column that it is made from.
     absorbed
         The positions of the variables whose fixed effects are absorbed.
+    strata
+        The position of the variable whose levels each have a baseline hazard.
     """
 
     variables: tuple[Variable, ...]
@@ -50,6 +52,7 @@ class Design:
     given_offset: Variable | None
     raw_axes: tuple[tuple[int, int], ...]
     absorbed: tuple[int, ...] = ()
+    strata: int | None = None
 
     def factors(self, values: Values) -> Factors:
         """Some rows' levels of the absorbed factors."""

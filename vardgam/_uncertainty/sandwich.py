@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -58,7 +59,8 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
     df = max(problem.source.count - float(posterior.edf.sum()), 1e-3)
     is_linear, bread = likelihood.family.is_linear, None
     # Wild rows curve a resistant likelihood the wrong way: it keeps the expected information.
-    if not (is_linear or likelihood.family.resists_outliers):
+    is_profiled = not likelihood.family.has_intercept
+    if not (is_linear or likelihood.family.resists_outliers or is_profiled):
         # Only at a maximum of the likelihood is the observed information sure to be positive.
         weigh = partial(_curvature, likelihood, raw, 0.0 if layout.candidates else -np.inf)
         bread = gram_of(layout, _weighted(problem, weigh))
@@ -72,6 +74,10 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
         if len(sums) == 1:
             meat = gram_of_rows(layout, scores[0])
             correction *= clusters / (clusters - 1)
+            # Survival analysis makes no correction for few clusters.
+            correction = (
+                1.0 if likelihood.family.takes_times and not layout.candidates else correction
+            )
         else:
             information = bread or gram_of(layout, refit.linearised.working)
             meat = two_way_meat(layout, posterior, information, scores)
@@ -87,6 +93,10 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
         meat = bartlett_meat(layout, ticks, at_ticks, lags)
         meat = _with_level(meat, problem, refit) if spent.absorbed else meat
         return Sandwich(meat, 1.0, bread, df, np.zeros(layout.width, bool), None, None, True)
+    if is_profiled:
+        meat = WeightedSum(problem.total(partial(_row_meat, layout, likelihood, raw)).parts)
+        correction = rows / df if layout.candidates else 1.0
+        return Sandwich(meat, correction, bread, df, np.zeros(layout.width, bool))
     if cov_type == "HC3":
         task = partial(
             _with_leverage,
@@ -102,6 +112,20 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
         return Sandwich(meat, 1.0, bread, df, np.zeros(layout.width, bool), influential)
     meat = gram_of(layout, _weighted(problem, partial(_squared_scores, likelihood, raw)))
     return Sandwich(meat, rows / df if is_linear else 1.0, bread, df, np.zeros(layout.width, bool))
+
+
+@dataclass(frozen=True)
+class _Grams:
+    """A result of a pass that combines by collecting."""
+
+    parts: list[tuple[float, Gram]]
+
+    def __add__(self, other: _Grams) -> _Grams:
+        return _Grams(self.parts + other.parts)
+
+
+def _row_meat(layout: Layout, likelihood: Likelihood, raw: Floats, batch: Batch) -> _Grams:
+    return _Grams([(1.0, gram_of_rows(layout, likelihood.score_rows(batch, raw)))])
 
 
 def _with_level(meat: Gram, problem: Problem, refit: Refit) -> Gram:
@@ -165,10 +189,10 @@ def _cluster_sums(
         ways.append(batch.crossed)
         cells.append(batch.cluster.astype(np.int64) << 32 | batch.crossed)
     matrix = rows.matrix(np.ones(rows.groups.width, dtype=bool))
-    score = likelihood.row_scores(batch, rows.times(raw))
+    scores, ones = likelihood.score_rows(batch, raw), np.ones(len(batch.y))
     weight = _curvature(likelihood, raw, 0.0, batch)
     return (
-        [GroupSums.of(way, score, matrix) for way in (*ways, *cells)],
+        [GroupSums.of(way, ones, scores) for way in (*ways, *cells)],
         [GroupSums.of(way, weight, matrix) for way in ways],
     )
 
@@ -176,10 +200,8 @@ def _cluster_sums(
 def _time_sums(likelihood: Likelihood, raw: Floats, batch: Batch) -> tuple[GroupSums, Floats]:
     """The raw columns' scores at each time; and the lags, beside a count of the batches."""
     assert batch.time is not None
-    rows = batch.rows
-    matrix = rows.matrix(np.ones(rows.groups.width, dtype=bool))
-    score = likelihood.row_scores(batch, rows.times(raw))
-    return GroupSums.of(batch.time, score, matrix), np.array([batch.lags, 1.0])
+    sums = GroupSums.of(batch.time, np.ones(len(batch.y)), likelihood.score_rows(batch, raw))
+    return sums, np.array([batch.lags, 1.0])
 
 
 def _leverage(layout: Layout, posterior: Posterior, sums: sparse.csr_matrix) -> float:

@@ -58,7 +58,7 @@ def _cause(start: Start) -> tuple[str, str]:
     """What is wrong with the noise, and what would model it; or two empty strings."""
     data, path, family = start.prepared.data, start.path, start.prepared.data.family
     modelled = family.is_linear and start.serial is None and start.absorbed is None
-    if data.binary:
+    if data.binary or not family.may_overdisperse:
         return "", ""
     if data.has_gaps:
         advice = "For their prediction intervals, add a variance model (dispersion)."

@@ -15,12 +15,14 @@ import numpy as np
 from scipy import sparse
 
 from ..._engine.selection import Selection
+from ..._families.profiled import ProfiledFamily
 from ..._linalg.compiled import Flags, Floats, Integers
 from ..._linalg.least_squares import LeastSquares
 from ..._linalg.rank import independent
 from ..._linalg.ridge import Ridge, solve_ridge
 from ..baselines import baseline
 from ..posterior import Posterior, Refit, dispersion, reweighted
+from ..profiled import profiled
 from ..random_effect_prior import RandomEffectPrior
 from ..scores import ScoresAtFit
 from ..shapes import constrained
@@ -47,7 +49,11 @@ def averaged(
     """The averaged posterior, from the `joint` one, whose priors serve the blocks that are not
     averaged over. `zero_chances` has the terms whose prior chance of being zero is known."""
     sites, problem = _Sites(selection, scores, zero_chances), selection.problem
-    refit = reweighted(problem, joint.working_likelihood, joint.linearised, sites.solve, _TOLERANCE)
+    likelihood = joint.working_likelihood
+    if isinstance(likelihood.family, ProfiledFamily) and not likelihood.is_linear:
+        refit = profiled(problem, likelihood, joint.posterior.coef, sites.solve, _TOLERANCE)
+    else:
+        refit = reweighted(problem, likelihood, joint.linearised, sites.solve, _TOLERANCE)
     if joint.marginal:
         refit = refit._replace(likelihood=joint.likelihood, marginal=joint.marginal)
     return refit._replace(

@@ -11,12 +11,14 @@ import numpy as np
 from ..._engine.irls import MAX_STEPS, Linearised
 from ..._engine.selection import Selection
 from ..._families.family import Family
+from ..._families.profiled import ProfiledFamily
 from ..._linalg.anderson import Anderson
 from ..._linalg.compiled import Floats, Integers
 from ..._linalg.least_squares import CrossProducts, LeastSquares
 from ..._linalg.ridge import Penalty
 from ..evidence import Conditions, Evidence
 from ..posterior import Adjustment, Marginal, Posterior, Refit, with_sensitivity
+from ..profiled import without_nuisance
 from ..random_effect_prior import RandomEffectPrior
 from .integral import Integral
 from .laplace import by_laplace
@@ -32,6 +34,8 @@ _EARLY_STEPS = 6
 _STEP = 0.02
 # A random effect with fewer degrees of freedom is as good as absent, whatever its variance.
 _LEAST_EDF = 0.01
+# Random effects leave at least this share of the information on a nuisance parameter.
+_LEAST_LEFT = 1e-6
 
 
 def marginal(evidence: Evidence, adjust: Adjustment | None, is_pilot: bool) -> Refit:
@@ -62,6 +66,10 @@ def marginal(evidence: Evidence, adjust: Adjustment | None, is_pilot: bool) -> R
         if is_early and change < tolerance:
             is_early, leaps = False, Anderson()
         point = coordinates.moved(point, image, leaps.next(old, new, scale), here.modes.effects)
+    if isinstance(point.likelihood.family, ProfiledFamily) and not is_pilot:
+        here, point = fit.without_nuisance(here, point)
+        posterior = evidence.maximise(here.working, point.priors, conditions)[0]
+        posterior = adjust(here.working, posterior) if adjust else posterior
     posterior = replace(posterior, converged=converged and (is_pilot or posterior.converged))
     at_modes = posterior.coef.copy()
     at_modes[fit.part.columns] = here.modes.effects
@@ -104,6 +112,38 @@ class _Fit:
             working = integral.exact(working)
         return _AtPoint(penalty, modes, integral, working)
 
+    def without_nuisance(self, here: _AtPoint, point: Point) -> tuple[_AtPoint, Point]:
+        """With the information that a `ProfiledFamily` leaves to the fixed columns."""
+        part, layout = self.part, self.part.problem.layout
+        own, width = (
+            layout.random_raw[part.columns - layout.fixed_columns],
+            layout.groups.fixed_width,
+        )
+        inverse = solve_random(
+            here.working.normal(layout, np.append(0, part.columns)).random,
+            here.penalty,
+            np.zeros(len(own)),
+        )
+
+        def integrated(root: Floats) -> Floats:
+            random = root[:, width + own]
+            moved = inverse.inverse_times(np.pad(random.T, ((1, 0), (0, 0))))[1:].T
+            values, vectors = np.linalg.eigh(np.eye(len(root)) - moved @ random.T)
+            left = root[:, :width] - moved @ here.working.raw_products(own)[1]
+            return (vectors / np.sqrt(values.clip(_LEAST_LEFT))).T @ left
+
+        coef = point.coef.copy()
+        coef[part.columns] = here.modes.effects
+        working, likelihood = without_nuisance(
+            part.problem, point.likelihood, here.working, coef, integrated
+        )
+        integral = here.integral._replace(
+            stand_in=replace(here.integral.stand_in, family=likelihood.family)
+        )
+        return replace(here, working=working, integral=integral), point._replace(
+            likelihood=likelihood
+        )
+
     def image(self, point: Point, here: _AtPoint, new: Posterior, is_restricted: bool) -> Point:
         """The stand-in's solution, with the shape and the dispersion that its point expects."""
         layout, likelihood = self.part.problem.layout, point.likelihood
@@ -122,7 +162,7 @@ class _Fit:
 def _noise_squares(family: Family, y: Floats, mean: Floats, weight: Floats) -> float:
     if (squares := family.noise_squares(y, mean, weight)) is not None:
         return squares
-    return float(weight @ ((y - mean) ** 2 / family.row_variance(mean, weight)))
+    return float(weight @ family.pearson(y, mean, weight) ** 2)
 
 
 def _with_variances_unknown(fit: _Fit, point: Point, here: _AtPoint, refit: Refit) -> Refit:

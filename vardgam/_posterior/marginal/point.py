@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine.likelihood import Likelihood
+from ..._families.family import Family
+from ..._families.profiled import ProfiledFamily
 from ..._linalg.compiled import Floats
 from ..._linalg.least_squares import LeastSquares
 from ..evidence import Evidence
@@ -37,7 +39,8 @@ class Point(NamedTuple):
 
 class Coordinates:
     """The fixed coefficients, log(1 + r² v/σ²) for the blocks, the correlations, and the logs of
-    σ² and of the family's two parameters. A variance of 0 is then an ordinary point."""
+    σ² and of the family's two parameters, and any nuisance vector. A variance of 0 is then an
+    ordinary point."""
 
     def __init__(self, evidence: Evidence, working: LeastSquares) -> None:
         selection, layout = evidence.selection, evidence.selection.problem.layout
@@ -62,6 +65,7 @@ class Coordinates:
                 point.coef[self._fixed],
                 np.log1p(point.variance[self._blocks] * self._squares),
                 np.log([point.noise, shape, family.scale]),
+                _nuisance(family),
                 *(each.ravel() for each in point.correlations),
             ]
         )
@@ -69,7 +73,8 @@ class Coordinates:
     def scale(self, point: Point) -> Floats:
         """How much a unit of each coordinate moves the fit."""
         likelihood, family, by_shape = point.likelihood, point.likelihood.family, 0.0
-        if family.free_shape:
+        count = len(_nuisance(family))
+        if family.free_shape and not count:
             near = family.shape * math.exp(1e-4 if family.shape < 1.5 else -1e-4)
             by_shape = 1e4 * family.shape_effect(replace(family, shape=near), likelihood.typical)
         ratio = np.append(point.variance[self._blocks] * self._squares, 0.0)
@@ -83,6 +88,7 @@ class Coordinates:
                 self._sizes / likelihood.reach,
                 self._by_block,
                 [0.5, by_shape / 2, 1.0],
+                np.ones(count) / math.sqrt(max(count, 1)),
                 *(np.outer(each, each).ravel() / 4 for each in sizes),
             ]
         )
@@ -92,14 +98,18 @@ class Coordinates:
         start = self.of(point)
         longest = float(np.max(abs(target - start) * self.scale(point)))
         target = start + (target - start) * min(1.0, _LONGEST_STEP / max(longest, 1e-300))
-        ends = np.cumsum([len(self._fixed), len(self._blocks), 3])
-        fixed, ratios, logs, rest = np.split(target, ends)
+        ends = np.cumsum(
+            [len(self._fixed), len(self._blocks), 3, len(_nuisance(point.likelihood.family))]
+        )
+        fixed, ratios, logs, nuisance, rest = np.split(target, ends)
         coef, variance = np.zeros(len(point.coef)), image.variance.copy()
         coef[self._fixed], coef[self._random] = fixed, effects
         least = _LEAST_SHARE * np.minimum(variance, point.variance)[self._blocks]
         variance[self._blocks] = np.maximum(np.expm1(ratios.clip(max=700)) / self._squares, least)
         noise, shape, scale = np.exp(logs.clip(-700, 700)).tolist()
-        if (family := image.likelihood.family).free_shape:
+        if isinstance(family := image.likelihood.family, ProfiledFamily):
+            family = replace(family, nuisance=nuisance)
+        elif family.free_shape:
             family = replace(family, shape=float(np.clip(shape, *family.shape_range)), scale=scale)
         correlations = []
         for plain in image.correlations:
@@ -108,3 +118,7 @@ class Coordinates:
             correlations.append(own if is_safe else plain)
         likelihood = replace(image.likelihood, family=family)
         return Point(coef, variance, tuple(correlations), noise, likelihood)
+
+
+def _nuisance(family: Family) -> Floats:
+    return family.nuisance if isinstance(family, ProfiledFamily) else np.empty(0)

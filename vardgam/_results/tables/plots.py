@@ -41,7 +41,7 @@ def _to_draw(fitted: FittedModel, rows: EncodedRows) -> Integers:
         return np.arange(len(rows))
     linear = fitted.fitted_linear(rows)
     mean = fitted.family.interior(fitted.family.mean(linear), fitted.estimate.likelihood.typical)
-    residual = (rows.y - mean) * np.sqrt(rows.weights / fitted.family.variance(mean))
+    residual = fitted.family.pearson(rows.y, mean, 1.0) * np.sqrt(rows.weights)
     order = np.argpartition(residual, [_EXTREME_POINTS, -_EXTREME_POINTS])
     drawn = [rows.values[at] for at in fitted.design.variables_of(fitted.selected_terms)]
     ends = [at for each in (rows.y, linear, *drawn) for at in (each.argmin(), each.argmax())]
@@ -57,7 +57,8 @@ def residuals(fitted: FittedModel, rows: EncodedRows | None) -> tables.Residuals
     residual, kind = normal_residuals(
         fitted, Observed(rows.y, linear, rows.weight, pd.RangeIndex(len(rows)))
     )
-    columns = {"observed": rows.y, "fitted": fitted.family.mean(linear), "linear": linear}
+    observed, expected = fitted.family.observed_and_fitted(rows.y, fitted.family.mean(linear))
+    columns = {"observed": observed, "fitted": expected, "linear": linear}
     table = pd.DataFrame({**columns, "residual": residual})
     response = fitted.design.response.expression.text
     return tables.Residuals(table, kind, response, fitted.binary, _to_draw(fitted, rows))
@@ -102,7 +103,7 @@ def effects(
     if wanted is None and rows is not None:
         # The working residuals of zeros line up below the curve, and look like a second one.
         many_zeros = np.mean(fitted.family.at_edge(rows.y) & (rows.y == 0)) > 0.05
-        wanted = not (fitted.binary or many_zeros)
+        wanted = fitted.family.may_overdisperse and not (fitted.binary or many_zeros)
     residual = None
     if rows is not None and wanted:
         linear, _, residual = working_values(fitted, rows)
@@ -207,6 +208,8 @@ def _points(
 def _effect_label(effect: TermEffect, scale: str) -> str:
     fitted = effect.fitted
     response = fitted.design.response.expression.text.replace("`", "")
+    if words := fitted.family.scale_titles:
+        return words[scale == "response"].format(response)
     if scale == "response":
         return f"{'Probability' if fitted.family.is_probability else 'Mean'} of {response}"
     target = (

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._fitted.coefficients import Coefficients
+from ..._fitted.levels import thresholds
 from ..._fitted.model import FittedModel
 from ..._terms.term import Term
 
@@ -27,9 +28,17 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
         rows[1 + np.arange(len(pairs)), firsts] = -1.0
         rows[1 + np.arange(len(pairs)), seconds] = 1.0
         errors, tested = coefficients.errors_of(rows), np.ones(len(rows), dtype=bool)
-        table.iloc[[0, *seconds]] = errors.figures(rows @ coefficients.value, tested, level)
+        figures, skip = (
+            errors.figures(rows @ coefficients.value, tested, level),
+            int(not fitted.family.has_intercept),
+        )
+        table.iloc[[0, *seconds][skip:]] = figures[skip:]
         shown[firsts], shown[seconds] = False, True
-    return table[shown]
+    if not fitted.family.takes_levels:
+        return table[shown]
+    # The cut points take the intercept's place, and are measured from the same baselines.
+    baseline = coefficients.columns[[first for first, _ in pairs]] if pairs else ()
+    return pd.concat([table[shown], thresholds(coefficients, level, baseline)])
 
 
 def baselines(fitted: FittedModel) -> dict[str, list[str]]:

@@ -41,7 +41,7 @@ def marginal_aic(fitted: FittedModel) -> float:
 
 
 def _other_parameters(fitted: FittedModel) -> float:
-    shapes = fitted.family.free_shape + bool(fitted.ar1 and fitted.ar1.is_estimated)
+    shapes = fitted.family.estimated + bool(fitted.ar1 and fitted.ar1.is_estimated)
     return shapes + (fitted.dispersion.model.edf - 1 if fitted.dispersion else 0.0)
 
 
@@ -118,7 +118,8 @@ def overview(
     fitted: FittedModel, coefficients: Coefficients, checks: Sequence[BasisCheck], level: float
 ) -> tables.Overview:
     family, goodness, design = fitted.family, fitted.estimate.goodness, fitted.design
-    figures = {"R-squared" if family.is_linear else "Deviance explained": explained(fitted)}
+    title = "R-squared" if family.is_linear else "Deviance explained"
+    figures = family.figures or {title: explained(fitted)}
     if (absorbed := fitted.absorbed) is not None:
         within = 1 - goodness.deviance / absorbed.deviance if absorbed.deviance else math.nan
         figures["Within R-squared" if family.is_linear else "Within deviance explained"] = within

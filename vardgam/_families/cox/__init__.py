@@ -1,0 +1,1 @@
+"""Cox's (1972) model of proportional hazards."""

@@ -1,0 +1,93 @@
+"""Refits in a `ProfiledFamily`, whose nuisance parameters take part of the information."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .. import _limits
+from .._engine.irls import MAX_HALVINGS, MAX_STEPS, Linearised, Problem
+from .._engine.likelihood import Likelihood
+from .._engine.source import Batch
+from .._families.family import Sums
+from .._families.profiled import ProfiledFamily
+from .._linalg.compiled import Floats
+from .._linalg.least_squares import LeastSquares
+from ..errors import VardError
+from .posterior import Posterior, Refit
+
+
+def profiled(
+    problem: Problem,
+    likelihood: Likelihood,
+    start: Floats,
+    solve: Callable[[LeastSquares], Posterior],
+    tolerance: float,
+) -> Refit:
+    """Newton's method on the profile likelihood, as `reweighted` is on a plain one."""
+    layout = problem.layout
+
+    def best_at(coef: Floats) -> tuple[Likelihood, float]:
+        best = likelihood.with_best_shape(problem.source, raw := layout.raw(coef))
+        total, unknown = best.total(problem.source, raw), Sums(0, 1.0, 0.0, 0.0)
+        return best, -2 * best.family.log_likelihood(total, unknown)
+
+    point = start
+    likelihood, deviance = best_at(point)
+    for _ in range(MAX_STEPS):
+        working = problem.linearise(likelihood, point).working
+        working, likelihood = without_nuisance(problem, likelihood, working, point)
+        linearised, posterior = Linearised(working, deviance, point), solve(working)
+        point = posterior.coef
+        if linearised.distance(layout, point) <= tolerance:
+            return Refit(posterior, best_at(point)[0], linearised)
+        for halvings in range(MAX_HALVINGS):
+            trial, deviance = best_at(point)
+            if deviance <= linearised.worst_deviance(layout, point, 0.5**halvings):
+                break
+            point = linearised.halfway(point)
+        likelihood = trial
+    return Refit(replace(posterior, converged=False), likelihood, linearised)
+
+
+def without_nuisance(
+    problem: Problem,
+    likelihood: Likelihood,
+    working: LeastSquares,
+    point: Floats,
+    integrated: Callable[[Floats], Floats] | None = None,
+) -> tuple[LeastSquares, Likelihood]:
+    """The working problem less the information that the nuisance parameters take from the fixed
+    columns; and the likelihood with their `regression`. They must be at their best at `point`.
+
+    `integrated` turns the root of what they take from all raw columns into that of what they take
+    from the fixed ones once the random effects are integrated out.
+    """
+    family, layout = likelihood.family, problem.layout
+    assert isinstance(family, ProfiledFamily)
+    width = layout.groups.width if integrated else layout.groups.fixed_width
+    if 64.0 * family.shared_width * width > _limits.memory():
+        raise VardError(
+            f"The {family.title} model's {family.shared_width // 2:,} strata or levels beside "
+            f"{width:,} columns would not fit in memory. Merge some, or use fewer terms."
+        )
+    raw = layout.raw(point)
+    root, table = family.profile(problem.total(partial(_shared, likelihood, raw, width)))
+    # Their common shift is the intercept, which the working problem has already.
+    shift = root[:, 0] / np.linalg.norm(root[:, 0])
+    root -= np.outer(shift, shift @ root)
+    family = replace(family, regression=np.pad(table, ((0, 0), (0, layout.groups.width - width))))
+    working = working.less(integrated(root) if integrated else root, raw)
+    return working, replace(likelihood, family=family)
+
+
+def _shared(likelihood: Likelihood, raw: Floats, width: int, batch: Batch) -> Floats:
+    family, rows = likelihood.family, batch.rows
+    assert isinstance(family, ProfiledFamily)
+    sums, mean = np.zeros((family.shared_width, width)), likelihood.mean(batch, rows.times(raw))
+    for label, value in family.shared(batch.y, mean, batch.weight):
+        rows.add_by_label(label, value, sums)
+    return sums
