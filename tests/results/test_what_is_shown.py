@@ -134,3 +134,10 @@ def test_a_factors_random_slope_has_its_size_and_its_level():
     effect = res.predict(frame, "terms")[label]
     assert res.term_table().loc[label, "effect_sd"] == pytest.approx(effect.std(ddof=0))
     assert res.plot_partial(label).axes[0].get_xlabel() == "Slope of y in h[v]"
+
+
+def test_a_curve_whose_line_is_absorbed_says_so():
+    frame = drawn_fits.table().assign(age=lambda f: f["wave"] + (10 * f["of_group"]).round())
+    res = vard.gam("I(y + (age / 5) ** 2) ~ s(age) | g + wave", frame)
+    assert res.plot().axes[0].get_ylabel().replace("\n", " ").endswith("up to a line")
+    assert res.bse["s(age)"] == res.cov_params().loc["s(age)", "s(age)"] == np.inf

@@ -146,6 +146,7 @@ class Coefficients:
 
     def covariance(self) -> pd.DataFrame:
         covariance = self._errors.covariance() * self.unit * self.unit[:, None]
+        covariance[self.absorbed, self.absorbed] = np.inf
         return pd.DataFrame(covariance, self.names, self.names)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:

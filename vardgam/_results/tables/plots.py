@@ -224,7 +224,8 @@ def _effect_label(effect: TermEffect, scale: str) -> str:
             for at in effect.multiplies
         )
         return f"Slope of {target} in {':'.join(names)}"
-    return f"Effect on {target}"
+    absorbed = fitted.absorbed_blocks(effect.term)
+    return f"Effect on {target}" + ", up to a line" * (any(absorbed) and not all(absorbed))
 
 
 def largest_terms(fitted: FittedModel) -> list[Term]:
