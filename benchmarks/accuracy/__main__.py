@@ -11,6 +11,7 @@ from benchmarks.accuracy import (
     families,
     held_out,
     judge,
+    latent,
     noise_and_shape,
     prediction,
     resolution,
@@ -21,6 +22,8 @@ from benchmarks.accuracy.runner import Runner
 SECTIONS = {
     "judge": judge.judge,
     "judge_groups": judge.judge_groups,
+    "judge_latent": latent.judge_latent,
+    "real_latent": latent.real_latent,
     "resolution": resolution.resolution,
     "experiment1": experiments.experiment1,
     "experiment2": experiments.experiment2,

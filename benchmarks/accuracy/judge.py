@@ -55,7 +55,9 @@ def _contrasts(model: Model, result: Any) -> Iterator[Score]:
 
     A panel's are on the linear scale and within a firm and year, so that absorbed effects cancel.
     """
-    which, mean = ("linear", np.asarray) if model.absorbed else ("mean", model.family.mean)
+    which, mean = (
+        ("linear", np.asarray) if model.absorbed or model.is_latent else ("mean", model.family.mean)
+    )
     a, other = model.frame[:PAIRS], model.frame[PAIRS : 2 * PAIRS].reset_index(drop=True)
     changes = [([name], {"shape": s, "strength": z}) for name, _, s, z in model.curves.values()][:3]
     changes += [([name], {}) for name in ("f", "a") if name in a]

@@ -78,6 +78,9 @@ FAMILIES = {
     "tw": _Family(1.0, 0.4, np.exp, lambda rng, mean: _tweedie(rng, mean, 1.3)),
     "beta": _Family(2.0, 0.5, special.expit, _share),
     "quasibinomial": _Family(2.0, 0.5, special.expit, _share),
+    # These two give a latent variable, which `latent.py` turns into a response.
+    "cox": _Family(0.6, 0.5, _same, lambda rng, linear: linear + rng.gumbel(size=len(linear))),
+    "ordinal": _Family(0.3, 0.7, _same, lambda rng, linear: rng.logistic(linear)),
 }
 # No effect reaches further from its mean than this many times the size of a strong one.
 _FARTHEST = 4.0
@@ -113,6 +116,11 @@ class Model:
     untested: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
     absorbed: list[str] = field(default_factory=list)
+
+    @property
+    def is_latent(self) -> bool:
+        """Whether the linear predictor has no mean to go with it."""
+        return self.strata["family"] in ("cox", "ordinal")
 
     @property
     def formula(self) -> str:

@@ -21,7 +21,7 @@ cox <- function(data, formula, ties = "efron", cluster = NULL, weights = NULL) {
   robust <- coxph(as.formula(formula), rows, weights = .w, ties = ties, cluster = .id)
   times <- unname(quantile(fit$y[, ncol(fit$y) - 1], c(0.2, 0.5, 0.8)))
   curves <- lapply(c(1, 40), function(at) {
-    curve <- summary(survfit(fit, newdata = rows[at, ], robust = FALSE), times = times)
+    curve <- summary(survfit(fit, rows[at, ], robust = FALSE, conf.type = "log-log"), times = times)
     list(row = at - 1, time = curve$time, survival = curve$surv, lower = curve$lower)
   })
   tests <- cox.zph(fit, global = FALSE)$table

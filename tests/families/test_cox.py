@@ -9,6 +9,7 @@ import pytest
 
 import vardgam as vard
 from tests.terms.test_correlated import REFERENCE
+from vardgam._families.cox.family import Cox
 
 FITS = json.loads((REFERENCE / "survival.json").read_text())
 COX = [name for name, each in FITS.items() if "ties" in each]
@@ -104,9 +105,8 @@ def test_many_times_and_a_wide_design_change_nothing(monkeypatch):
     r, frame = cohort()
     frame, formula = observed(r, frame, frame.linear), "Surv(time, event) ~ s(a) + b"
     expected = vard.gam(formula, frame, select=False)
-    monkeypatch.setattr("vardgam._families.cox.family._MOST_STRETCHES", 300)
     monkeypatch.setattr("vardgam._pipeline.form.prefers_columns", lambda *_: True)
-    found = vard.gam(formula, frame, select=False)
+    found = vard.gam(formula, frame, select=False, family=Cox(stretches=60))
     np.testing.assert_allclose(found.bse, expected.bse, rtol=5e-3)
     curves = (each.survival(frame[:5], [0.2, 1.0]) for each in (found, expected))
     np.testing.assert_allclose(*curves, rtol=5e-3)

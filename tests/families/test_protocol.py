@@ -70,5 +70,5 @@ def test_no_other_file_tests_a_family():
     package = Path(vard.__file__).parent
     classes = "|".join(kind.__name__ for kind in FAMILIES.values())
     asks = re.compile(rf"family\.(link\.)?name\s*(==|!=|in |not in )|isinstance\(.*\b({classes})\b")
-    others = [path for path in package.rglob("*.py") if path.parent.name != "_families"]
+    others = [path for path in package.rglob("*.py") if "_families" not in path.parts]
     assert [path.name for path in others if asks.search(path.read_text(encoding="utf-8"))] == []

@@ -78,8 +78,8 @@ class Family(ABC):
     shape_title, loss_title
         What the summary calls the shape, if there is one, and the mean held-out deviance.
     scale_titles
-        What plots call an effect on the link scale, and on that of the response, where the usual
-        words would mislead. {} stands for the response.
+        What plots call an effect on the link scale, one on the response's, and the response of
+        `observed_and_fitted`, where the usual words would mislead. {} stands for its name.
     overdispersion_advice
         What to try when the residuals vary more than a dispersion of 1 allows. None if the
         family cannot be overdispersed.

@@ -39,7 +39,7 @@ class Ordinal(ProfiledFamily):
     bounds = (-np.inf, np.inf)
     caps_loss = False
     takes_levels = True
-    scale_titles = ("Effect towards higher {}",) * 2
+    scale_titles = *["Effect towards higher {}"] * 2, "position of {}"
 
     def __post_init__(self) -> None:
         if self.link.name not in ("Logit", "Probit"):

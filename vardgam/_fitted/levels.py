@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,9 @@ from .row_errors import RowErrors
 
 
 def ordinal_of(fitted: FittedModel, purpose: str) -> Ordinal:
-    if not isinstance(family := fitted.family, Ordinal):
+    if not fitted.family.takes_levels:
         raise VardError(f'{purpose} is for family="ordinal".')
-    return family
+    return cast(Ordinal, fitted.family)
 
 
 def level_names(fitted: FittedModel) -> pd.Index:
@@ -39,7 +39,7 @@ def thresholds(coefficients: Coefficients, level: float, ones: Any = ()) -> pd.D
     at_zero = np.zeros(layout.width)
     at_zero[coefficients.columns] = -coefficients.centring
     at_zero[coefficients.columns] += coefficients.unit * np.isin(coefficients.columns, ones)
-    errors = fitted.errors(fitted.design.terms, "means")
+    errors = fitted.errors(fitted.design.terms, "coefficients")
     order = np.concatenate(
         [[0], *map(fitted.design.structure.columns, range(len(fitted.design.terms)))]
     )

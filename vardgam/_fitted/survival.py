@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,9 @@ from .row_errors import RowErrors
 
 
 def cox_of(fitted: FittedModel, purpose: str) -> Cox:
-    if not isinstance(family := fitted.family, Cox):
+    if not fitted.family.takes_times:
         raise VardError(f'{purpose} is for Cox\'s model, as in "Surv(time, event) ~ s(x)".')
-    return family
+    return cast(Cox, fitted.family)
 
 
 def strata_of(fitted: FittedModel, rows: NewRows) -> Integers:
@@ -57,7 +57,7 @@ def read_times(times: Any, last: float) -> Floats:
 
 
 def survival(fitted: FittedModel, rows: NewRows, times: Any, level: float) -> pd.DataFrame:
-    """Each row at each time. As in R's `survfit`, the band is that of the cumulative hazard."""
+    """Each row at each time. The band is that of the log of the cumulative hazard."""
     family = cox_of(fitted, "survival()")
     grid, (strata, own) = family.grid, np.unique(strata_of(fitted, rows), return_inverse=True)
     if times is None:
@@ -81,7 +81,8 @@ def survival(fitted: FittedModel, rows: NewRows, times: Any, level: float) -> pd
             found = errors.errors.of(sparse.diags(baseline[own[run], at]) @ weights - chosen)
             se = ratio[run] * np.sqrt(found.variance + variance[own[run], at].clip(0))
             reach[run, at] = se * found.reference.quantile(level, found.df)
-    curves = {"survival": hazard, "lower": hazard + reach, "upper": (hazard - reach).clip(0)}
+    factor = np.exp(np.minimum(reach / hazard.clip(1e-300), 100))
+    curves = {"survival": hazard, "lower": hazard * factor, "upper": hazard / factor}
     columns = {name: rows.spread(np.exp(-each)).ravel() for name, each in curves.items()}
     return pd.DataFrame({**_grid_of(rows.index, times), **columns})
 

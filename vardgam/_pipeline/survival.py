@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -24,7 +25,6 @@ def coded_survival(
     strata: int | None,
 ) -> Family:
     """Put the codes in the `store`'s response. Returns the family with its grid of times."""
-    assert isinstance(family, Cox)
     part, functions = store.part, store.reader.functions
     *starts, stop = (
         each.encode(each.expression.evaluate(store.columns, functions)) for each in times
@@ -47,7 +47,7 @@ def coded_survival(
             "to compare. The times may all be equal."
         )
     store.part = replace(part, y=spans.coded)
-    return replace(family, grid=grid)
+    return replace(cast(Cox, family), grid=grid)
 
 
 def _events(response: Variable, codes: Floats) -> Floats:

@@ -17,6 +17,7 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 _Z = float(ndtri(0.975))
+_MOST_BINS = 12
 
 
 def plot_diagnostics(residuals: Residuals) -> Figure:
@@ -37,6 +38,8 @@ def plot_diagnostics(residuals: Residuals) -> Figure:
     _histogram(axes[2], residual, residuals.kind)
     if residuals.binary:
         _calibration(axes[3], fitted, observed, residuals.response)
+    elif residuals.is_coarse:
+        _observed(axes[3], *_binned(fitted, observed)[1:], f"{residuals.response}, binned")
     else:
         _observed(axes[3], fitted[drawn], observed[drawn], residuals.response)
     if not usable.all():
@@ -82,7 +85,8 @@ def _histogram(ax: Axes, residual: Floats, kind: str) -> None:
 
 
 def _observed(ax: Axes, fitted: Floats, observed: Floats, response: str) -> None:
-    ax.scatter(fitted, observed, **canvas.point_style(len(fitted)))
+    few = {"s": 18, "alpha": 1.0} if len(fitted) <= _MOST_BINS else {}
+    ax.scatter(fitted, observed, **canvas.point_style(len(fitted), **few))
     ends = [fitted.min(), fitted.max()]
     ax.plot(ends, ends, color=BLUE, linewidth=1)
     canvas.dress(ax, f"Fitted {response}", f"Observed {response}", "Observed against fitted")
@@ -104,7 +108,7 @@ def _calibration(ax: Axes, fitted: Floats, observed: Floats, response: str) -> N
 
 def _binned(x: Floats, y: Floats) -> tuple[NDArray[np.intp], Floats, Floats]:
     """Counts and means of x and y in bins of about equal counts. Tied x share a bin."""
-    bins = int(np.clip(len(x) // 20, 2, 12))
+    bins = int(np.clip(len(x) // 20, 2, _MOST_BINS))
     edges = np.quantile(x, np.linspace(0, 1, bins + 1)[1:-1])
     distinct = np.unique(x)
     cuts = distinct[1:] if len(distinct) <= bins else edges

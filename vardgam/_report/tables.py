@@ -216,6 +216,8 @@ class Residuals:
     drawn
         The positions of the rows to draw as points; None for all. They favour the extremes, so
         ranks, bins and the histogram must come from the whole table.
+    is_coarse
+        Whether the observed values are so few that only their binned means say anything.
     """
 
     table: pd.DataFrame
@@ -223,3 +225,4 @@ class Residuals:
     response: str
     binary: bool
     drawn: NDArray[np.int64] | None = None
+    is_coarse: bool = False

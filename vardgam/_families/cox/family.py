@@ -21,8 +21,6 @@ from ..family import Family, Sums, Total, Weight
 from ..profiled import Entries, ProfiledFamily, no_numbers
 from .grid import NO_GRID, Grid, Spans
 
-# With more times than this, the errors allow for the baseline in so many stretches of time.
-_MOST_STRETCHES = 1_000
 # The largest hazard ratio. Sums of larger ones would drown those of other strata in rounding.
 _LARGEST = math.exp(25)
 
@@ -41,17 +39,19 @@ class Hazard(NamedTuple):
 class Cox(ProfiledFamily):
     """`nuisance` has the logs of `Hazard.others` and `Hazard.own`.
 
-    `spread` has `Hazard.events`, and then `Hazard.variance` over the hazard's square.
+    `spread` has `Hazard.events`, and then `Hazard.variance` over the hazard's square. With more
+    times than `stretches`, the errors allow for the baseline in so many stretches of time.
     """
 
     ties: str = "efron"
     grid: Grid = field(default=NO_GRID, compare=False)
     spread: Floats = field(default_factory=no_numbers, compare=False)
     concordance: float = math.nan
+    stretches: int = 1_000
 
     name, title = "cox", "Cox"
     takes_times = True
-    scale_titles = "Log hazard ratio", "Hazard ratio"
+    scale_titles = "Log hazard ratio", "Hazard ratio", "events"
 
     def __post_init__(self) -> None:
         if not self.link.is_log:
@@ -89,6 +89,7 @@ class Cox(ProfiledFamily):
         require(is_array(times, len(times)) and is_array(last, len(first) - 1), "the times")
         require(first.dtype == np.int64 and first[0] == 0 and first[-1] == len(times), "the times")
         require((np.diff(first) >= 0).all() and self.ties in ("efron", "breslow"), "the times")
+        require(type(self.stretches) is int and self.stretches > 0, "the times")
         require(
             all(is_array(each, 2 * len(times)) for each in (self.nuisance, self.spread)),
             "the hazard",
@@ -192,7 +193,7 @@ class Cox(ProfiledFamily):
     def edges(self) -> Integers:
         """The places between stretches of time. Each stretch lies in one stratum."""
         count = len(self.grid.times)
-        even = np.linspace(0, count, min(count, _MOST_STRETCHES) + 1).round().astype(int)
+        even = np.linspace(0, count, min(count, self.stretches) + 1).round().astype(int)
         return np.union1d(even, self.grid.first)
 
     def stretch_of(self, place: Integers) -> tuple[Integers, Floats]:

@@ -61,7 +61,11 @@ def residuals(fitted: FittedModel, rows: EncodedRows | None) -> tables.Residuals
     columns = {"observed": observed, "fitted": expected, "linear": linear}
     table = pd.DataFrame({**columns, "residual": residual})
     response = fitted.design.response.expression.text
-    return tables.Residuals(table, kind, response, fitted.binary, _to_draw(fitted, rows))
+    if words := fitted.family.scale_titles:
+        response = words[2].format(response)
+    return tables.Residuals(
+        table, kind, response, fitted.binary, _to_draw(fitted, rows), bool(words)
+    )
 
 
 @dataclass(frozen=True)
