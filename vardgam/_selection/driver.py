@@ -62,13 +62,15 @@ def select_terms(
     *,
     choice: Choice | None = None,
     verdicts_only: bool = False,
+    refits: JointRefits | None = None,
 ) -> SelectedTerms:
     """Choose α and solve there; add the blocks that must stay; drop those that a shape empties.
 
     A `choice` of α from another solver takes the place of this one's folds. `verdicts_only`
     spares the far end of the path, which only the plots need.
     """
-    settings, structure, refits = context.settings, context.structure, JointRefits(context)
+    settings, structure = context.settings, context.structure
+    refits = refits or JointRefits(context)
     candidates = candidates_of(path, context)
     selection, walked = _solve(candidates, context, refits, choice, verdicts_only)
     path.solver.workers.report("Forming posterior", 0.92)

@@ -56,5 +56,9 @@ class JointRefits:
         self._models = AdjustmentModels(scores, robust)
         return self._models
 
+    def profiled(self, selection: Selection) -> ScoresAtFit | None:
+        """The scores, if their information is less than the engine takes it to be."""
+        return None if selection.likelihood.family.has_intercept else self.models(selection).scores
+
     def constrained(self, selection: Selection, constrain: Adjustment) -> Refit:
         return joint(selection, self._spares_rows, constrain)

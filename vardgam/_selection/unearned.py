@@ -2,7 +2,7 @@
 
 The engine takes the noise to be equal, and knows nothing of margins. So it can select a bend that
 only follows the noisiest rows, or a product that stands in for a main effect. It also takes
-a baseline hazard or cut points as known.
+a baseline hazard, cut points or a model's other predictors as known.
 """
 
 from __future__ import annotations
@@ -36,10 +36,8 @@ def unearned_blocks(context: InferenceContext, selection: Selection, refits: Joi
         unearned |= own & _stands_in(
             refits.models(selection).scores, int(term), own, selection.alpha
         )
-    if not selection.likelihood.family.has_intercept and chosen.any() and not unearned.any():
-        unearned = chosen & ~_enters_when_profiled(
-            refits.models(selection).scores, selection, chosen
-        )
+    if chosen.any() and not unearned.any() and (profiled := refits.profiled(selection)):
+        unearned = chosen & ~_enters_when_profiled(profiled, selection, chosen)
     if context.settings.is_robust and chosen.any() and not unearned.any():
         models = refits.models(selection)
         assert models.sandwich is not None

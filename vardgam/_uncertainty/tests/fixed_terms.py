@@ -21,8 +21,8 @@ from .dependent_levels import can_weigh, wald_p_value
 
 # No one prior has power against both a gentle bend and a wave, so each test joins several. A pair
 # (k, c) gives half weight to a direction with c times the information of the curve's k-th.
-_PRIORS_OF_ANY = (0, 10.0), (1, 1.0), (4, 1.0)
-_PRIORS_OF_CURVES = _PRIORS_OF_ANY[1:]
+PRIORS_OF_ANY = (0, 10.0), (1, 1.0), (4, 1.0)
+_PRIORS_OF_CURVES = PRIORS_OF_ANY[1:]
 
 
 def related_columns(scores: ScoresAtFit, term: int) -> tuple[Integers, Integers]:
@@ -92,7 +92,7 @@ def term_p_values(
     overlap = line_axes.T @ both.information[: len(lines), len(lines) :] @ curve_axes
     axes[: len(lines), line_axes.shape[1] :] = -line_axes @ overlap
     whole, ones = group.under_null(both.along(axes), *everything), np.ones(line_axes.shape[1])
-    p_values = [_p_value(whole, np.concatenate([ones, w]), df) for w in weights(_PRIORS_OF_ANY)]
+    p_values = [_p_value(whole, np.concatenate([ones, w]), df) for w in weights(PRIORS_OF_ANY)]
     return weighted_chi2.combine(p_values), p_curve
 
 
