@@ -1,8 +1,9 @@
 """Sparse additive models that tell zero, linear and nonlinear effects apart."""
 
 from . import datasets
+from ._load import load
 from ._model import GAM, gam
-from ._results.results import GAMResults, load
+from ._results.results import GAMResults
 from ._results.survival import cumulative_incidence
 from ._version import __version__
 from .errors import VardError, VardWarning

@@ -4,38 +4,23 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from ._data.distributed import DaskStore
-from ._data.expression import given_functions
-from ._data.frames import Table, is_dask
+from ._data.frames import Table
 from ._engine.workers import Workers
-from ._families.choice import family_of, for_times
-from ._families.family import Family
-from ._fitted.coefficients import Coefficients
-from ._fitted.model import FittedModel
-from ._fitted.residuals import LazyRows
 from ._formula.caller import caller_names
-from ._formula.parse import Formula, parse
-from ._formula.syntax import Scope
 from ._formula.tokens import names_in
-from ._pipeline.fitting import Fitting
-from ._pipeline.noise.variance import expressions_of, variance_formula, with_variance
-from ._pipeline.options import Options
-from ._pipeline.read import DataOptions, read
-from ._pipeline.refusals import refuse_clashes
-from ._pipeline.subset import subset_of
+from ._parts.choice import model_for
+from ._parts.results import PartsResults
+from ._pipeline.call import Call, Request
 from ._report.wording import brief_formula
 from ._results.results import GAMResults
-from ._selection.settings import Settings
-from ._terms.kinds import read_call
 from .errors import VardError, _warn
 
 # The options whose text may use the caller's names.
 _EXPRESSIONS = (
     *("weights", "freq_weights", "sampling_weights", "offset", "dispersion", "time", "subset"),
-    *("groups", "folds", "cov_kwds"),
+    *("groups", "folds", "cov_kwds", "hurdle", "inflation"),
 )
 # A longer list holds a label for each row, and no names.
 _MOST_NAMES = 20
@@ -74,6 +59,9 @@ def gam(
     link: Any = None,
     subset: Any = None,
     ties: str | None = None,
+    quantile: float | Sequence[float] | None = None,
+    hurdle: str | None = None,
+    inflation: str | None = None,
     **unknown: Any,
 ) -> GAMResults:
     """Fit a sparse additive model, and find each term to be zero, linear or nonlinear.
@@ -171,6 +159,13 @@ def gam(
         data's index.
     ties : {"efron", "breslow"}, optional
         For a response ``Surv(time, event)``: the rule for tied events. By default Efron's.
+    quantile : float or sequence of float, optional
+        For ``family="quantile"``: the share of responses below the fit, or several such shares.
+    hurdle : str, optional
+        For "poisson" or "negbin": terms for the chance of a count above 0, such as ``"~ s(z)"``.
+        The formula is then that of the positive counts.
+    inflation : str, optional
+        For "poisson" or "negbin": terms for the chance of an excess zero, such as ``"~ s(z)"``.
 
     Returns
     -------
@@ -185,20 +180,6 @@ def gam(
     """
     options = {name: value for name, value in locals().items() if name != "unknown"}
     return GAM(**options, **unknown).fit()
-
-
-class _Request(NamedTuple):
-    """A call, read and checked. `dispersion` is the formula of a variance model.
-
-    `subset` is the table of the rows to fit, if those are not all.
-    """
-
-    formula: Formula
-    family: Family
-    settings: Settings
-    data_options: DataOptions
-    dispersion: Formula | None
-    subset: Table | None = None
 
 
 def _texts(options: Mapping[str, Any]) -> list[object]:
@@ -236,11 +217,11 @@ class GAM:
             raise VardError('The formula comes first: vard.gam("y ~ s(x)", data).')
         self.formula, self._table, self._options = formula, Table(data), options
         self._caller = caller_names([formula, *_texts(options)])
-        self._read = self._interpret(options, self._caller)
-        self._fitted: FittedModel | None = None
+        self._read = _checked(Call(formula, self._table, options, self._caller))
+        self._results: GAMResults | None = None
 
     def __repr__(self) -> str:
-        state = "not fitted" if self._fitted is None else "fitted"
+        state = "not fitted" if self._results is None else "fitted"
         return f"<GAM {brief_formula(self.formula, 120)!r}: {self._read.family.title}, {state}>"
 
     @classmethod
@@ -254,51 +235,12 @@ class GAM:
 
     @property
     def exog_names(self) -> list[str] | None:
-        return None if self._fitted is None else list(Coefficients.of(self._fitted).names)
+        return None if self._results is None else self._results._exog_names()
 
     @property
     def family(self) -> Any:
         """The statsmodels family."""
-        return (self._read.family if self._fitted is None else self._fitted.family).public
-
-    def _interpret(self, given: Mapping[str, Any], caller: Mapping[str, Any]) -> _Request:
-        options = Options.of(given)
-        functions = given_functions(options.functions)
-        Workers.of(options.n_jobs, options.progress)
-        scope = Scope(self._table, {**caller, **functions})
-        scope.table = table = subset_of(options.subset, scope)
-        settings = options.settings()
-        data_options, reserved = options.data_options(scope, settings.cross_validates)
-        formula = parse(self.formula, scope, read_call, reserved)
-        family = for_times(
-            family_of(options.family, options.link), bool(formula.times), options.ties
-        )
-        is_count = family.variance_is_mean and family.link.is_log
-        features = {
-            "absorbed": formula.absorbed,
-            "cannot absorb": not (family.is_linear or is_count),
-            "ar1": data_options.ar1 is not None,
-            "dask": is_dask(self._table.data),
-            "dispersion": options.dispersion is not None,
-            "interactions": data_options.pairs,
-            "no intercept": not family.has_intercept,
-            "survival": family.takes_times,
-            "not linear": not family.is_linear,
-            "trials": formula.trials is not None,
-            "weights": options.weights is not None,
-            "freq_weights": options.freq_weights is not None,
-            "weights shape the noise": family.weights_shape_noise,
-        }
-        refuse_clashes(settings, features)
-        if formula.trials is not None:
-            family = family.with_trials()
-            data_options = replace(data_options, weights=formula.trials)
-        dispersion = None
-        if options.dispersion is not None:
-            dispersion = variance_formula(options.dispersion, formula, scope, reserved)
-            data_options = replace(data_options, also=expressions_of(dispersion))
-        subset = None if table is self._table else table
-        return _Request(formula, family, settings, data_options, dispersion, subset)
+        return self._read.family.public if self._results is None else self._results.family
 
     def _names_at_fit(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """The caller's names for new `options`. Text given earlier keeps the meaning it had."""
@@ -311,23 +253,23 @@ class GAM:
     def fit(self, **options: Any) -> GAMResults:
         """Choose α, select the terms and form the posterior. The options are those of `gam`."""
         given = {**self._options, **options}
-        request = self._interpret(given, self._names_at_fit(options)) if options else self._read
-        formula, family, settings, data_options, dispersion, subset = request
+        caller = self._names_at_fit(options) if options else self._caller
+        call = Call(self.formula, self._table, given, caller)
+        request = _checked(call) if options else self._read
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
-            workers.report("Reading the data", 0.0)
-            data = read(formula, subset or self._table, family, data_options)
-            if data_options.is_survey:  # Kish's, less what the weights' scale has taken up
-                scan = data.response_scan
-                settings = replace(settings, design_effect=scan.weight_squares / scan.weight)
-            fitting = Fitting(formula, data, settings, data_options, workers)
-            fitted, warnings = with_variance(fitting, dispersion) if dispersion else fitting.run()
+            if (kind := model_for(given)) is None:
+                results, warnings = request.fit(workers)
+            else:
+                fit = kind.fit(call, workers)
+                results, warnings = PartsResults.of(self.formula, fit), list(fit.warnings)
         for message in warnings:
             _warn(message)
         # Which coefficients there are depends on the fit, so each fit needs a model of its own.
-        model = self if self._fitted is None else copy.copy(self)
-        model._fitted, store = fitted, data.store
-        functions = {**formula.functions, **(dispersion.functions if dispersion else {})}
-        if isinstance(store, DaskStore):
-            lazy = LazyRows(store.frame, store.reader, store.variables)
-            return GAMResults(fitted, functions, lazy, model)
-        return GAMResults(fitted, functions, store.part, model)
+        model = self if self._results is None else copy.copy(self)
+        model._results, results._model = results._detached(), model
+        return results
+
+
+def _checked(call: Call) -> Request:
+    kind = model_for(call.options)
+    return call.request() if kind is None else kind.check(call)

@@ -58,7 +58,7 @@ def numbers_in(answer):
     elif isinstance(answer, Figure):
         answer = [(*ax.get_xlim(), *ax.get_ylim()) for ax in answer.axes]
     elif isinstance(answer, dict):
-        return np.concatenate([numbers_in(each) for each in answer.values()])
+        return np.concatenate([[], *map(numbers_in, answer.values())])
     elif hasattr(answer, "summary_frame"):
         return numbers_in(answer.summary_frame())
     elif not isinstance(answer, numbers.Real | np.ndarray | pd.Series):

@@ -20,7 +20,7 @@ def contrast(
     fitted: FittedModel, a: NewRows, b: NewRows, on_mean: bool, average: bool, level: float
 ) -> pd.DataFrame:
     """The predictions for `a` less those for `b`. On the scale of the mean, by the delta method."""
-    a, b = _paired(a, b)
+    a, b = paired(a, b)
     family, count = fitted.family, len(a.part)
     if average and not count:
         raise VardError("No row is complete in both frames, so there is nothing to average.")
@@ -47,14 +47,14 @@ def contrast(
             difference[run], difference[run] != 0, level
         )
     figures, columns = figures[:, [0, 1, 4, 5, 3]], ["estimate", "se", "lower", "upper", "p_value"]
-    unknown = _is_undetermined(fitted, a, b)
+    unknown = is_undetermined(fitted, a, b)
     figures[[unknown.any()] if average else unknown, 1:] = np.inf, -np.inf, np.inf, np.nan
     if average:
         return pd.DataFrame(figures, ["average"], columns)
     return pd.DataFrame(a.spread(figures), a.index, columns)
 
 
-def _is_undetermined(fitted: FittedModel, a: NewRows, b: NewRows) -> np.ndarray:
+def is_undetermined(fitted: FittedModel, a: NewRows, b: NewRows) -> np.ndarray:
     """The pairs that share their absorbed levels, yet differ in a term that those determine."""
 
     def differ(variables: Iterable[int]) -> np.ndarray:
@@ -66,7 +66,7 @@ def _is_undetermined(fitted: FittedModel, a: NewRows, b: NewRows) -> np.ndarray:
     return differ(design.variables_of(terms)) & ~differ(design.absorbed)
 
 
-def _paired(a: NewRows, b: NewRows) -> tuple[NewRows, NewRows]:
+def paired(a: NewRows, b: NewRows) -> tuple[NewRows, NewRows]:
     """The rows that are complete in both. A frame of one row stands for that row throughout."""
     sizes = len(a.index), len(b.index)
     if sizes[0] != sizes[1] and 1 not in sizes:

@@ -17,6 +17,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._data.expression import given_functions
+from .._fitted.composite import Composite
 from .._fitted.model import FittedModel
 from .._record import require
 from .._version import __version__
@@ -61,7 +62,7 @@ def replacing(path: Any) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
-def write(fitted: FittedModel, file: IO[bytes]) -> None:
+def write(fitted: FittedModel | Composite, file: IO[bytes]) -> None:
     writer = Writer()
     head = {"format": FORMAT, "version": VERSION, "written_by": __version__}
     manifest = f"{json.dumps({**head, 'model': writer.write(fitted.settled())})}\n".encode()
@@ -81,12 +82,12 @@ def _digest(manifest: bytes, pools: Iterable[np.ndarray]) -> bytes:
     return digest.hexdigest().encode()
 
 
-def to_bytes(fitted: FittedModel) -> bytes:
+def to_bytes(fitted: FittedModel | Composite) -> bytes:
     write(fitted, buffer := io.BytesIO())
     return buffer.getvalue()
 
 
-def read(file: IO[bytes], name: str) -> FittedModel:
+def read(file: IO[bytes], name: str) -> FittedModel | Composite:
     foreign = VardError(f"{name} is not a vardgam model file. Models are written by res.save().")
     if file.read(2) != b"PK":
         raise foreign if file.tell() else VardError(f"{name} is empty, not a vardgam model file.")
@@ -109,7 +110,7 @@ def read(file: IO[bytes], name: str) -> FittedModel:
             if is_sealed and _member(archive, _DIGEST, _MOST_HEADER_BYTES) != _digest(text, pools):
                 raise VardError(f"{name} was edited or damaged after it was saved.")
         fitted = Reader(pools[0], pools[1], manifest["version"]).read(manifest["model"])
-        soundness.check(fitted)
+        (soundness.check_parts if isinstance(fitted, Composite) else soundness.check)(fitted)
     except VardError:
         raise
     except Exception as error:  # a damaged file can break any step, in any way
@@ -150,11 +151,12 @@ def _array(archive: zipfile.ZipFile, name: str, kind: type, size: int) -> np.nda
 
 
 def functions_for(
-    fitted: FittedModel, given: Mapping[str, Any] | None
+    fitted: FittedModel | Composite, given: Mapping[str, Any] | None
 ) -> dict[str, Callable[..., Any]]:
     """The caller's functions that predictions need, which a file names but never holds."""
     given = given_functions(given)
-    models = [fitted, fitted.dispersion.model] if fitted.dispersion else [fitted]
+    models = list(fitted.parts) if isinstance(fitted, Composite) else [fitted]
+    models += [each.dispersion.model for each in models if each.dispersion]
     variables = [v for each in models for v in (*each.design.variables, *each.design.all_offsets)]
     needed = sorted({name for variable in variables for name in variable.expression.functions})
     if absent := [name for name in needed if not callable(given.get(name))]:

@@ -21,6 +21,7 @@ from .._families.choice import FAMILIES
 from .._families.family import Family
 from .._families.link import Link
 from .._fitted.absorbed import AbsorbedEffects
+from .._fitted.composite import Composite
 from .._fitted.model import BasisCheck, Dispersion, FittedModel, Observed
 from .._posterior.estimate import Estimate
 from .._posterior.goodness import Goodness
@@ -88,6 +89,7 @@ RECORDS: dict[str, Record] = {
         "clusters effect_sd path_alpha path_sd notes version sample observed basis_checks "
         "uncertainty ar1 dependence pairs dispersion crossed absorbed",
     ),
+    "parts": Record(Composite, "kind formula labels parts state observed llf converged notes"),
     "absorbed": Record(AbsorbedEffects, "effects df deviance regression precision root null"),
     "dispersion": Record(Dispersion, "model weight"),
     "pairs": Record(FoundPairs, "candidates terms doubtful chance"),

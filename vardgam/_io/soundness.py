@@ -19,7 +19,7 @@ from .._engine.tuning import RULES
 from .._families.family import Family
 from .._families.profiled import ProfiledFamily
 from .._fitted.absorbed import AbsorbedEffects
-from .._fitted.model import Dispersion, FittedModel
+from .._fitted.model import Dispersion, FittedModel, Observed
 from .._linalg.layout import Block
 from .._posterior.goodness import Goodness
 from .._record import are_numbers, is_array, require
@@ -83,6 +83,25 @@ def check(fitted: FittedModel) -> None:
         _check_dependence(fitted, fitted.sample)
     if fitted.uncertainty is not None or fitted.settings.is_unconditional:
         _check_uncertainty(design, fitted.uncertainty, fitted.settings.is_unconditional)
+
+
+def check_parts(whole: Any) -> None:
+    """The same for a `Composite`. Its `state` is for its kind of model to check."""
+    count = len(whole.parts)
+    require(count and len(whole.labels) == len(set(whole.labels)) == count, "the parts")
+    require(all(isinstance(each, str | int | float) for each in whole.labels), "the parts")
+    require(all(isinstance(each, str) for each in (whole.formula, *whole.notes)), "the parts")
+    require(are_numbers(whole.llf) and type(whole.converged) is bool, "the parts")
+    for part in whole.parts:
+        check(part)
+    if (rows := whole.observed) is not None:
+        require(isinstance(rows, Observed) and isinstance(rows.labels, pd.Index), "the rows")
+        size = len(rows.labels)
+        require(is_array(rows.y, size) and is_array(rows.linear, size, count), "the rows")
+        require(rows.weight is None or is_array(rows.weight, size), "the rows")
+        if (counts := rows.counts) is not None:
+            require(counts.dtype.kind == "i" and counts.ndim == 1, "the rows")
+            require(counts.min() > 0 and counts.sum() == size, "the rows")
 
 
 def _check_profiled(fitted: FittedModel, family: ProfiledFamily) -> None:

@@ -58,6 +58,9 @@ class Options:
     link: Any = None
     subset: Any = None
     ties: Any = None
+    quantile: Any = None
+    hurdle: Any = None
+    inflation: Any = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Options:

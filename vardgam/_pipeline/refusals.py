@@ -58,6 +58,7 @@ _REFUSALS: tuple[tuple[set[str], str], ...] = (
     ),
     ({"survival", "dask"}, _on_dask("Cox's model", "Fit in memory: it takes a million rows.")),
     ({"meanfield", "no intercept"}, f"A Cox or ordinal model {_PAPERS_OWN}"),
+    ({"stray quantile"}, 'quantile= is for family="quantile".'),
     ({"trials", "weights"}, "With cbind(yes, no) the trials are the weights: leave weights= out."),
     (
         {"HAC", "dask"},

@@ -23,14 +23,22 @@ from ..errors import VardError, _count, _share
 class Prediction:
     """Predictions with their uncertainty, as `GAMResults.get_prediction` returns them."""
 
-    def __init__(self, fitted: FittedModel, frame: Any, which: str) -> None:
+    def __init__(
+        self,
+        fitted: FittedModel,
+        frame: Any,
+        which: str,
+        shown: Family | None = None,
+        response: str | None = None,
+    ) -> None:
         self._fitted, self._frame, self._which = fitted.without_rows(), frame, which
+        # A model with several predictors says on which family's link its `frame` is.
+        self._shown, self._response = shown, response or fitted.design.response.expression.text
 
     def __repr__(self) -> str:
-        what = "linear predictor" if self._which == "linear" else "mean"
+        what = "linear predictor" if self._which == "linear" else self._which
         rows = "a Dask frame" if is_dask(self._frame) else _count(len(self._frame), "row")
-        response = self._fitted.design.response.expression.text
-        return f"<Prediction of the {what} of {response!r} for {rows}: see summary_frame()>"
+        return f"<Prediction of the {what} of {self._response!r} for {rows}: see summary_frame()>"
 
     def summary_frame(self, alpha: float = 0.05) -> Any:
         """The mean, its standard error, and intervals at level 1 - `alpha`.
@@ -45,8 +53,9 @@ class Prediction:
         fitted, family, level = self._fitted, self._fitted.family, 1 - _share("alpha", alpha)
         quantile = float(fitted.reference.quantile(level, fitted.df_inference))
         with_noise = family.has_additive_noise and (family.is_linear or self._which == "mean")
+        with_noise &= self._shown is None
         of_noise = family.noise_quantile(level, fitted.df_resid, quantile) if with_noise else None
-        shown = (
+        shown = self._shown or (
             Gaussian() if self._which == "linear" else Binomial() if family.takes_levels else family
         )
         make = partial(_summary, shown, partial(fitted.reference.quantile, level), of_noise)

@@ -1,11 +1,11 @@
-"""The results object, and loading one from a file."""
+"""The results object."""
 
 from __future__ import annotations
 
 import io
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -108,6 +108,21 @@ class GAMResults:
         return ModelNames(
             fitted.formula, fitted.design.response.expression.text, names, self.family
         )
+
+    def _detached(self) -> GAMResults:
+        """For the `GAM` to hold: the same fit, with no reference back to it."""
+        return GAMResults(self._fitted, self._functions)
+
+    def _exog_names(self) -> list[Any]:
+        return list(self._coefficients.names)
+
+    @property
+    def parts(self) -> dict[Any, GAMResults]:
+        """Each predictor's own results, in a model that has several. Otherwise it is empty.
+
+        The keys are "zero" and "count", the levels of the response, or the quantiles.
+        """
+        return {}
 
     @property
     def dispersion(self) -> GAMResults | None:
@@ -954,18 +969,5 @@ def _unpickle(content: bytes, functions: bytes) -> GAMResults:
     import cloudpickle
 
     fitted = archive.read(io.BytesIO(content), "The pickled model")
+    assert isinstance(fitted, FittedModel)
     return GAMResults(fitted, cloudpickle.loads(functions) if functions else {})
-
-
-def load(path: Any, functions: Mapping[str, Callable[..., Any]] | None = None) -> GAMResults:
-    """Read a model that `GAMResults.save` wrote. No code in the file is ever run.
-
-    Parameters
-    ----------
-    path : str or Path
-    functions : dict, optional
-        Your own functions that the formula calls, by name.
-    """
-    with open(archive.as_path(path), "rb") as file:
-        fitted = archive.read(file, str(path))
-    return GAMResults(fitted, archive.functions_for(fitted, functions))

@@ -1,0 +1,1 @@
+"""Models with several predictors. Each is a `PartsModel`, and all share `PartsResults`."""

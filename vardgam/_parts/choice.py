@@ -1,0 +1,27 @@
+"""The model with several predictors that some options ask for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._pipeline.options import Options
+from ..errors import VardError
+from .model import PartsModel
+
+MODELS: list[type[PartsModel]] = []
+
+
+def model_for(given: Mapping[str, Any]) -> type[PartsModel] | None:
+    """None for a model with one predictor."""
+    options = Options.of(given)
+    asked = [kind for kind in MODELS if kind.recognises(options)]
+    if len(asked) > 1:
+        raise VardError(
+            f"The options ask for two models at once: {asked[0].title.lower()} and "
+            f"{asked[1].title.lower()}. Choose one."
+        )
+    for name in ("hurdle", "inflation"):
+        if not asked and getattr(options, name) is not None:
+            raise VardError(f"{name}= is not supported for this model.")
+    return asked[0] if asked else None

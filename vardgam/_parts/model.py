@@ -1,0 +1,163 @@
+"""The protocol of a model with several predictors. `choice.py` lists those that there are."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._engine.workers import Workers
+from .._families.family import Family
+from .._families.gaussian import Gaussian
+from .._fitted.model import FittedModel, Observed
+from .._fitted.newdata import NewRows
+from .._fitted.row_errors import RowErrors
+from .._linalg.compiled import Floats
+from .._pipeline.call import Call, Request
+from .._pipeline.options import Options
+from .._results.results import GAMResults
+from .._uncertainty.errors import Errors
+from ..errors import VardError
+from .independent import side_by_side
+
+
+class PartsFit(NamedTuple):
+    """What `PartsModel.fit` returns.
+
+    Attributes
+    ----------
+    parts
+        By their labels, which are text or numbers, in the order of the columns of `linear`.
+    observed
+        The fitted rows, whose `linear` is (rows, parts). None for a Dask frame.
+    llf
+        The whole model's log-likelihood, or NaN.
+    warnings, notes
+        To be raised; and for the summary, above those of the parts.
+    converged
+        Whether any alternation between the parts did. Their own fits are asked too.
+    rows
+        The fitted rows as each part encodes them, unless they are simply each part's own.
+    """
+
+    model: PartsModel
+    parts: Mapping[Any, GAMResults]
+    observed: Observed | None
+    llf: float
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    converged: bool = True
+    rows: Sequence[NewRows] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class PartsModel(ABC):
+    """How several linear predictors make one model. Throughout, `linear` is (rows, parts).
+
+    A subclass is a frozen dataclass. Its fields are saved with the parts, so they must be numbers,
+    text, arrays, tuples of those, or classes in `_io.records`.
+
+    Attributes
+    ----------
+    name, title
+        What a file and the summary call it.
+    kinds
+        The values of `which` that `combine` takes. "linear" and "terms" need no model.
+    averages_by_part
+        Whether `combine` of the parts' averages over random effects is the model's average.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    kinds: ClassVar[tuple[str, ...]] = ("mean",)
+    averages_by_part: ClassVar[bool] = False
+
+    # Fitting
+
+    @classmethod
+    @abstractmethod
+    def recognises(cls, options: Options) -> bool:
+        """Whether the options, as yet unchecked, ask for this model."""
+
+    @classmethod
+    @abstractmethod
+    def check(cls, call: Call) -> Request:
+        """Raise for all that is wrong before a row is read. Returns the main formula's request."""
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, call: Call, workers: Workers) -> PartsFit:
+        """From ordinary fits: `call.with_options(...).request()` has `fit` and `fitting`."""
+
+    def verify(self, parts: Sequence[FittedModel]) -> None:  # noqa: B027
+        """For a model from a file: `require` that its fields agree with the parts."""
+
+    # Predictions
+
+    @abstractmethod
+    def combine(self, linear: Floats, which: str) -> Floats:
+        """The outputs, as (rows, outputs)."""
+
+    @abstractmethod
+    def gradient(self, linear: Floats, which: str) -> Floats:
+        """Their derivatives, as (rows, outputs, parts)."""
+
+    def outputs(self, which: str) -> pd.Index | None:
+        """The outputs' labels, in an index named as "level" is. None for a single output."""
+        return None
+
+    def interval_family(self, which: str) -> Family:
+        """Intervals are symmetric on its link: `Binomial()` for chances, `Poisson()` for rates."""
+        return Gaussian()
+
+    def errors(
+        self, parts: Sequence[FittedModel], rows: Sequence[RowErrors], for_means: bool
+    ) -> Errors:
+        """Those of the quantities of all `rows[k].errors` together, part after part.
+
+        Parts are independent, unless this is overridden. `parts` may have terms `excluded`.
+        """
+        return side_by_side([each.errors for each in rows])
+
+    def draw(self, rng: np.random.Generator, linear: Floats, weight: Floats | None) -> Floats:
+        """A new response for each row."""
+        raise VardError(f'This model ({self.title}) cannot draw responses. Use which="mean".')
+
+    # Residuals
+
+    def residuals(self, observed: Observed) -> Floats:
+        """The response less the outputs of "mean", as (rows, outputs)."""
+        return observed.y[:, None] - self.combine(observed.linear, "mean")
+
+    def variance(self, observed: Observed) -> Floats | None:
+        """That of the `residuals`, in their shape, for Pearson's. None if it is not known."""
+        return None
+
+    def cdf_bounds(self, observed: Observed) -> tuple[Floats, Floats] | None:
+        """P(Y < y) and P(Y ≤ y), for quantile residuals. With None each part draws its own."""
+        return None
+
+    # Tables
+
+    def parameters(self, parts: Sequence[FittedModel]) -> float:
+        """How many the AIC counts."""
+        return sum(each.total_df + each.family.estimated for each in parts)
+
+    def overall(self, parts: Sequence[FittedModel]) -> pd.DataFrame | None:
+        """One `class`, `p_value` and `p_nonlinear` for each term, where all parts share terms.
+
+        `classification` and `term_tests()` then give these, and not each part's.
+        """
+        return None
+
+    def heading(self, label: Any) -> str:
+        """What the summary says above a part's tables."""
+        return f"Part {label}"
+
+    def figures(self, parts: Sequence[FittedModel]) -> dict[str, float]:
+        """Further ones for the head of the summary."""
+        return {}

@@ -1,0 +1,428 @@
+"""The results of any model with several predictors."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.distributed import refuse
+from .._data.expression import Functions
+from .._data.frames import is_dask
+from .._fitted.composite import Composite
+from .._fitted.model import FittedModel, Observed
+from .._fitted.newdata import NewRows, lazily
+from .._fitted.residuals import LazyRows
+from .._io import archive
+from .._report.wording import brief_formula
+from .._results.first_guesses import _NoSuchMember, explains_arguments
+from .._results.prediction import Prediction
+from .._results.results import GAMResults, Labels, ModelNames
+from .._terms.term import Term
+from ..errors import VardError, _choice, _listing, _share, _whole
+from .choice import MODELS
+from .model import PartsFit, PartsModel
+from .predictor import PartRows, Predictor
+
+
+@explains_arguments
+class PartsResults(GAMResults):
+    """A fitted model with several predictors. `parts` has the ordinary results of each.
+
+    Tables of terms and coefficients stack those of the parts, under a first level "part".
+    """
+
+    def __init__(
+        self,
+        whole: Composite,
+        kind: PartsModel,
+        parts: Mapping[Any, GAMResults],
+        rows: PartRows | None = None,
+    ) -> None:
+        self._whole, self._kind, self._parts, self._own_rows = whole, kind, dict(parts), rows
+        self._functions = {k: v for each in parts.values() for k, v in each._functions.items()}
+        self._model = None
+
+    @classmethod
+    def of(cls, formula: str, fit: PartsFit) -> PartsResults:
+        kind, parts = fit.model, tuple(each._fitted for each in fit.parts.values())
+        state = tuple((each.name, getattr(kind, each.name)) for each in fields(kind))
+        facts = fit.observed, float(fit.llf), bool(fit.converged), tuple(fit.notes)
+        whole = Composite(kind.name, formula, tuple(fit.parts), parts, state, *facts)
+        return cls(whole, kind, fit.parts, fit.rows)
+
+    @classmethod
+    def restored(cls, whole: Composite, functions: Functions, name: str) -> PartsResults:
+        try:
+            kind = {each.name: each for each in MODELS}[whole.kind](**dict(whole.state))
+            kind.verify(whole.parts)
+        except Exception as error:  # a damaged file can break any step, in any way
+            cause = f"{type(error).__name__}: {str(error)[:200]}"
+            raise VardError(f"{name} is damaged, and cannot be loaded ({cause}).") from error
+        parts = (GAMResults(each, functions) for each in whole.parts)
+        return cls(whole, kind, dict(zip(whole.labels, parts, strict=True)))
+
+    def __repr__(self) -> str:
+        formula, labels = brief_formula(self._whole.formula, 120), _listing(self._parts, 8)
+        return f"<GAMResults {formula!r}: {self._kind.title}, {self.nobs:,} rows; parts {labels}>"
+
+    @property
+    def parts(self) -> dict[Any, GAMResults]:
+        """Each predictor's own results."""
+        return dict(self._parts)
+
+    @property
+    def _models(self) -> tuple[FittedModel, ...]:
+        return tuple(each._fitted for each in self._parts.values())
+
+    @property
+    def _main(self) -> GAMResults:
+        """The last part is that of the formula itself, where the parts' formulas differ."""
+        return list(self._parts.values())[-1]
+
+    @property
+    def _response(self) -> str:
+        return self._main._fitted.design.response.expression.text
+
+    def _detached(self) -> GAMResults:
+        return PartsResults(self._whole, self._kind, self._parts)
+
+    def _exog_names(self) -> list[Any]:
+        return list(self.params.index)
+
+    @property
+    def model(self) -> Any:
+        """The model, with its `formula`, `endog_names`, `exog_names` and `family`."""
+        return self._model or ModelNames(
+            self._whole.formula, self._response, self._exog_names(), self.family
+        )
+
+    @property
+    def family(self) -> Any:
+        """That of the last part: for a model with a part for the zeros, that of the counts."""
+        return self._main.family
+
+    # Estimates
+
+    def _stacked(self, table: Callable[[GAMResults], Any]) -> Any:
+        return pd.concat({key: table(each) for key, each in self._parts.items()}, names=["part"])
+
+    @property
+    def classification(self) -> pd.Series:
+        """Each term's class in each part; or over all parts, where the model has such a verdict."""
+        overall = self._kind.overall(self._models)
+        return self._stacked(lambda e: e.classification) if overall is None else overall["class"]
+
+    def term_table(self) -> pd.DataFrame:
+        """The class and size of each term in each part."""
+        return self._stacked(GAMResults.term_table)
+
+    def term_tests(self) -> pd.DataFrame:
+        """Two tests of every term in each part; or over all parts, as in `classification`."""
+        if (overall := self._kind.overall(self._models)) is None:
+            return self._stacked(GAMResults.term_tests)
+        return overall[["p_value", "p_nonlinear"]]
+
+    def inclusion(self) -> pd.DataFrame:
+        """With ``posterior="averaged"``, how probable each class is for each term in each part."""
+        return self._stacked(GAMResults.inclusion)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients of each part."""
+        return self._stacked(lambda each: each.params)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors of `params`."""
+        return self._stacked(lambda each: each.bse)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params / bse`; NaN for a dropped coefficient."""
+        return self._stacked(lambda each: each.tvalues)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided tail areas of `tvalues`; NaN if dropped."""
+        return self._stacked(lambda each: each.pvalues)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Credible intervals for `params` at level 1 - `alpha`, in columns 0 and 1."""
+        return self._stacked(lambda each: each.conf_int(alpha))
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return max(each.nobs for each in self._models)
+
+    @property
+    def llf(self) -> float:
+        """The whole model's log-likelihood. It is conditional on any random effects."""
+        return self._whole.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, from `llf` and the effective degrees of freedom of all parts."""
+        return -2 * self.llf + 2 * self._kind.parameters(self._models)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, from the same."""
+        return -2 * self.llf + math.log(self.nobs) * self._kind.parameters(self._models)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every part converged, and any alternation between them."""
+        return self._whole.converged and all(each.converged for each in self._parts.values())
+
+    # The fitted rows
+
+    def _observed(self) -> Observed:
+        if self._whole.observed is None:
+            raise VardError(
+                "This model does not hold its fitted rows: remove_data() has removed them, or "
+                "they were a Dask frame. Use predict(data)."
+            )
+        return self._whole.observed
+
+    def _per_row(self, values: np.ndarray, which: str = "mean") -> Any:
+        rows = self._observed()
+        return self._predictor(which).wide(values, rows.labels).iloc[rows.distinct]
+
+    @property
+    def fittedvalues(self) -> Any:
+        """`predict()` for the rows that were used."""
+        return self.predict()
+
+    @property
+    def resid(self) -> Any:
+        """The response less `fittedvalues`."""
+        return self._per_row(self._kind.residuals(self._observed()))
+
+    resid_response = resid
+
+    @property
+    def resid_pearson(self) -> Any:
+        """`resid` over its standard deviation under the whole model."""
+        if (variance := self._kind.variance(self._observed())) is None:
+            raise _pointer(self, "resid_pearson")
+        return self._per_row(self._kind.residuals(self._observed()) / np.sqrt(variance))
+
+    def _fitted_rows(self) -> PartRows:
+        if self._own_rows is not None:
+            return self._own_rows
+        purpose, rows = "A prediction without new data", list[NewRows]()
+        for part in self._parts.values():
+            held = part._fitted.with_precisions(part._rows.all_rows(purpose))
+            if len(held) != self.nobs:
+                raise VardError(f"{purpose} needs all fitted rows, which a saved model lacks.")
+            at, labels = self._observed().distinct, self._observed().labels
+            rows.append(NewRows(held.take(at), labels[at]))
+        return rows
+
+    # Predictions
+
+    def _predictor(self, which: str, exclude: Labels = None, population: bool = False) -> Predictor:
+        parts = self._models
+        if exclude is not None:
+            given = [exclude] if isinstance(exclude, str) or not np.iterable(exclude) else exclude
+            named = [self._terms_named(label) for label in given]
+            parts = tuple(
+                part.without_terms([term for each in named for term in each[at]])
+                for at, part in enumerate(parts)
+            )
+        if population:
+            on_mean = which not in ("linear", "terms")
+            is_mixed = any(t.has_role("random") for each in parts for t in each.used_terms)
+            if on_mean and is_mixed and not self._kind.averages_by_part:
+                raise VardError(
+                    f"population=True is not available for this model ({self._kind.title}). "
+                    "Name the random effects in exclude=, to predict for the average group."
+                )
+            parts = tuple(each.for_population(on_mean) for each in parts)
+        return Predictor(self._kind, tuple(self._parts), parts, self._functions, which)
+
+    def _terms_named(self, label: str) -> list[list[Term]]:
+        """In each part. Raises if no part has any."""
+        terms, errors = list[list[Term]](), []
+        for part in self._models:
+            try:
+                terms.append(list(part.design.terms_named(label)))
+            except VardError as error:
+                terms.append([])
+                errors.append(error)
+        if len(errors) == len(terms):
+            raise errors[-1]
+        return terms
+
+    def _apply(
+        self, predictor: Predictor, task: Any, new: Any, offset: Any, errors: bool = False
+    ) -> Any:
+        if new is None:
+            if offset is not None:
+                raise VardError("offset= is for new rows. Pass the data too.")
+            if not isinstance(held := self._main._rows.held, LazyRows):
+                return task(predictor, self._fitted_rows())
+            new = held.frame
+        if not is_dask(new):
+            return _on_frame(predictor, task, offset, errors, new)
+        if not pd.api.types.is_scalar(offset):
+            raise refuse("An array as offset", "Put it in the frame, and give the column's name.")
+        if errors and predictor.outputs is not None:
+            raise refuse("get_prediction() with several outputs", "Compute the rows first.")
+        return lazily(new, partial(_on_frame, predictor.without_rows(), task, offset, errors))
+
+    def predict(
+        self,
+        new: Any = None,
+        which: str = "mean",
+        *,
+        offset: Any = None,
+        exclude: Labels = None,
+        population: bool = False,
+    ) -> Any:
+        """Predictions of the whole model, with a column for each output where it has several.
+
+        "linear" gives each part's linear predictor, and "terms" each part's effects. `exclude`
+        takes a term out of every part that has it.
+        """
+        which = _choice("which", which, (*self._kind.kinds, "linear", "terms"))
+        predictor = self._predictor(which, exclude, population)
+        is_plain = new is None and offset is None and exclude is None and not population
+        if is_plain and which != "terms" and (rows := self._whole.observed) is not None:
+            return self._per_row(predictor.values(rows.linear), which)
+        return self._apply(predictor, Predictor.predict, new, offset)
+
+    def get_prediction(
+        self,
+        new: Any = None,
+        which: str = "mean",
+        *,
+        offset: Any = None,
+        weights: Any = None,
+        exclude: Labels = None,
+        population: bool = False,
+    ) -> Prediction:
+        """Predictions with errors from all parts. Several outputs get a row each."""
+        which = _choice("which", which, (*self._kind.kinds, "linear"))
+        if weights is not None:
+            raise VardError(
+                "weights= is for an interval of a new response, which this model lacks."
+            )
+        predictor = self._predictor(which, exclude, population)
+        for part in predictor.parts:  # worked out here, not by each Dask task
+            _ = part.prediction_covariance, part.term_df
+        frame = self._apply(predictor, Predictor.uncertain, new, offset, errors=True)
+        widest = min(self._models, key=lambda each: (not each.use_t, each.df_inference))
+        return Prediction(widest, frame, which, predictor.interval_family, self._response)
+
+    def contrast(
+        self,
+        a: Any,
+        b: Any,
+        which: str = "mean",
+        average: bool = False,
+        alpha: float = 0.05,
+        *,
+        offset: Any = None,
+        exclude: Labels = None,
+        population: bool = False,
+    ) -> pd.DataFrame:
+        """The predictions on `a` less those on `b`. Several outputs get a row each."""
+        which = _choice("which", which, (*self._kind.kinds, "linear"))
+        level, predictor = 1 - _share("alpha", alpha), self._predictor(which, exclude, population)
+        if is_dask(a) or is_dask(b):
+            raise refuse("contrast()", "Compute the rows first.")
+        first, second = (predictor.read(each, offset, errors=True) for each in (a, b))
+        return predictor.contrast(first, second, bool(average), level)
+
+    def sample(
+        self,
+        new: Any,
+        draws: int = 1000,
+        which: str = "mean",
+        seed: int = 0,
+        *,
+        offset: Any = None,
+        weights: Any = None,
+        exclude: Labels = None,
+    ) -> np.ndarray:
+        """Draws for `new`, as (rows, draws); or (rows, outputs, draws) for several outputs."""
+        which = _choice("which", which, (*self._kind.kinds, "linear", "response"))
+        draws, seed = _whole("draws", draws, 1), _whole("seed", seed, 0)
+        if is_dask(new):
+            raise refuse("sample()", "Compute the rows first.")
+        predictor = self._predictor(which, exclude)
+        return predictor.sample(predictor.read(new, offset, weights, errors=True), draws, seed)
+
+    # Saving
+
+    def _to_save(self, remove_data: bool = False) -> Composite:
+        if not remove_data:
+            return replace(self._whole, parts=self._models)
+        parts = tuple(each._without_data() for each in self._parts.values())
+        return replace(self._whole, parts=parts, observed=None)
+
+    def remove_data(self) -> None:
+        """Forget the fitted rows, in all parts. Predictions, the summary and the effects stay."""
+        for part in self._parts.values():
+            part.remove_data()
+        self._whole = replace(self._whole, parts=self._models, observed=None)
+        self._own_rows = self._model = None
+
+    def save(self, path: Any, remove_data: bool = False) -> None:
+        """Write all parts to one data-only file that `load` reads."""
+        whole = self._to_save(remove_data)
+        with archive.replacing(path) as file:
+            archive.write(whole, file)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        functions = cloudpickle.dumps(dict(self._functions)) if self._functions else b""
+        return _unpickle, (archive.to_bytes(self._to_save()), functions)
+
+    def _repr_html_(self) -> Any:
+        return None
+
+
+def _on_frame(predictor: Predictor, task: Any, offset: Any, errors: bool, frame: Any) -> Any:
+    return task(predictor, predictor.read(frame, offset, errors=errors))
+
+
+def _unpickle(content: bytes, functions: bytes) -> PartsResults:
+    """Pickles name this function: it must stay in this module."""
+    import cloudpickle
+
+    whole = archive.read(io.BytesIO(content), name := "The pickled model")
+    assert isinstance(whole, Composite)
+    return PartsResults.restored(whole, cloudpickle.loads(functions) if functions else {}, name)
+
+
+def _pointer(results: PartsResults, name: str) -> Exception:
+    error = _NoSuchMember(
+        f"This model ({results._kind.title}) has several predictors, and {name} is for one. Ask a "
+        f"part, as in res.parts[{list(results._parts)[-1]!r}].{name}. The parts are "
+        f"{_listing(results._parts, 12)}."
+    )
+    error.name = None  # or the traceback would add the name that is nearest in spelling
+    return error
+
+
+def _for_one_part(name: str) -> property:
+    def refuse_member(results: PartsResults) -> None:
+        raise _pointer(results, name)
+
+    return property(refuse_member, doc=f"Ask one of the `parts` for its `{name}`.")
+
+
+for _name in vars(GAMResults).keys() - vars(PartsResults).keys():
+    if not _name.startswith("_") or _name.startswith("__maketables"):
+        setattr(PartsResults, _name, _for_one_part(_name))
