@@ -65,7 +65,9 @@ class Family(ABC):
     may_overdisperse
         Whether Pearson's χ² says how much the scores vary.
     takes_levels, takes_times
-        Whether the response is an ordered factor, and whether it is `Surv(...)`.
+        Whether the response is a factor, and whether it is `Surv(...)`.
+    needs_order
+        Whether the order of that factor's levels matters.
     resists_outliers
         Whether a row's pull fades as it moves away. The likelihood then has local maxima, and a
         working problem says nothing of fits far from its point.
@@ -103,6 +105,7 @@ class Family(ABC):
     has_intercept: ClassVar[bool] = True
     may_overdisperse: ClassVar[bool] = True
     takes_levels: ClassVar[bool] = False
+    needs_order: ClassVar[bool] = True
     takes_times: ClassVar[bool] = False
     resists_outliers: ClassVar[bool] = False
     shape_sets_noise: ClassVar[bool] = False

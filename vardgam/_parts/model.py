@@ -114,6 +114,12 @@ class PartsModel(ABC):
         """Intervals are symmetric on its link: `Binomial()` for chances, `Poisson()` for rates."""
         return Gaussian()
 
+    def row_errors(
+        self, at: int, part: FittedModel, frames: Sequence[NewRows], for_means: bool
+    ) -> RowErrors:
+        """Those of the part in place `at`, for `errors`."""
+        return RowErrors(part, frames, for_means)
+
     def errors(
         self, parts: Sequence[FittedModel], rows: Sequence[RowErrors], for_means: bool
     ) -> Errors:
@@ -142,6 +148,9 @@ class PartsModel(ABC):
         return None
 
     # Tables
+
+    def nobs(self, parts: Sequence[FittedModel]) -> int:
+        return max(each.nobs for each in parts)
 
     def parameters(self, parts: Sequence[FittedModel]) -> float:
         """How many the AIC counts."""

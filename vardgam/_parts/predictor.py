@@ -20,7 +20,6 @@ from .._fitted.contrasts import is_undetermined, paired
 from .._fitted.draws import SourceDraws
 from .._fitted.model import FittedModel
 from .._fitted.newdata import NewRows, read_new
-from .._fitted.row_errors import RowErrors
 from .._linalg.compiled import Flags, Floats
 from ..errors import VardError
 from .model import PartsModel
@@ -188,7 +187,7 @@ class _JointRows:
         self, predictor: Predictor, frames: Sequence[PartRows], for_means: bool = False
     ) -> None:
         self._each = [
-            RowErrors(part, [rows[at] for rows in frames], for_means)
+            predictor.model.row_errors(at, part, [rows[at] for rows in frames], for_means)
             for at, part in enumerate(predictor.parts)
         ]
         self.errors = predictor.model.errors(predictor.parts, self._each, for_means)

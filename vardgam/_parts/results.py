@@ -160,7 +160,7 @@ class PartsResults(GAMResults):
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return max(each.nobs for each in self._models)
+        return self._kind.nobs(self._models)
 
     @property
     def llf(self) -> float:

@@ -12,7 +12,7 @@ from ..errors import VardError, _listing
 def order_warnings(response: Variable, summary: ColumnSummary, family: Family) -> list[str]:
     """Raises if the family needs an order that only the alphabet would give."""
     text = response.expression.text
-    if family.takes_levels and len(response.levels) > 2:
+    if family.takes_levels and family.needs_order and len(response.levels) > 2:
         if summary.order is None and not all(map(is_number, response.levels)):
             raise VardError(
                 f"The order of the levels of {text} is not known: {_listing(response.levels, 8)}. "

@@ -90,6 +90,21 @@ _REFUSALS: tuple[tuple[set[str], str], ...] = (
         }.items()
     ),
     *(
+        ({"coupled", *others.split("+")}, f"A multinomial or zero-inflated model cannot {words}")
+        for others, words in {
+            "dask": "be fitted on a Dask frame. Compute the frame, or a sample of it.",
+            "random": "have random effects. Write the groups as C(g).",
+            "absorbed": "absorb fixed effects. Write C(g) and name it in keep.",
+            "shape": "have a curve with a shape. Leave shape= out.",
+            "interactions": "search for interactions. Write the pairs in the formula.",
+            "trials": "have cbind(yes, no). Give each outcome a row, and its count as a weight.",
+            "meanfield": 'have posterior="meanfield". Use "joint" or "averaged".',
+            "averaged+conditional": 'have posterior="averaged" with inference="conditional".',
+            "sampling_weights": "have sampling_weights, which need robust errors.",
+            "robust": "have cov_type={cov_type!r}. Its errors are model-based.",
+        }.items()
+    ),
+    *(
         ({"sampling_weights", other}, f"sampling_weights cannot be used with {words}")
         for other, words in {
             "weights": "weights: give one or the other.",
