@@ -19,9 +19,11 @@ from .._fitted.row_errors import RowErrors
 from .._linalg.compiled import Floats
 from .._pipeline.call import Call, Request
 from .._pipeline.options import Options
+from .._report.tables import Residuals
 from .._results.results import GAMResults
 from .._uncertainty.errors import Errors
 from ..errors import VardError
+from .display import quantile_residuals
 from .independent import side_by_side
 
 
@@ -144,8 +146,15 @@ class PartsModel(ABC):
         return None
 
     def cdf_bounds(self, observed: Observed) -> tuple[Floats, Floats] | None:
-        """P(Y < y) and P(Y ≤ y), for quantile residuals. With None each part draws its own."""
+        """P(Y < y) and P(Y ≤ y), for quantile residuals. None if they are not known."""
         return None
+
+    def diagnostics(self, observed: Observed, response: str) -> Residuals | None:
+        """What `plot_diagnostics()` draws. With None it points to the parts."""
+        if self.outputs("mean") is not None or (ends := self.cdf_bounds(observed)) is None:
+            return None
+        mean, family = self.combine(observed.linear, "mean")[:, 0], self.interval_family("mean")
+        return quantile_residuals(observed.y, mean, ends, family, response)
 
     # Tables
 

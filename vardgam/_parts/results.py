@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import io
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -24,11 +24,19 @@ from .._report.wording import brief_formula
 from .._results.first_guesses import _NoSuchMember, explains_arguments
 from .._results.prediction import Prediction
 from .._results.results import GAMResults, Labels, ModelNames
+from .._results.tables import plots
 from .._terms.term import Term
 from ..errors import VardError, _choice, _listing, _share, _whole
+from . import display
 from .choice import MODELS
 from .model import PartsFit, PartsModel
 from .predictor import PartRows, Predictor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .._report.parts import PartsOverview
+    from .._report.summary import Summary
 
 
 @explains_arguments
@@ -233,11 +241,11 @@ class PartsResults(GAMResults):
         parts = self._models
         if exclude is not None:
             given = [exclude] if isinstance(exclude, str) or not np.iterable(exclude) else exclude
-            named = [self._terms_named(label) for label in given]
-            parts = tuple(
-                part.without_terms([term for each in named for term in each[at]])
-                for at, part in enumerate(parts)
-            )
+            gone: dict[Any, list[Term]] = {label: [] for label in self._parts}
+            for name in given:
+                for label, part in display.having(self._parts, name).items():
+                    gone[label] += part._fitted.design.terms_named(name)
+            parts = tuple(map(FittedModel.without_terms, parts, gone.values()))
         if population:
             on_mean = which not in ("linear", "terms")
             is_mixed = any(t.has_role("random") for each in parts for t in each.used_terms)
@@ -248,19 +256,6 @@ class PartsResults(GAMResults):
                 )
             parts = tuple(each.for_population(on_mean) for each in parts)
         return Predictor(self._kind, tuple(self._parts), parts, self._functions, which)
-
-    def _terms_named(self, label: str) -> list[list[Term]]:
-        """In each part. Raises if no part has any."""
-        terms, errors = list[list[Term]](), []
-        for part in self._models:
-            try:
-                terms.append(list(part.design.terms_named(label)))
-            except VardError as error:
-                terms.append([])
-                errors.append(error)
-        if len(errors) == len(terms):
-            raise errors[-1]
-        return terms
 
     def _apply(
         self, predictor: Predictor, task: Any, new: Any, offset: Any, errors: bool = False
@@ -362,6 +357,90 @@ class PartsResults(GAMResults):
         predictor = self._predictor(which, exclude)
         return predictor.sample(predictor.read(new, offset, weights, errors=True), draws, seed)
 
+    # Summaries and plots
+
+    def _parts_overview(self, level: float = 0.95) -> PartsOverview:
+        from .._report.parts import PartsOverview
+
+        kind, models = self._kind, self._models
+        figures: dict[str, float] = {"Rows used": self.nobs, **kind.figures(models)}
+        if not math.isnan(self.llf):
+            is_mixed = any(t.has_role("random") for each in models for t in each.selected_terms)
+            figures["Log-likelihood"] = self.llf
+            figures["Conditional AIC" if is_mixed else "AIC"] = self.aic
+        return PartsOverview(
+            kind.title,
+            self._whole.formula,
+            self._response,
+            self.converged,
+            figures,
+            self._whole.notes,
+            kind.overall(models),
+            {label: kind.heading(label) for label in self._parts},
+            {label: each._overview(level) for label, each in self._parts.items()},
+        )
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The whole model's figures, and then the summary of each part."""
+        from .._report.parts import PartsSummary
+
+        return PartsSummary(self._parts_overview(1 - _share("alpha", alpha)))
+
+    def plot(
+        self,
+        terms: str | Iterable[str] | None = None,
+        *,
+        ncols: int | None = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        scale: str = "link",
+        raw: bool = False,
+        residuals: bool | None = None,
+        surface: str = "effect",
+    ) -> Figure:
+        """A panel for each term that stayed in each part, on that part's own scale."""
+        from .._report.effects import plot_effects
+
+        look = plots.Look.of(level, simultaneous, scale, raw, residuals, surface)
+        return plot_effects(display.effects(self._parts, terms, look), ncols=ncols)
+
+    def plot_diagnostics(self) -> Figure:
+        """Quantile residuals of the whole model, where its response has a distribution function."""
+        from .._report.diagnostics import plot_diagnostics
+
+        if (table := self._kind.diagnostics(self._observed(), self._response)) is None:
+            raise _pointer(self, "plot_diagnostics()")
+        return plot_diagnostics(table)
+
+    def report(self, path: Any, *, raw: bool = False, scale: str = "link") -> None:
+        """Write one self-contained HTML page: the summary, and each part's plots and method."""
+        from .._report.page import render_parts
+
+        look = plots.Look.of(0.95, False, scale, raw, None)
+        effects = {
+            k: e._effects(plots.largest_terms(e._fitted), look) for k, e in self._parts.items()
+        }
+        page = render_parts(self._parts_overview(), effects)
+        with archive.replacing(path) as file:
+            file.write(page.encode("utf-8", "backslashreplace"))
+
+    def partial_effect(
+        self,
+        label: str,
+        at: Any = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        derivative: int = 0,
+        *,
+        scale: str = "link",
+        raw: bool = False,
+    ) -> pd.DataFrame:
+        """The term's effect in each part that has it, on that part's own scale."""
+        options = label, at, level, simultaneous, derivative
+        parts = display.having(self._parts, label)
+        tables = {k: e.partial_effect(*options, scale=scale, raw=raw) for k, e in parts.items()}
+        return pd.concat(tables, names=["part"])
+
     # Saving
 
     def _to_save(self, remove_data: bool = False) -> Composite:
@@ -388,9 +467,6 @@ class PartsResults(GAMResults):
 
         functions = cloudpickle.dumps(dict(self._functions)) if self._functions else b""
         return _unpickle, (archive.to_bytes(self._to_save()), functions)
-
-    def _repr_html_(self) -> Any:
-        return None
 
 
 def _on_frame(predictor: Predictor, task: Any, offset: Any, errors: bool, frame: Any) -> Any:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -13,6 +14,7 @@ from . import tuning
 from .account import REFERENCE, account
 from .effects import draw_grid, grid_size
 from .escaping import html_text
+from .parts import PartsOverview, PartsSummary
 from .summary import summarise
 from .tables import Effect, Overview, Tuning
 from .wording import brief_list, shorten
@@ -44,7 +46,31 @@ img { display: block; max-width: 100%; height: auto; margin: 1rem 0; }
 
 def render_page(overview: Overview, effects: Sequence[Effect]) -> str:
     """The summary, the plots and an account of the method, as a whole HTML document."""
-    title = html_text(f"Sparse additive model of {shorten(overview.response, 80)}")
+    sections = _sections(overview, effects, "h2")
+    return _page(overview.response, summarise(overview).as_html(), sections)
+
+
+def render_parts(whole: PartsOverview, effects: Mapping[Any, Sequence[Effect]]) -> str:
+    """The same for a model with several predictors, with the plots and the account of each."""
+    sections = []
+    for label, overview in whole.parts.items():
+        sections.append(f"<h2>{html_text(whole.headings[label])}</h2>")
+        sections += _sections(overview, effects[label], "h3")
+    return _page(whole.response, PartsSummary(whole).as_html(), sections)
+
+
+def _sections(overview: Overview, effects: Sequence[Effect], tag: str) -> list[str]:
+    return [
+        f"<{tag}>Effects</{tag}>",
+        *_effects(overview, effects),
+        *_tuning(overview.tuning, tag),
+        f"<{tag}>Method</{tag}>",
+        *map(_paragraph, account(overview)),
+    ]
+
+
+def _page(response: str, summary: str, sections: list[str]) -> str:
+    title = html_text(f"Sparse additive model of {shorten(response, 80)}")
     lines = [
         "<!DOCTYPE html>",
         '<html lang="en">',
@@ -57,12 +83,8 @@ def render_page(overview: Overview, effects: Sequence[Effect]) -> str:
         "<body>",
         f"<h1>{title}</h1>",
         "<h2>Summary</h2>",
-        summarise(overview).as_html(),
-        "<h2>Effects</h2>",
-        *_effects(overview, effects),
-        *_tuning(overview.tuning),
-        "<h2>Method</h2>",
-        *map(_paragraph, account(overview)),
+        summary,
+        *sections,
         _paragraph(f"Reference: {REFERENCE}"),
         "</body>",
         "</html>",
@@ -86,15 +108,15 @@ def _effects(overview: Overview, effects: Sequence[Effect]) -> list[str]:
     return parts
 
 
-def _tuning(choice: Tuning) -> list[str]:
+def _tuning(choice: Tuning, tag: str) -> list[str]:
     if choice.method == "none":
         return []
     figure = Figure(tuning.SIZE, layout="constrained")
     if choice.cv is not None:
         tuning.draw_cv(figure.add_subplot(), choice)
-        return ["<h2>Cross-validation</h2>", _image(figure, "Cross-validated loss along α")]
+        return [f"<{tag}>Cross-validation</{tag}>", _image(figure, "Cross-validated loss along α")]
     tuning.draw_path(figure.add_subplot(), choice, legend_beside=True)
-    return ["<h2>Path</h2>", _image(figure, "The size of each term's effect along α")]
+    return [f"<{tag}>Path</{tag}>", _image(figure, "The size of each term's effect along α")]
 
 
 def _paragraph(text: str) -> str:

@@ -62,7 +62,9 @@ class Summary(statsmodels_summary.Summary):
                 text = f"<strong>{text}</strong>"
             return f"<p>{text}</p>"
 
-        parts = self._render(paragraph, lambda table: table.as_html())
+        parts = self._render(
+            paragraph, lambda table: table.as_html(), lambda text: f"<h3>{html_text(text)}</h3>"
+        )
         return "\n".join([f'<div class="vardgam-summary {NO_MATHJAX}">', *parts, "</div>"])
 
     def as_latex(self) -> str:
@@ -70,6 +72,7 @@ class Summary(statsmodels_summary.Summary):
         parts = self._render(
             lambda sentence: rf"{{\noindent\raggedright {latex_text(sentence)}\par}}",
             lambda table: table.as_latex_tabular(),
+            lambda text: rf"\bigskip{{\noindent\bfseries {latex_text(text)}\par}}",
         )
         return "\n\n".join(parts) + "\n"
 
@@ -98,7 +101,10 @@ class Summary(statsmodels_summary.Summary):
         return frames
 
     def _render(
-        self, paragraph: Callable[[str], str], table: Callable[[SimpleTable], str]
+        self,
+        paragraph: Callable[[str], str],
+        table: Callable[[SimpleTable], str],
+        heading: Callable[[str], str],
     ) -> list[str]:
         return [
             *map(paragraph, self._opening()),

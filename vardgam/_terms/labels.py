@@ -9,6 +9,10 @@ from .._formula.tokens import canonical_label, is_one_bracket, split, tokenise
 from ..errors import VardError, _listing, _suggest
 
 
+class NoSuchTerm(VardError):
+    """A label names no term, in a part of a model whose other parts may have it."""
+
+
 def find_label(label: object, spellings: Sequence[Sequence[str]], what: str) -> int:
     """Which term `label` means. A term's first spelling is its label, and outranks the rest."""
     labels = [each[0] for each in spellings]
@@ -25,7 +29,7 @@ def find_label(label: object, spellings: Sequence[Sequence[str]], what: str) -> 
         return matches[0]
     if matches:
         raise VardError(f"{label!r} could be {_listing(labels[at] for at in matches)}. Name one.")
-    raise VardError(
+    raise NoSuchTerm(
         f"There is no {what} {label!r}.{_suggest(label, labels)} "
         f"The terms are {_listing(labels, 10)}."
     )
