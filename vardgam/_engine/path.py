@@ -102,7 +102,10 @@ class Path:
         solver, before = self.solver, self.solver.likelihood
         spent = max(solver.edf(alpha) - int(solver.layout.unpenalised.sum()), 0.0)
         solver.likelihood = before.with_best_shape(solver.source, solver.full.raw, spent)
-        solver.reform(solver.fits)
+        if before.family.has_intercept or not solver.can_share:
+            solver.reform(solver.fits)
+        else:  # nuisance parameters take several rounds, and this is one pass for all folds
+            solver.share_weights()
         return before.family.shape_effect(solver.likelihood.family, before.typical) > _SETTLED_SHAPE
 
     def _initial_fit(self) -> float:

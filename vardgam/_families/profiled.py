@@ -50,6 +50,10 @@ class ProfiledFamily(Family):
     def first_guess(self, y: Floats, null_mean: Floats) -> Floats:
         return null_mean
 
+    def within(self, columns: int) -> ProfiledFamily:
+        """The family whose `shared_width` is about that or less, if it can do with fewer."""
+        return self
+
     @property
     @abstractmethod
     def shared_width(self) -> int:

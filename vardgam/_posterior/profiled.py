@@ -19,6 +19,9 @@ from .._linalg.least_squares import LeastSquares
 from ..errors import VardError
 from .posterior import Posterior, Refit
 
+# The cells that a family's `regression` should have at most, since it is saved: 8 MB.
+_MOST_CELLS = 1_000_000
+
 
 def profiled(
     problem: Problem,
@@ -69,6 +72,7 @@ def without_nuisance(
     family, layout = likelihood.family, problem.layout
     assert isinstance(family, ProfiledFamily)
     width = layout.groups.width if integrated else layout.groups.fixed_width
+    likelihood = replace(likelihood, family=(family := family.within(_MOST_CELLS // layout.groups.width)))
     if 64.0 * family.shared_width * width > _limits.memory():
         raise VardError(
             f"The {family.title} model's {family.shared_width // 2:,} strata or levels beside "

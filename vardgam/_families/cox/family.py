@@ -21,6 +21,8 @@ from ..family import Family, Sums, Total, Weight
 from ..profiled import Entries, ProfiledFamily, no_numbers
 from .grid import NO_GRID, Grid, Spans
 
+# With so many stretches of time, the errors are within about 1% of the exact ones.
+_FEWEST_STRETCHES = 50
 # The largest hazard ratio. Sums of larger ones would drown those of other strata in rounding.
 _LARGEST = math.exp(25)
 
@@ -215,6 +217,9 @@ class Cox(ProfiledFamily):
             first, part = self.stretch_of(spans.start)
             entries += [(first, -risk * part), (count + first, -risk)]
         return entries
+
+    def within(self, columns: int) -> Cox:
+        return replace(self, stretches=min(self.stretches, max(columns // 2, _FEWEST_STRETCHES)))
 
     @property
     def shared_width(self) -> int:
