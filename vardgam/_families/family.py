@@ -185,6 +185,10 @@ class Family(ABC):
         """How many parameters the AIC counts for it, besides the dispersion and the intercept."""
         return int(self.free_shape)
 
+    def events(self, rows: int) -> float:
+        """How many of so many rows inform a family whose weights are the observed information."""
+        return math.inf
+
     def with_figures(self, y: Floats, linear: Floats, weight: Floats) -> Family:
         """With its `figures`, from all rows of a finished fit."""
         return self

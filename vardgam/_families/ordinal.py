@@ -73,6 +73,9 @@ class Ordinal(ProfiledFamily):
     def estimated(self) -> int:
         return len(self.levels) - 2
 
+    def events(self, rows: int) -> float:
+        return rows
+
     def outside(self, y: Floats) -> Flags:
         return ~np.isin(y, range(len(self.levels)))
 

@@ -33,6 +33,8 @@ class ScoresAtFit:
         See `Refit`.
     is_restricted
         Whether the random effects' variances allow for what the fixed coefficients take up.
+    events
+        `Family.events`.
     """
 
     structure: Structure
@@ -44,6 +46,7 @@ class ScoresAtFit:
     rows: int
     shape_sensitivity: Floats | None
     is_restricted: bool
+    events: float
 
     @classmethod
     def of(
@@ -63,6 +66,7 @@ class ScoresAtFit:
             selection.problem.source.count,
             refit.shape_sensitivity,
             refit.marginal is None or refit.marginal.is_restricted,
+            refit.likelihood.family.events(selection.problem.source.count),
         )
 
     @cached_property

@@ -151,13 +151,22 @@ class AdjustmentModel:
         """σ², without the dropped effects that the selection's residuals still hold."""
         scores = self.scores
         if not scores.has_dispersion:
-            return 1.0
+            return self._crowding
         before = scores.posterior.noise * scores.df
         moved = scores.structure.layout.raw(self.shift)
         after = before - 2 * self.shift @ scores.score + float(scores.working.norm(moved))
         # With next to no rows left over, the selection's estimate is the better one.
         usable = self.df >= 1 and after > 1e-9 * before
         return float(after / self.df) if usable else scores.posterior.noise
+
+    @property
+    def _crowding(self) -> float:
+        """Weights that depend on the response make scores vary more, the more columns are fitted
+        beside them. Without selection there is no allowance for that, as in R."""
+        layout, events = self.scores.structure.layout, self.scores.events
+        if events == math.inf or (layout.unpenalised | layout.indicator).all():
+            return 1.0
+        return 1 + 2 * float(self.solution.edf[: len(self.fixed_columns)].sum()) / events
 
     @property
     def test_df(self) -> float:

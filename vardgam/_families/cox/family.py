@@ -107,6 +107,9 @@ class Cox(ProfiledFamily):
         """The partial likelihood has no intercept."""
         return -1
 
+    def events(self, rows: int) -> float:
+        return min(float(self.hazard.events.sum()), rows)
+
     def outside(self, y: Floats) -> Flags:
         start, stop, event = Spans.of(y)
         return (start < 0) | (start + event > stop) | (stop > len(self.grid.times))

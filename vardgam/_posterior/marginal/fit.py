@@ -156,7 +156,11 @@ class _Fit:
             rows = max(self.part.problem.source.count - is_restricted * float(edf.sum()), 1e-3)
             squares = float(expected(partial(_noise_squares, family)))
             noise = max(squares / rows, self._selection.noise_floor)
-        return Point(new.coef, *new.priors, noise, replace(likelihood, family=family))
+        coef = new.coef.copy()
+        if isinstance(family, ProfiledFamily):
+            # The intercept and the nuisance parameters could drift against each other for ever.
+            coef[0] = point.coef[0]
+        return Point(coef, *new.priors, noise, replace(likelihood, family=family))
 
 
 def _noise_squares(family: Family, y: Floats, mean: Floats, weight: Floats) -> float:
