@@ -122,7 +122,7 @@ class Likelihood:
         return self.origin + offset + effect
 
     def _null_total(self, source: Source) -> Total:
-        return lambda task: source.total(partial(self._at_means, task, 0.0))
+        return self._total(lambda task: source.total(partial(self._at_means, task, 0.0)))
 
     def _null_step(self, batch: Batch) -> tuple[float, float]:
         mean = self.family.mean(self.linear(batch.offset))
@@ -259,7 +259,14 @@ class Likelihood:
 
     def total(self, source: Source, raw: Floats) -> Total:
         """A `Total`: it sums a function of the responses, means and weights of the fit `raw`."""
-        return lambda task: source.total_at(raw, partial(self._at_means, task))
+        return self._total(lambda task: source.total_at(raw, partial(self._at_means, task)))
+
+    def _total(self, by_batch: Total) -> Total:
+        """Sums by time are as long as the rows, so for those the rows are gathered first."""
+        if not self.family.takes_times:
+            return by_batch
+        rows = by_batch(_Gathered.of).joined()
+        return lambda task: task(*rows)
 
     def _at_means(self, task: Callable[..., Any], effect: Floats | float, batch: Batch) -> Any:
         return task(batch.y, self.mean(batch, effect), batch.weight)
@@ -296,6 +303,23 @@ class StandIn(Likelihood):
     def scores_and_weights(self, batch: Batch, effect: Floats) -> tuple[Floats, Floats]:
         weight, response = self.rows(batch)
         return weight * (response - effect), weight
+
+
+@dataclass(frozen=True)
+class _Gathered:
+    """A result of a pass that combines by joining its arrays."""
+
+    parts: list[tuple[Floats, ...]]
+
+    @classmethod
+    def of(cls, *arrays: Floats) -> _Gathered:
+        return cls([arrays])
+
+    def __add__(self, other: _Gathered) -> _Gathered:
+        return _Gathered(self.parts + other.parts)
+
+    def joined(self) -> list[Floats]:
+        return [np.concatenate(each) for each in zip(*self.parts, strict=True)]
 
 
 def _deviance(losses: Floats | None, chosen: np.ndarray) -> float:

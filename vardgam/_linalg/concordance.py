@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compiled import Floats, Integers, kernel
+from .compiled import Floats, Integers, inner, kernel
 
 
 def concordant_share(
@@ -15,30 +15,45 @@ def concordant_share(
     # Scores that differ only by rounding are equal.
     rank = np.unique(np.round(score, 11), return_inverse=True)[1] + 1
     # From the last place down: rows that start there go, censored ones come, and then events.
-    moments = np.concatenate([4 * stop + 2 - 2 * event, (4 * stop + 1)[event > 0], 4 * start + 3])
-    rows = np.arange(len(stop))
-    rows, order = np.concatenate([rows, rows[event > 0], rows]), np.argsort(-moments)
-    sums = np.zeros(2)
-    _count(
-        moments[order] % 4, rank[rows[order]], weight[rows[order]], np.zeros(rank.max() + 1), sums
-    )
+    coming, going = np.argsort(event - 2 * stop), np.argsort(-start, kind="stable")
+    sums, tree = np.zeros(2), np.zeros(rank.max() + 1)
+    own = (each[coming] for each in (stop, event, rank, weight))
+    _count(*own, *(each[going] for each in (start, rank, weight)), tree, sums)
     return float(sums[0] / sums[1]) if sums[1] > 0 else np.nan
 
 
 @kernel
-def _count(action: Integers, rank: Integers, weight: Floats, tree: Floats, sums: Floats) -> None:
-    total = 0.0
-    for i in range(len(action)):
-        if action[i] == 1:
-            for top in range(rank[i] - 1, rank[i] + 1):
-                at = top
-                while at > 0:
-                    sums[0] += weight[i] * tree[at] / 2
-                    at -= at & -at
-            sums[1] += weight[i] * total
-        else:
-            change, at = -weight[i] if action[i] == 3 else weight[i], rank[i]
-            total += change
-            while at < len(tree):
-                tree[at] += change
-                at += at & -at
+def _count(
+    stop: Integers,
+    event: Integers,
+    rank: Integers,
+    weight: Floats,
+    start: Integers,
+    going_rank: Integers,
+    going_weight: Floats,
+    tree: Floats,
+    sums: Floats,
+) -> None:
+    total, added, gone = 0.0, 0, 0
+    for i in range(len(stop)):
+        if event[i] == 0:
+            continue
+        while event[added] == 0 or stop[added] > stop[i]:
+            _add(tree, rank[added], weight[added])
+            total, added = total + weight[added], added + 1
+        while gone < len(start) and start[gone] >= stop[i]:
+            _add(tree, going_rank[gone], -going_weight[gone])
+            total, gone = total - going_weight[gone], gone + 1
+        for top in range(rank[i] - 1, rank[i] + 1):
+            at = top
+            while at > 0:
+                sums[0] += weight[i] * tree[at] / 2
+                at -= at & -at
+        sums[1] += weight[i] * total
+
+
+@inner
+def _add(tree: Floats, at: int, change: float) -> None:
+    while at < len(tree):
+        tree[at] += change
+        at += at & -at

@@ -72,7 +72,9 @@ def without_nuisance(
     family, layout = likelihood.family, problem.layout
     assert isinstance(family, ProfiledFamily)
     width = layout.groups.width if integrated else layout.groups.fixed_width
-    likelihood = replace(likelihood, family=(family := family.within(_MOST_CELLS // layout.groups.width)))
+    likelihood = replace(
+        likelihood, family=(family := family.within(_MOST_CELLS // layout.groups.width))
+    )
     if 64.0 * family.shared_width * width > _limits.memory():
         raise VardError(
             f"The {family.title} model's {family.shared_width // 2:,} strata or levels beside "

@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._linalg.compiled import Flags, Floats, Integers
 from ..._linalg.concordance import concordant_share
@@ -77,8 +76,14 @@ class Cox(ProfiledFamily):
 
     def exposure(self, spans: Spans) -> Floats:
         """Each row's cumulative baseline hazard."""
-        whole = self.cumulative[spans.stop] - self.cumulative[spans.start]
-        return np.maximum(whole - spans.event * self._spared[spans.stop], 0.0)
+        return np.maximum(
+            self._until[2 * spans.stop + spans.event] - self.cumulative[spans.start], 0.0
+        )
+
+    @cached_property
+    def _until(self) -> Floats:
+        """`cumulative` for a censored row and for an event, side by side for the cache's sake."""
+        return np.column_stack([self.cumulative, self.cumulative - self._spared]).ravel()
 
     def shifted(self, intercept: float) -> Cox:
         family = replace(self, nuisance=self.nuisance + intercept)
@@ -124,8 +129,11 @@ class Cox(ProfiledFamily):
         return mean
 
     def observed_and_fitted(self, y: Floats, mean: Floats) -> tuple[Floats, Floats]:
-        spans = Spans.of(y)
-        return spans.event.astype(float), self.exposure(spans) * mean
+        # One pass asks several times for the same rows.
+        if (last := self.__dict__.get("_last")) is None or last[0] is not y:
+            spans = Spans.of(y)
+            last = self.__dict__["_last"] = y, spans.event.astype(float), self.exposure(spans)
+        return last[1], last[2] * mean
 
     def residual(self, y: Floats, mean: Floats) -> Floats:
         """The martingale residual."""
@@ -137,7 +145,7 @@ class Cox(ProfiledFamily):
 
     def unit_deviance(self, y: Floats, mean: Floats) -> Floats:
         event, expected = self.observed_and_fitted(y, mean)
-        return 2 * (expected - event - special.xlogy(event, expected.clip(1e-300)))
+        return 2 * (expected - event * (1 + np.log(expected.clip(1e-300))))
 
     def step(
         self, y: Floats, mean: Floats, typical: float, weight: Weight = 1.0
@@ -169,6 +177,8 @@ class Cox(ProfiledFamily):
         gone, and the ratios that are then at risk."""
         change, tied, count, events, _ = sums[:, 1:]
         at_risk, count = np.maximum(np.cumsum(change[::-1])[::-1], tied), count.round().astype(int)
+        if count.min() == count.max() == 1:
+            return np.arange(len(count)), events, np.zeros(len(count)), at_risk
         time = np.repeat(np.arange(len(count)), count)
         gone = (np.arange(len(time)) - (np.cumsum(count) - count)[time]) / count[time]
         gone *= self.ties == "efron"
@@ -192,7 +202,8 @@ class Cox(ProfiledFamily):
         assert isinstance(other, Cox)
         change, events = np.split(other.nuisance - self.nuisance, 2)[0], self.hazard.events
         change -= np.average(change, weights=events)
-        return 4 * math.sqrt(np.average(change**2, weights=events))
+        # Half the change in the log hazard, since the rows' errors go with its root.
+        return math.sqrt(np.average(change**2, weights=events)) / 2
 
     @cached_property
     def edges(self) -> Integers:
