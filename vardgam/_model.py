@@ -99,7 +99,8 @@ def gam(
         confound them stay too. A random effect or a cycle stays whole, under its prior.
     family : str or statsmodels family
         The distribution of the response: "gaussian", "binomial", "poisson", "gamma", "negbin" (or
-        "nb"), "tweedie", "tw", "inverse_gaussian", "t", "beta", "quasipoisson" or "quasibinomial".
+        "nb"), "tweedie", "tw", "inverse_gaussian", "t", "beta", "quasipoisson", "quasibinomial",
+        "ordinal", or "cox", which a response ``Surv(time, event)`` implies.
     weights : str or array, optional
         How precise each row is, as statsmodels' `var_weights`. A string is a column's name, or an
         expression in the columns.

@@ -36,7 +36,7 @@ REAL = {
 
 
 def trial(family: str, seed: int, **fixed: Any) -> list[dict[str, Any]]:
-    """As in `judge.trial`. "mean" is the coverage of a row's survival, or of its levels' chances."""
+    """As in `judge.trial`. "mean" is the coverage of a row's survival, or of its chances."""
     model, formula, frame, truth = latent.draw(seed, family, **fixed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vard.VardWarning)

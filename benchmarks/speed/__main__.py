@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import command
-from benchmarks.speed import cliffs, comparisons, groups, scaling, startup
+from benchmarks.speed import cliffs, comparisons, groups, latent, scaling, startup
 from benchmarks.speed.runner import Runner
 
 SECTIONS = {
@@ -19,6 +19,9 @@ SECTIONS = {
     "binary_mixed": groups.binary_mixed,
     "panel": groups.panel,
     "many_groups": groups.many_groups,
+    "latent": latent.beside_mgcv,
+    "wide_cox": latent.wide_cox,
+    "long_cox": latent.long_cox,
     "million": comparisons.million,
     "dask": scaling.dask,
 }

@@ -14,7 +14,9 @@ def main() -> None:
     """Answer each line, which names a folder, with the seconds that its fit took."""
     print("\n@ready", flush=True)
     for line in sys.stdin:
-        *columns, stop, event = np.loadtxt(Path(line.strip()) / "frame.csv", delimiter=",", skiprows=1).T.copy()
+        *columns, stop, event = np.loadtxt(
+            Path(line.strip()) / "frame.csv", delimiter=",", skiprows=1
+        ).T.copy()
         basis = np.asfortranarray(np.hstack(list(map(_orthonormal_spline, columns))))
         start = time.perf_counter()
         adelie.cv_grpnet(

@@ -29,6 +29,7 @@ def _race(
     rows: int,
     commands: Mapping[str, list[str]],
     rounds: int,
+    warm_up: bool = True,
 ) -> tuple[Model, dict[str, Timing]]:
     """Time each command in turn on the model of that many rows, after a small one of its kind."""
     model = make(rows // QUICK_DIVISOR if runner.quick else rows)
@@ -43,8 +44,9 @@ def _race(
             )
             for name, command in commands.items()
         }
-        for server in servers.values():
-            server.time(TIME_LIMIT, str(small))
+        for name, server in servers.items():
+            if warm_up or name == "vardgam":
+                server.time(TIME_LIMIT, str(small))
         for _ in range(rounds):
             for name, own in timings.items():
                 if own and not own[-1].runs:

@@ -22,7 +22,10 @@ def model(family: str, smooths: int, rows: int) -> Model:
     terms, response = " + ".join(f's({name}, bs="cr")' for name in frame), "y"
     if family == "cox":
         time, end = rng.exponential(np.exp(-linear)), rng.uniform(0, 3, rows)
-        frame, response = frame.assign(y=time.clip(0, end), event=1 * (time < end)), "Surv(y, event)"
+        frame, response = (
+            frame.assign(y=time.clip(0, end), event=1 * (time < end)),
+            "Surv(y, event)",
+        )
     elif family == "ordinal":
         frame["y"] = 1 + np.searchsorted([-1, 0, 1, 2], rng.logistic(linear))
     else:
@@ -48,10 +51,15 @@ def beside_mgcv(runner: Runner) -> Findings:
 def wide_cox(runner: Runner) -> Findings:
     """Beside adelie's cross-validated group lasso on the same kind of splines."""
     peer = peers.python_peer("adelie")
-    commands = {"vardgam": _ours(runner), "adelie": [peer.interpreter, "-m", "benchmarks.speed.fit_adelie_cox"]}
+    commands = {
+        "vardgam": _ours(runner),
+        "adelie": [peer.interpreter, "-m", "benchmarks.speed.fit_adelie_cox"],
+    }
     work, found = _race(runner, partial(model, "cox", 1_000), 1_000, commands, 1, warm_up=False)
     table = Table("A wide Cox model", HEADER, f"{runner.conditions()} {peer.version}.")
-    table.add(work, found["vardgam"], "`cv_grpnet`", found["adelie"], *speed_up(*found.values(), None))
+    table.add(
+        work, found["vardgam"], "`cv_grpnet`", found["adelie"], *speed_up(*found.values(), None)
+    )
     return Findings([table], found)
 
 
@@ -60,7 +68,9 @@ def long_cox(runner: Runner) -> Findings:
     table = Table("A million survival times", ["work", "time", "peak memory"], runner.conditions())
     timings = {}
     for family in ("binomial", "cox"):
-        work, found = _race(runner, partial(model, family, 20), 1_000_000, {"vardgam": _ours(runner)}, 1)
+        work, found = _race(
+            runner, partial(model, family, 20), 1_000_000, {"vardgam": _ours(runner)}, 1
+        )
         timing = timings[str(work)] = found["vardgam"]
         table.add(work, timing, f"{timing.peak / 1e6:,.0f} MB")
     return Findings([table], timings)

@@ -196,6 +196,16 @@ class TermKind:
         return False
 
     @property
+    def is_isotropic(self) -> bool:
+        """Whether its axes share a unit."""
+        return False
+
+    @property
+    def only_levels(self) -> dict[int, int]:
+        """For each of the `multipliers` that is a factor, the level in whose rows the term acts."""
+        return {}
+
+    @property
     def multipliers(self) -> tuple[int, ...]:
         """The numeric variables that the effect is a slope of."""
         return () if self.by is None or self.by_levels else (self.by,)

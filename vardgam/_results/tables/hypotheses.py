@@ -18,6 +18,9 @@ def t_test(coefficients: Coefficients, hypotheses: Any, use_t: bool | None) -> A
     from statsmodels.stats.contrast import ContrastResults
 
     matrix, constants = _matrix(hypotheses, list(coefficients.names))
+    if (unknown := coefficients.absorbed & matrix.any(axis=0)).any():
+        name = coefficients.names[unknown][0]
+        raise VardError(f"The absorbed effects determine {name}, so the data say nothing of it.")
     effect, errors = matrix @ coefficients.value, coefficients.errors_of(matrix)
     if use_t is not None:
         errors = replace(errors, reference=errors.reference._replace(use_t=use_t))

@@ -19,8 +19,6 @@ from ..._fitted.residuals import normal_residuals, working_values
 from ..._linalg.compiled import Integers
 from ..._report import tables
 from ..._terms.axes import GRID
-from ..._terms.kinds.level_slope import LevelSlope
-from ..._terms.kinds.thin_plate import IsotropicSurface
 from ..._terms.term import Term
 from ...errors import _choice, _share
 from . import printed
@@ -178,7 +176,7 @@ def _effect(
         pooled=tuple(pooled) if len(pooled) > 1 else (),
         missing=_missing(effect, look.level, scale),
         mapped=look.surface,
-        is_isotropic=isinstance(effect.component, IsotropicSurface),
+        is_isotropic=effect.component.is_isotropic,
     )
 
 
@@ -221,7 +219,7 @@ def _effect_label(effect: TermEffect, scale: str) -> str:
     )
     if effect.multiplies:
         variables = fitted.design.variables
-        codes = dict(effect.component.levels) if isinstance(effect.component, LevelSlope) else {}
+        codes = effect.component.only_levels
         names = (
             variables[at].expression.text
             + (f"[{variables[at].levels[codes[at]]}]" if at in codes else "")

@@ -32,6 +32,10 @@ class LevelSlope(CorrelatedEffect):
         {"multipliers": "numbers", "bundle": "number"},
     )
 
+    @property
+    def only_levels(self) -> dict[int, int]:
+        return dict(self.levels)
+
     @classmethod
     def read(cls, call: Call) -> None:
         """No call names one: `with_coded_slopes` makes them, once the levels are known."""

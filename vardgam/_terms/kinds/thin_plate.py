@@ -43,6 +43,10 @@ class IsotropicSurface(TermKind):
     vanishes_in_gaps = True
     centres_dropped_slopes = True
 
+    @property
+    def is_isotropic(self) -> bool:
+        return True
+
     @classmethod
     def read(cls, call: Call) -> list[TermSpec] | None:
         if call.name != "s" or len(call.arguments) != 2:
