@@ -17,8 +17,8 @@ def concordant_share(
     # From the last place down: rows that start there go, censored ones come, and then events.
     coming, going = np.argsort(event - 2 * stop), np.argsort(-start, kind="stable")
     sums, tree = np.zeros(2), np.zeros(rank.max() + 1)
-    own = (each[coming] for each in (stop, event, rank, weight))
-    _count(*own, *(each[going] for each in (start, rank, weight)), tree, sums)
+    own = stop[coming], event[coming], rank[coming], weight[coming]
+    _count(*own, start[going], rank[going], weight[going], tree, sums)
     return float(sums[0] / sums[1]) if sums[1] > 0 else np.nan
 
 
