@@ -22,6 +22,8 @@ RESPONSES = {
     "beta": "share",
     "quasipoisson": "count",
     "quasibinomial": "share",
+    "cox": "Surv(amount, flag)",
+    "ordinal": "rating",
 }
 TERMS = [
     "1",
@@ -98,6 +100,7 @@ def table():
         amount=mean * rng.gamma(5, 0.2, ROWS),
         claim=rng.gamma(rng.poisson(2 * mean), 0.5),
         share=rng.beta(20 * chance, 20 - 20 * chance),
+        rating=np.searchsorted([-1, 0.5, 1.5], rng.logistic(linear)),
     )
 
 

@@ -20,11 +20,13 @@ from tests.results import drawn_fits
 pytestmark = pytest.mark.filterwarnings("ignore::vardgam.errors.VardWarning")
 
 CASES = drawn_fits.draw(*map(int, os.environ.get("VARDGAM_FITS", "27:0").split(":")))
-NEED_ROWS = {"concurvity", "fittedvalues", "plot_diagnostics", "stability"} | {
+NEED_ROWS = {"check_hazards", "concurvity", "fittedvalues", "plot_diagnostics", "stability"} | {
     name for name in dir(vard.GAMResults) if name.startswith("resid")
 }
 # They belong to some fits only. All other members must answer for every fit.
 MAY_REFUSE = {"inclusion", "plot_by", "plot_cv", "plot_path", "random_effects"}
+SURVIVAL = {"survival", "plot_survival", "concordance", "check_hazards"}
+OF_ONE_FAMILY = {"cox": SURVIVAL, "ordinal": {"thresholds"}}
 # Columns in which NaN says that the figure does not apply. A kept term's r² is infinite.
 MAY_BE_BLANK = {"r2_linear", "r2_nonlinear", "knots", "p_nonlinear", "corr"}
 
@@ -34,6 +36,7 @@ def calls(name, res, folder):
     new, labels = drawn_fits.table().iloc[:5], list(res.classification.index)
     both = [{}, {"population": True}]
     by = [label.partition("[")[0] for label in labels if label.endswith("]")]
+    is_ordinal = getattr(res.family, "name", "") == "ordinal"
     listed = {
         "__maketables_stat__": [{"key": "N"}],
         "contrast": [{"a": new, "b": new.assign(x=0.3), **each} for each in both],
@@ -44,10 +47,13 @@ def calls(name, res, folder):
         "plot_partial": [{"label": label} for label in labels[-1:]],
         "predict": [{"new": new, **each} for each in (*both, {"which": "terms"})],
         "report": [{"path": folder / "report.html"}],
-        "sample": [{"new": new, "draws": 5}],
+        "sample": [{"new": new, "draws": 5, "which": "linear" if is_ordinal else "mean"}],
         "save": [{"path": folder / "again.vard"}],
         "stability": [{"resamples": 1, "n_jobs": 1}],
-        "t_test": [{"r_matrix": "Intercept = 0"}],
+        "survival": [{"new": new, "times": [0.5, 1.0]}],
+        "plot_survival": [{"new": new[:2]}],
+        "t_test": [{"r_matrix": np.eye(len(res.params))[res.params != 0][:1]}]
+        * bool(res.params.any()),
     }
     return listed.get(name, [{}])
 
@@ -103,6 +109,7 @@ def use_every_member(thing):
 def faults_and_answers(res, case, has_rows, folder):
     faults, answers = [], {}
     may_refuse = MAY_REFUSE | (set() if has_rows else NEED_ROWS)
+    may_refuse |= {n for family, own in OF_ONE_FAMILY.items() if family != case.family for n in own}
     has_likelihood = not case.family.startswith("quasi")
     for name in [each for each in names(res) if each != "remove_data"]:
         is_method = inspect.isfunction(getattr(vard.GAMResults, name))
