@@ -13,7 +13,7 @@ import pandas as pd
 from .. import _limits
 from .._engine.source import NOTHING_SPENT, Batch, Spent, add
 from .._engine.workers import Workers
-from .._linalg.compiled import Floats, Integers
+from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.rows import BYTES_PER_SLOT, Groups, Rows
 from ..errors import VardError
 from .chunks import Run, Values, chunks
@@ -164,6 +164,14 @@ class MemoryStore:
     def scan(self, asked: ScanRequest) -> ResponseScan:
         """Scan the encoded response, as `scan_response` does. The sample keeps the rows' folds."""
         return ResponseScan.of(self.part, asked, sample_positions(len(self.part), asked.rows))
+
+    def only(self, rows: Flags) -> None:
+        """Forget all but these encoded rows. The copies of a row must be chosen alike."""
+        at, positions = np.flatnonzero(rows), self.positions
+        self.mask = np.isin(np.arange(len(self.all_labels)), positions[at])
+        self.counts = None if self.counts is None else self.counts[rows[np.cumsum(self.counts) - 1]]
+        self.columns = {name: each.take(at) for name, each in self.columns.items()}
+        self.part, self.index = self.part.take(at), self.index[at]
 
     def scale_weights(self, factor: float) -> None:
         self.part = replace(self.part, weight=self.part.weights * factor)

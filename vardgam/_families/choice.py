@@ -24,6 +24,7 @@ from .ordinal import Ordinal
 from .poisson import Poisson
 from .quasi import QuasiBinomial, QuasiPoisson
 from .student import StudentT
+from .truncated import TruncatedNegativeBinomial, TruncatedPoisson
 from .tweedie import Tweedie
 
 _ADAPTED: list[type[StatsmodelsFamily]] = [
@@ -38,6 +39,10 @@ _ADAPTED: list[type[StatsmodelsFamily]] = [
 _BY_NAME_ONLY: list[type[Family]] = [StudentT, Beta, QuasiPoisson, QuasiBinomial, FreeTweedie]
 _BY_NAME_ONLY += [Cox, Ordinal]
 FAMILIES: dict[str, type[Family]] = {kind.name: kind for kind in (*_ADAPTED, *_BY_NAME_ONLY)}
+# A file may also hold those that only serve as a part of a model.
+SAVED_FAMILIES = FAMILIES | {
+    kind.name: kind for kind in (TruncatedPoisson, TruncatedNegativeBinomial)
+}
 _SPELLINGS = {
     **dict.fromkeys(("nb", "negativebinomial", "negative_binomial", "negative.binomial"), "negbin"),
     **dict.fromkeys(("inverse.gaussian", "inversegaussian"), "inverse_gaussian"),

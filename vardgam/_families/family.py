@@ -68,6 +68,8 @@ class Family(ABC):
         Whether the response is a factor, and whether it is `Surv(...)`.
     needs_order
         Whether the order of that factor's levels matters.
+    takes_hurdle
+        Whether it is a law of counts, to which a part for the zeros can be added.
     resists_outliers
         Whether a row's pull fades as it moves away. The likelihood then has local maxima, and a
         working problem says nothing of fits far from its point.
@@ -107,6 +109,7 @@ class Family(ABC):
     takes_levels: ClassVar[bool] = False
     needs_order: ClassVar[bool] = True
     takes_times: ClassVar[bool] = False
+    takes_hurdle: ClassVar[bool] = False
     resists_outliers: ClassVar[bool] = False
     shape_sets_noise: ClassVar[bool] = False
     shape_moves_means: ClassVar[bool] = False

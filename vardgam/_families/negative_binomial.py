@@ -28,6 +28,7 @@ class NegativeBinomial(StatsmodelsFamily):
     name, title, statsmodels_class = "negbin", "Negative binomial", "NegativeBinomial"
     shape_title, shape_argument = "NB dispersion", "alpha"
     has_dispersion, shape_range = False, _SHAPE_RANGE
+    takes_hurdle = True
 
     def __post_init__(self) -> None:
         if not self.shape > 0:

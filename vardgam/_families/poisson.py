@@ -16,6 +16,7 @@ from .adapter import StatsmodelsFamily, count_cdf_bounds
 class Poisson(StatsmodelsFamily):
     name, title, statsmodels_class = "poisson", "Poisson", "Poisson"
     has_dispersion, variance_is_mean = False, True
+    takes_hurdle = True
     overdispersion_advice: ClassVar[str | None] = 'Try family="negbin" or "quasipoisson".'
 
     def cdf_bounds(

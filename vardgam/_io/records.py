@@ -17,7 +17,7 @@ from .._data.series import Ar1, Series
 from .._data.variable import Variable
 from .._engine.likelihood import Likelihood
 from .._engine.tuning import Curve
-from .._families.choice import FAMILIES
+from .._families.choice import SAVED_FAMILIES
 from .._families.family import Family
 from .._families.link import Link
 from .._fitted.absorbed import AbsorbedEffects
@@ -40,7 +40,7 @@ class _FamilyRecord(Record):
     """A family by its name, with its link written flat. `own` has any further fields, in pairs."""
 
     def fields_of(self, value: Any) -> dict[str, Any]:
-        if FAMILIES.get(value.name) is not type(value):
+        if SAVED_FAMILIES.get(value.name) is not type(value):
             raise VardError(
                 f"A model of the family {value.name!r} cannot be saved: the family is not one of "
                 "vardgam's own, and a file holds no code."
@@ -58,7 +58,7 @@ class _FamilyRecord(Record):
 
     def build(self, fields: dict[str, Any]) -> Family:
         link = Link(fields["link"], fields["link_power"])
-        return FAMILIES[fields["name"]](
+        return SAVED_FAMILIES[fields["name"]](
             link, fields["shape"], fields["free_shape"], fields["scale"], **dict(fields["own"])
         ).restored()
 

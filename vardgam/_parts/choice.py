@@ -7,9 +7,10 @@ from typing import Any
 
 from .._pipeline.options import Options
 from ..errors import VardError
+from .hurdle import Hurdle
 from .model import PartsModel
 
-MODELS: list[type[PartsModel]] = []
+MODELS: list[type[PartsModel]] = [Hurdle]
 
 
 def model_for(given: Mapping[str, Any]) -> type[PartsModel] | None:

@@ -122,6 +122,12 @@ class PartsModel(ABC):
         """Those of the part in place `at`, for `errors`."""
         return RowErrors(part, frames, for_means)
 
+    def output_errors(
+        self, at: int, part: FittedModel, frames: Sequence[NewRows], for_means: bool
+    ) -> RowErrors:
+        """The same for all but which="linear". They may take in those of further parameters."""
+        return self.row_errors(at, part, frames, for_means)
+
     def errors(
         self, parts: Sequence[FittedModel], rows: Sequence[RowErrors], for_means: bool
     ) -> Errors:

@@ -186,11 +186,13 @@ class _JointRows:
     def __init__(
         self, predictor: Predictor, frames: Sequence[PartRows], for_means: bool = False
     ) -> None:
+        model = predictor.model
+        make = model.row_errors if predictor.which == "linear" else model.output_errors
         self._each = [
-            predictor.model.row_errors(at, part, [rows[at] for rows in frames], for_means)
+            make(at, part, [rows[at] for rows in frames], for_means)
             for at, part in enumerate(predictor.parts)
         ]
-        self.errors = predictor.model.errors(predictor.parts, self._each, for_means)
+        self.errors = model.errors(predictor.parts, self._each, for_means)
 
     def weights(self, rows: PartRows) -> Iterator[tuple[slice, list[sparse.csr_matrix]]]:
         count, shape = len(rows[0].part), self.errors.loadings.shared.shape

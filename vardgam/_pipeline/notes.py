@@ -13,6 +13,7 @@ from .._checks.separation import is_separated
 from .._checks.survey_weights import survey_weights
 from .._checks.tails import heavy_tails
 from .._checks.unknowable import unknowable_variances
+from .._checks.zeros import missed_zeros
 from .._data.memory import MemoryStore
 from .._data.response_scan import SAMPLE_ROWS
 from .._fitted.model import FittedModel
@@ -56,6 +57,7 @@ def annotated(
         *on_noise,
         # Noise that follows a predictor has heavy tails too, which the t family would not mend.
         *(heavy_tails(fitted) if data.has_gaps or not on_noise else ()),
+        *missed_zeros(fitted, data.response_scan.sample),
         *_reasons(fitted.design, outcome),
         *_notes(fitted, data.column_scan.weightless, data.has_gaps),
         *_on_panel(data),

@@ -200,7 +200,7 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
         )
         response_scan = store.scan(request)
     if data_options.is_survey:
-        store.scale_weights(_survey_scale(response_scan, count, family))
+        store.scale_weights(survey_scale(response_scan, count, family))
         response_scan = store.scan(request)
     if data_options.ar1 is not None or data_options.maxlags is not None:
         assert isinstance(store, MemoryStore)
@@ -255,7 +255,7 @@ def _panel(data: Data) -> Panel | None:
     return panel
 
 
-def _survey_scale(scan: ResponseScan, count: int, family: Family) -> float:
+def survey_scale(scan: ResponseScan, count: int, family: Family) -> float:
     """The factor that rids sampling weights of their unit.
 
     They then average 1, unless the family fixes the dispersion. There they add up to Kish's

@@ -59,6 +59,12 @@ _REFUSALS: tuple[tuple[set[str], str], ...] = (
     ({"survival", "dask"}, _on_dask("Cox's model", "Fit in memory: it takes a million rows.")),
     ({"meanfield", "no intercept"}, f"A Cox or ordinal model {_PAPERS_OWN}"),
     ({"stray quantile"}, 'quantile= is for family="quantile".'),
+    ({"hurdle", "inflation"}, "hurdle= and inflation= are two models at once. Choose one."),
+    ({"hurdle", "dask"}, _on_dask("A hurdle model", "Compute the frame, or a sample of it.")),
+    (
+        {"hurdle", "absorbed"},
+        "A hurdle model cannot absorb fixed effects. Write C(g) and name it in keep, or (1 | g).",
+    ),
     ({"trials", "weights"}, "With cbind(yes, no) the trials are the weights: leave weights= out."),
     (
         {"HAC", "dask"},

@@ -92,6 +92,13 @@ class TermPlan:
             others = f" and {len(own) - _MOST_NAMED:,} more" * (len(own) > _MOST_NAMED)
             self.notes.append(f"{note}: {', '.join(own[:_MOST_NAMED])}{others}.")
 
+    def keeping(self, keep: Sequence[str]) -> TermPlan:
+        """A copy in which the terms with these labels are exempt from selection too."""
+        plan = TermPlan((), self._variables, self._position, ())
+        plan.terms, plan.notes = list(self.terms), self.notes
+        plan._exempt(keep)
+        return plan
+
     def _exempt(self, keep: Sequence[str]) -> None:
         if not keep:
             return

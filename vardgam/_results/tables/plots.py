@@ -104,7 +104,7 @@ def effects(
     wanted = look.residuals
     if wanted is None and rows is not None:
         # The working residuals of zeros line up below the curve, and look like a second one.
-        many_zeros = np.mean(fitted.family.at_edge(rows.y) & (rows.y == 0)) > 0.05
+        many_zeros = np.mean(fitted.family.at_edge(rows.y) & (rows.y == rows.y.min())) > 0.05
         wanted = fitted.family.may_overdisperse and not (fitted.binary or many_zeros)
     residual = None
     if rows is not None and wanted:
