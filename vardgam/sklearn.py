@@ -21,8 +21,11 @@ except ImportError as error:
 
 from ._data.frames import Table, one_dimensional
 from ._families.choice import family_of
+from ._fitted.model import FittedModel
 from ._formula.tokens import is_name, quote, spell, split, tokenise
 from ._model import gam
+from ._parts.multinomial import Multinomial
+from ._pipeline.options import Options
 from ._terms.kinds import DEFAULT_KNOTS
 from .errors import VardError, _count, _listing, _suggest, _warn
 
@@ -145,27 +148,36 @@ class _Estimator(BaseEstimator):
                 options[name] = values if is_name_of_column else one_dimensional(name, values).array
         frame[response] = y
         self.results_ = gam(f"{quote(response)} ~ {terms}", frame, progress=False, **options)
-        self.alpha_ = self.results_.alpha
+        alphas = [each.estimate.alpha for each in self._models()]
+        self.alpha_ = np.array(alphas) if self.results_.parts else self.results_.alpha
         self.classification_ = self.results_.classification
         self.feature_importances_ = self._importances()
 
+    def _models(self) -> list[FittedModel]:
+        return [each._fitted for each in self.results_.parts.values() or [self.results_]]
+
     def _importances(self) -> np.ndarray:
-        fitted, sizes = self.results_._fitted, dict.fromkeys(self._names(), 0.0)
-        for term, size in zip(fitted.design.terms, fitted.effect_sd, strict=True):
-            for name in fitted.design.columns_used(term):
-                sizes[name] += size
+        sizes = dict.fromkeys(self._names(), 0.0)
+        for fitted in self._models():
+            for term, size in zip(fitted.design.terms, fitted.effect_sd, strict=True):
+                for name in fitted.design.columns_used(term):
+                    sizes[name] += size
         totals = np.array(list(sizes.values()))
         return totals / totals.sum() if totals.any() else totals
 
     def _predict(self, X: Any, which: str) -> np.ndarray:
         check_is_fitted(self, "results_")
         predicted = self.results_.predict(self._columns(X, reset=False), which).to_numpy(copy=True)
-        if self.missing != "drop" and (absent := int(np.isnan(predicted).sum())):
+        if self.missing != "drop" and (absent := int(_incomplete(predicted).sum())):
             raise VardError(
                 f"X has missing values (NaN) in {_count(absent, 'row')}. "
                 'Fill them in, or set missing="drop".'
             )
         return predicted
+
+
+def _incomplete(predicted: np.ndarray) -> np.ndarray:
+    return np.isnan(predicted if predicted.ndim == 1 else predicted[:, 0])
 
 
 def _sides(formula: object, k: int, taken: pd.Index) -> tuple[str, str]:
@@ -256,16 +268,21 @@ class VARDRegressor(RegressorMixin, _Estimator):
 
 
 class VARDClassifier(ClassifierMixin, _Estimator):
-    """A sparse additive logistic model for two classes.
+    """A sparse additive logistic model: binomial for two classes, and multinomial for more.
 
-    The parameters and attributes are those of `VARDRegressor`, and `classes_`. For another link,
-    give statsmodels' `Binomial` with it as `family`.
+    The parameters and attributes are those of `VARDRegressor`, and `classes_`. For another link
+    with two classes, give statsmodels' `Binomial` with it as `family`. With more, `alpha_` has a
+    value for each class but the first.
     """
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
+        tags.classifier_tags.multi_class = self._takes_several
         return tags
+
+    @property
+    def _takes_several(self) -> bool:
+        return self.family is None or Multinomial.recognises(Options(family=self.family))
 
     def fit(
         self, X: Any, y: Any, *, weights: Any = None, groups: Any = None, **aliases: Any
@@ -275,41 +292,59 @@ class VARDClassifier(ClassifierMixin, _Estimator):
         known = ~pd.isna(y)
         check_classification_targets(y[known])
         classes = np.unique(y[known])
-        if len(classes) != 2:
+        if len(classes) < 2 or (len(classes) > 2 and not self._takes_several):
+            rule = "Only binary classification is supported with this family"
             raise VardError(
-                "Only binary classification is supported. "
+                f"{rule if len(classes) > 2 else 'A classifier needs two classes or more'}. "
                 f"y has {len(classes):,} class{'es' * (len(classes) != 1)}: "
                 f"{_listing(classes.tolist())}."
             )
-        if self.family is not None and not family_of(self.family).is_probability:
-            raise VardError("The family of a VARDClassifier must be binomial.")
+        if not (self._takes_several or family_of(self.family).is_probability):
+            raise VardError("The family of a VARDClassifier must be binomial or multinomial.")
         kinds = weights, *map(aliases.get, ("sample_weight", "freq_weights", "sampling_weights"))
         given = np.asarray(next((each for each in kinds if each is not None), None))
         if given.shape == y.shape and len(np.unique(y[known & (given != 0)])) < 2:
             raise VardError("Only one class has rows whose weight (sample_weight) is not 0.")
-        outcome = np.full(len(y), np.nan)
-        outcome[known] = y[known] == classes[1]
-        self._fit(frame, outcome, "binomial", {"weights": weights, "groups": groups, **aliases})
+        codes = np.full(len(y), -1)
+        codes[known] = classes.searchsorted(y[known])
+        outcome: Any = np.where(known, codes, np.nan)
+        family = "binomial" if len(classes) == 2 else "multinomial"
+        if family == "multinomial" or (self.family is not None and self._takes_several):
+            outcome = pd.Categorical.from_codes(codes, classes.astype(str))
+        self._fit(frame, outcome, family, {"weights": weights, "groups": groups, **aliases})
+        if self.results_.parts and len(self.results_.parts) < len(classes) - 1:
+            del self.results_
+            raise VardError(
+                "Some class has no rows left once those with missing values or a weight of 0 are "
+                "left out. Take its rows out of X and y."
+            )
         self.classes_ = classes
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The chance of each of `classes_`."""
         chance = self._predict(X, "mean")
-        return np.column_stack([1 - chance, chance])
+        return chance if chance.ndim == 2 else np.column_stack([1 - chance, chance])
+
+    def _scores(self, linear: np.ndarray) -> np.ndarray:
+        if len(self.classes_) > 2:
+            return np.column_stack([0 * linear[:, 0], linear])
+        return linear.ravel() - float(self.results_.family.link(0.5))
 
     def decision_function(self, X: Any) -> np.ndarray:
-        """The linear predictor, less its value at even odds: the log odds, for the logit link."""
-        return self._predict(X, "linear") - float(self.results_.family.link(0.5))
+        """The linear predictor, less its value at even odds: the log odds, for the logit link.
+
+        With more than two classes, each one's log odds against the first.
+        """
+        return self._scores(self._predict(X, "linear"))
 
     def predict(self, X: Any) -> np.ndarray:
-        """The likelier class. With missing="drop", an incomplete row gets the average row's."""
+        """The likeliest class. With missing="drop", an incomplete row gets the average row's."""
         score = self.decision_function(X)
-        if absent := int(np.isnan(score).sum()):
+        if (absent := _incomplete(score)).any():
             _warn(
-                f"X has missing values (NaN) in {_count(absent, 'row')}, which get the class of "
-                'the average row. To use their other columns, set missing="indicator".'
+                f"X has missing values (NaN) in {_count(int(absent.sum()), 'row')}, which get the "
+                'class of the average row. To use their other columns, set missing="indicator".'
             )
-            average = self.results_._fitted.constant - float(self.results_.family.link(0.5))
-            score[np.isnan(score)] = average
-        return self.classes_[(score > 0).astype(int)]
+            score[absent] = self._scores(np.array([[each.constant for each in self._models()]]))
+        return self.classes_[score.argmax(axis=1) if score.ndim == 2 else (score > 0).astype(int)]

@@ -6,6 +6,7 @@ import sys
 from benchmarks import command, machine
 from benchmarks.accuracy import (
     averaging,
+    coupled,
     dependent,
     experiments,
     families,
@@ -24,6 +25,8 @@ SECTIONS = {
     "judge_groups": judge.judge_groups,
     "judge_latent": latent.judge_latent,
     "real_latent": latent.real_latent,
+    "judge_coupled": coupled.judge_coupled,
+    "real_coupled": coupled.real_coupled,
     "resolution": resolution.resolution,
     "experiment1": experiments.experiment1,
     "experiment2": experiments.experiment2,

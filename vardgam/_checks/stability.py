@@ -16,9 +16,11 @@ from .._engine.workers import Workers
 from .._fitted.model import CLASSES, FittedModel, classify
 from .._linalg.compiled import Integers
 from .._linalg.dense_rows import DenseForm
+from .._report.wording import FITTED_TOGETHER
 from .._selection.driver import select_terms
 from .._terms.absorption import Absorption, Panel
 from .._terms.design import Design
+from ..errors import VardError
 
 # With fewer absorbed levels, rows are drawn one by one.
 _FEWEST_LEVELS = 20
@@ -33,6 +35,11 @@ def stability(
     workers: Workers,
 ) -> pd.DataFrame:
     """Rows are drawn without replacement: copies of a row would leak across the folds."""
+    if FITTED_TOGETHER in fitted.notes:
+        raise VardError(
+            "stability() is not available for a part of a multinomial or zero-inflated model. "
+            "Fit the whole model to samples of the rows, and compare its classes."
+        )
     design, rng = fitted.design.centred(True), np.random.default_rng(seed)
     context, settings = fitted.context, fitted.settings
     batcher = Batcher(design.rows, design.groups, fitted.weight_unit)

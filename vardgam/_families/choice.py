@@ -101,10 +101,11 @@ def _with_own_link(given: Any) -> Family:
         return _from_statsmodels(given)
     name = given.lower().removesuffix("()")
     if (name := _SPELLINGS.get(name, name)) not in FAMILIES:
+        known = [*FAMILIES, "multinomial"]
         hint = ' Give a link on its own, as in link="log".' if "(" in name else ""
         raise VardError(
-            f"Unknown family {given!r}.{hint or _suggest(given, FAMILIES)} "
-            f"Use one of {_listing(FAMILIES, 20)}, or a statsmodels family object."
+            f"Unknown family {given!r}.{hint or _suggest(given, known)} "
+            f"Use one of {_listing(known, 20)}, or a statsmodels family object."
         )
     return FAMILIES[name]()
 

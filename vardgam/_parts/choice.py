@@ -8,9 +8,11 @@ from typing import Any
 from .._pipeline.options import Options
 from ..errors import VardError
 from .hurdle import Hurdle
+from .inflated import ZeroInflated
 from .model import PartsModel
+from .multinomial import Multinomial
 
-MODELS: list[type[PartsModel]] = [Hurdle]
+MODELS: list[type[PartsModel]] = [Hurdle, Multinomial, ZeroInflated]
 
 
 def model_for(given: Mapping[str, Any]) -> type[PartsModel] | None:

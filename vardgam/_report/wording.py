@@ -11,6 +11,8 @@ from ..errors import _count
 GIVEN_MORE_KNOTS = "Given more knots, where the data show more detail"
 # Files hold this sentence, and `FittedModel.verdicts` looks for it: do not reword it.
 CLASSED_BY_TEST = "Without selection, a smooth is called nonlinear only if its bend has p"
+# Files hold this one too, and `stability` looks for it.
+FITTED_TOGETHER = "The parts were fitted together, and each one's errors allow for the others."
 STILL_TOO_COARSE = "Even the finest basis misses detail, so the bands are too narrow there, in"
 
 

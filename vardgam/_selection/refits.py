@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .._engine.selection import Selection
+from .._linalg.compiled import Flags
 from .._posterior.joint import joint
 from .._posterior.mean_field import mean_field
 from .._posterior.posterior import Adjustment, Refit
@@ -59,6 +60,10 @@ class JointRefits:
     def profiled(self, selection: Selection) -> ScoresAtFit | None:
         """The scores, if their information is less than the engine takes it to be."""
         return None if selection.likelihood.family.has_intercept else self.models(selection).scores
+
+    def confirmed(self, selection: Selection, unearned: Flags) -> Flags:
+        """Which of the blocks that fail on the `profiled` scores are to go."""
+        return unearned
 
     def constrained(self, selection: Selection, constrain: Adjustment) -> Refit:
         return joint(selection, self._spares_rows, constrain)

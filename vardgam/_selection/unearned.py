@@ -38,6 +38,7 @@ def unearned_blocks(context: InferenceContext, selection: Selection, refits: Joi
         )
     if chosen.any() and not unearned.any() and (profiled := refits.profiled(selection)):
         unearned = chosen & ~_enters_when_profiled(profiled, selection, chosen)
+        unearned = refits.confirmed(selection, unearned)
     if context.settings.is_robust and chosen.any() and not unearned.any():
         models = refits.models(selection)
         assert models.sandwich is not None

@@ -1,0 +1,1 @@
+"""Responses whose likelihood ties several linear predictors together."""

@@ -1,0 +1,1 @@
+"""Models whose several predictors are not orthogonal, and so are fitted together."""
