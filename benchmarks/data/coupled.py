@@ -86,10 +86,12 @@ def _respond(rng: Generator, linear: np.ndarray, options: dict[str, Any]) -> np.
     return counts * (rng.logistic(size=len(linear)) > linear[:, 0])
 
 
-def twenty_smooths(family: str, seed: int) -> tuple[pd.DataFrame, dict[str, Any], dict[Any, list]]:
-    """2,000 rows, in which each of two parts has two curves and two lines; and the true classes."""
+def twenty_smooths(
+    family: str, seed: int, rows: int = 2_000
+) -> tuple[pd.DataFrame, dict[str, Any], dict[Any, list]]:
+    """Rows in which each of two parts has two curves and two lines; and the true classes."""
     rng = np.random.default_rng(seed)
-    frame = pd.DataFrame(rng.uniform(-1, 1, (2_000, 20))).add_prefix("x")
+    frame = pd.DataFrame(rng.uniform(-1, 1, (rows, 20))).add_prefix("x")
     first = np.sin(3 * frame.x0) + 2 * frame.x1**2 - 0.7 + frame.x3 - 0.8 * frame.x4
     second = np.sin(3 * frame.x0 + 2) + 0.9 * np.cos(5 * frame.x2) + frame.x3 + frame.x5
     curve, line, zero = "nonlinear", "linear", "zero"

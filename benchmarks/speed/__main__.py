@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import command
-from benchmarks.speed import cliffs, comparisons, groups, latent, scaling, startup
+from benchmarks.speed import cliffs, comparisons, coupled, groups, latent, scaling, startup
 from benchmarks.speed.runner import Runner
 
 SECTIONS = {
@@ -22,6 +22,7 @@ SECTIONS = {
     "latent": latent.beside_mgcv,
     "wide_cox": latent.wide_cox,
     "long_cox": latent.long_cox,
+    "coupled": coupled.beside_mgcv,
     "million": comparisons.million,
     "dask": scaling.dask,
 }

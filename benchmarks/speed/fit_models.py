@@ -28,8 +28,9 @@ def main() -> None:
         folder = Path(line.strip())
         formula, _, family = (folder / "model.txt").read_text().splitlines()
         frame = pd.read_csv(folder / "frame.csv")
+        family, _, inflation = family.partition(" ")
         start = time.perf_counter()
-        vard.gam(formula, frame, family=family, **options)
+        vard.gam(formula, frame, family=family, inflation=inflation or None, **options)
         print(f"\n@{time.perf_counter() - start}", flush=True)
 
 

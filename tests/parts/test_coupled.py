@@ -226,6 +226,31 @@ def test_dask_is_refused_by_name():
         fit("poisson", lazy)
 
 
+def test_with_all_kept_conditional_errors_are_the_same():
+    frame, options = drawn(400), {"family": "negbin", "inflation": "~ c", "keep": "all"}
+    usual = vard.gam("spread ~ a + b", frame, **options)
+    given = vard.gam("spread ~ a + b", frame, inference="conditional", **options)
+    np.testing.assert_allclose(given.bse, usual.bse, rtol=1e-5)
+
+
+def test_a_separated_baseline_does_not_hide_the_other_levels_terms():
+    rng = np.random.default_rng(0)
+    y = np.repeat([0, 1, 2], 60)
+    frame = pd.DataFrame({"y": y, "x": np.array([-12, 0, 3])[y] + rng.normal(size=len(y))})
+    with pytest.warns(vard.VardWarning, match="separation"):
+        res = vard.gam("y ~ x", frame, family="multinomial")
+    assert np.mean(res.predict().idxmax(axis=1) == y) > 0.9
+
+
+def test_a_kept_level_with_only_zeros_gets_a_warning():
+    frame = drawn(300).assign(
+        y=lambda rows: rows["count"] * (rows.g > 0), h=lambda rows: rows.g > 0
+    )
+    with pytest.warns(vard.VardWarning) as raised:
+        vard.gam("y ~ s(a) + b + h", frame, family="poisson", inflation="~ h", keep="all")
+    assert any("do not bound" in str(each.message) for each in raised)
+
+
 def test_a_part_is_not_resampled_alone():
     with pytest.raises(vard.VardError, match="not available for a part"):
         fit("poisson", drawn(300), alpha="calibrated").parts["zero"].stability()

@@ -86,11 +86,13 @@ class JointFit:
 
     def _refit(self, at: int) -> Refit:
         part = self._parts[at]
-        refit = Refit(part.posterior, part.selection.likelihood, on(self._selected.marginal(at)))
+        likelihood, selected = part.selection.likelihood, self._selected
         if self._settings.posterior != "averaged":
-            return refit
+            factor = np.linalg.qr(selected.factor[selected.spans[at]].T, "r").T
+            posterior = replace(part.posterior, factor=factor)
+            return Refit(posterior, likelihood, on(selected.marginal(at)))
         # The other parts' dropped terms may be there too, as much as their scores suggest.
-        stand_in = refit.likelihood.with_stand_in(lambda batch: (batch.weight, batch.y))
+        stand_in = likelihood.with_stand_in(lambda batch: (batch.weight, batch.y))
         refit = Refit(part.posterior, stand_in, on(self.for_means.marginal(at)))
         scores = ScoresAtFit.of(part.context.structure, part.selection, refit)
         return averaged(part.selection, scores, {}, refit)
