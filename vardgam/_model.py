@@ -161,7 +161,8 @@ def gam(
     ties : {"efron", "breslow"}, optional
         For a response ``Surv(time, event)``: the rule for tied events. By default Efron's.
     quantile : float or sequence of float, optional
-        For ``family="quantile"``: the share of responses below the fit, or several such shares.
+        The share of responses below the fit, or several such shares. It implies
+        ``family="quantile"``, whose default is the median.
     hurdle : str, optional
         For "poisson" or "negbin": terms for the chance of a count above 0, such as ``"~ s(z)"``.
         The formula is then that of the positive counts.

@@ -15,6 +15,7 @@ from benchmarks.accuracy import (
     latent,
     noise_and_shape,
     prediction,
+    quantiles,
     resolution,
     trust,
 )
@@ -27,6 +28,8 @@ SECTIONS = {
     "real_latent": latent.real_latent,
     "judge_coupled": coupled.judge_coupled,
     "real_coupled": coupled.real_coupled,
+    "judge_quantiles": quantiles.judge_quantiles,
+    "real_quantiles": quantiles.real_quantiles,
     "resolution": resolution.resolution,
     "experiment1": experiments.experiment1,
     "experiment2": experiments.experiment2,

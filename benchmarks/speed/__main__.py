@@ -5,7 +5,16 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import command
-from benchmarks.speed import cliffs, comparisons, coupled, groups, latent, scaling, startup
+from benchmarks.speed import (
+    cliffs,
+    comparisons,
+    coupled,
+    groups,
+    latent,
+    quantiles,
+    scaling,
+    startup,
+)
 from benchmarks.speed.runner import Runner
 
 SECTIONS = {
@@ -23,6 +32,7 @@ SECTIONS = {
     "wide_cox": latent.wide_cox,
     "long_cox": latent.long_cox,
     "coupled": coupled.beside_mgcv,
+    "quantiles": quantiles.quantiles,
     "million": comparisons.million,
     "dask": scaling.dask,
 }

@@ -19,6 +19,7 @@ RESPONSES = {
     "tw": "claim",
     "inverse_gaussian": "amount",
     "t": "y",
+    "quantile": "y",
     "beta": "share",
     "quasipoisson": "count",
     "quasibinomial": "share",
@@ -124,7 +125,11 @@ class Case(NamedTuple):
 
     def is_offered(self):
         is_mixed = "| g)" in self.terms or '"fs"' in self.terms
-        if is_mixed and self.options in ("sampling_weights", "the paper's"):
+        if is_mixed and {self.options, self.family} & {
+            "sampling_weights",
+            "the paper's",
+            "quantile",
+        }:
             return False  # only the fit refuses these
         try:
             self.model()

@@ -110,7 +110,7 @@ def faults_and_answers(res, case, has_rows, folder):
     faults, answers = [], {}
     may_refuse = MAY_REFUSE | (set() if has_rows else NEED_ROWS)
     may_refuse |= {n for family, own in OF_ONE_FAMILY.items() if family != case.family for n in own}
-    has_likelihood = not case.family.startswith("quasi")
+    has_likelihood = not case.family.startswith(("quasi", "quantile"))
     for name in [each for each in names(res) if each != "remove_data"]:
         is_method = inspect.isfunction(getattr(vard.GAMResults, name))
         for at, arguments in enumerate(calls(name, res, folder) if is_method else [{}]):

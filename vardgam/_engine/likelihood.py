@@ -66,6 +66,10 @@ class Likelihood:
         if math.isnan(mean_offset) and not family.shape_sets_noise:
             return cls(family, typical, origin)
         self = cls(family.for_initial_fit(), typical, origin - float(np.nan_to_num(mean_offset)))
+        if family.share:
+            total = self._null_total(source)
+            origin = self.origin + family.levelled(total, 0.0)[1]
+            return cls(self.family.with_best_shape(total), typical, origin)
         for _ in range(0 if family.is_linear else _MAX_NEWTON_STEPS):
             if family.shape_sets_noise and family.free_shape:
                 self = replace(self, family=self.family.with_best_shape(self._null_total(source)))
@@ -99,6 +103,11 @@ class Likelihood:
         if not isinstance(self.family, ProfiledFamily):
             return self
         return replace(self, family=self.family.shifted(self.origin + intercept), origin=-intercept)
+
+    def levelled(self, source: Source, raw: Floats, edf: float) -> Likelihood:
+        """The same model, with the origin at which the fit `raw` holds the family's share."""
+        family, move = self.family.levelled(self.total(source, raw), edf)
+        return replace(self, family=family, origin=self.origin + move)
 
     def with_stand_in(self, rows: Callable[[Batch], tuple[Floats, Floats]]) -> StandIn:
         return StandIn(self.family, self.typical, self.origin, self.ceiling, rows=rows)

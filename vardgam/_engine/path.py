@@ -147,6 +147,10 @@ class Path:
 
     def _spread(self) -> float:
         """The unexplained deviance per row of a family whose dispersion should be 1."""
+        if (
+            self.solver.likelihood.family.share
+        ):  # far rows add to its deviance, but not to its noise
+            return 1.0
         return max(1.0, self.solver.full.deviance / self.solver.source.count)
 
     def visit(
@@ -189,7 +193,9 @@ class Path:
         while self.is_affordable and not self.is_empty([self.solver.full]):
             alpha *= COARSE
             self.solver.workers.report("Tracing the path", self.progress(alpha))
-            self.visit(alpha, loose=loose)
+            self.visit(alpha, loose=loose or self.solver.likelihood.family.share is not None)
 
     def return_to(self, alpha: float) -> None:
         self.solver.full.place(*self.solutions[alpha])
+        if self.solver.likelihood.family.share:
+            self._catch_up([self.solver.full])

@@ -25,6 +25,8 @@ RESOLUTION = 1e-13
 _STEPS_BEFORE_FIXING = 20
 # A fit that is still moving after so many steps gets new weights each time, and then its own.
 _STEPS_OF_GRADIENTS, _STEPS_OF_SHARING = 5, 8
+# Far from the data a quantile moves in short steps, which the far end of the path is not worth.
+_STEPS_FOR_PLOTS = 10
 # Below this many multiplications to a sweep, handing a fit to a thread costs more than it saves.
 _LIGHT_WORK = 150_000
 
@@ -139,7 +141,8 @@ class Solver(FoldSet):
         unknown = fits
         for fit in fits:
             fit.fixed[:] = False
-        for step in range(MAX_STEPS):
+        creeps = loose and self.likelihood.family.share is not None
+        for step in range(_STEPS_FOR_PLOTS if creeps else MAX_STEPS):
             if policy.corrects:
                 self._ready(unknown)
                 held += [f for f in unknown if policy.has_strayed(f) and policy.weights_hold(f)]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import VardError, _choice, _listing, _suggest, _warn
+from ..errors import VardError, _choice, _listing, _share, _suggest, _warn
 from .adapter import StatsmodelsFamily
 from .beta import Beta
 from .binomial import Binomial
@@ -22,6 +22,7 @@ from .link import LINKS, LINKS_OF_SHARES, Link
 from .negative_binomial import NegativeBinomial
 from .ordinal import Ordinal
 from .poisson import Poisson
+from .quantile import Quantile
 from .quasi import QuasiBinomial, QuasiPoisson
 from .student import StudentT
 from .truncated import TruncatedNegativeBinomial, TruncatedPoisson
@@ -37,7 +38,7 @@ _ADAPTED: list[type[StatsmodelsFamily]] = [
     InverseGaussian,
 ]
 _BY_NAME_ONLY: list[type[Family]] = [StudentT, Beta, QuasiPoisson, QuasiBinomial, FreeTweedie]
-_BY_NAME_ONLY += [Cox, Ordinal]
+_BY_NAME_ONLY += [Cox, Ordinal, Quantile]
 FAMILIES: dict[str, type[Family]] = {kind.name: kind for kind in (*_ADAPTED, *_BY_NAME_ONLY)}
 # A file may also hold those that only serve as a part of a model.
 SAVED_FAMILIES = FAMILIES | {
@@ -92,6 +93,15 @@ def for_times(family: Family, has_times: bool, ties: str | None) -> Family:
     if ties is not None and not has_times:
         raise VardError("ties= is for a response Surv(time, event).")
     return family if ties is None else Cox(ties=_choice("ties", ties, ("efron", "breslow")))
+
+
+def at_level(family: Family, level: Any) -> Family:
+    """The option `quantile` implies its family, in place of the default one."""
+    if level is None:
+        return family
+    if not isinstance(family, Quantile | Gaussian):
+        raise VardError(f'quantile= is for family="quantile"; got the {family.name} family.')
+    return Quantile(family.link, level=_share("quantile", level))
 
 
 def _with_own_link(given: Any) -> Family:

@@ -71,8 +71,8 @@ class Family(ABC):
     takes_hurdle
         Whether it is a law of counts, to which a part for the zeros can be added.
     resists_outliers
-        Whether a row's pull fades as it moves away. The likelihood then has local maxima, and a
-        working problem says nothing of fits far from its point.
+        Whether a row's pull fades or levels off as it moves away. A working problem then says
+        nothing of fits far from its point, and the likelihood may have local maxima.
     shape_sets_noise
         Whether the shape sets the units of α, so that it must settle before the path starts.
     shape_moves_means
@@ -136,6 +136,16 @@ class Family(ABC):
     def is_linear(self) -> bool:
         """Whether one least-squares problem is the whole fit."""
         return self.is_least_squares and self.link.is_identity
+
+    @property
+    def share(self) -> float | None:
+        """If the fit is a quantile and no mean: the share of the responses that lie below it."""
+        return None
+
+    @property
+    def slack(self) -> float:
+        """How far a fit may miss the responses that it passes through."""
+        return 0.0
 
     @property
     def support(self) -> str:
@@ -295,6 +305,24 @@ class Family(ABC):
         `spent` is the degrees of freedom of the penalised terms, which make the noise look less.
         """
         return self
+
+    def levelled(self, total: Total, edf: float) -> tuple[Family, float]:
+        """How far a fit with `edf` degrees of freedom must move to hold its `share`, and the family
+        that has the same scores after that move."""
+        return self, 0.0
+
+    def sharpening(self) -> list[Family]:
+        """For a rounded loss: ever sharper ones that take Newton's steps, and then the family of
+        the finished fit."""
+        return []
+
+    def curvatures(self, y: Floats, mean: Floats, leverage: Floats) -> Floats:
+        """The expected curvature of each row's loss. Only a family with a `share` needs it."""
+        raise NotImplementedError
+
+    def score_variances(self, y: Floats, mean: Floats, leverage: Floats) -> Floats:
+        """The variance of each row's score. Only a family with a `share` needs it."""
+        raise NotImplementedError
 
     def shape_information(self, y: Floats, mean: Floats, weight: Floats) -> tuple[Floats, float]:
         """Fisher information: between each row's linear predictor and the shape; of the shape.

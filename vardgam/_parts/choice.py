@@ -11,8 +11,9 @@ from .hurdle import Hurdle
 from .inflated import ZeroInflated
 from .model import PartsModel
 from .multinomial import Multinomial
+from .quantiles import Quantiles
 
-MODELS: list[type[PartsModel]] = [Hurdle, Multinomial, ZeroInflated]
+MODELS: list[type[PartsModel]] = [Hurdle, Multinomial, ZeroInflated, Quantiles]
 
 
 def model_for(given: Mapping[str, Any]) -> type[PartsModel] | None:

@@ -25,6 +25,7 @@ from .._results.first_guesses import _NoSuchMember, explains_arguments
 from .._results.prediction import Prediction
 from .._results.results import GAMResults, Labels, ModelNames
 from .._results.tables import plots
+from .._results.tables.quantiles import centiles
 from .._terms.term import Term
 from ..errors import VardError, _choice, _listing, _share, _whole
 from . import display
@@ -403,6 +404,18 @@ class PartsResults(GAMResults):
 
         look = plots.Look.of(level, simultaneous, scale, raw, residuals, surface)
         return plot_effects(display.effects(self._parts, terms, look), ncols=ncols)
+
+    def plot_centiles(
+        self, x: str | None = None, at: Mapping[str, Any] | None = None, ax: Any = None
+    ) -> Figure:
+        """Several quantiles along the column `x` (by default the first numeric one), over the data.
+
+        Other predictors are held at the values in `at`, or else at their median or commonest
+        level, and the responses are adjusted to match. A level in `at` also picks the rows.
+        """
+        from .._report.quantiles import plot_centiles
+
+        return plot_centiles(centiles(self._models, x, at), ax)
 
     def plot_diagnostics(self) -> Figure:
         """Quantile residuals of the whole model, where its response has a distribution function."""

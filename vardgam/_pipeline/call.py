@@ -10,7 +10,7 @@ from .._data.distributed import DaskStore
 from .._data.expression import given_functions
 from .._data.frames import Table, is_dask
 from .._engine.workers import Workers
-from .._families.choice import family_of, for_times
+from .._families.choice import at_level, family_of, for_times
 from .._families.family import Family
 from .._fitted.model import FittedModel
 from .._fitted.residuals import LazyRows
@@ -82,6 +82,8 @@ class Call:
 
     def request(self) -> Request:
         options = Options.of(self.options)
+        family = at_level(family_of(options.family, options.link), options.quantile)
+        options = options.for_quantile() if family.share else options
         functions = given_functions(options.functions)
         Workers.of(options.n_jobs, options.progress)
         scope = Scope(self.table, {**self.caller, **functions})
@@ -89,9 +91,7 @@ class Call:
         settings = options.settings()
         data_options, reserved = options.data_options(scope, settings.cross_validates)
         formula = parse(self.formula, scope, read_call, reserved)
-        family = for_times(
-            family_of(options.family, options.link), bool(formula.times), options.ties
-        )
+        family = for_times(family, bool(formula.times), options.ties)
         is_count = family.variance_is_mean and family.link.is_log
         features = {
             "absorbed": formula.absorbed,
@@ -101,7 +101,7 @@ class Call:
             "dispersion": options.dispersion is not None,
             "interactions": data_options.pairs,
             "no intercept": not family.has_intercept,
-            "stray quantile": options.quantile is not None,
+            "quantile": family.share,
             "survival": family.takes_times,
             "not linear": not family.is_linear,
             "trials": formula.trials is not None,

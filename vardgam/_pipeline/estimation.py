@@ -73,11 +73,13 @@ def estimate(
         if settings.posterior == "joint":
             factor = AdjustmentModel.of_selected(scores, robust).covariance_factor()
             posterior = replace(posterior, factor=factor)
+    raw, edf = solver.layout.raw(posterior.coef), float(posterior.edf.sum())
+    likelihood = refit.likelihood.levelled(solver.source, raw, edf)
     result = Estimate(
         selection.alpha,
         selection.selected,
         posterior,
-        refit.likelihood.without_intercept(float(posterior.coef[0])),
+        likelihood.without_intercept(float(posterior.coef[0])),
         goodness,
         path.curve,
         posterior.converged and path.converged,

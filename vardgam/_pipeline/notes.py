@@ -9,6 +9,7 @@ import numpy as np
 from .._checks.basis import check_basis
 from .._checks.dependence import dependence
 from .._checks.odd_rows import dominating_rows, total_row
+from .._checks.quantile import quantile_notes
 from .._checks.separation import is_separated
 from .._checks.survey_weights import survey_weights
 from .._checks.tails import heavy_tails
@@ -55,6 +56,7 @@ def annotated(
         *warnings,
         *on_terms,
         *on_noise,
+        *quantile_notes(fitted, data.response_scan.sample),
         # Noise that follows a predictor has heavy tails too, which the t family would not mend.
         *(heavy_tails(fitted) if data.has_gaps or not on_noise else ()),
         *missed_zeros(fitted, data.response_scan.sample),

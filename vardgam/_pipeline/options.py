@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,16 @@ class Options:
                     f"There is no option {name!r}.{hint} The options are {', '.join(known)}."
                 )
         return cls(**given)
+
+    def for_quantile(self) -> Options:
+        """Its errors rest on each row's density, which takes a sandwich. Its weights multiply the
+        loss and say nothing of the noise, as sampling weights do."""
+        options = self
+        if isinstance(self.cov_type, str) and self.cov_type == "auto":
+            options = replace(options, cov_type="HC1")
+        if self.sampling_weights is None and self.weights is not None:
+            options = replace(options, weights=None, sampling_weights=self.weights)
+        return options
 
     def settings(self) -> Settings:
         alpha = _alpha(self.alpha)

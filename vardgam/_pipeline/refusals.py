@@ -18,6 +18,25 @@ _PAPERS_OWN = 'needs posterior="joint": the mean field is the paper\'s own.'
 # The features that clash, and the message. `{cov_type}` stands for that option.
 _REFUSALS: tuple[tuple[set[str], str], ...] = (
     ({"no selection", "alpha"}, "select=False drops nothing, so there is no alpha to set."),
+    ({"quantile", "meanfield"}, f"A quantile {_PAPERS_OWN}"),
+    ({"quantile", "dask"}, _on_dask("A quantile", "Fit in memory.")),
+    (
+        {"quantile", "random"},
+        'A quantile cannot have random effects. Allow for the groups with cov_type="cluster", '
+        "or write C(g).",
+    ),
+    (
+        {"quantile", "dispersion"},
+        "A quantile needs no dispersion: it follows unequal noise by itself.",
+    ),
+    (
+        {"quantile", "sampling_weights", "freq_weights"},
+        "A quantile takes weights or freq_weights, but not both.",
+    ),
+    (
+        {"quantile", "sampling_weights", "nonrobust"},
+        'A quantile with weights needs robust errors: leave cov_type="nonrobust" out.',
+    ),
     ({"meanfield", "no selection"}, f"select=False {_PAPERS_OWN}"),
     ({"meanfield", "sampling_weights"}, f"sampling_weights= {_PAPERS_OWN}"),
     ({"meanfield", "robust"}, f"cov_type={{cov_type!r}} {_PAPERS_OWN}"),
@@ -58,7 +77,6 @@ _REFUSALS: tuple[tuple[set[str], str], ...] = (
     ),
     ({"survival", "dask"}, _on_dask("Cox's model", "Fit in memory: it takes a million rows.")),
     ({"meanfield", "no intercept"}, f"A Cox or ordinal model {_PAPERS_OWN}"),
-    ({"stray quantile"}, 'quantile= is for family="quantile".'),
     ({"hurdle", "inflation"}, "hurdle= and inflation= are two models at once. Choose one."),
     ({"hurdle", "dask"}, _on_dask("A hurdle model", "Compute the frame, or a sample of it.")),
     (

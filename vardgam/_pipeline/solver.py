@@ -33,7 +33,13 @@ def make_solver(
     """
     design = prepared.design
     tied = design.bundles or design.layout.random_curves
-    refuse_clashes(settings, {"kept whole": design.structure.required.any(), "tied effects": tied})
+    features = {
+        "kept whole": design.structure.required.any(),
+        "tied effects": tied,
+        "quantile": prepared.likelihood.family.share,
+        "random": design.groups.random,
+    }
+    refuse_clashes(settings, features)
     solver = Solver(
         design.layout,
         prepared.source,

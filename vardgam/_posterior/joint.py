@@ -14,6 +14,7 @@ from .evidence import PILOT_STEPS, Conditions, Evidence
 from .marginal.fit import marginal
 from .posterior import Adjustment, Posterior, Refit, reweighted, with_shape_unknown
 from .profiled import profiled
+from .sharpened import sharpened
 
 # The evidence of a working problem can have two maxima, and IRLS can then carry the prior variances
 # between them for ever. After twice this many steps they are held at their mean over this many.
@@ -49,4 +50,7 @@ def joint(
 
     if isinstance(likelihood.family, ProfiledFamily) and not likelihood.is_linear:
         return profiled(problem, likelihood, selection.coef, solve, tolerance)
+    is_free = problem.layout.unpenalised.all() and not adjust
+    if is_free and (stages := likelihood.family.sharpening()):
+        return sharpened(problem, likelihood, stages, selection.coef, solve)
     return reweighted(problem, likelihood, linearised, solve, tolerance)._replace(cost=cost)

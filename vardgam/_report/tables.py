@@ -226,3 +226,23 @@ class Residuals:
     binary: bool
     drawn: NDArray[np.int64] | None = None
     is_coarse: bool = False
+
+
+@dataclass(frozen=True)
+class Centiles:
+    """A centile chart. `curves` has a row for each `response`, ascending in its index, and a column
+    for each level. `held` has the values of the other predictors."""
+
+    curves: pd.DataFrame
+    response: NDArray[np.float64]
+    x_label: str
+    y_label: str
+    held: dict[str, object]
+
+
+@dataclass(frozen=True)
+class Shares:
+    """By the name of a variable, its bins: columns x, share (of rows below the fit) and rows."""
+
+    level: float
+    panels: list[tuple[str, pd.DataFrame]]

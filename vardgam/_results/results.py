@@ -40,6 +40,7 @@ from .tables import summary as summary_tables
 from .tables.groups import random_effects
 from .tables.plots import SCALES
 from .tables.printed import variance_components
+from .tables.quantiles import shares
 from .tables.terms import inclusion_table, knot_count, p_value_table, term_table
 
 if TYPE_CHECKING:
@@ -797,9 +798,15 @@ class GAMResults:
         return plot_cv(summary_tables.tuning(self._fitted), ax)
 
     def plot_diagnostics(self) -> Figure:
-        """Residual plots and a QQ plot, on residuals that are normal if the family is right."""
-        from .._report.diagnostics import plot_diagnostics
+        """Residual plots and a QQ plot, on residuals that are normal if the family is right.
 
+        For a quantile: the share of rows below the fit, along it and along the predictors.
+        """
+        from .._report.diagnostics import plot_diagnostics
+        from .._report.quantiles import plot_shares
+
+        if self._fitted.family.share:
+            return plot_shares(shares(self._fitted, self._rows.in_memory))
         return plot_diagnostics(plots.residuals(self._fitted, self._rows.in_memory))
 
     def report(self, path: Any, *, raw: bool = False, scale: str = "link") -> None:

@@ -93,6 +93,10 @@ class Leverages(NamedTuple):
         local = (basis @ posterior.local).tocsr()
         return cls(factor, sketch, local, posterior.noise, least, bool(layout.candidates))
 
+    def of_rows(self, rows: Rows, weight: Floats) -> Floats:
+        """Rough leverages, without those of random effects."""
+        return np.minimum(weight * _squares(rows, self.sketch, np.arange(len(rows))), 1.0)
+
     def variances(
         self, rows: Rows, score: Floats, weight: Floats, absorbed: Floats | float = 0.0
     ) -> tuple[Floats, InfluentialRows]:

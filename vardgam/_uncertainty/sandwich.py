@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -60,7 +61,9 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
     is_linear, bread = likelihood.family.is_linear, None
     # Wild rows curve a resistant likelihood the wrong way: it keeps the expected information.
     is_profiled = not likelihood.family.has_intercept
-    if not (is_linear or likelihood.family.resists_outliers or is_profiled):
+    if likelihood.family.share:
+        bread = _by_family(problem, refit, likelihood.family.curvatures, 1)
+    elif not (is_linear or likelihood.family.resists_outliers or is_profiled):
         # Only at a maximum of the likelihood is the observed information sure to be positive.
         weigh = partial(_curvature, likelihood, raw, 0.0 if layout.candidates else -np.inf)
         bread = gram_of(layout, _weighted(problem, weigh))
@@ -93,6 +96,9 @@ def sandwich(problem: Problem, refit: Refit, cov_type: str, clusters: int) -> Sa
         meat = bartlett_meat(layout, ticks, at_ticks, lags)
         meat = _with_level(meat, problem, refit) if spent.absorbed else meat
         return Sandwich(meat, 1.0, bread, df, np.zeros(layout.width, bool), None, None, True)
+    if likelihood.family.share:
+        meat = _by_family(problem, refit, likelihood.family.score_variances, 2)
+        return Sandwich(meat, 1.0, bread, df, np.zeros(layout.width, bool))
     if is_profiled:
         meat = WeightedSum(problem.total(partial(_row_meat, layout, likelihood, raw)).parts)
         correction = rows / df if layout.candidates else 1.0
@@ -161,6 +167,22 @@ def _squared_scores(likelihood: Likelihood, raw: Floats, batch: Batch) -> Floats
     return likelihood.row_scores(batch, batch.rows.times(raw)) ** 2
 
 
+def _by_family(
+    problem: Problem, refit: Refit, per_row: Callable[[Floats, Floats, Floats], Floats], power: int
+) -> Gram:
+    """A Gram matrix weighted by `per_row` of each response, mean and leverage, times that `power`
+    of the row's weight."""
+    (posterior, likelihood, *_), layout = refit, problem.layout
+    leverages = Leverages.of(layout, posterior, problem.source.count)
+
+    def weigh(raw: Floats, batch: Batch) -> Floats:
+        effect = batch.rows.times(raw)
+        leverage = leverages.of_rows(batch.rows, likelihood.scores_and_weights(batch, effect)[1])
+        return batch.weight**power * per_row(batch.y, likelihood.mean(batch, effect), leverage)
+
+    return gram_of(layout, _weighted(problem, partial(weigh, layout.raw(posterior.coef))))
+
+
 def _curvature(likelihood: Likelihood, raw: Floats, least: float, batch: Batch) -> Floats:
     effect, step = batch.rows.times(raw), _STEP * likelihood.reach
     below, above = (likelihood.row_scores(batch, effect + each) for each in (-step, step))
@@ -190,7 +212,10 @@ def _cluster_sums(
         cells.append(batch.cluster.astype(np.int64) << 32 | batch.crossed)
     matrix = rows.matrix(np.ones(rows.groups.width, dtype=bool))
     scores, ones = likelihood.score_rows(batch, raw), np.ones(len(batch.y))
-    weight = _curvature(likelihood, raw, 0.0, batch)
+    if likelihood.family.share:
+        weight = likelihood.scores_and_weights(batch, rows.times(raw))[1]
+    else:
+        weight = _curvature(likelihood, raw, 0.0, batch)
     return (
         [GroupSums.of(way, ones, scores) for way in (*ways, *cells)],
         [GroupSums.of(way, weight, matrix) for way in ways],

@@ -105,7 +105,8 @@ def effects(
     if wanted is None and rows is not None:
         # The working residuals of zeros line up below the curve, and look like a second one.
         many_zeros = np.mean(fitted.family.at_edge(rows.y) & (rows.y == rows.y.min())) > 0.05
-        wanted = fitted.family.may_overdisperse and not (fitted.binary or many_zeros)
+        is_plain = fitted.family.may_overdisperse or fitted.family.share is not None
+        wanted = is_plain and not (fitted.binary or many_zeros)
     residual = None
     if rows is not None and wanted:
         linear, _, residual = working_values(fitted, rows)
