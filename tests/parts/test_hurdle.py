@@ -175,12 +175,29 @@ def test_keep_finds_its_term_in_either_part():
         vard.gam("y ~ s(x)", DATA, keep="w", **QUICK)
 
 
+def test_the_count_part_is_extrapolated_to_where_all_are_zeros():
+    rows = DATA.assign(y=DATA.y * (DATA.x < 0.3))
+    res = vard.gam("y ~ s(x)", rows, **QUICK)
+    assert res.parts["count"].partial_effect("s(x)")["x"].max() < 0.3
+    with pytest.warns(vard.VardWarning, match="outside the fitted range"):
+        assert res.get_prediction(rows, "linear").se.max() < 20
+
+
+def test_counts_of_the_right_law_are_not_called_overdispersed():
+    rng, mean = np.random.default_rng(0), np.exp(1 + np.tile(DATA.x, 4) / 2)
+    rows = pd.concat([DATA] * 4).assign(y=rng.negative_binomial(2, 2 / (2 + mean)))
+    res = vard.gam("y ~ s(x)", rows, **QUICK | {"family": "negbin"})
+    assert res.parts["count"].cov_type == "nonrobust"
+    assert res.family.alpha == pytest.approx(0.5, rel=0.2)
+
+
 def test_a_level_with_only_zeros_can_be_predicted():
     rows = DATA.assign(
         f=np.where((DATA.y == 0) & (DATA.g < 5), "none", np.where(DATA.g % 2, "a", "b"))
     )
     res = vard.gam("y ~ x + f", rows, **QUICK)
     assert np.isfinite(res.get_prediction(rows).summary_frame()).all(axis=None)
+    assert "in the count part: f[none]" in " ".join(str(res.summary()).split())
 
 
 @pytest.mark.filterwarnings("ignore::vardgam.errors.VardWarning")

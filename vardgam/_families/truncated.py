@@ -127,7 +127,8 @@ class TruncatedNegativeBinomial(TruncatedPoisson):
     free_shape: bool = True
 
     name, title, shape_title = "truncated_negbin", "Truncated neg. binomial", "NB dispersion"
-    shape_range, shape_moves_means = _SHAPE_RANGE, True
+    shape_range = _SHAPE_RANGE
+    shape_sets_noise = shape_moves_means = True
     overdispersion_advice = None
 
     def step(

@@ -15,6 +15,7 @@ from scipy import special
 from .._data.expression import Expression
 from .._data.frames import is_dask
 from .._data.memory import MemoryStore
+from .._data.reading import EncodedRows
 from .._engine.workers import Workers
 from .._families.binomial import Binomial
 from .._families.family import Family
@@ -32,6 +33,7 @@ from .._pipeline.options import Options
 from .._pipeline.refusals import refuse_clashes
 from .._pipeline.some_rows import on_rows
 from .._record import are_numbers, is_array, require
+from .._report.wording import brief_list
 from .._terms.kinds import read_call
 from ..errors import VardError, _count, _listing
 from .keeping import read_with_keep, without_keep
@@ -86,7 +88,7 @@ class Hurdle(PartsModel):
         for label, own in (("zero", on_zeros), ("count", on_counts)):
             warnings += [f"In the {label} part: {each}" for each in own if each not in warnings]
         llf = float(_store(of_zeros).part.weights @ model.log_chances(observed))
-        return PartsFit(model, parts, observed, llf, warnings, rows=rows)
+        return PartsFit(model, parts, observed, llf, warnings, _unseen(count, whole), rows=rows)
 
     def verify(self, parts: Sequence[FittedModel]) -> None:
         require(len(parts) == 2 and parts[0].family == Binomial(), "the part for the zeros")
@@ -158,6 +160,17 @@ class Hurdle(PartsModel):
 
     def figures(self, parts: Sequence[FittedModel]) -> dict[str, float]:
         return {"Zeros": parts[0].nobs - parts[1].nobs}
+
+
+def _unseen(count: FittedModel, rows: EncodedRows) -> list[str]:
+    """A note on the levels of the count part's factors in which all counts are 0."""
+    names = []
+    for at in count.design.variables_of(count.design.terms):
+        if (variable := count.design.variables[at]).kind == "level":
+            lacking = np.setdiff1d(rows.values[at], rows.values[at][rows.y > 0])
+            names += [f"{variable.expression.text}[{variable.levels[each]}]" for each in lacking]
+    note = "With only zeros, and so without an effect of their own in the count part"
+    return [f"{note}: {brief_list(names)}"] if names else []
 
 
 def _in_part(label: str, task: Any, *arguments: Any, **keywords: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from .._data.folds import FoldAssigner, require_fold_count
 from .._data.memory import MemoryStore
 from .._data.response_scan import ScanRequest
+from .._data.variable import Variable
 from .._families.family import Family
 from .._linalg.compiled import Flags, Integers
 from ..errors import VardError
@@ -19,7 +20,7 @@ from .read import survey_scale
 def on_rows(fitting: Fitting, chosen: Flags, family: Family, *, as_missing: bool) -> Fitting:
     """It takes over the store of `fitting`. The summary may count the other rows `as_missing`.
 
-    Levels and ranges stay those of all rows. Clusters, folds and the scale of sampling weights
+    Levels stay those of all rows. Ranges, clusters, folds and the scale of sampling weights
     become those of the `chosen` ones.
     """
     data, options, settings, store = (
@@ -55,6 +56,9 @@ def on_rows(fitting: Fitting, chosen: Flags, family: Family, *, as_missing: bool
         store.assign_folds(
             FoldAssigner(folds, options.seed, sum(scan.ones) if data.binary else None)
         )
+    variables = tuple(map(_spanning, data.blank.variables, part.values))
+    blank = replace(data.blank, variables=variables)
+    data = data._replace(plan=data.plan.with_ranges(variables), blank=blank)
     # A summary's count of rows tells whether its variable has gaps.
     before, gone = data.column_scan, len(chosen) - count
     summaries = tuple(replace(each, rows=each.rows - gone) for each in before.summaries)
@@ -64,6 +68,13 @@ def on_rows(fitting: Fitting, chosen: Flags, family: Family, *, as_missing: bool
     return replace(
         fitting, data=data._replace(clusters=clusters, crossed=crossed), settings=settings
     )
+
+
+def _spanning(variable: Variable, values: np.ndarray) -> Variable:
+    """Beyond its rows a curve must continue straight: a spline there would have no bound."""
+    if variable.has_levels or not len(known := values[np.isfinite(values)]):
+        return variable
+    return replace(variable, low=float(known.min()), high=float(known.max()))
 
 
 def _recoded(codes: Integers) -> Integers:

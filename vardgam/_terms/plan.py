@@ -92,6 +92,12 @@ class TermPlan:
             others = f" and {len(own) - _MOST_NAMED:,} more" * (len(own) > _MOST_NAMED)
             self.notes.append(f"{note}: {', '.join(own[:_MOST_NAMED])}{others}.")
 
+    def with_ranges(self, variables: Sequence[Variable]) -> TermPlan:
+        """A copy for the same `variables`, as other rows span them."""
+        plan = TermPlan((), variables, self._position, ())
+        plan.terms, plan.notes = [replace(t, variables=variables) for t in self.terms], self.notes
+        return plan
+
     def keeping(self, keep: Sequence[str]) -> TermPlan:
         """A copy in which the terms with these labels are exempt from selection too."""
         plan = TermPlan((), self._variables, self._position, ())
