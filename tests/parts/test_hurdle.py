@@ -15,6 +15,8 @@ from vardgam._families.truncated import TruncatedNegativeBinomial, TruncatedPois
 
 REFERENCE = Path(__file__).parents[1] / "data" / "reference"
 FITS = json.loads((REFERENCE / "hurdle.json").read_text())
+# The ends of a predictor's range can be rows of zeros, which the count part has not seen.
+pytestmark = pytest.mark.filterwarnings("ignore:New values lie outside")
 QUICK = {"family": "poisson", "hurdle": "~ z + x", "folds": 3}
 
 
