@@ -25,14 +25,7 @@ def cut(
     *fitted_range: float,
 ) -> pd.Series:
     """Each value's interval, as ordered categories. A count divides the `fitted_range` equally."""
-    if isinstance(breaks, int):
-        low, high = fitted_range
-        if not low < high < np.inf:
-            raise VardError(f"{text} needs finite values that vary.")
-        edges = np.linspace(low, high, breaks + 1)
-        edges[[0, -1]] += _MARGIN * (high - low) * np.array([-1, 1])
-    else:
-        edges = np.array(breaks, dtype=float)
+    edges, names = intervals(text, breaks, labels, right, include_lowest, *fitted_range)
     codes = np.searchsorted(edges, x, side="left" if right else "right") - 1
     if include_lowest:
         codes[x == edges[0 if right else -1]] = 0 if right else len(edges) - 2
@@ -42,8 +35,27 @@ def cut(
             f"{x[outside][0]:g}. Let the breaks run from -inf to inf, or for a value on the "
             "outermost break pass include_lowest=True."
         )
-    names = labels or _names(edges, right, include_lowest, 3 if fitted_range else 12)
     return pd.Series(pd.Categorical.from_codes(codes, list(names), ordered=True))
+
+
+def intervals(
+    text: str,
+    breaks: int | Sequence[float],
+    labels: Sequence[str] | None,
+    right: bool,
+    include_lowest: bool,
+    *fitted_range: float,
+) -> tuple[Floats, Sequence[str]]:
+    """The edges of the intervals of `cut`, and their names."""
+    if isinstance(breaks, int):
+        low, high = fitted_range
+        if not low < high < np.inf:
+            raise VardError(f"{text} needs finite values that vary.")
+        edges = np.linspace(low, high, breaks + 1)
+        edges[[0, -1]] += _MARGIN * (high - low) * np.array([-1, 1])
+    else:
+        edges = np.array(breaks, dtype=float)
+    return edges, labels or _names(edges, right, include_lowest, 3 if fitted_range else 12)
 
 
 def _names(edges: Floats, right: bool, include_lowest: bool, fewest_digits: int) -> list[str]:

@@ -14,7 +14,7 @@ from .._terms.design import Design
 from ..errors import VardError, _count
 
 # `null` has entries of about 1, and rounding far below this.
-_UNDETERMINED = 1e-4
+UNDETERMINED = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class AbsorbedEffects:
         """Refuse rows whose levels were each fitted, but in sets of rows that nothing connects."""
         factors = design.factors(values)
         has_counts = (self.precision[factors.codes] > 0).all(axis=0)
-        if rows := int(np.sum(has_counts & (abs(factors.times(self.null)) > _UNDETERMINED))):
+        if rows := int(np.sum(has_counts & (abs(factors.times(self.null)) > UNDETERMINED))):
             raise VardError(
                 f"The absorbed effects are not determined in {_count(rows, 'row')}: no fitted rows "
                 f"connect those levels of {' and '.join(self.levels(design))} with each other."

@@ -1,0 +1,1 @@
+"""A fitted model outside the package: its design matrix, and its predictions as SQL."""
