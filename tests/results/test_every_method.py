@@ -40,11 +40,13 @@ def calls(name, res, folder):
     listed = {
         "__maketables_stat__": [{"key": "N"}],
         "contrast": [{"a": new, "b": new.assign(x=0.3), **each} for each in both],
+        "design_matrix": [{"new": new}],
         "get_prediction": [{"new": new, **each} for each in both],
         "partial_effect": [{"label": label} for label in labels]
         + [{"label": label, "simultaneous": True} for label in labels[:1]],
         "plot_by": [{"label": label} for label in by[:1]],
         "plot_partial": [{"label": label} for label in labels[-1:]],
+        "plot_row": [{"new": new[:1]}],
         "predict": [{"new": new, **each} for each in (*both, {"which": "terms"})],
         "report": [{"path": folder / "report.html"}],
         "sample": [{"new": new, "draws": 5, "which": "linear" if is_ordinal else "mean"}],
@@ -54,6 +56,7 @@ def calls(name, res, folder):
         "plot_survival": [{"new": new[:2]}],
         "t_test": [{"r_matrix": np.eye(len(res.params))[res.params != 0][:1]}]
         * bool(res.params.any()),
+        "to_sql": [{"which": "linear" if is_ordinal else "mean", "dialect": "duckdb"}],
     }
     return listed.get(name, [{}])
 
@@ -110,6 +113,7 @@ def faults_and_answers(res, case, has_rows, folder):
     faults, answers = [], {}
     may_refuse = MAY_REFUSE | (set() if has_rows else NEED_ROWS)
     may_refuse |= {n for family, own in OF_ONE_FAMILY.items() if family != case.family for n in own}
+    may_refuse |= {"to_sql"} if "date" in case.terms else set()
     has_likelihood = not case.family.startswith(("quasi", "quantile"))
     for name in [each for each in names(res) if each != "remove_data"]:
         is_method = inspect.isfunction(getattr(vard.GAMResults, name))

@@ -214,10 +214,8 @@ class Translator:
             if None in fixed:
                 raise self.refuse("round() with a column as its digits")
             places = int(fixed[0] or 0) if fixed else 0
-            scale, (there, back) = (
-                self.dialect.number(10.0 ** abs(places)),
-                "*/"[:: -1 if places < 0 else 1],
-            )
+            scale = self.dialect.number(10.0 ** abs(places))
+            there, back = ("/", "*") if places < 0 else ("*", "/")
             return f"({self._call('rint', f'({x} {there} {scale})')} {back} {scale})"
         if name in ("mod", "floor_divide") and (fixed[0] is None or (fixed[0] * 1024) % 1):
             raise self.refuse(

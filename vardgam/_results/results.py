@@ -20,7 +20,9 @@ from .._checks.stability import stability
 from .._data.expression import Functions
 from .._data.reading import EncodedRows
 from .._engine.workers import Workers
-from .._fitted import contrasts, levels, prediction, survival
+from .._export.matrix import design_matrix
+from .._export.sql import to_sql
+from .._fitted import contrasts, levels, one_row, prediction, survival
 from .._fitted.coefficients import Coefficients
 from .._fitted.combined import effect_of, on_scale
 from .._fitted.draws import draw_predictions
@@ -591,6 +593,54 @@ class GAMResults:
             given = [labels] if isinstance(labels, str) or not np.iterable(labels) else labels
             fitted = fitted.without_terms([t for e in given for t in fitted.design.terms_named(e)])
         return fitted.for_population(which == "mean") if population else fitted
+
+    # Export, and one row
+
+    def design_matrix(self, new: Any) -> Any:
+        """A frame whose product with `params` is the linear predictor, less any offset.
+
+        Random and absorbed effects are not in `params`, so the product is the fixed part, without
+        them. Cox and ordinal models have no intercept, so their columns are centred.
+
+        A row that lacks a value of a fixed term that stayed is NaN. A dropped term's columns are 0
+        where `new` lacks its values. A Dask frame gets a lazy result.
+        """
+        random = [term for term in self._fitted.design.terms if term.has_role("random")]
+        fixed = self._fitted.without_terms(random)
+        return self._rows.apply(
+            fixed, new, design_matrix, offset=None, with_offset=False, with_dropped=True
+        )
+
+    def to_sql(self, which: str = "mean", dialect: str = "ansi") -> str:
+        """One expression of SQL that predicts as `predict` does, from columns named as at the fit.
+
+        It is NULL where `predict` gives NaN, and for a new level of a factor. Dates, your own
+        functions and the `str` methods are refused.
+
+        Parameters
+        ----------
+        which : {"mean", "linear"}
+            The mean of the response, or the linear predictor.
+        dialect : {"ansi", "sqlite", "duckdb", "postgres"}
+            SQLite needs its mathematical functions. The probit link needs PostgreSQL 16.
+        """
+        return to_sql(self._fitted, which, dialect)
+
+    def plot_row(self, new: Any, ax: Axes | None = None, *, offset: Any = None) -> Figure:
+        """Each term's contribution to the linear predictor of `new`, a frame of one row.
+
+        The bars are those of ``predict(new, "terms")``, with any offset and absorbed effects.
+        `offset` is as in `predict`.
+        """
+        from .._report.one_row import plot_row
+
+        fitted, family = self._fitted, self._fitted.family
+        parts = one_row.contributions(
+            fitted, self._rows.read(fitted, "plot_row()", new, offset=offset)
+        )
+        is_linear = family.link.is_identity or family.takes_levels
+        mean = None if is_linear else float(family.mean(fitted.constant + parts.sum()))
+        return plot_row(parts, fitted.constant, mean, ax)
 
     # Survival times and ordered levels
 
