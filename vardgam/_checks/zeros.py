@@ -26,7 +26,8 @@ def missed_zeros(fitted: FittedModel, rows: EncodedRows) -> list[str]:
     typical, zeros = fitted.estimate.likelihood.typical, np.zeros(len(rows))
     mean = family.interior(family.mean(fitted.fitted_linear(rows)), typical)
     ends = family.cdf_bounds(zeros, mean, zeros + 1, 1.0)
-    assert ends is not None
+    if ends is None:  # a quasi-likelihood gives no chance of a zero
+        return []
     chance, (weight, residual) = ends[1], family.step(zeros, mean, typical)
     seen, expected = int(np.sum(rows.y == 0)), float(chance.sum())
     # The intercept has followed the zeros, which leaves the gap less room to vary.
