@@ -177,6 +177,7 @@ def test_the_matrix_holds_the_data_and_needs_no_dropped_column():
 @pytest.mark.parametrize("options", [{}, {"offset": "z + 3"}])
 def test_the_matrix_of_a_model_without_an_intercept(family, options):
     res = fit("s(x) + size + f", response=drawn_fits.RESPONSES[family], family=family, **options)
+    assert_sql_predicts(res, new_rows(), "mean" if family == "cox" else "linear")
     expected = res.predict(TABLE, "linear") - (TABLE["z"] + 3) * bool(options)
     np.testing.assert_allclose(res.design_matrix(TABLE) @ res.params, expected, atol=1e-9)
 
