@@ -1,4 +1,4 @@
-# A process that fits one hurdle model after another with mgcv, as fit_models.R does.
+# A process that fits one hurdle model after another with mgcv, as fit_models.R does others.
 
 suppressPackageStartupMessages(library(mgcv))
 
@@ -10,12 +10,10 @@ reply <- function(text) {
 reply("ready")
 requests <- file("stdin", "r")
 while (length(folder <- readLines(requests, n = 1)) > 0) {
-  model <- readLines(file.path(folder, "model.txt"))
+  terms <- readLines(file.path(folder, "model.txt"))[2]
   frame <- read.csv(file.path(folder, "frame.csv"))
+  formulas <- lapply(paste(c("y ~", "~"), terms), as.formula)
   start <- Sys.time()
-  formulas <- lapply(paste(c("y ~", "~"), model[2]), as.formula)
   gam(formulas, ziplss(), frame, method = "REML", select = TRUE)
-    gam(as.formula(model[2]), ocat(R = max(frame$y)), frame, method = "REML", select = TRUE)
-  }
   reply(as.numeric(Sys.time() - start, units = "secs"))
 }
