@@ -11,7 +11,7 @@ import vardgam
 PACKAGE = Path(vardgam.__file__).parent
 LAYERS = """_version errors _limits _record _linalg _splines _families _engine _posterior
     _uncertainty _selection _data _formula _terms _report _fitted _export _checks _io _results
-    _pipeline _parts _load _model datasets sklearn __init__""".split()
+    _pipeline _parts _load _model _comparison datasets sklearn __init__""".split()
 # Library: the layers that may import it.
 RESERVED = {
     "pandas": set(LAYERS[LAYERS.index("_data") :]),

@@ -1,6 +1,7 @@
 """Sparse additive models that tell zero, linear and nonlinear effects apart."""
 
 from . import datasets
+from ._comparison import compare
 from ._load import load
 from ._model import GAM, gam
 from ._results.results import GAMResults
@@ -14,6 +15,7 @@ __all__ = [
     "VardError",
     "VardWarning",
     "__version__",
+    "compare",
     "cumulative_incidence",
     "datasets",
     "gam",

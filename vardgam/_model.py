@@ -10,6 +10,7 @@ from ._data.frames import Table
 from ._engine.workers import Workers
 from ._formula.caller import caller_names
 from ._formula.tokens import names_in
+from ._formula.update import updated
 from ._parts.choice import model_for
 from ._parts.results import PartsResults
 from ._pipeline.call import Call, Request
@@ -269,7 +270,19 @@ class GAM:
         # Which coefficients there are depends on the fit, so each fit needs a model of its own.
         model = self if self._results is None else copy.copy(self)
         model._results, results._model = results._detached(), model
+        model._call = call
         return results
+
+    def _updated(self, formula: str | None, data: Any, options: Mapping[str, Any]) -> GAMResults:
+        """`GAMResults.update`. Text given earlier keeps the meaning that it had."""
+        call, given = self._call, {**self._call.options, **options}
+        text = call.formula if formula is None else updated(call.formula, formula)
+        model = copy.copy(self)
+        model.formula, model._options, model._results = text, given, None
+        model._table = call.table if data is None else Table(data)
+        model._caller = {**caller_names([text, *_texts(options)]), **call.caller}
+        model._read = _checked(Call(text, model._table, given, model._caller))
+        return model.fit()
 
 
 def _checked(call: Call) -> Request:

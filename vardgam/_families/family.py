@@ -207,6 +207,15 @@ class Family(ABC):
         return self
 
     @property
+    def ratio_title(self) -> str:
+        """What the exponential of an effect is called; "" if it is no ratio."""
+        if self.link.is_log:
+            return (
+                "Rate ratio" if self.bounds[1] > 1 and not self.has_dispersion else "Ratio of means"
+            )
+        return {"Logit": "Odds ratio", "CLogLog": "Hazard ratio"}.get(self.link.name, "")
+
+    @property
     def figures(self) -> dict[str, float]:
         """Those that the summary prints in place of the deviance explained, if any."""
         return {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,7 @@ from ..errors import VardError
 from .model import FittedModel
 from .newdata import warn_of_extrapolation
 from .prediction import interval
+from .ratios import exponentiated, ratio_name
 
 # More levels than this are nearly independent, so that Šidák's bound is close, and far cheaper.
 _MOST_SIMULATED_LEVELS = 300
@@ -34,10 +35,11 @@ _POINTS_AT_ONCE = 50_000
 
 @dataclass(frozen=True, eq=False)
 class TermEffect:
-    """A term along the axes that its kind gives it."""
+    """A term along the axes that its kind gives it; less its value at any point `against`."""
 
     fitted: FittedModel
     term: Term
+    against: Points | None = field(default=None, kw_only=True)
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -91,8 +93,26 @@ class TermEffect:
         columns = design.term_columns(term, self._values(points), len(points[0]), derivative)
         return columns, term.column_means * (not derivative and not self.multiplies)
 
+    def measured_from(self, reference: Any, raw: bool, functions: Functions) -> TermEffect:
+        """The effect less that at the caller's value or level, or at a pair for a surface."""
+        if reference is None:
+            return self
+        if raw and self.raw_variable() is not None:
+            return replace(self, against=[self.from_raw(reference, functions)[1][:1]])
+        is_pair = len(self.axes.variables) > 1 and np.ndim(reference) == 1 and len(reference) == 2
+        point = self.encode(tuple([each] for each in reference) if is_pair else reference)
+        if len(point[0]) != 1:
+            raise VardError(f"reference must be one value or level of {self.label}.")
+        return replace(self, against=point)
+
+    def _centred(self, points: Points, derivative: int) -> tuple[Any, Floats]:
+        columns, centre = self._columns(points, derivative)
+        if self.against is None or derivative:
+            return columns, centre
+        return columns, self._columns(self.against, 0)[0].toarray()[0]
+
     def values(self, points: Points) -> Floats:
-        columns, centre = self._columns(points, 0)
+        columns, centre = self._centred(points, 0)
         return columns @ self._coef - centre @ self._coef
 
     @property
@@ -113,7 +133,15 @@ class TermEffect:
     ) -> pd.DataFrame:
         """Columns x (and y, for a surface), effect, se, lower and upper."""
         fitted, family = self.fitted, self.fitted.family
-        on_response = scale == "response"
+        if scale == "ratio":
+            ratio_name(fitted)
+            if derivative:
+                raise VardError('A derivative is given on the link scale only: pass scale="link".')
+            return exponentiated(self.table(points, level, simultaneous, 0, "link"), "effect")
+        if (on_response := scale == "response") and self.against is not None:
+            raise VardError(
+                'reference= goes with scale="link" or "ratio". For means, use contrast().'
+            )
         if on_response and family.takes_levels:
             raise VardError(
                 "An ordinal response has no mean to draw. predict() gives the levels' chances."
@@ -121,7 +149,7 @@ class TermEffect:
         if on_response and (derivative or self.multiplies):
             what = "A derivative" if derivative else f"{self.term.label}, which is a slope,"
             raise VardError(f'{what} is given on the link scale only: pass scale="link".')
-        columns, centre = self._columns(points, derivative)
+        columns, centre = self._centred(points, derivative)
         effect = columns @ self._coef - centre @ self._coef
         weights, constant = _with_intercept(columns, centre, on_response)
         se, reach = np.empty((2, len(effect)))
@@ -132,6 +160,9 @@ class TermEffect:
             reach = np.maximum(
                 reach, se * self._simultaneous(points, level, derivative, on_response)
             )
+        if self.against is not None and not derivative:
+            apart = np.any([p != q[0] for p, q in zip(points, self.against, strict=True)], axis=0)
+            effect, se, reach = effect * apart, se * apart, reach * apart
         lower, upper = effect - reach, effect + reach
         if on_response:
             linear = fitted.constant + effect
@@ -148,7 +179,7 @@ class TermEffect:
     ) -> float:
         """The quantile of the largest standardised error over the whole term."""
         grid = self.axes.band_grid(points)
-        errors = self._errors.of(*_with_intercept(*self._columns(grid, derivative), with_intercept))
+        errors = self._errors.of(*_with_intercept(*self._centred(grid, derivative), with_intercept))
         if self.axes.discrete and len(grid[0]) > _MOST_SIMULATED_LEVELS:
             each = level ** (1 / len(grid[0]))  # Šidák's bound
             return float(errors.reference.quantile(each, errors.df.min()))

@@ -118,20 +118,20 @@ def uncertain(fitted: FittedModel, rows: NewRows) -> pd.DataFrame:
 
 
 def contrast(
-    fitted: FittedModel, a: NewRows, b: NewRows, average: bool, level: float
+    fitted: FittedModel, a: NewRows, b: NewRows, share: Floats | None, level: float
 ) -> pd.DataFrame:
-    """The differences in each level's chance, between rows that are paired already."""
+    """The differences in each level's chance, of paired rows; or averaged by their `share`."""
     difference, errors = (
         _chances(fitted, a) - _chances(fitted, b),
         _ChanceErrors(fitted, [a, b], False),
     )
     pairs = zip(errors.gradients(a), errors.gradients(b), strict=True)
     gradients: Any = ((run, at, left - right) for (run, at, left), (*_, right) in pairs)
-    if average:
+    if share is not None:
         totals: list[Any] = [0.0] * difference.shape[1]
-        for _, at, gradient in gradients:
-            totals[at] += np.asarray(gradient.sum(axis=0)) / len(difference)
-        difference = difference.mean(axis=0, keepdims=True)
+        for run, at, gradient in gradients:
+            totals[at] += (gradient.T @ share[run])[None]
+        difference = (share @ difference)[None]
         gradients = ((slice(1), at, total) for at, total in enumerate(totals))
     figures = np.empty((*difference.shape, 6))
     for run, at, gradient in gradients:
@@ -141,6 +141,6 @@ def contrast(
         figures[..., [0, 1, 4, 5, 3]],
         ["estimate", "se", "lower", "upper", "p_value"],
     )
-    if average:
+    if share is not None:
         return _by_level(fitted, pd.Index(["average"]), figures, columns)
     return _by_level(fitted, a.index, a.spread(figures), columns)

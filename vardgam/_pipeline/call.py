@@ -65,7 +65,10 @@ class Request:
         if isinstance(store, DaskStore):
             lazy = LazyRows(store.frame, store.reader, store.variables)
             return GAMResults(fitted, functions, lazy)
-        return GAMResults(fitted, functions, store.part)
+        rows = store.positions if data.table.rows is None else data.table.rows[store.positions]
+        if store.counts is not None and len(rows) < len(store.part):
+            rows = rows.repeat(store.counts)
+        return GAMResults(fitted, functions, store.part, table=data.table.only(rows))
 
 
 @dataclass(frozen=True, eq=False)

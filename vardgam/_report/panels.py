@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
@@ -45,7 +46,24 @@ def draw_panel(ax: Axes, effect: Effect) -> list[str]:
         ax.set(xticks=[], yticks=[])
         canvas.dress(ax, effect.x_label, effect.effect_label, wording.shorten(effect.label, 56))
         return []
-    return draw[effect.kind](ax, effect)
+    key = draw[effect.kind](ax, effect)
+    if effect.is_ratio and effect.kind != "surface":
+        _on_log_axis(ax, "x" if ax.yaxis_inverted() else "y", effect)
+    return key
+
+
+def _on_log_axis(ax: Axes, which: str, effect: Effect) -> None:
+    ends = effect.table[["lower", "upper"]].to_numpy(float).clip(1e-12, 1e12)
+    low, high = np.log([min(ends.min(), 1.0), max(ends.max(), 1.0)])
+    margin = 0.08 * max(high - low, 0.1)
+    ax.set(**{f"{which}scale": "log", f"{which}lim": np.exp([low - margin, high + margin])})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    steps = (1.0,) if high - low > 7 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(
+        ticker.LogLocator(subs=steps) if high - low > 2 else ticker.MaxNLocator(5)
+    )
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def _curve(ax: Axes, effect: Effect) -> list[str]:

@@ -288,7 +288,15 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
         for label, *values in printed.itertuples(name=None)
     ]
     letter, tail = overview.statistic, (1 - overview.level) / 2
-    headers = ["", "coef", "std err", letter, f"P>|{letter}|", f"[{tail:.6g}", f"{1 - tail:.6g}]"]
+    headers = [
+        "",
+        overview.ratio.lower() or "coef",
+        "std err",
+        letter,
+        f"P>|{letter}|",
+        f"[{tail:.6g}",
+        f"{1 - tail:.6g}]",
+    ]
     return SummaryTable(
         "Slopes and levels", headers, rows, "lrrrrrr", _records("coefficient", table)
     )

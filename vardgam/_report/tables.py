@@ -46,6 +46,8 @@ class Effect:
         The column of `table` that a surface shows.
     is_isotropic
         Whether a surface takes its two variables to be in the same units.
+    is_ratio
+        Whether the effect is a ratio, which is drawn on a log axis.
     """
 
     label: str
@@ -65,6 +67,7 @@ class Effect:
     missing: tuple[float, float, float] | None = None
     mapped: str = "effect"
     is_isotropic: bool = False
+    is_ratio: bool = False
 
     @property
     def whole_label(self) -> str:
@@ -198,6 +201,8 @@ class Overview:
     weighting: str = ""
     dispersion: dict[str, str] | None = None
     absorbed: dict[str, int] | None = None
+    # What the slopes and levels are called if they are exponentiated, such as "Odds ratio".
+    ratio: str = ""
 
 
 @dataclass(frozen=True)

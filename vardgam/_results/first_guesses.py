@@ -34,18 +34,17 @@ _INFLUENCE = (
     "vardgam has no leverages or Cook's distances for single rows. The summary names rows that "
     "dominate a fit, and plot_diagnostics() draws the residuals."
 )
-_TESTS = "term_tests() tests each term, and t_test() tests coefficients."
+_TESTS = "term_tests() tests each term, wald_test() several together, and t_test() coefficients."
 _MEMBERS = {
     "get_influence": _INFLUENCE,
     "get_hat_matrix_diag": _INFLUENCE,
     "hat_matrix_diag": _INFLUENCE,
     "outlier_test": _INFLUENCE,
     "get_robustcov_results": "Fit again with cov_type=.",
-    "get_margeff": "contrast(a, b, average=True) gives the average effect of a change.",
-    "anova": _TESTS,
+    "get_margeff": "Use marginal_effects().",
+    "anova": f"{_TESTS} vardgam.compare() compares models.",
     "f_test": _TESTS,
     "test_significance": _TESTS,
-    "wald_test": _TESTS,
     "wald_test_terms": _TESTS,
     "partial_values": "Use partial_effect(label).",
     "summary2": "Use summary().",

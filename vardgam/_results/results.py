@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from .._checks.concurvity import concurvity
 from .._checks.hazards import check_hazards
 from .._checks.stability import stability
 from .._data.expression import Functions
+from .._data.frames import Table, is_dask
 from .._data.reading import EncodedRows
 from .._engine.workers import Workers
 from .._export.matrix import design_matrix
@@ -34,12 +35,14 @@ from .._report.wording import brief_formula
 from .._terms.term import Term
 from ..errors import VardError, _choice, _share, _warn, _whole
 from . import summary_col
+from .averages import average_effects, averaging_weights
 from .first_guesses import explains_arguments, missing_member
 from .prediction import Prediction
 from .rows import RowAccess
 from .tables import hypotheses, plots
 from .tables import summary as summary_tables
 from .tables.groups import random_effects
+from .tables.joint_test import JointTest, wald_test
 from .tables.plots import SCALES
 from .tables.printed import variance_components
 from .tables.quantiles import shares
@@ -84,9 +87,11 @@ class GAMResults:
         functions: Functions,
         rows: EncodedRows | LazyRows | None = None,
         model: Any = None,
+        *,
+        table: Table | None = None,
     ) -> None:
         self._fitted, self._functions, self._model = fitted, functions, model
-        self._rows = RowAccess(fitted, functions, rows)
+        self._rows = RowAccess(fitted, functions, rows, table)
 
     def __repr__(self) -> str:
         counts = Counter(self._fitted.verdicts)
@@ -534,6 +539,8 @@ class GAMResults:
         offset: Any = None,
         exclude: Labels = None,
         population: bool = False,
+        ratio: bool = False,
+        weights: Any = None,
     ) -> pd.DataFrame:
         """The predictions on the frame `a` less those on `b`, with intervals.
 
@@ -541,6 +548,7 @@ class GAMResults:
         ----------
         a, b
             Frames with equally many rows, paired by position; or one of them has a single row.
+            On the link scale they need only the columns that differ.
         which : {"mean", "linear"}
             Whether to compare means of the response, or linear predictors.
         average
@@ -551,6 +559,10 @@ class GAMResults:
         offset, exclude, population
             As in `predict`, for both frames. By default the difference is that in the frames' own
             groups.
+        ratio
+            Whether to divide the means, or their averages, in place of subtracting them.
+        weights : str or array, optional
+            For a weighted average: an expression in the longer frame, or a number for each pair.
 
         Returns
         -------
@@ -560,8 +572,78 @@ class GAMResults:
         on_mean = _choice("which", which, ("mean", "linear")) == "mean"
         level = 1 - _share("alpha", alpha)
         fitted = self._without(exclude, population, which)
-        first, second = (self._rows.read(fitted, "contrast()", f, offset=offset) for f in (a, b))
-        return contrasts.contrast(fitted, first, second, on_mean, bool(average), level)
+        weight, with_offset = None, True
+        if not (is_dask(a) or is_dask(b)):
+            tables = Table(a), Table(b)
+            if not on_mean or (fitted.family.link.is_identity and not ratio):
+                absent, is_bare = contrasts.cancelling(fitted, *tables)
+                fitted, with_offset = (
+                    fitted.without_terms(absent),
+                    offset is not None or not is_bare,
+                )
+            if weights is not None:
+                if not average:
+                    raise VardError("weights= is for an average. Pass average=True too.")
+                longer = max(tables, key=lambda each: len(each.select(())[1]))
+                weight = averaging_weights(weights, longer, self._rows)
+        first, second = (
+            self._rows.read(fitted, "contrast()", f, offset=offset, with_offset=with_offset)
+            for f in (a, b)
+        )
+        return contrasts.contrast(
+            fitted, first, second, on_mean, bool(average), level, bool(ratio), weight
+        )
+
+    def marginal_effects(
+        self, data: Any = None, by: Any = None, weights: Any = None
+    ) -> pd.DataFrame:
+        """Each variable's average effect on the mean, through all terms that use it.
+
+        That of a number is its slope. That of a level is against the first level, and that of a
+        flag or of a number that is only 0 or 1 is the step from 0 to 1.
+
+        Parameters
+        ----------
+        data : DataFrame or other table, optional
+            The rows to average over. By default the fitted ones.
+        by : str, list of str or array, optional
+            Columns whose groups are averaged apart.
+        weights : str or array, optional
+            For a weighted average. By default the fitted rows' sampling weights, if any.
+
+        Returns
+        -------
+        DataFrame
+            Columns estimate, se, lower, upper and p_value, with 95% intervals.
+        """
+        return average_effects(self._rows, data, by, weights)
+
+    def wald_test(self, labels: Any) -> JointTest:
+        """One test that several terms all have no effect. It holds whatever was selected.
+
+        Parameters
+        ----------
+        labels : str or list of str
+            The terms. Hypotheses on `params` may stand in their place, as in `t_test`.
+
+        Returns
+        -------
+        JointTest
+            Its `pvalue` is that of statsmodels' `f_test` for kept slopes and levels.
+        """
+        return wald_test(self._coefficients, labels)
+
+    def update(self, formula: str | None = None, data: Any = None, **options: Any) -> GAMResults:
+        """A new fit like this one, with another formula, other data or other options of `gam`.
+
+        A dot stands for that side of the old formula, as in ``". ~ . + s(z)"``.
+        """
+        if self._model is None:
+            raise VardError(
+                "update() needs the call that made this model, which a model that was loaded or "
+                "rid of its data does not hold. Call gam() again."
+            )
+        return self._model._updated(formula, data, options)
 
     def sample(
         self,
@@ -717,10 +799,11 @@ class GAMResults:
     def _overview(self, level: float = 0.95) -> Overview:
         return summary_tables.overview(self._fitted, self._coefficients, self._basis_checks, level)
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, exponentiate: bool = False) -> Summary:
         """The fit's figures, the terms that stayed with their tests, and slopes and levels.
 
         Intervals have the level 1 - `alpha`, and a dropped term is named if its p is below it.
+        `exponentiate` gives the slopes and levels as odds, rate or hazard ratios.
 
         Returns
         -------
@@ -730,7 +813,10 @@ class GAMResults:
         """
         from .._report.summary import summarise
 
-        return summarise(self._overview(1 - _share("alpha", alpha)))
+        overview = self._overview(1 - _share("alpha", alpha))
+        return summarise(
+            summary_tables.as_ratios(self._fitted, overview) if exponentiate else overview
+        )
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -746,6 +832,7 @@ class GAMResults:
         raw: bool = False,
         residuals: bool | None = None,
         surface: str = "effect",
+        reference: Any = None,
     ) -> Figure:
         """A panel for each term that stayed: its effect, band, partial residuals and rug.
 
@@ -763,6 +850,8 @@ class GAMResults:
             for counts or amounts with many zeros.
         surface : {"effect", "se", "lower", "upper"}
             What the map of a surface shows: the effect, its standard error, or an end of its band.
+        reference : dict, value or level, optional
+            As in `partial_effect`, by label; or one for all the panels.
         """
         from .._report.effects import plot_effects
 
@@ -778,14 +867,25 @@ class GAMResults:
             labels = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else terms
             chosen = list(labels)
         look = plots.Look.of(level, simultaneous, scale, raw, residuals, surface)
-        return plot_effects(self._effects(chosen, look), ncols=ncols)
+        return plot_effects(self._effects(chosen, look, reference), ncols=ncols)
 
-    def _effects(self, chosen: Sequence[Any], look: plots.Look) -> list[Effect]:
+    def _effects(
+        self, chosen: Sequence[Any], look: plots.Look, reference: Any = None
+    ) -> list[Effect]:
         """For terms, or for their labels."""
         fitted = self._fitted
         effects = [
             (on_scale if isinstance(t, Term) else effect_of)(fitted, t, look.scale) for t in chosen
         ]
+        if isinstance(reference, Mapping):
+            own = {
+                effect_of(fitted, label, "link").label: each for label, each in reference.items()
+            }
+            effects = [
+                e.measured_from(own.get(e.label), look.raw, self._functions) for e in effects
+            ]
+        else:
+            effects = [e.measured_from(reference, look.raw, self._functions) for e in effects]
         return plots.effects(fitted, effects, look, self._functions, self._rows.in_memory)
 
     def plot_partial(
@@ -799,12 +899,13 @@ class GAMResults:
         raw: bool = False,
         residuals: bool | None = None,
         surface: str = "effect",
+        reference: Any = None,
     ) -> Figure:
         """One term's panel, on `ax` or in a figure of its own. The options are those of `plot`."""
         from .._report.effects import plot_effect
 
         look = plots.Look.of(level, simultaneous, scale, raw, residuals, surface)
-        return plot_effect(self._effects([label], look)[0], ax)
+        return plot_effect(self._effects([label], look, reference)[0], ax)
 
     def plot_by(
         self,
@@ -883,6 +984,7 @@ class GAMResults:
         *,
         scale: str = "link",
         raw: bool = False,
+        reference: Any = None,
     ) -> pd.DataFrame:
         """One term's effect, which averages zero over the fitted rows, with a credible band.
 
@@ -899,11 +1001,14 @@ class GAMResults:
             Whether the band holds the whole curve at that level, and not each point alone.
         derivative : {0, 1, 2}
             With respect to the term's argument.
-        scale : {"link", "response"}
+        scale : {"link", "response", "ratio"}
+            "ratio" gives an odds, rate or hazard ratio.
             "response" gives the mean of the response, with every other effect and the offset 0.
             A curve of `by` then includes its level's own effect.
         raw
             For a term such as `s(log(x))`: let `at` and the result's x be x, not log(x).
+        reference : value or level, optional
+            To measure the effect from there, and not from its average. The band closes there.
 
         Returns
         -------
@@ -913,6 +1018,7 @@ class GAMResults:
             absorbed effects determine.
         """
         effect = effect_of(self._fitted, label, "link" if derivative else scale)
+        effect = effect.measured_from(reference, bool(raw), self._functions)
         options = (
             _share("level", level),
             bool(simultaneous),

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._data.distributed import refuse
 from .._data.expression import Functions
-from .._data.frames import is_dask
+from .._data.frames import Table, is_dask
 from .._data.reading import EncodedRows
 from .._fitted.model import FittedModel
 from .._fitted.newdata import NewRows, lazily, read_new
@@ -23,11 +23,15 @@ Task = Callable[[FittedModel, NewRows], Any]
 
 @dataclass(frozen=True, eq=False)
 class RowAccess:
-    """`held` are all fitted rows. A model from a file has none but its sample."""
+    """`held` are all fitted rows. A model from a file has none but its sample.
+
+    `table` shows the caller's own data in those rows, after a fit in memory.
+    """
 
     fitted: FittedModel
     functions: Functions
     held: EncodedRows | LazyRows | None
+    table: Table | None = None
 
     @property
     def in_memory(self) -> EncodedRows | None:
@@ -83,8 +87,8 @@ class RowAccess:
         """New rows in memory, with the variables of the dropped terms where those have errors."""
         if is_dask(new):
             raise refuse(purpose, "Compute the rows first.")
-        dropped = fitted.settings.is_unconditional
-        return read_new(fitted, self.functions, new, with_dropped=dropped, **options)
+        options = {"with_dropped": fitted.settings.is_unconditional, **options}
+        return read_new(fitted, self.functions, new, **options)
 
 
 def _on_frame(

@@ -265,5 +265,9 @@ class Cox(ProfiledFamily):
         return replace(self, concordance=concordant_share(*Spans.of(y), linear, weight))
 
     @property
+    def ratio_title(self) -> str:
+        return "Hazard ratio"
+
+    @property
     def figures(self) -> dict[str, float]:
         return {"Events": round(self.hazard.events.sum()), "Concordance": self.concordance}

@@ -17,10 +17,7 @@ from ...errors import VardError
 def t_test(coefficients: Coefficients, hypotheses: Any, use_t: bool | None) -> Any:
     from statsmodels.stats.contrast import ContrastResults
 
-    matrix, constants = _matrix(hypotheses, list(coefficients.names))
-    if (unknown := coefficients.absorbed & matrix.any(axis=0)).any():
-        name = coefficients.names[unknown][0]
-        raise VardError(f"The absorbed effects determine {name}, so the data say nothing of it.")
+    matrix, constants = read_hypotheses(coefficients, hypotheses)
     effect, errors = matrix @ coefficients.value, coefficients.errors_of(matrix)
     if use_t is not None:
         errors = replace(errors, reference=errors.reference._replace(use_t=use_t))
@@ -35,6 +32,15 @@ def t_test(coefficients: Coefficients, hypotheses: Any, use_t: bool | None) -> A
         results = ContrastResults(statistic=statistic, distribution="norm", **known)
     results.pvalue = p.reshape(np.shape(results.pvalue))
     return results
+
+
+def read_hypotheses(coefficients: Coefficients, hypotheses: Any) -> tuple[Floats, Floats]:
+    """R and q, of R @ params = q."""
+    matrix, constants = _matrix(hypotheses, list(coefficients.names))
+    if (unknown := coefficients.absorbed & matrix.any(axis=0)).any():
+        name = coefficients.names[unknown][0]
+        raise VardError(f"The absorbed effects determine {name}, so the data say nothing of it.")
+    return matrix, constants
 
 
 def _matrix(hypotheses: Any, names: list[str]) -> tuple[Floats, Floats]:

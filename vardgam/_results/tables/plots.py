@@ -15,15 +15,16 @@ from ..._data.reading import EncodedRows
 from ..._fitted.combined import Difference, LevelCurve
 from ..._fitted.effects import TermEffect
 from ..._fitted.model import CLASSES, FittedModel, Observed
+from ..._fitted.ratios import ratio_name
 from ..._fitted.residuals import normal_residuals, working_values
 from ..._linalg.compiled import Integers
 from ..._report import tables
 from ..._terms.axes import GRID
 from ..._terms.term import Term
-from ...errors import _choice, _share
+from ...errors import VardError, _choice, _share
 from . import printed
 
-SCALES = ("link", "response")
+SCALES = ("link", "response", "ratio")
 _MOST_PANELS, _MOST_POINTS = 36, 2_000
 # Of those, this many at each end of the residuals are sure to be drawn.
 _EXTREME_POINTS = 20
@@ -119,6 +120,8 @@ def by_levels(
     fitted: FittedModel, terms: Sequence[Term], reference: int, look: Look
 ) -> tuple[list[tables.Effect], list[tables.Effect]]:
     """The curves of a `by` at their heights, and each other one less that of `reference`."""
+    if look.scale == "ratio":
+        raise VardError('plot_by has the scales "link" and "response". For ratios, use plot().')
     curves = [LevelCurve.of(fitted, term) for term in terms]
     drawn = [_effect(each, look, {}, None, None) for each in curves]
     differences, base = [], curves[reference]
@@ -139,12 +142,14 @@ def _effect(
     effect: TermEffect, look: Look, functions: Functions, rows: EncodedRows | None, residual: Any
 ) -> tables.Effect:
     fitted, term, design = effect.fitted, effect.term, effect.fitted.design
-    scale = "link" if effect.multiplies else look.scale
+    scale = "link" if effect.multiplies and look.scale == "response" else look.scale
     raw = effect.raw_variable() if look.raw else None
     names, grid = effect.axes.names, effect.axes.drawing_grid()
     if raw is not None:
         names = [design.variables[raw].expression.text]
         axis, grid[0] = effect.from_raw(None, functions)
+    elif effect.against is not None and len(grid) == 1 and not effect.axes.discrete:
+        grid[0] = np.union1d(grid[0], effect.against[0])
     table = effect.table(grid, look.level, look.simultaneous, 0, scale)
     points = None if rows is None else _points(effect, rows, residual, scale, raw)
     if raw is not None:
@@ -170,10 +175,13 @@ def _effect(
         x_label=across.strip("`") if across.count("`") == 2 and across[0] == "`" else across,
         y_label=up,
         effect_label=_effect_label(effect, scale),
-        baseline=float(fitted.family.mean(fitted.constant)) if scale == "response" else 0.0,
+        baseline=float(fitted.family.mean(fitted.constant))
+        if scale == "response"
+        else float(scale == "ratio"),
         level=look.level,
         simultaneous=look.simultaneous,
         by_level=by_level,
+        is_ratio=scale == "ratio",
         pooled=tuple(pooled) if len(pooled) > 1 else (),
         missing=_missing(effect, look.level, scale),
         mapped=look.surface,
@@ -184,10 +192,11 @@ def _effect(
 def _missing(effect: TermEffect, level: float, scale: str) -> tuple[float, float, float] | None:
     """A curve is 0 where its argument is missing, so the flag's whole step is the effect there."""
     fitted = effect.fitted
-    if (flag := fitted.design.gap_term(effect.term)) is None:
+    if (flag := fitted.design.gap_term(effect.term)) is None or effect.against is not None:
         return None
     step = TermEffect(fitted, flag).table([np.ones(1)], level, False, 1, "link")
     band = step[["effect", "lower", "upper"]].to_numpy()[0]
+    band = np.exp(band) if scale == "ratio" else band
     if scale == "response":
         band = fitted.family.mean(fitted.constant + band)
     return float(band[0]), float(band[1:].min()), float(band[1:].max())
@@ -209,6 +218,15 @@ def _points(
 
 
 def _effect_label(effect: TermEffect, scale: str) -> str:
+    label = ratio_name(effect.fitted) if scale == "ratio" else _plain_label(effect, scale)
+    if effect.against is None:
+        return label + " to the average" * (scale == "ratio" and not effect.multiplies)
+    return (
+        f"{label}, against {', '.join(level_key(e[0]) for e in effect.axes.decode(effect.against))}"
+    )
+
+
+def _plain_label(effect: TermEffect, scale: str) -> str:
     fitted = effect.fitted
     response = fitted.design.response.expression.text.replace("`", "")
     if words := fitted.family.scale_titles:

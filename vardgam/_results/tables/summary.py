@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 
 from ..._fitted.coefficients import Coefficients
 from ..._fitted.model import BasisCheck, FittedModel
+from ..._fitted.ratios import exponentiated, ratio_name
 from ..._report import tables
 from ..._report.like_notes import gathered
 from ..._report.wording import GIVEN_MORE_KNOTS, STILL_TOO_COARSE, brief_list
@@ -112,6 +114,16 @@ def _on_knots(flagged: list[str], notes: Sequence[str]) -> tuple[str, ...]:
         STILL_TOO_COARSE: [label for label in grown if label not in known],
     }
     return tuple(f"{text}: {brief_list(labels)}" for text, labels in sentences.items() if labels)
+
+
+def as_ratios(fitted: FittedModel, given: tables.Overview) -> tables.Overview:
+    """Cut points are no effects, and are left out."""
+    name, printed = (
+        ratio_name(fitted),
+        given.printed[given.printed.index.isin(Coefficients.of(fitted).names)],
+    )
+    coefficients, printed = (exponentiated(each, "coef") for each in (given.coefficients, printed))
+    return replace(given, coefficients=coefficients, printed=printed, ratio=name)
 
 
 def overview(

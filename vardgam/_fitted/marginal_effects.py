@@ -1,0 +1,185 @@
+"""Each variable's average effect on the mean, through all terms that use it."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._data.chunks import Run, Values, chunks
+from .._data.expression import Functions
+from .._data.reading import encode_with_gaps
+from .._data.variable import MISSING
+from .._linalg.compiled import Floats, Integers
+from .._terms.design import Design
+from .._terms.raw import own_rows
+from ..errors import VardError
+from .model import FittedModel
+from .newdata import NewRows
+from .row_errors import RowErrors
+
+# The step of a central difference, beside a column's range; and beside its value, which keeps
+# the argument of a logarithm or a root on its own side of 0.
+_STEP, _NEAR_ZERO = 1e-5, 1e-3
+
+# For a run of rows: new values of some variables on either side, and the distance between them.
+_Sides = tuple[dict[int, np.ndarray], dict[int, np.ndarray], Floats | float]
+# Gives a column of the data, for the rows.
+Column = Callable[[str], pd.Series]
+
+
+class _Change(NamedTuple):
+    label: str
+    variables: list[int]
+    sides: Callable[[Values, slice], _Sides]
+
+
+def marginal_effects(
+    fitted: FittedModel,
+    rows: NewRows,
+    column: Column,
+    functions: Functions,
+    group: Integers,
+    weight: Floats,
+) -> tuple[list[str], Floats]:
+    """The labels, and `Errors.figures` as (labels, groups, 6). A group's `weight`s sum to 1."""
+    design, family, part = fitted.design, fitted.family, rows.part
+    changes, count = list(_changes(design, rows, column, functions)), int(group.max()) + 1
+    raw, spans = design.layout.raw(fitted.coef), design.groups.raw[1:]
+    terms = [
+        [t for t in design.terms if {*design.variables_of([t])} & {*c.variables}] for c in changes
+    ]
+    users = [sorted({term.component for term in each}) for each in terms]
+    value = np.zeros((len(changes), count))
+    gradient = np.zeros((len(changes), count, design.groups.width))
+    for run in chunks(design.groups, len(part)):
+        values, size, label = Run(part.values, run), run.stop - run.start, group[run]
+        whole = design.rows(values, size)
+        linear = fitted.estimate.likelihood.linear(fitted.offsets(part.take(run)), whole.times(raw))
+        for at, change in enumerate(changes):
+            *sides, distance = change.sides(values, run)
+            given = {c: whole.of_group(c + 1) for c in users[at]}
+            own = {c: slice(spans[c], spans[c + 1]) for c in given}
+            rest = linear - sum(each.times(raw[own[c]]) for c, each in given.items())
+            both = np.zeros(size)
+            for sign, side in zip((1, -1), sides, strict=True):
+                moved: Any = ChainMap(side, values)
+                made = {c: own_rows(design.components[c], moved, size) for c in given}
+                there = rest + sum(each.times(raw[own[c]]) for c, each in made.items())
+                share = sign * weight[run] / distance
+                value[at] += np.bincount(label, share * family.mean(there), count)
+                both += (pull := share * family.slope(there))
+                for c, each in made.items():
+                    gradient[at, :, own[c]] += _sums(each, label, pull, count)
+            if not family.link.is_identity:
+                others = _sums(whole, label, both, count)
+                for span in own.values():
+                    others[:, span] = 0.0
+                gradient[at] += others
+    errors = RowErrors(fitted, [rows]).errors
+    flat = gradient.reshape(-1, gradient.shape[-1])
+    flat = np.pad(flat, ((0, 0), (0, len(errors.variance) - flat.shape[1])))
+    # Where all its terms were dropped, a variable's differences hold only rounding.
+    is_used = np.array([any(term in fitted.used_terms for term in each) for each in terms], bool)
+    value = (value * is_used[:, None]).ravel()
+    figures = errors.of(flat).figures(value, value != 0, 0.95)
+    return [each.label for each in changes], figures.reshape(len(changes), count, 6)
+
+
+def _sums(rows: Any, label: Integers, weight: Floats, count: int) -> Floats:
+    out = np.zeros((count, rows.groups.width))
+    rows.add_by_label(label, weight, out)
+    return out
+
+
+def _changes(
+    design: Design, rows: NewRows, column: Column, functions: Functions
+) -> Iterator[_Change]:
+    """A level against the first; 1 against 0 for what takes only those; and else a derivative."""
+    by_node: dict[Any, list[int]] = {}
+    by_column: dict[str, list[int]] = {}
+    for at in (in_terms := dict.fromkeys(design.variables_of(design.terms))):
+        variable = design.variables[at]
+        if variable.kind == "level" or (variable.source == "flag" and not variable.has_levels):
+            by_node.setdefault(variable.expression.node, []).append(at)
+        elif not variable.has_levels:
+            for name in variable.expression.columns:
+                by_column.setdefault(name, []).append(at)
+    plain = {
+        v.expression.columns[0]: rows.part.values[at]
+        for at, v in enumerate(design.variables)
+        if v.expression.is_column and not v.has_levels and at in in_terms
+    }
+
+    def numbers(name: str) -> pd.Series:
+        return pd.Series(plain[name], copy=False) if name in plain else column(name)
+
+    found: list[_Change] = []
+    for name, used in by_column.items():
+        if (x := numbers(name)).dtype.kind in "fiub":
+            ends = float(x.min()), float(x.max())
+            step = (
+                0.0
+                if ends == (0, 1) and x.dropna().isin(ends).all()
+                else _STEP * (np.ptp(ends) or 1.0)
+            )
+            sides = partial(_shifted, design, used, name, numbers, functions, step)
+            found.append(_Change(name, used, sides))
+    for used in by_node.values():
+        first = design.variables[used[0]]
+        if first.expression.is_gap_flag:
+            continue
+        for code, level in list(enumerate(first.levels or ("", "")))[1:]:
+            label = first.expression.text + (f"[{level}]" if first.levels else "")
+            found += [_Change(label, used, partial(_set, used, code))] * (level != MISSING)
+    yield from sorted(found, key=lambda each: each.variables[0])
+
+
+def _set(used: list[int], code: int, values: Values, _: slice) -> _Sides:
+    high, low = ({at: np.full_like(values[at], each) for at in used} for each in (code, 0))
+    return high, low, 1.0
+
+
+def _shifted(
+    design: Design,
+    used: list[int],
+    name: str,
+    numbers: Column,
+    functions: Functions,
+    step: float,
+    values: Values,
+    run: slice,
+) -> _Sides:
+    """A `step` of 0 stands for the change from 0 to 1. A missing value stays missing."""
+    x = numbers(name).iloc[run].to_numpy(float, na_value=np.nan)
+    reach: Floats | float = step
+    if not all(design.variables[at].expression.is_column for at in used):
+        reach = np.where(x == 0, step, np.fmin(step, _NEAR_ZERO * abs(x)))
+    sides = []
+    for there in (x + reach, x - reach) if step else (0 * x + 1, 0 * x):
+        sides.append({at: _at(design, at, name, there, numbers, functions, run) for at in used})
+    return sides[0], sides[1], 2 * reach if step else 1.0
+
+
+def _at(
+    design: Design, at: int, name: str, x: Floats, numbers: Column, functions: Functions, run: slice
+) -> np.ndarray:
+    variable = design.variables[at]
+    if variable.expression.is_column:
+        return x
+    others: Mapping[str, pd.Series] = {
+        each: numbers(each).iloc[run].reset_index(drop=True)
+        for each in variable.expression.columns
+        if each != name
+    }
+    try:
+        return encode_with_gaps(variable, {**others, name: pd.Series(x)}, functions)
+    except VardError:
+        raise VardError(
+            f"{variable.expression.text} has no slope at some values of {name}, so that has no "
+            "average marginal effect. Compare two values with contrast(..., average=True)."
+        ) from None
