@@ -5,6 +5,7 @@ import sys
 
 from benchmarks import command, machine
 from benchmarks.accuracy import (
+    answers,
     averaging,
     coupled,
     dependent,
@@ -26,6 +27,7 @@ SECTIONS = {
     "judge": judge.judge,
     "judge_groups": judge.judge_groups,
     "judge_latent": latent.judge_latent,
+    "judge_answers": answers.judge_answers,
     "real_latent": latent.real_latent,
     "judge_coupled": coupled.judge_coupled,
     "real_coupled": coupled.real_coupled,

@@ -53,6 +53,8 @@ def calls(name, res, folder):
         "save": [{"path": folder / "again.vard"}],
         "stability": [{"resamples": 1, "n_jobs": 1}],
         "survival": [{"new": new, "times": [0.5, 1.0]}],
+        "marginal_effects": [{"data": new}],
+        "wald_test": [{"labels": labels[:2]}],
         "plot_survival": [{"new": new[:2]}],
         "t_test": [{"r_matrix": np.eye(len(res.params))[res.params != 0][:1]}]
         * bool(res.params.any()),
@@ -95,7 +97,7 @@ def without_blanks(name, arguments, answer, res):
         return answer.drop("Residual")
     if name == "__maketables_coef_table__":
         return answer[answer["b"] != 0]
-    if name == "contrast":
+    if name in ("contrast", "marginal_effects"):
         return answer.assign(p_value=answer["p_value"].mask(answer["estimate"] == 0, 1.0))
     return answer
 
@@ -114,8 +116,10 @@ def faults_and_answers(res, case, has_rows, folder):
     may_refuse = MAY_REFUSE | (set() if has_rows else NEED_ROWS)
     may_refuse |= {n for family, own in OF_ONE_FAMILY.items() if family != case.family for n in own}
     may_refuse |= {"to_sql"} if "date" in case.terms else set()
+    if case.family == "cox":
+        may_refuse |= {"marginal_effects"}
     has_likelihood = not case.family.startswith(("quasi", "quantile"))
-    for name in [each for each in names(res) if each != "remove_data"]:
+    for name in [each for each in names(res) if each not in ("remove_data", "update")]:
         is_method = inspect.isfunction(getattr(vard.GAMResults, name))
         for at, arguments in enumerate(calls(name, res, folder) if is_method else [{}]):
             try:

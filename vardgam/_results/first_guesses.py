@@ -83,7 +83,10 @@ def explains_arguments(cls: _Class) -> _Class:
 
 
 def _explaining(method: Callable[..., Any]) -> Callable[..., Any]:
-    name, known = method.__name__, list(inspect.signature(method).parameters)[1:]
+    parameters = inspect.signature(method).parameters
+    if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        return method
+    name, known = method.__name__, list(parameters)[1:]
     advice = _ARGUMENTS if name in _PREDICTIONS else {}
 
     @functools.wraps(method)

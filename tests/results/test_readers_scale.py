@@ -1,0 +1,123 @@
+"""Ratios, marginal effects and joint tests, against statsmodels and R's marginaleffects."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+
+import vardgam as vard
+from tests.samples import FORMULA, plain, respond
+
+REFERENCE = Path(__file__).parents[1] / "data" / "reference"
+STORED = json.loads((REFERENCE / "marginaleffects.json").read_text())
+FRAME = plain()
+BINARY = FRAME.assign(y=respond("binomial", FRAME.y - 2, np.random.default_rng(0)))
+
+
+@pytest.mark.parametrize("stored", STORED, ids=lambda each: each["family"])
+def test_averages_are_those_of_marginaleffects(stored):
+    frame = pd.read_csv(REFERENCE / "bioChemists.csv")
+    res = vard.gam(stored["formula"], frame, family=stored["family"], keep="all")
+    tables = {"overall": res.marginal_effects(), "by_mar": res.marginal_effects(None, "mar", "phd")}
+    for name, found in tables.items():
+        found = found.rename(lambda label: label.partition("[")[0]).sort_index()
+        expected = pd.DataFrame(stored[name])
+        np.testing.assert_allclose(found["estimate"], expected["estimate"], 1e-3)
+        np.testing.assert_allclose(found["se"], expected["std.error"], 2e-3)
+    sexes = frame.assign(fem="Women"), frame.assign(fem="Men")
+    found = res.contrast(*sexes, average=True, ratio=True, weights="phd")
+    expected = pd.DataFrame(stored["log_ratio"])[["estimate", "conf.low", "conf.high"]]
+    np.testing.assert_allclose(found[["estimate", "lower", "upper"]], np.exp(expected), 1e-4)
+
+
+def test_marginal_effects_are_those_of_statsmodels(tmp_path):
+    frame = BINARY.assign(t=1.0 * (FRAME.g == "b"))
+    res = vard.gam("y ~ t + z + x", frame, family="binomial", keep="all")
+    expected = smf.logit("y ~ t + z + x", frame).fit(disp=0).get_margeff(dummy=True)
+    res.save(tmp_path / "model.vard")
+    for found in (
+        res.marginal_effects(),
+        vard.load(tmp_path / "model.vard").marginal_effects(frame),
+    ):
+        np.testing.assert_allclose(found["estimate"], expected.margeff, 1e-5)
+        np.testing.assert_allclose(found["se"], expected.margeff_se, 1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:New values lie outside")
+@pytest.mark.parametrize("terms", ["s(log(x)) + s(z, by=g) + g", "te(x, z) + x:g + s(w)"])
+def test_a_marginal_effect_is_the_average_contrast_of_a_small_step(terms):
+    frame = BINARY.assign(w=np.random.default_rng(1).normal(size=len(BINARY)))
+    res = vard.gam(f"y ~ {terms}", frame, family="binomial", select=False)
+    found = res.marginal_effects()
+    for name in "xz":
+        sides = (frame.assign(**{name: frame[name] + step}) for step in (5e-6, -5e-6))
+        expected = res.contrast(*sides, average=True)[["estimate", "se"]].iloc[0] / 1e-5
+        np.testing.assert_allclose(found.loc[name, ["estimate", "se"]], expected, 2e-3)
+
+
+def test_a_variable_whose_terms_were_dropped_has_no_effect_but_an_error():
+    frame = FRAME.assign(w=np.random.default_rng(1).normal(size=len(FRAME)))
+    found = vard.gam(FORMULA + " + s(w)", frame).marginal_effects().loc["w"]
+    assert found["estimate"] == 0
+    assert found["lower"] < 0 < found["upper"]
+
+
+def test_ratios_of_levels_and_slopes_are_exponentials_of_statsmodels():
+    res = vard.gam("y ~ z + g", BINARY, family="binomial", keep="all")
+    expected = smf.glm("y ~ z + C(g, Treatment('b'))", BINARY, family=sm.families.Binomial()).fit()
+    ends = np.exp(expected.conf_int().to_numpy())
+    found = res.partial_effect("g", scale="ratio", reference="b")
+    np.testing.assert_allclose(found[["lower", "upper"]], [ends[1], [1, 1], ends[2]], 1e-5)
+    found = res.partial_effect("z", at=[1.25], scale="ratio", reference=0.25)
+    np.testing.assert_allclose(found[["lower", "upper"]], ends[3:], 1e-5)
+    text = str(res.summary(exponentiate=True))
+    assert "odds ratio" in text.lower()
+    assert f"{np.exp(expected.params['z']):.3f}"[:-1] in text
+
+
+def test_the_band_of_a_ratio_closes_at_the_reference_on_a_log_axis():
+    res = vard.gam(FORMULA, BINARY, family="binomial")
+    found = res.partial_effect("s(x)", at=[2.0, 2.5], scale="ratio", reference=2.0)
+    np.testing.assert_allclose(found[["effect", "lower", "upper"]].iloc[0], 1, atol=1e-6)
+    expected = res.contrast({"x": [2.5]}, {"x": [2.0]}, which="linear")
+    np.testing.assert_allclose(
+        found[["effect", "lower", "upper"]][1:], np.exp(expected[["estimate", "lower", "upper"]])
+    )
+    assert res.plot_partial("s(x)", scale="ratio", reference=2.0).axes[0].get_yscale() == "log"
+    with pytest.raises(vard.VardError, match="no ratio"):
+        vard.gam(FORMULA, FRAME).summary(exponentiate=True)
+
+
+def test_a_contrast_of_means_needs_every_column_unless_the_link_is_the_identity():
+    with pytest.raises(vard.VardError):
+        vard.gam(FORMULA, BINARY, family="binomial").contrast({"x": [2.5]}, {"x": [2.0]})
+    res = vard.gam(FORMULA, FRAME)
+    pd.testing.assert_frame_equal(
+        res.contrast({"x": [2.5]}, {"x": [2.0]}),
+        res.contrast(FRAME[:1].assign(x=2.5), FRAME[:1].assign(x=2.0)),
+    )
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC1"])
+def test_a_joint_test_is_the_f_test_of_statsmodels(cov_type):
+    r = np.random.default_rng(2)
+    frame = FRAME.assign(w=r.normal(size=300), y=0.1 * FRAME.z + r.normal(size=300))
+    res = vard.gam("y ~ g + z + w", frame, keep="all", cov_type=cov_type)
+    ols = smf.ols("y ~ g + z + w", frame).fit(cov_type=cov_type, use_t=cov_type == "nonrobust")
+    for asked, rows in ((["g", "z"], [1, 2, 3]), ("z = 0, w = 0", [3, 4])):
+        found, expected = res.wald_test(asked), ols.f_test(np.eye(5)[rows])
+        assert found.fvalue == pytest.approx(expected.fvalue)
+        assert found.pvalue == pytest.approx(expected.pvalue, rel=0.02)
+        assert found.df_num == len(rows)
+
+
+def test_a_joint_test_finds_two_copies_that_hide_each_other():
+    r = np.random.default_rng(0)
+    frame = FRAME.assign(w=FRAME.z + 0.01 * r.normal(size=300), y=FRAME.z + r.normal(size=300))
+    res = vard.gam("y ~ s(x) + s(z) + s(w)", frame)
+    assert res.wald_test(["s(z)", "s(w)"]).pvalue < 0.05 < res.term_tests()["p_value"].min()
+    assert res.wald_test("s(x)").pvalue > 0.05
