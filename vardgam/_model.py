@@ -220,7 +220,8 @@ class GAM:
             raise VardError('The formula comes first: vard.gam("y ~ s(x)", data).')
         self.formula, self._table, self._options = formula, Table(data), options
         self._caller = caller_names([formula, *_texts(options)])
-        self._read = _checked(Call(formula, self._table, options, self._caller))
+        self._call = Call(formula, self._table, options, self._caller)
+        self._read = _checked(self._call)
         self._results: GAMResults | None = None
 
     def __repr__(self) -> str:

@@ -121,3 +121,42 @@ def test_a_joint_test_finds_two_copies_that_hide_each_other():
     res = vard.gam("y ~ s(x) + s(z) + s(w)", frame)
     assert res.wald_test(["s(z)", "s(w)"]).pvalue < 0.05 < res.term_tests()["p_value"].min()
     assert res.wald_test("s(x)").pvalue > 0.05
+
+
+def test_marginal_effects_on_several_chances_are_those_of_statsmodels():
+    r = np.random.default_rng(0)
+    frame = FRAME.assign(
+        t=1.0 * (FRAME.g == "b"), y=np.digitize(FRAME.z + r.normal(size=300), [0, 1])
+    )
+    res = vard.gam("y ~ t + z", frame, family="multinomial", keep="all")
+    expected = smf.mnlogit("y ~ t + z", frame).fit(disp=0).get_margeff()
+    found = res.marginal_effects().loc["z"]
+    np.testing.assert_allclose(found["estimate"], expected.margeff[1], atol=1e-4)
+    np.testing.assert_allclose(found["se"], expected.margeff_se[1], 1e-2)
+    ordered = res.update(". ~ g + z", family="ordinal")
+    step = ordered.predict(frame.assign(g="c")) - ordered.predict(frame.assign(g="a"))
+    found = ordered.marginal_effects(by="t").loc["g[c]"]
+    np.testing.assert_allclose(found["estimate"], step.groupby(frame.t).mean().stack())
+
+
+def test_a_hurdle_model_has_ratios_of_its_whole_mean_and_of_each_part():
+    frame = FRAME.assign(y=respond("poisson", FRAME.z / 2, np.random.default_rng(0)))
+    res = vard.gam("y ~ z + g", frame, family="poisson", hurdle="~ z", keep="all")
+    a, b = frame.assign(z=1.0), frame.assign(z=0.0)
+    found = res.contrast(a, b, average=True, ratio=True, weights="x")["estimate"].item()
+    assert found == pytest.approx((frame.x @ res.predict(a)) / (frame.x @ res.predict(b)))
+    assert "odds ratio" in str(res.summary(exponentiate=True)).lower()
+    assert list(res.marginal_effects().index) == ["z", "g[b]", "g[c]"]
+    assert res.plot(scale="ratio", reference={"g": "b"}).axes[0].get_yscale() == "log"
+
+
+def test_frequency_weights_average_as_repeated_rows():
+    frame = BINARY.assign(n=1 + np.arange(300) % 3)
+    found = vard.gam("y ~ log(x) + z", frame, family="binomial", keep="all", freq_weights="n")
+    expected = found.update(data=frame.loc[frame.index.repeat(frame.n)], freq_weights=None)
+    pd.testing.assert_frame_equal(found.marginal_effects(by="g"), expected.marginal_effects(by="g"))
+
+
+def test_a_quasi_poisson_model_of_counts_with_zeros_gets_no_note_on_them():
+    frame = FRAME.assign(y=respond("poisson", FRAME.z, np.random.default_rng(0)) * (FRAME.g != "a"))
+    assert "hurdle" not in str(vard.gam("y ~ z", frame, family="quasipoisson").summary())

@@ -85,10 +85,8 @@ def cancelling(fitted: FittedModel, a: Table, b: Table) -> tuple[list[Term], boo
     known = set(columns_of(each.expression for each in (*design.variables, *added)))
     # A column that the model lacks, and that differs, may be a misspelling of one that it has.
     for name in given - known:
-        values = [
-            each.select([name])[0][name].to_numpy() if name in each else None for each in (a, b)
-        ]
-        if not np.array_equal(*values):
+        values = [each.select([name])[0][name].to_numpy() for each in (a, b) if name in each]
+        if len(values) < 2 or not np.array_equal(values[0], values[1]):
             return [], False
     if not given & known:
         return [], False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import pandas as pd
 from .._data.chunks import Run, Values, chunks
 from .._data.expression import Functions
 from .._data.reading import encode_with_gaps
-from .._data.variable import MISSING
+from .._data.variable import MISSING, Variable
 from .._linalg.compiled import Floats, Integers
 from .._terms.design import Design
 from .._terms.raw import own_rows
@@ -137,6 +137,32 @@ def _changes(
             label = first.expression.text + (f"[{level}]" if first.levels else "")
             found += [_Change(label, used, partial(_set, used, code))] * (level != MISSING)
     yield from sorted(found, key=lambda each: each.variables[0])
+
+
+def steps(
+    variables: Iterable[Variable], frame: pd.DataFrame, functions: Functions
+) -> dict[str, tuple[str, Any, Any, float]]:
+    """The same changes in the columns of a frame: a name, its two values, and their distance."""
+    found: dict[str, tuple[str, Any, Any, float]] = {}
+    for variable in variables:
+        expression, names = variable.expression, variable.expression.columns
+        if variable.kind == "level" and len(names) == 1:
+            codes = encode_with_gaps(variable, {names[0]: frame[names[0]]}, functions)
+            value = frame[names[0]].groupby(codes).first()
+            for code, level in list(enumerate(variable.levels))[1:]:
+                if level != MISSING and {0, code} <= {*value.index}:
+                    found[f"{expression.text}[{level}]"] = names[0], value[code], value[0], 1.0
+        elif not variable.has_levels:
+            for name in (each for each in names if frame[each].dtype.kind in "fiub"):
+                x = frame[name].astype(float)
+                if x.dropna().isin((0, 1)).all():
+                    sides = (frame[name].dtype.type(each) for each in (1, 0))
+                    found[name] = name, next(sides), next(sides), 1.0
+                else:
+                    nearest = x.abs()[x != 0].min() * _NEAR_ZERO if x.min() > 0 else np.inf
+                    step = min(_STEP * (x.max() - x.min() or 1.0), nearest)
+                    found[name] = name, x + step, x - step, 2 * step
+    return found
 
 
 def _set(used: list[int], code: int, values: Values, _: slice) -> _Sides:

@@ -22,17 +22,23 @@ from ..errors import VardError, _warn
 
 
 def effects(
-    parts: Mapping[Any, GAMResults], terms: str | Iterable[str] | None, look: plots.Look
+    parts: Mapping[Any, GAMResults],
+    terms: str | Iterable[str] | None,
+    look: plots.Look,
+    reference: Any = None,
 ) -> list[tables.Effect]:
     """Of the named terms in each part that has them; or else of the largest that stayed."""
     drawn: list[tables.Effect] = []
+    by_part: dict[Any, Any] = dict.fromkeys(parts, reference)
+    if isinstance(reference, Mapping):
+        by_part = {k: {t: x for t, x in reference.items() if k in having(parts, t)} for k in parts}
     if terms is None:
         most, stayed = max(plots._MOST_PANELS // len(parts), 1), 0
         for label, part in parts.items():
             fitted, every = part._fitted, plots.drawn_terms(part._fitted)
             sizes = np.array([fitted.effect_sd[fitted.design.position(t)] for t in every])
             chosen = [every[at] for at in sorted(np.argsort(-sizes, kind="stable")[:most])]
-            drawn += _named(label, part._effects(chosen, look))
+            drawn += _named(label, part._effects(chosen, look, by_part[label]))
             stayed += len(every)
         if len(drawn) < stayed:
             _warn(
@@ -42,7 +48,7 @@ def effects(
         return drawn
     for term in [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else terms:
         for label, part in having(parts, term).items():
-            drawn += _named(label, part._effects([term], look))
+            drawn += _named(label, part._effects([term], look, by_part[label]))
     return drawn
 
 

@@ -20,6 +20,7 @@ from .._fitted.contrasts import is_undetermined, paired
 from .._fitted.draws import SourceDraws
 from .._fitted.model import FittedModel
 from .._fitted.newdata import NewRows, read_new
+from .._fitted.ratios import exponentiated
 from .._linalg.compiled import Flags, Floats
 from ..errors import VardError
 from .model import PartsModel
@@ -126,14 +127,31 @@ class Predictor:
         columns = ["linear", "variance", "df", "noise"]
         return self._long(rows[0].spread(figures), rows[0].index, columns)
 
-    def contrast(self, a: PartRows, b: PartRows, average: bool, level: float) -> pd.DataFrame:
+    def contrast(
+        self,
+        a: PartRows,
+        b: PartRows,
+        average: bool,
+        level: float,
+        ratio: bool = False,
+        weight: Floats | None = None,
+    ) -> pd.DataFrame:
         a, b = zip(*map(paired, a, b), strict=True)
         count = len(a[0].part)
-        if average and not count:
+        weight = np.ones(count) if weight is None else weight[a[0].mask].ravel()
+        if average and not weight.any():
             raise VardError("No row is complete in both frames, so there is nothing to average.")
         joint, first, second = _JointRows(self, [a, b]), self.linear(a), self.linear(b)
-        difference = self.values(first) - self.values(second)
-        slopes, outputs = (self.gradient(first), self.gradient(second)), difference.shape[1]
+        share = weight / weight.sum() if average else weight
+        means = [self.values(each) for each in (first, second)]
+        means = [(share @ each)[None] if average else each for each in means]
+        slopes = [share[:, None, None] * self.gradient(each) for each in (first, second)]
+        if ratio:
+            if self.which == "linear" or not (np.array(means) > 0).all():
+                raise VardError("A ratio needs means or chances above 0, and these are not.")
+            slopes = [slope / mean[..., None] for slope, mean in zip(slopes, means, strict=True)]
+            means = list(np.log(means))
+        difference, outputs = means[0] - means[1], means[0].shape[1]
         gradients: Iterator[tuple[slice, int, Any]] = (
             (run, at, _combined(left, slopes[0][run, at]) - _combined(right, slopes[1][run, at]))
             for (run, left), (_, right) in zip(joint.weights(a), joint.weights(b), strict=True)
@@ -144,8 +162,8 @@ class Predictor:
         if average:
             totals: list[Any] = [0.0] * outputs
             for _, at, gradient in gradients:
-                totals[at] += np.asarray(gradient.sum(axis=0)) / count
-            difference, unknown = difference.mean(axis=0)[None], unknown.any(axis=0)[None]
+                totals[at] += np.asarray(gradient.sum(axis=0))
+            unknown = unknown.any(axis=0)[None]
             gradients = ((slice(1), at, total) for at, total in enumerate(totals))
         figures = np.empty((*difference.shape, 6))
         for run, at, gradient in gradients:
@@ -156,8 +174,10 @@ class Predictor:
         figures[unknown, 1:] = np.inf, -np.inf, np.inf, np.nan
         columns = ["estimate", "se", "lower", "upper", "p_value"]
         if average:
-            return self._long(figures, pd.Index(["average"]), columns)
-        return self._long(a[0].spread(figures), a[0].index, columns)
+            table = self._long(figures, pd.Index(["average"]), columns)
+        else:
+            table = self._long(a[0].spread(figures), a[0].index, columns)
+        return exponentiated(table, "estimate") if ratio else table
 
     def sample(self, rows: PartRows, draws: int, seed: int) -> Floats:
         """As (rows, draws), or (rows, outputs, draws) for several outputs."""

@@ -14,13 +14,14 @@ import pandas as pd
 
 from .._data.distributed import refuse
 from .._data.expression import Functions
-from .._data.frames import is_dask
+from .._data.frames import Table, is_dask
 from .._fitted.composite import Composite
 from .._fitted.model import FittedModel, Observed
 from .._fitted.newdata import NewRows, lazily
 from .._fitted.residuals import LazyRows
 from .._io import archive
 from .._report.wording import brief_formula
+from .._results.averages import by_contrasts, pair_weights
 from .._results.first_guesses import _NoSuchMember, explains_arguments
 from .._results.prediction import Prediction
 from .._results.results import GAMResults, Labels, ModelNames
@@ -330,6 +331,8 @@ class PartsResults(GAMResults):
         offset: Any = None,
         exclude: Labels = None,
         population: bool = False,
+        ratio: bool = False,
+        weights: Any = None,
     ) -> pd.DataFrame:
         """The predictions on `a` less those on `b`. Several outputs get a row each."""
         which = _choice("which", which, (*self._kind.kinds, "linear"))
@@ -337,7 +340,18 @@ class PartsResults(GAMResults):
         if is_dask(a) or is_dask(b):
             raise refuse("contrast()", "Compute the rows first.")
         first, second = (predictor.read(each, offset, errors=True) for each in (a, b))
-        return predictor.contrast(first, second, bool(average), level)
+        weight = pair_weights(weights, a, b, average, self._functions)
+        return predictor.contrast(first, second, bool(average), level, bool(ratio), weight)
+
+    def marginal_effects(
+        self, data: Any = None, by: Any = None, weights: Any = None
+    ) -> pd.DataFrame:
+        """Each variable's average effect on each output of `predict`, through all parts."""
+        held = [e._rows.table for e in self._parts.values() if e.nobs == self.nobs]
+        table = next(filter(None, held), None) if data is None else Table(data)
+        return by_contrasts(self.contrast, self._models, self._functions, table, data, by, weights)
+
+    update = GAMResults.update
 
     def sample(
         self,
@@ -360,7 +374,7 @@ class PartsResults(GAMResults):
 
     # Summaries and plots
 
-    def _parts_overview(self, level: float = 0.95) -> PartsOverview:
+    def _parts_overview(self, level: float = 0.95, as_ratios: bool = False) -> PartsOverview:
         from .._report.parts import PartsOverview
 
         kind, models = self._kind, self._models
@@ -378,14 +392,14 @@ class PartsResults(GAMResults):
             self._whole.notes,
             kind.overall(models),
             {label: kind.heading(label) for label in self._parts},
-            {label: each._overview(level) for label, each in self._parts.items()},
+            {label: each._overview(level, as_ratios) for label, each in self._parts.items()},
         )
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, exponentiate: bool = False) -> Summary:
         """The whole model's figures, and then the summary of each part."""
         from .._report.parts import PartsSummary
 
-        return PartsSummary(self._parts_overview(1 - _share("alpha", alpha)))
+        return PartsSummary(self._parts_overview(1 - _share("alpha", alpha), exponentiate))
 
     def plot(
         self,
@@ -398,12 +412,13 @@ class PartsResults(GAMResults):
         raw: bool = False,
         residuals: bool | None = None,
         surface: str = "effect",
+        reference: Any = None,
     ) -> Figure:
         """A panel for each term that stayed in each part, on that part's own scale."""
         from .._report.effects import plot_effects
 
         look = plots.Look.of(level, simultaneous, scale, raw, residuals, surface)
-        return plot_effects(display.effects(self._parts, terms, look), ncols=ncols)
+        return plot_effects(display.effects(self._parts, terms, look, reference), ncols=ncols)
 
     def plot_centiles(
         self, x: str | None = None, at: Mapping[str, Any] | None = None, ax: Any = None
@@ -447,11 +462,13 @@ class PartsResults(GAMResults):
         *,
         scale: str = "link",
         raw: bool = False,
+        reference: Any = None,
     ) -> pd.DataFrame:
         """The term's effect in each part that has it, on that part's own scale."""
         options = label, at, level, simultaneous, derivative
         parts = display.having(self._parts, label)
-        tables = {k: e.partial_effect(*options, scale=scale, raw=raw) for k, e in parts.items()}
+        named: dict[str, Any] = {"scale": scale, "raw": raw, "reference": reference}
+        tables = {k: e.partial_effect(*options, **named) for k, e in parts.items()}
         return pd.concat(tables, names=["part"])
 
     # Saving

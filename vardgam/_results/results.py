@@ -35,7 +35,7 @@ from .._report.wording import brief_formula
 from .._terms.term import Term
 from ..errors import VardError, _choice, _share, _warn, _whole
 from . import summary_col
-from .averages import average_effects, averaging_weights
+from .averages import average_effects, by_contrasts, pair_weights
 from .first_guesses import explains_arguments, missing_member
 from .prediction import Prediction
 from .rows import RowAccess
@@ -572,7 +572,7 @@ class GAMResults:
         on_mean = _choice("which", which, ("mean", "linear")) == "mean"
         level = 1 - _share("alpha", alpha)
         fitted = self._without(exclude, population, which)
-        weight, with_offset = None, True
+        with_offset = True
         if not (is_dask(a) or is_dask(b)):
             tables = Table(a), Table(b)
             if not on_mean or (fitted.family.link.is_identity and not ratio):
@@ -581,11 +581,7 @@ class GAMResults:
                     fitted.without_terms(absent),
                     offset is not None or not is_bare,
                 )
-            if weights is not None:
-                if not average:
-                    raise VardError("weights= is for an average. Pass average=True too.")
-                longer = max(tables, key=lambda each: len(each.select(())[1]))
-                weight = averaging_weights(weights, longer, self._rows)
+        weight = pair_weights(weights, a, b, average, self._functions)
         first, second = (
             self._rows.read(fitted, "contrast()", f, offset=offset, with_offset=with_offset)
             for f in (a, b)
@@ -616,6 +612,14 @@ class GAMResults:
         DataFrame
             Columns estimate, se, lower, upper and p_value, with 95% intervals.
         """
+        fitted = self._fitted
+        if fitted.family.takes_times:
+            raise VardError("A Cox model has no mean. Report hazard ratios, or survival().")
+        if fitted.family.takes_levels or (
+            fitted.design.absorbed and not fitted.family.link.is_identity
+        ):
+            table = self._rows.table if data is None else Table(data)
+            return by_contrasts(self.contrast, [fitted], self._functions, table, data, by, weights)
         return average_effects(self._rows, data, by, weights)
 
     def wald_test(self, labels: Any) -> JointTest:
@@ -796,8 +800,9 @@ class GAMResults:
     def _basis_checks(self) -> tuple[BasisCheck, ...]:
         return basis.check_basis(self._fitted)
 
-    def _overview(self, level: float = 0.95) -> Overview:
-        return summary_tables.overview(self._fitted, self._coefficients, self._basis_checks, level)
+    def _overview(self, level: float = 0.95, as_ratios: bool = False) -> Overview:
+        found = summary_tables.overview(self._fitted, self._coefficients, self._basis_checks, level)
+        return summary_tables.as_ratios(self._fitted, found) if as_ratios else found
 
     def summary(self, alpha: float = 0.05, *, exponentiate: bool = False) -> Summary:
         """The fit's figures, the terms that stayed with their tests, and slopes and levels.
@@ -813,10 +818,7 @@ class GAMResults:
         """
         from .._report.summary import summarise
 
-        overview = self._overview(1 - _share("alpha", alpha))
-        return summarise(
-            summary_tables.as_ratios(self._fitted, overview) if exponentiate else overview
-        )
+        return summarise(self._overview(1 - _share("alpha", alpha), exponentiate))
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

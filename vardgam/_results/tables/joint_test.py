@@ -76,7 +76,7 @@ def _terms(fitted: FittedModel, asked: Any) -> list[Term] | None:
         or not all(isinstance(e, str) for e in labels)
     ):
         return None
-    if not len(labels):
+    if not (labels := list(labels)):
         raise VardError("wald_test needs the label of at least one term.")
     try:
         return list(dict.fromkeys(t for label in labels for t in fitted.design.terms_named(label)))
