@@ -259,6 +259,18 @@ def test_format_4_still_opens():
     assert res.cov_type == "HC3" and res.term_table().loc["s(x)", "knots"] > 10
 
 
+@pytest.mark.parametrize(
+    "name", ["mixed", "panel", "cox", "ordinal", "multinomial", "hurdle", "inflated", "quantiles"]
+)
+def test_format_5_still_opens(name):
+    res = vard.load(SAVED / f"format-5-{name}.vard")
+    new, which = pd.read_csv(SAVED / "format-5-rows.csv"), "linear" if name == "cox" else "mean"
+    means = res.get_prediction(new, which).summary_frame().iloc[:, :2].to_numpy().ravel()
+    stored = pd.read_csv(SAVED / "format-5.csv", index_col="model").loc[name, "value"]
+    np.testing.assert_allclose([*means, *res.term_tests()["p_value"], *res.bse], stored, rtol=1e-8)
+    assert res.summary().as_text()
+
+
 def test_the_records_are_those_of_the_current_format():
     """A change here needs a new format version, and a migration from this one."""
     expected = json.loads((SAVED / f"format-{archive.VERSION}.json").read_text())
