@@ -101,7 +101,8 @@ def gam(
     family : str or statsmodels family
         The distribution of the response: "gaussian", "binomial", "poisson", "gamma", "negbin" (or
         "nb"), "tweedie", "tw", "inverse_gaussian", "t", "beta", "quasipoisson", "quasibinomial",
-        "ordinal", "multinomial", or "cox", which a response ``Surv(time, event)`` implies.
+        "ordinal", "multinomial", "quantile", or "cox", which a response ``Surv(time, event)``
+        implies.
     weights : str or array, optional
         How precise each row is, as statsmodels' `var_weights`. A string is a column's name, or an
         expression in the columns.

@@ -88,7 +88,7 @@ class JointFit:
         part = self._parts[at]
         likelihood, selected = part.selection.likelihood, self._selected
         if self._settings.posterior != "averaged":
-            factor = np.linalg.qr(selected.factor[selected.spans[at]].T, "r").T
+            factor = np.transpose(np.linalg.qr(selected.factor[selected.spans[at]].T, mode="r"))
             posterior = replace(part.posterior, factor=factor)
             return Refit(posterior, likelihood, on(selected.marginal(at)))
         # The other parts' dropped terms may be there too, as much as their scores suggest.
