@@ -160,3 +160,18 @@ def test_frequency_weights_average_as_repeated_rows():
 def test_a_quasi_poisson_model_of_counts_with_zeros_gets_no_note_on_them():
     frame = FRAME.assign(y=respond("poisson", FRAME.z, np.random.default_rng(0)) * (FRAME.g != "a"))
     assert "hurdle" not in str(vard.gam("y ~ z", frame, family="quasipoisson").summary())
+
+
+def test_the_slope_of_a_curve_in_a_discrete_variable_is_between_its_neighbours():
+    r, x = np.random.default_rng(0), np.tile([0.0, 1.0, 1.0, 3.0], 50)
+    res = vard.gam("y ~ s(x)", {"x": x, "y": np.sin(2 * x) + 0.1 * r.normal(size=200)})
+    a, b, c = res.predict({"x": [0.0, 1.0, 3.0]})
+    expected = np.mean([b - a, (c - a) / 3, (c - a) / 3, (c - b) / 2])
+    assert res.marginal_effects()["estimate"].item() == pytest.approx(expected)
+
+
+def test_the_effect_on_the_treated_is_still_the_step_from_0_to_1():
+    frame = BINARY.assign(t=1.0 * (FRAME.g == "b"))
+    res, treated = vard.gam("y ~ t + z", frame, family="binomial", keep="all"), frame[frame.t == 1]
+    expected = (res.predict(treated) - res.predict(treated.assign(t=0.0))).mean()
+    assert res.marginal_effects(treated).loc["t", "estimate"] == pytest.approx(expected)

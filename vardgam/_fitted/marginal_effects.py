@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from .._data.variable import MISSING, Variable
 from .._linalg.compiled import Floats, Integers
 from .._terms.design import Design
 from .._terms.raw import own_rows
+from .._terms.term import Term
 from ..errors import VardError
 from .model import FittedModel
 from .newdata import NewRows
@@ -25,9 +26,12 @@ from .row_errors import RowErrors
 # The step of a central difference, beside a column's range; and beside its value, which keeps
 # the argument of a logarithm or a root on its own side of 0.
 _STEP, _NEAR_ZERO = 1e-5, 1e-3
+# A column with no more distinct values than this, each in a few rows, is discrete.
+_MOST_VALUES, _ROWS_A_VALUE = 50, 3
 
 # For a run of rows: new values of some variables on either side, and the distance between them.
 _Sides = tuple[dict[int, np.ndarray], dict[int, np.ndarray], Floats | float]
+_Around = Callable[[Floats], tuple[Floats, Floats]]
 # Gives a column of the data, for the rows.
 Column = Callable[[str], pd.Series]
 
@@ -121,13 +125,8 @@ def _changes(
     found: list[_Change] = []
     for name, used in by_column.items():
         if (x := numbers(name)).dtype.kind in "fiub":
-            ends = float(x.min()), float(x.max())
-            step = (
-                0.0
-                if ends == (0, 1) and x.dropna().isin(ends).all()
-                else _STEP * (np.ptp(ends) or 1.0)
-            )
-            sides = partial(_shifted, design, used, name, numbers, functions, step)
+            around = _around([design], name, x)
+            sides = partial(_shifted, design, used, name, numbers, functions, around)
             found.append(_Change(name, used, sides))
     for used in by_node.values():
         first = design.variables[used[0]]
@@ -139,12 +138,50 @@ def _changes(
     yield from sorted(found, key=lambda each: each.variables[0])
 
 
+def _around(designs: Sequence[Design], name: str, column: pd.Series) -> _Around:
+    """Where the mean is compared for a numeric column. A missing value stays missing.
+
+    The data say nothing of a curve's slope at the values of a discrete column, so there the
+    comparison is between the neighbouring values.
+    """
+
+    def users(design: Design, terms: Iterable[Term]) -> list[Variable]:
+        found = (design.variables[at] for at in design.variables_of(list(terms)))
+        return [each for each in found if name in each.expression.columns]
+
+    every = [each for design in designs for each in users(design, design.terms)]
+    ranges = [(each.low, each.high) for each in every if each.expression.is_column]
+    low, high = ranges[0] if ranges else (float(column.min()), float(column.max()))
+    if (low, high) == (0, 1) and column.dropna().isin((0, 1)).all():
+        return lambda x: (0 * x + 1, 0 * x)
+    is_curved = any(
+        users(d, (t for t in d.terms if d.components[t.component].knot_count > 0)) for d in designs
+    )
+    if is_curved and column.iloc[: 20 * _MOST_VALUES].nunique() <= _MOST_VALUES:
+        grid = np.sort(column.dropna().unique().astype(float))
+        if 2 < len(grid) <= min(_MOST_VALUES, len(column) / _ROWS_A_VALUE):
+            padded = np.r_[grid[0], grid, grid[-1], np.nan]
+            return lambda x: (
+                padded[grid.searchsorted(x) + 2],
+                padded[grid.searchsorted(x)] + 0 * x,
+            )
+    step = _STEP * (high - low or 1.0)
+    if len(ranges) == len(every):
+        return lambda x: (x + step, x - step)
+
+    def near(x: Floats) -> tuple[Floats, Floats]:
+        reach = np.where(x == 0, step, np.fmin(step, _NEAR_ZERO * abs(x)))
+        return x + reach, x - reach
+
+    return near
+
+
 def steps(
-    variables: Iterable[Variable], frame: pd.DataFrame, functions: Functions
-) -> dict[str, tuple[str, Any, Any, float]]:
+    designs: Sequence[Design], frame: pd.DataFrame, functions: Functions
+) -> dict[str, tuple[str, Any, Any, Floats | float]]:
     """The same changes in the columns of a frame: a name, its two values, and their distance."""
-    found: dict[str, tuple[str, Any, Any, float]] = {}
-    for variable in variables:
+    found: dict[str, tuple[str, Any, Any, Floats | float]] = {}
+    for variable in (d.variables[at] for d in designs for at in d.variables_of(d.terms)):
         expression, names = variable.expression, variable.expression.columns
         if variable.kind == "level" and len(names) == 1:
             codes = encode_with_gaps(variable, {names[0]: frame[names[0]]}, functions)
@@ -153,15 +190,12 @@ def steps(
                 if level != MISSING and {0, code} <= {*value.index}:
                     found[f"{expression.text}[{level}]"] = names[0], value[code], value[0], 1.0
         elif not variable.has_levels:
-            for name in (each for each in names if frame[each].dtype.kind in "fiub"):
-                x = frame[name].astype(float)
-                if x.dropna().isin((0, 1)).all():
-                    sides = (frame[name].dtype.type(each) for each in (1, 0))
-                    found[name] = name, next(sides), next(sides), 1.0
-                else:
-                    nearest = x.abs()[x != 0].min() * _NEAR_ZERO if x.min() > 0 else np.inf
-                    step = min(_STEP * (x.max() - x.min() or 1.0), nearest)
-                    found[name] = name, x + step, x - step, 2 * step
+            for name in names:
+                if (x := frame[name]).dtype.kind == "b":
+                    found[name] = name, True, False, 1.0
+                elif x.dtype.kind in "fiu":
+                    high, low = _around(designs, name, x)(x.to_numpy(float, na_value=np.nan))
+                    found[name] = name, high, low, np.nan_to_num(high - low, nan=np.inf)
     return found
 
 
@@ -176,19 +210,15 @@ def _shifted(
     name: str,
     numbers: Column,
     functions: Functions,
-    step: float,
+    around: _Around,
     values: Values,
     run: slice,
 ) -> _Sides:
-    """A `step` of 0 stands for the change from 0 to 1. A missing value stays missing."""
-    x = numbers(name).iloc[run].to_numpy(float, na_value=np.nan)
-    reach: Floats | float = step
-    if not all(design.variables[at].expression.is_column for at in used):
-        reach = np.where(x == 0, step, np.fmin(step, _NEAR_ZERO * abs(x)))
-    sides = []
-    for there in (x + reach, x - reach) if step else (0 * x + 1, 0 * x):
-        sides.append({at: _at(design, at, name, there, numbers, functions, run) for at in used})
-    return sides[0], sides[1], 2 * reach if step else 1.0
+    ends = around(numbers(name).iloc[run].to_numpy(float, na_value=np.nan))
+    high, low = (
+        {at: _at(design, at, name, there, numbers, functions, run) for at in used} for there in ends
+    )
+    return high, low, np.nan_to_num(ends[0] - ends[1], nan=np.inf)
 
 
 def _at(

@@ -82,14 +82,14 @@ def by_contrasts(
     group, names, weight = _groups(
         by, weights, weight, table, lambda name: table.select([name])[0][name], functions
     )
-    variables = [d.variables[at] for d in designs for at in d.variables_of(d.terms)]
-    for label, (name, high, low, distance) in steps(variables, frame, functions).items():
+    for label, (name, high, low, distance) in steps(designs, frame, functions).items():
         for code in range(group.max() + 1):
             a, b = (frame.assign(**{name: each})[group == code] for each in (high, low))
+            pull = (weight / distance)[group == code]
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "New values lie outside", VardWarning)
-                found = contrast(a, b, average=True, weights=weight[group == code])
-            found.iloc[:, :4] /= distance
+                found = contrast(a, b, average=True, weights=pull)
+            found.iloc[:, :4] *= pull.sum()
             tables[(label, *(() if names is None else names.iloc[code]))] = found
     if not tables:
         raise VardError("This model has no variable with a marginal effect.")
