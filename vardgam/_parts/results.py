@@ -225,6 +225,13 @@ class PartsResults(GAMResults):
             raise _pointer(self, "resid_pearson")
         return self._per_row(self._kind.residuals(self._observed()) / np.sqrt(variance))
 
+    def _fitted_table(self) -> Table | None:
+        """The fitted rows of the caller's data, if their labels tell which they are."""
+        if self._model is None or (observed := self._whole.observed) is None:
+            return None
+        index = (table := self._model._table.only(None)).select(())[1]
+        return table.only(index.get_indexer(observed.labels)) if index.is_unique else None
+
     def _fitted_rows(self) -> PartRows:
         if self._own_rows is not None:
             return self._own_rows
@@ -347,8 +354,7 @@ class PartsResults(GAMResults):
         self, data: Any = None, by: Any = None, weights: Any = None
     ) -> pd.DataFrame:
         """Each variable's average effect on each output of `predict`, through all parts."""
-        held = [e._rows.table for e in self._parts.values() if e.nobs == self.nobs]
-        table = next(filter(None, held), None) if data is None else Table(data)
+        table = self._fitted_table() if data is None else Table(data)
         return by_contrasts(self.contrast, self._models, self._functions, table, data, by, weights)
 
     update = GAMResults.update
