@@ -259,6 +259,7 @@ def test_format_4_still_opens():
     assert res.cov_type == "HC3" and res.term_table().loc["s(x)", "knots"] > 10
 
 
+@pytest.mark.filterwarnings("ignore:These intervals include the errors of the absorbed")
 @pytest.mark.parametrize(
     "name", ["mixed", "panel", "cox", "ordinal", "multinomial", "hurdle", "inflated", "quantiles"]
 )

@@ -54,7 +54,7 @@ def calls(name, res, folder):
         "stability": [{"resamples": 1, "n_jobs": 1}],
         "survival": [{"new": new, "times": [0.5, 1.0]}],
         "marginal_effects": [{"data": new}],
-        "wald_test": [{"labels": labels[:2]}],
+        "wald_test": [{"labels": labels[:2]}] * bool(labels),
         "plot_survival": [{"new": new[:2]}],
         "t_test": [{"r_matrix": np.eye(len(res.params))[res.params != 0][:1]}]
         * bool(res.params.any()),

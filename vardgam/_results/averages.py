@@ -24,6 +24,8 @@ from .._linalg.compiled import Floats, Integers
 from ..errors import VardError, VardWarning
 from .rows import RowAccess
 
+_COLUMNS = ["estimate", "se", "lower", "upper", "p_value"]
+
 
 def average_effects(access: RowAccess, data: Any, by: Any, weights: Any) -> pd.DataFrame:
     fitted, purpose = access.fitted, "marginal_effects()"
@@ -55,8 +57,7 @@ def average_effects(access: RowAccess, data: Any, by: Any, weights: Any) -> pd.D
     index = pd.Index(labels, name="variable")
     if names is not None:
         index = pd.MultiIndex.from_frame(index.to_frame(index=False).merge(names, how="cross"))
-    columns = ["estimate", "se", "lower", "upper", "p_value"]
-    return pd.DataFrame(figures.reshape(-1, 6)[:, [0, 1, 4, 5, 3]], index, columns)
+    return pd.DataFrame(figures.reshape(-1, 6)[:, [0, 1, 4, 5, 3]], index, _COLUMNS)
 
 
 def by_contrasts(
@@ -92,7 +93,7 @@ def by_contrasts(
             found.iloc[:, :4] *= pull.sum()
             tables[(label, *(() if names is None else names.iloc[code]))] = found
     if not tables:
-        raise VardError("This model has no variable with a marginal effect.")
+        return pd.DataFrame(index=pd.Index([], name="variable"), columns=_COLUMNS, dtype=float)
     whole = pd.concat(tables, names=["variable", *(() if names is None else names)])
     return whole.droplevel(1 if names is None else 1 + names.shape[1])
 
