@@ -8,6 +8,7 @@ import statsmodels.formula.api as smf
 
 import vardgam as vard
 from tests.samples import assert_same_fit, plain
+from vardgam._formula.update import updated
 
 FRAME = plain().assign(site=[f"{at // 15:03}" for at in range(300)], t=np.arange(300) % 15)
 FRAME["y"] += np.random.default_rng(1).normal(size=20).repeat(15)
@@ -140,3 +141,30 @@ def test_no_unrelated_name_is_offered(term):
     with pytest.raises(vard.VardError) as caught:
         vard.gam(f"y ~ {term}", FRAME)
     assert "Did you mean" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("formula", "family", "advice"),
+    [
+        ("y ~ x + cluster(site)", "gaussian", 'cov_type="cluster"'),
+        ("y ~ pspline(x)", "gaussian", r"Write s\(x\)"),
+        ("y ~ x + frailty(site)", "gaussian", r"Write \(1 \| g\)"),
+        ("t ~ x | g", "negbin", "hurdle="),
+        ("t ~ x", "zinb", "inflation="),
+    ],
+)
+def test_the_spellings_of_survival_and_pscl_are_told_ours(formula, family, advice):
+    with pytest.raises(vard.VardError, match=advice):
+        vard.gam(formula, FRAME, family=family)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        " + ".join(f"s(x{at}, k=5)" for at in range(40)),
+        'Q("size (cm) : a") + I(g == "a , b") + `b ( c`',
+        "log(x).clip(lower=0) + I(not (x > 1) and g in ['a']) + (1 | g)",
+    ],
+)
+def test_an_update_keeps_the_old_terms_letter_for_letter(terms):
+    assert updated(f"y ~ {terms}", ". ~ . + z") == f"y ~ {terms} + z"

@@ -113,6 +113,8 @@ def _with_own_link(given: Any) -> Family:
     if (name := _SPELLINGS.get(name, name)) not in FAMILIES:
         known = [*FAMILIES, "multinomial"]
         hint = ' Give a link on its own, as in link="log".' if "(" in name else ""
+        if name.startswith(("zi", "zero", "hurdle")):
+            hint = ' For extra zeros, pass "poisson" or "negbin" with inflation="~ x" or hurdle=.'
         raise VardError(
             f"Unknown family {given!r}.{hint or _suggest(given, known)} "
             f"Use one of {_listing(known, 20)}, or a statsmodels family object."

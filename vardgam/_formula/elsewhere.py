@@ -47,6 +47,7 @@ TERM_OPTIONS = _each(
         "knots": _KNOTS,
         "df n_splines": "The size of a basis is k, and fx=True leaves it unpenalised.",
         "id": 'Terms cannot share their smoothness, but the random curves of s(x, g, bs="fs") do.',
+        "labels": "Rename the levels in the data.",
         "pc": "An effect is centred on its average, and cannot be tied to a point.",
         "constraints": 'Write shape="increasing", "decreasing", "convex" or "concave".',
     }
@@ -60,6 +61,11 @@ FUNCTIONS = _each(
         "t2": "Write te(a, b).",
         "relevel": 'Write C(g, Treatment("b")).',
         "ordered as.ordered as.character f": "For a factor, write C(g).",
+        "cluster": 'Pass cov_type="cluster", cov_kwds={"groups": "g"}.',
+        "pspline": "Write s(x).",
+        "frailty": "Write (1 | g).",
+        "tt": "For an effect that changes with time, give each row's stretches rows of their own, "
+        "in Surv(start, stop, event).",
         "interaction": "Write a:b.",
         "l": "For a straight line, write the column on its own.",
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
 
 from .. import _limits
 from ..errors import VardError
@@ -21,6 +22,7 @@ is_name = re.compile(_NAME).fullmatch
 # The value of an option in a label: up to the next comma or bracket that is not its own.
 _VALUE = r"(?:[^,()\[\]]|\([^()]*\)|\[[^\[\]]*\])*"
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_OPERATOR_WORDS = ("and", "or", "not", "in")
 
 
 def tokenise(text: str) -> list[str]:
@@ -78,9 +80,22 @@ def is_one_bracket(tokens: Sequence[str]) -> bool:
     return True
 
 
+def joined(tokens: Sequence[str]) -> str:
+    """Tokens as text, spaced as one would write them."""
+    return "".join(" " * _is_spaced(*pair) + pair[1] for pair in pairwise(["(", *tokens]))
+
+
+def _is_spaced(before: str, token: str) -> bool:
+    if before in (*CLOSERS, ":", "=") or token in (*CLOSERS.values(), ",", ":", "="):
+        return False
+    is_owner = before not in _OPERATOR_WORDS and (is_name(before) or before[-1] in ")]`")
+    is_method = token[0] == "." and is_name(token) and before[-1] in ")`"
+    return not (is_method or (is_owner and token in CLOSERS))
+
+
 def spell(tokens: Sequence[str]) -> str:
-    """Tokens as text for a message."""
-    text = re.sub(r" ?([(\[{:=]) | ([)\]},])", r"\1\2", " ".join(tokens[:60]))
+    """Tokens as text for a message, which is cut short if it is long."""
+    text = joined(tokens[:60])
     return text if len(tokens) <= 60 and len(text) <= 200 else f"{text[:200]}..."
 
 
@@ -103,6 +118,8 @@ def canonical_label(label: str) -> str:
     text = re.sub(r"""Q\(\s*(["'])(.*?)\1\s*\)""", r"\2", label)
     text = re.sub(r"""[\s`"']""", "", text).replace("^", "**")
     text = re.sub(r"(?<![\w.])(?:as\.)?factor\(", "C(", text)
-    text = re.sub(rf",(?:(?:k|bs|period|shape|fx|xt)=|(?=Treatment\()){_VALUE}", "", text)
+    text = re.sub(
+        rf",(?:(?:k|bs|period|shape|fx|xt|levels|ordered)=|(?=Treatment\()){_VALUE}", "", text
+    )
     text = re.sub(rf",by=({_VALUE})\)", r"):\1", text)
     return re.sub(r"\):C\(([^()]*)\)", r"):\1", text)

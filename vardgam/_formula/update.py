@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..errors import VardError
 from .absorbed import split_absorbed
-from .tokens import spell, split, tokenise
+from .tokens import joined, split, tokenise
 
 
 def updated(old: str, new: object) -> str:
@@ -32,4 +32,4 @@ def updated(old: str, new: object) -> str:
             right += [token] if not is_old else terms if is_alone else ["(", *terms, ")"]
             has_dot |= is_old
     after = own or (absorbed if has_dot else None)
-    return f"{spell(left)} ~ {spell(right)}" + (f" | {spell(after)}" if after else "")
+    return f"{joined(left)} ~ {joined(right)}" + (f" | {joined(after)}" if after else "")

@@ -105,7 +105,8 @@ _REFUSALS: tuple[tuple[set[str], str], ...] = (
         ({"absorbed", other}, f"Absorbed fixed effects cannot be used with {words}")
         for other, words in {
             "cannot absorb": "this family or link: only with gaussian, poisson and quasipoisson, "
-            "and their usual links. Write C(g) and name it in keep, or write (1 | g).",
+            "and their usual links. Write C(g) and name it in keep, or write (1 | g). For a model "
+            'of the zeros, which pscl puts after a bar, pass hurdle="~ x" or inflation="~ x".',
             "random": "random effects. Absorb those groups too, or write the absorbed factors as "
             "C(g) and name them in keep.",
             "ar1": 'ar1. Allow for the series with cov_type="cluster".',
