@@ -226,21 +226,25 @@ def _factor(use: VariableSpec, name: str, summary: ColumnSummary) -> tuple[Varia
     if summary.distinct > most:
         advice = "Merge some of its groups." if is_group else advice
         raise VardError(f"{name} has {summary.distinct:,} levels; the limit is {most:,}. {advice}")
-    if summary.order is not None:
-        levels = [level for level in dict.fromkeys(summary.order) if level in summary.levels]
-    else:
-        levels = sorted(summary.levels)
-        if all(map(columns.is_number, levels)):
-            levels.sort(key=float)
-        elif any(level[0] in "<≤" for level in levels if level):
-            levels.sort(key=_band_order)
-    warnings = []
+    levels, warnings = ordered_levels(summary), []
     if not is_group and len(levels) > max(20, summary.rows / 2):
         warnings.append(f"{name} has {len(levels):,} levels in {summary.rows:,} rows. {advice}")
     if summary.kind != "number":
         warnings += spelling.clashes(name, levels, use.expression.is_cells)
     kind: Any = "group" if is_group else "level"
     return Variable(use.expression, name, kind, summary.kind, levels=tuple(levels)), warnings
+
+
+def ordered_levels(summary: ColumnSummary) -> list[str]:
+    """The levels that occur: in their declared order, or else by size or the alphabet."""
+    if summary.order is not None:
+        return [level for level in dict.fromkeys(summary.order) if level in summary.levels]
+    levels = sorted(summary.levels)
+    if all(map(columns.is_number, levels)):
+        levels.sort(key=float)
+    elif any(level[0] in "<≤" for level in levels if level):
+        levels.sort(key=_band_order)
+    return levels
 
 
 def _band_order(level: str) -> tuple[float, int]:

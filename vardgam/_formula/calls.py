@@ -9,6 +9,7 @@ from typing import Any
 
 from .._data.columns import level_key
 from .._data.expression import Expression, Role, VariableSpec
+from .._data.level_order import LevelOrder
 from .._data.vocabulary import COMPARISONS
 from ..errors import VardError, _listing, _suggest
 from . import elsewhere
@@ -16,6 +17,7 @@ from .specs import Coding, TermSpec, bare_term
 from .syntax import Atom
 
 _FACTOR_CALLS = ("C", "factor", "as.factor")
+RESPONSE_FACTORS = (*_FACTOR_CALLS, "ordered", "as.ordered")
 _FLAG_OPERATIONS = {*COMPARISONS, "logical_and", "logical_or", "logical_not", "isin", "isna"}
 
 
@@ -161,8 +163,28 @@ def _offset(call: Call) -> TermSpec:
     return TermSpec(None, call.atom.text(call.atom.tree), (variable,), is_offset=True)
 
 
+def response_factor(call: Call) -> Expression:
+    """The expression inside a response `C(y)`, whose reference level becomes its first."""
+    spec = _factor(call)
+    expression, orders = spec.variables[0].expression, call.atom.scope.orders
+    if (first := spec.references[0]) is not None:
+        orders[expression.node] = orders.get(expression.node, LevelOrder())._replace(first=first)
+    return expression
+
+
+def _note_order(call: Call, expression: Expression) -> None:
+    """Record `levels=`, which then holds wherever the formula uses that factor."""
+    given = call.option("levels")
+    levels = tuple(map(level_key, given)) if isinstance(given, tuple) else ()
+    if not levels or len(set(levels)) < len(levels):
+        raise call.error('levels must list each level once, as in levels=["low", "high"]')
+    if call.atom.scope.orders.setdefault(expression.node, LevelOrder(levels)).levels != levels:
+        raise call.error(f"the formula gives {expression.text} two different lists of levels")
+
+
 def _factor(call: Call) -> TermSpec:
-    call.allow()
+    # Ordered categories are coded like any others, so `ordered` changes nothing.
+    call.allow("levels", "ordered")
     atom, reference = call.atom, None
     match call.arguments:
         case [_]:
@@ -174,5 +196,7 @@ def _factor(call: Call) -> TermSpec:
         case _:
             raise call.error('write C(g), or C(g, Treatment("a")) to name a reference level')
     variable = VariableSpec(atom.expression(call.arguments[0]), "level")
+    if "levels" in call.options:
+        _note_order(call, variable.expression)
     name = f"{call.name}({variable.expression.text})"
     return TermSpec(None, name, (variable,), names=(name,), references=(reference,))

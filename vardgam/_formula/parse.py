@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .. import _limits
-from .._data.expression import Expression, VariableSpec
+from .._data.expression import Expression, Node, VariableSpec
+from .._data.level_order import LevelOrder
 from ..errors import VardError
 from . import algebra, bars
 from .absorbed import Absorbed, read_absorbed, split_absorbed
-from .calls import CallReader, grouping, specs_of
+from .calls import RESPONSE_FACTORS, Call, CallReader, grouping, response_factor, specs_of
 from .specs import TermSpec, bare_term
 from .survival import Times, is_strata, read_strata, read_surv
 from .syntax import Atom, Scope
@@ -30,7 +31,8 @@ class Formula:
     """A parsed formula. `trials` is the sum of the counts of a response `cbind(yes, no)`.
 
     `absorbed` has, for each factor after the bar, the expressions whose cells are its levels.
-    With `times`, the response is the event of `Surv(...)`.
+    With `times`, the response is the event of `Surv(...)`. `orders` has the factors whose
+    levels the formula puts in order.
     """
 
     text: str
@@ -43,6 +45,7 @@ class Formula:
     absorbed: Absorbed = ()
     times: Times | None = None
     strata: tuple[Expression, ...] = ()
+    orders: Mapping[Node, LevelOrder] = field(default_factory=dict)
 
 
 def parse(
@@ -112,6 +115,7 @@ def parse(
         absorbed,
         times,
         strata,
+        dict(scope.orders),
     )
 
 
@@ -156,12 +160,8 @@ def _response(
     if isinstance(tree, ast.Call) and atom.name(tree.func) == "Surv":
         event, times = read_surv(atom, tree)
         return event, None, times
-    if (
-        isinstance(tree, ast.Call)
-        and atom.name(tree.func) in ("C", "factor", "ordered")
-        and tree.args
-    ):
-        tree = tree.args[0]
+    if (call := Call.of(atom, tree)) and call.name in RESPONSE_FACTORS:
+        return response_factor(call), None, None
     return atom.expression(tree), None, None
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from .. import _limits
 from .._data.expression import Expression, Node, constant, walk
 from .._data.frames import Table
+from .._data.level_order import LevelOrder
 from .._data.vocabulary import ACCESSORS, NUMERIC, SUMMARIES
 from ..errors import VardError, _suggest
 from . import dialects, elsewhere, operations
@@ -52,6 +53,7 @@ class Scope:
         self.table, self.caller = table, caller
         self.functions: dict[str, Callable[..., Any]] = {}
         self.warnings: list[str] = []
+        self.orders: dict[Node, LevelOrder] = {}
 
     def find(self, dotted: str) -> Any:
         """The caller's object of that name, or None."""

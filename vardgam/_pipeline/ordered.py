@@ -16,7 +16,8 @@ def order_warnings(response: Variable, summary: ColumnSummary, family: Family) -
         if summary.order is None and not all(map(is_number, response.levels)):
             raise VardError(
                 f"The order of the levels of {text} is not known: {_listing(response.levels, 8)}. "
-                "Give it, as in pd.Categorical(values, [lowest, ..., highest], ordered=True)."
+                f'Give it, as in C({text}, levels=["low", "middle", "high"]) ~ ..., or in a '
+                "pd.Categorical."
             )
     elif summary.kind == "category" and not response.has_levels:
         return [

@@ -154,7 +154,7 @@ class Data(NamedTuple):
 def read(formula: Formula, table: Table, family: Family, data_options: DataOptions) -> Data:
     reader, position, raw_axes, absorbed, strata = _reader(formula, table, family, data_options)
     store = _store(reader, table, data_options)
-    reader, column_scan = store.reader, store.scan_columns()
+    reader, column_scan = store.reader, _in_order(store.scan_columns(), reader, formula)
     count = _require_rows(column_scan, data_options.missing)
     variables, warnings = _variables(reader, column_scan, family)
     for at, empty in store.empty.items() if isinstance(store, MemoryStore) else ():
@@ -232,6 +232,16 @@ def read(formula: Formula, table: Table, family: Family, data_options: DataOptio
     scans = column_scan, response_scan
     data = Data(table, store, family, plan, blank, *scans, folds, binary, clusters, warnings)
     return data._replace(crossed=crossed, timeline=timeline, panel=_panel(data))
+
+
+def _in_order(scan: ColumnScan, reader: FrameReader, formula: Formula) -> ColumnScan:
+    """The `scan`, with levels in any order that the formula gives them."""
+    orders = (formula.orders.get(use.expression.node) for use in reader.uses)
+    summaries = (
+        summary if order is None else order.applied(summary, name)
+        for order, summary, name in zip(orders, scan.summaries, reader.names, strict=True)
+    )
+    return replace(scan, summaries=tuple(summaries))
 
 
 def _panel(data: Data) -> Panel | None:
@@ -335,7 +345,13 @@ def _reader(
 
     response = len(uses)
     usual: Role = "either" if family.is_probability or family.takes_times else "number"
-    append("The response", formula.response, "", "level" if family.takes_levels else usual)
+    has_levels = family.takes_levels or formula.response.node in formula.orders
+    if has_levels and not (family.takes_levels or family.is_probability):
+        raise VardError(
+            f"The response {formula.response.text} is given levels, but the {family.name} family "
+            'needs numbers. Pass family="binomial", "ordinal" or "multinomial".'
+        )
+    append("The response", formula.response, "", "level" if has_levels else usual)
     for offset in [*formula.offsets, data_options.offset]:
         append("offset", offset, OFFSET, "number")
     offsets = len(uses) - response - 1

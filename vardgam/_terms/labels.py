@@ -29,10 +29,8 @@ def find_label(label: object, spellings: Sequence[Sequence[str]], what: str) -> 
         return matches[0]
     if matches:
         raise VardError(f"{label!r} could be {_listing(labels[at] for at in matches)}. Name one.")
-    raise NoSuchTerm(
-        f"There is no {what} {label!r}.{_suggest(label, labels)} "
-        f"The terms are {_listing(labels, 10)}."
-    )
+    known = f"The terms are {_listing(labels, 10)}." if labels else "The model has no such term."
+    raise NoSuchTerm(f"There is no {what} {label!r}.{_suggest(label, labels)} {known}")
 
 
 def find_labels(

@@ -196,7 +196,8 @@ class TermPlan:
             component = replace(component, by=term.by, by_levels=term.by_levels)
             return component.within_levels([scan.ranges[x, term.by] for x in term.numbers], sample)
         codes = np.unique(sample[term.by])
-        if 2 < len(codes) <= _MOST_CODES and not any(codes % 1):
+        is_lone_switch = len(codes) == 2 and _is_lone_switch(term, self.terms)
+        if is_lone_switch or (2 < len(codes) <= _MOST_CODES and not any(codes % 1)):
             name = term.variables[term.by].expression.text
             self.notes.append(
                 f"In {term.label}, {name} is a number that multiplies one curve. "
@@ -209,6 +210,7 @@ def with_flags_as_factors(terms: Sequence[ResolvedTerm]) -> list[TermSpec] | Non
     """The terms, with Booleans in products read as factors where needed. None if unchanged.
 
     As in R and patsy, f:z is a slope for each value of f. Beside z, one column does as much.
+    Likewise s(x, by=f) is a curve for each value, unless x has another term.
     """
     present = {t.key for t in terms if t.by is None and t.kind.includes_plain(t.spec)}
 
@@ -226,7 +228,18 @@ def with_flags_as_factors(terms: Sequence[ResolvedTerm]) -> list[TermSpec] | Non
             )
             if variables != term.spec.variables:
                 specs[at] = replace(term.spec, variables=variables)
+        elif (by := term.spec.by) and by.role == "either":
+            is_flag = term.variables[term.by or 0].source == "flag"
+            if is_flag and _is_lone_switch(term, terms):
+                specs[at] = replace(term.spec, by=by._replace(role="level"))
     return None if all(new is t.spec for new, t in zip(specs, terms, strict=True)) else specs
+
+
+def _is_lone_switch(term: ResolvedTerm, terms: Sequence[ResolvedTerm]) -> bool:
+    """Whether `by` runs from 0 to 1, and its rows at 0 get no effect of the term's variables."""
+    by = term.variables[term.by or 0]
+    is_switch = term.by is not None and not term.factors and (by.low, by.high) == (0, 1)
+    return is_switch and sum(each.key == term.key for each in terms) == 1
 
 
 def variable_key(variable: VariableSpec) -> tuple[Any, ...]:
