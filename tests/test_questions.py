@@ -17,7 +17,7 @@ GAP = "…"
 # Files and folders whose sentences are advice for errors, SQL, captions or the report's prose...
 WITHOUT_MESSAGES = (
     *("_data/columns.py", "_export/", "_formula/", "_pipeline/refusals.py", "_report/"),
-    *("_results/first_guesses.py", "_results/tables/plots.py"),
+    *("_results/first_guesses.py", "_results/tables/plots.py", "_terms/labels.py"),
 )
 # ...except for these files and functions in them.
 WITH_MESSAGES = (
