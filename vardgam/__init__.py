@@ -1,7 +1,7 @@
 """Sparse additive models that tell zero, linear and nonlinear effects apart."""
 
 from . import datasets
-from ._comparison import compare
+from ._comparison.table import compare
 from ._load import load
 from ._model import GAM, gam
 from ._results.results import GAMResults

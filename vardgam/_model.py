@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ._data.frames import Table
 from ._engine.workers import Workers
 from ._formula.caller import caller_names
+from ._formula.parse import Formula
 from ._formula.tokens import names_in
-from ._formula.update import updated
+from ._formula.update import updated, without_cancelled
 from ._parts.choice import model_for
 from ._parts.results import PartsResults
 from ._pipeline.call import Call, Request
@@ -284,7 +286,17 @@ class GAM:
         model._table = call.table if data is None else Table(data)
         model._caller = {**caller_names([text, *_texts(options)]), **call.caller}
         model._read = _checked(Call(text, model._table, given, model._caller))
+        if formula is not None and (plain := without_cancelled(text)) != text:
+            with suppress(VardError):
+                read = _checked(Call(plain, model._table, given, model._caller))
+                if _meaning(read.formula) == _meaning(model._read.formula):
+                    model.formula, model._read = plain, read
         return model.fit()
+
+
+def _meaning(formula: Formula) -> object:
+    terms = [(each.label, each.identity, each.knots) for each in formula.terms]
+    return terms, [each.node for each in (*formula.offsets, *formula.strata)]
 
 
 def _checked(call: Call) -> Request:

@@ -90,7 +90,7 @@ def _is_spaced(before: str, token: str) -> bool:
         return False
     is_owner = before not in _OPERATOR_WORDS and (is_name(before) or before[-1] in ")]`")
     is_method = token[0] == "." and is_name(token) and before[-1] in ")`"
-    return not (is_method or (is_owner and token in CLOSERS))
+    return not (is_method or before == token == "|" or (is_owner and token in CLOSERS))
 
 
 def spell(tokens: Sequence[str]) -> str:

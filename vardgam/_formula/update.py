@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ..errors import VardError
 from .absorbed import split_absorbed
-from .tokens import joined, split, tokenise
+from .tokens import canonical_label, joined, split, tokenise
 
 
 def updated(old: str, new: object) -> str:
@@ -13,8 +15,7 @@ def updated(old: str, new: object) -> str:
         raise VardError(
             f'The formula must be text such as ". ~ . + s(x)"; got {type(new).__name__}.'
         )
-    before, absorbed = split_absorbed(tokenise(old))
-    response, terms = (side for _, side in split(before, ("~",)))
+    response, terms, absorbed = _sides(old)
     tokens = tokenise(new if "~" in new else f"~ {new}")
     tokens, own = split_absorbed(["."] * (tokens[0] == "~") + tokens)
     sides = [side for _, side in split(tokens, ("~",))]
@@ -31,5 +32,31 @@ def updated(old: str, new: object) -> str:
             is_alone = len(summand) == 1 and mark != "-"
             right += [token] if not is_old else terms if is_alone else ["(", *terms, ")"]
             has_dot |= is_old
-    after = own or (absorbed if has_dot else None)
-    return f"{joined(left)} ~ {joined(right)}" + (f" | {joined(after)}" if after else "")
+    return _formula(left, right, own or (absorbed if has_dot else []))
+
+
+def without_cancelled(formula: str) -> str:
+    """Without the summands that a later minus takes out, and without that minus.
+
+    It can mean other terms, as "a*b + a - a" does, so the caller must compare the two.
+    """
+    response, terms, absorbed = _sides(formula)
+    summands: list[tuple[str, list[str], str]] = []
+    for mark, summand in split(terms, ("+", "-")):
+        label = canonical_label("".join(summand))
+        others = [each for each in summands if each[0] == "-" or each[2] != label]
+        cancels = mark == "-" and len(others) < len(summands)
+        summands = others if cancels else [*summands, (mark or "+", summand, label)]
+    right = [token for mark, summand, _ in summands for token in (mark, *summand)]
+    return _formula(response, right[1:] if right[:1] == ["+"] else ["1", *right], absorbed)
+
+
+def _sides(formula: str) -> tuple[list[str], list[str], list[str]]:
+    """The response, the terms, and what follows the bar."""
+    before, absorbed = split_absorbed(tokenise(formula))
+    response, terms = (side for _, side in split(before, ("~",)))
+    return response, terms, absorbed
+
+
+def _formula(response: Sequence[str], terms: Sequence[str], absorbed: Sequence[str]) -> str:
+    return joined([*response, "~", *terms, *(["|", *absorbed] if absorbed else [])])

@@ -18,6 +18,7 @@ from .._report import tables
 from .._results.results import GAMResults
 from .._results.tables import plots
 from .._terms.labels import NoSuchTerm
+from .._terms.term import Term
 from ..errors import VardError, _warn
 
 
@@ -64,6 +65,15 @@ def having(parts: Mapping[Any, GAMResults], term: str) -> dict[Any, GAMResults]:
     if not found:
         raise VardError(" ".join(errors[-2:]))
     return found
+
+
+def terms_by_part(parts: Mapping[Any, GAMResults], labels: Any) -> dict[Any, list[Term]]:
+    """The terms that one label or several name in each part. Some part must have each label."""
+    terms: dict[Any, list[Term]] = {key: [] for key in parts}
+    for label in [labels] if isinstance(labels, str) or not np.iterable(labels) else labels:
+        for key, part in having(parts, label).items():
+            terms[key] += part._fitted.design.terms_named(label)
+    return {key: list(dict.fromkeys(own)) for key, own in terms.items()}
 
 
 def _named(label: Any, drawn: list[tables.Effect]) -> list[tables.Effect]:

@@ -126,6 +126,9 @@ class ZeroInflated(CoupledModel):
         counts = self._counts.draw(rng, np.exp(linear[:, 1].clip(max=30)), np.ones(len(linear)))
         return counts * (rng.random(len(linear)) >= special.expit(linear[:, 0]))
 
+    def log_chances(self, observed: Observed) -> Floats:
+        return Inflation(self.shape).log_density(observed.y, observed.linear.T[::-1])
+
     def variance(self, observed: Observed) -> Floats:
         extra, mean = special.expit(observed.linear[:, :1]), np.exp(observed.linear[:, 1:])
         variance = (1 - extra) * mean * (1 + (self.shape + extra) * mean) + np.finfo(float).tiny

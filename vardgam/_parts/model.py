@@ -147,6 +147,10 @@ class PartsModel(ABC):
         """The response less the outputs of "mean", as (rows, outputs)."""
         return observed.y[:, None] - self.combine(observed.linear, "mean")
 
+    def log_chances(self, observed: Observed) -> Floats:
+        """The logarithm of each response's chance, by which `compare` scores held-out rows."""
+        raise VardError(f"This model ({self.title}) gives no chance of a response.")
+
     def variance(self, observed: Observed) -> Floats | None:
         """That of the `residuals`, in their shape, for Pearson's. None if it is not known."""
         return None

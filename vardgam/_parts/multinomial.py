@@ -107,6 +107,9 @@ class Multinomial(CoupledModel):
         is_level = observed.y[:, None] == np.arange(len(self.levels))
         return is_level - self.combine(observed.linear, "mean")
 
+    def log_chances(self, observed: Observed) -> Floats:
+        return Softmax(len(self.levels)).log_density(observed.y, observed.linear.T)
+
     def variance(self, observed: Observed) -> Floats:
         chance = self.combine(observed.linear, "mean")
         variance = (chance * (1 - chance)).clip(np.finfo(float).tiny)

@@ -6,7 +6,6 @@ import io
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,9 +15,7 @@ from .._data.distributed import refuse
 from .._data.expression import Functions
 from .._data.frames import Table, is_dask
 from .._fitted.composite import Composite
-from .._fitted.model import FittedModel, Observed
-from .._fitted.newdata import NewRows, lazily
-from .._fitted.residuals import LazyRows
+from .._fitted.model import FittedModel
 from .._io import archive
 from .._report.wording import brief_formula
 from .._results.averages import by_contrasts, pair_weights
@@ -26,13 +23,16 @@ from .._results.first_guesses import _NoSuchMember, explains_arguments
 from .._results.prediction import Prediction
 from .._results.results import GAMResults, Labels, ModelNames
 from .._results.tables import plots
+from .._results.tables.joint_test import JointTest
 from .._results.tables.quantiles import centiles
-from .._terms.term import Term
 from ..errors import VardError, _choice, _listing, _share, _whole
 from . import display
 from .choice import MODELS
+from .joint_test import wald_test
 from .model import PartsFit, PartsModel
 from .predictor import PartRows, Predictor
+from .rows import FittedRows
+from .sql import mean_sql
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -194,17 +194,14 @@ class PartsResults(GAMResults):
 
     # The fitted rows
 
-    def _observed(self) -> Observed:
-        if self._whole.observed is None:
-            raise VardError(
-                "This model does not hold its fitted rows: remove_data() has removed them, or "
-                "they were a Dask frame. Use predict(data)."
-            )
-        return self._whole.observed
+    @property
+    def _fitted_rows(self) -> FittedRows:
+        parts = [each._rows for each in self._parts.values()]
+        data = None if self._model is None else self._model._table
+        return FittedRows(parts, self._whole.observed, self._own_rows, self.nobs, data)
 
-    def _per_row(self, values: np.ndarray, which: str = "mean") -> Any:
-        rows = self._observed()
-        return self._predictor(which).wide(values, rows.labels).iloc[rows.distinct]
+    def _per_row(self, values: np.ndarray) -> Any:
+        return self._fitted_rows.labelled(self._predictor("mean"), values)
 
     @property
     def fittedvalues(self) -> Any:
@@ -214,46 +211,23 @@ class PartsResults(GAMResults):
     @property
     def resid(self) -> Any:
         """The response less `fittedvalues`."""
-        return self._per_row(self._kind.residuals(self._observed()))
+        return self._per_row(self._kind.residuals(self._fitted_rows.observed))
 
     resid_response = resid
 
     @property
     def resid_pearson(self) -> Any:
         """`resid` over its standard deviation under the whole model."""
-        if (variance := self._kind.variance(self._observed())) is None:
+        if (variance := self._kind.variance(self._fitted_rows.observed)) is None:
             raise _pointer(self, "resid_pearson")
-        return self._per_row(self._kind.residuals(self._observed()) / np.sqrt(variance))
-
-    def _fitted_table(self) -> Table | None:
-        """The fitted rows of the caller's data, if their labels tell which they are."""
-        if self._model is None or (observed := self._whole.observed) is None:
-            return None
-        index = (table := self._model._table.only(None)).select(())[1]
-        return table.only(index.get_indexer(observed.labels)) if index.is_unique else None
-
-    def _fitted_rows(self) -> PartRows:
-        if self._own_rows is not None:
-            return self._own_rows
-        purpose, rows = "A prediction without new data", list[NewRows]()
-        for part in self._parts.values():
-            held = part._fitted.with_precisions(part._rows.all_rows(purpose))
-            if len(held) != self.nobs:
-                raise VardError(f"{purpose} needs all fitted rows, which a saved model lacks.")
-            at, labels = self._observed().distinct, self._observed().labels
-            rows.append(NewRows(held.take(at), labels[at]))
-        return rows
+        return self._per_row(self._kind.residuals(self._fitted_rows.observed) / np.sqrt(variance))
 
     # Predictions
 
     def _predictor(self, which: str, exclude: Labels = None, population: bool = False) -> Predictor:
         parts = self._models
         if exclude is not None:
-            given = [exclude] if isinstance(exclude, str) or not np.iterable(exclude) else exclude
-            gone: dict[Any, list[Term]] = {label: [] for label in self._parts}
-            for name in given:
-                for label, part in display.having(self._parts, name).items():
-                    gone[label] += part._fitted.design.terms_named(name)
+            gone = display.terms_by_part(self._parts, exclude)
             parts = tuple(map(FittedModel.without_terms, parts, gone.values()))
         if population:
             on_mean = which not in ("linear", "terms")
@@ -265,23 +239,6 @@ class PartsResults(GAMResults):
                 )
             parts = tuple(each.for_population(on_mean) for each in parts)
         return Predictor(self._kind, tuple(self._parts), parts, self._functions, which)
-
-    def _apply(
-        self, predictor: Predictor, task: Any, new: Any, offset: Any, errors: bool = False
-    ) -> Any:
-        if new is None:
-            if offset is not None:
-                raise VardError("offset= is for new rows. Pass the data too.")
-            if not isinstance(held := self._main._rows.held, LazyRows):
-                return task(predictor, self._fitted_rows())
-            new = held.frame
-        if not is_dask(new):
-            return _on_frame(predictor, task, offset, errors, new)
-        if not pd.api.types.is_scalar(offset):
-            raise refuse("An array as offset", "Put it in the frame, and give the column's name.")
-        if errors and predictor.outputs is not None:
-            raise refuse("get_prediction() with several outputs", "Compute the rows first.")
-        return lazily(new, partial(_on_frame, predictor.without_rows(), task, offset, errors))
 
     def predict(
         self,
@@ -301,8 +258,8 @@ class PartsResults(GAMResults):
         predictor = self._predictor(which, exclude, population)
         is_plain = new is None and offset is None and exclude is None and not population
         if is_plain and which != "terms" and (rows := self._whole.observed) is not None:
-            return self._per_row(predictor.values(rows.linear), which)
-        return self._apply(predictor, Predictor.predict, new, offset)
+            return self._fitted_rows.labelled(predictor, predictor.values(rows.linear))
+        return self._fitted_rows.apply(predictor, Predictor.predict, new, offset)
 
     def get_prediction(
         self,
@@ -323,7 +280,7 @@ class PartsResults(GAMResults):
         predictor = self._predictor(which, exclude, population)
         for part in predictor.parts:  # worked out here, not by each Dask task
             _ = part.prediction_covariance, part.term_df
-        frame = self._apply(predictor, Predictor.uncertain, new, offset, errors=True)
+        frame = self._fitted_rows.apply(predictor, Predictor.uncertain, new, offset, errors=True)
         widest = min(self._models, key=lambda each: (not each.use_t, each.df_inference))
         return Prediction(widest, frame, which, predictor.interval_family, self._response)
 
@@ -354,8 +311,17 @@ class PartsResults(GAMResults):
         self, data: Any = None, by: Any = None, weights: Any = None
     ) -> pd.DataFrame:
         """Each variable's average effect on each output of `predict`, through all parts."""
-        table = self._fitted_table() if data is None else Table(data)
+        table = self._fitted_rows.table() if data is None else Table(data)
         return by_contrasts(self.contrast, self._models, self._functions, table, data, by, weights)
+
+    def wald_test(self, labels: Any) -> JointTest:
+        """One test that some terms have no effect in any part."""
+        return wald_test(self._kind, self._parts, labels)
+
+    def to_sql(self, which: str = "mean", dialect: str = "ansi") -> str:
+        """One expression of SQL for the mean of a hurdle or zero-inflated model."""
+        models = dict(zip(self._parts, self._models, strict=True))
+        return mean_sql(self._kind, models, which, dialect)
 
     update = GAMResults.update
 
@@ -442,7 +408,7 @@ class PartsResults(GAMResults):
         """Quantile residuals of the whole model, where its response has a distribution function."""
         from .._report.diagnostics import plot_diagnostics
 
-        if (table := self._kind.diagnostics(self._observed(), self._response)) is None:
+        if (table := self._kind.diagnostics(self._fitted_rows.observed, self._response)) is None:
             raise _pointer(self, "plot_diagnostics()")
         return plot_diagnostics(table)
 
@@ -503,10 +469,6 @@ class PartsResults(GAMResults):
 
         functions = cloudpickle.dumps(dict(self._functions)) if self._functions else b""
         return _unpickle, (archive.to_bytes(self._to_save()), functions)
-
-
-def _on_frame(predictor: Predictor, task: Any, offset: Any, errors: bool, frame: Any) -> Any:
-    return task(predictor, predictor.read(frame, offset, errors=errors))
 
 
 def _unpickle(content: bytes, functions: bytes) -> PartsResults:

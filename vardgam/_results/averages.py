@@ -13,7 +13,6 @@ import pandas as pd
 from .._data.columns import as_numbers
 from .._data.expression import Functions
 from .._data.frames import Table
-from .._data.reading import columns_of
 from .._fitted.marginal_effects import Column, marginal_effects, steps
 from .._fitted.model import FittedModel
 from .._fitted.newdata import NewRows
@@ -22,7 +21,7 @@ from .._formula.parse import expression_of
 from .._formula.syntax import Scope
 from .._linalg.compiled import Floats, Integers
 from ..errors import VardError, VardWarning
-from .rows import RowAccess
+from .rows import RowAccess, frame_for
 
 _COLUMNS = ["estimate", "se", "lower", "upper", "p_value"]
 
@@ -74,9 +73,7 @@ def by_contrasts(
     if table is None:
         raise VardError("This model does not hold the rows to average over. Pass the data.")
     designs, tables = [each.design for each in models], {}
-    used = columns_of(v.expression for d in designs for v in (*d.variables, *d.all_offsets))
-    columns, index = table.select(name for name in used if name in table)
-    frame = pd.DataFrame({name: each.array for name, each in columns.items()}, range(len(index)))
+    frame = frame_for(designs, table)
     weight = np.ones(len(frame))
     if data is None and weights is None and models[0].is_survey:
         raise VardError("Name the sampling weights in weights=, to average over the population.")

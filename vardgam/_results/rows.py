@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,10 +12,11 @@ import pandas as pd
 from .._data.distributed import refuse
 from .._data.expression import Functions
 from .._data.frames import Table, is_dask
-from .._data.reading import EncodedRows
+from .._data.reading import EncodedRows, columns_of
 from .._fitted.model import FittedModel
 from .._fitted.newdata import NewRows, lazily, read_new
 from .._fitted.residuals import LazyRows, per_row
+from .._terms.design import Design
 from ..errors import VardError
 
 Task = Callable[[FittedModel, NewRows], Any]
@@ -89,6 +90,13 @@ class RowAccess:
             raise refuse(purpose, "Compute the rows first.")
         options = {"with_dropped": fitted.settings.is_unconditional, **options}
         return read_new(fitted, self.functions, new, **options)
+
+
+def frame_for(designs: Sequence[Design], table: Table) -> pd.DataFrame:
+    """The columns of `table` that predictions from these designs read, on a plain index."""
+    used = columns_of(v.expression for d in designs for v in (*d.variables, *d.all_offsets))
+    columns, index = table.select(name for name in used if name in table)
+    return pd.DataFrame({name: each.array for name, each in columns.items()}, range(len(index)))
 
 
 def _on_frame(

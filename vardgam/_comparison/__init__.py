@@ -1,0 +1,1 @@
+"""`compare`: several models of one response, refitted on the same folds."""
