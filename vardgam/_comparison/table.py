@@ -72,13 +72,13 @@ def compare(*results: GAMResults, folds: int = 10, seed: int = 0) -> pd.DataFram
 
     Examples
     --------
-    Which distribution suits the number of visits to a doctor? The Poisson is far behind.
+    Which distribution suits the number of visits to a doctor? Not the Poisson.
 
     >>> import vardgam as vard
     >>> hie = vard.datasets.load_rand_hie().query("site == 1 and years == 3")
-    >>> poisson = vard.gam("visits ~ age", hie, family="poisson", keep="all")
-    >>> others = poisson.update(family="negbin"), poisson.update(inflation="~ age")
-    >>> vard.compare(poisson, *others, folds=2)["cv"].idxmin()
+    >>> poisson = vard.gam("visits ~ age", hie, family="poisson")
+    >>> table = vard.compare(poisson, poisson.update(family="negbin"), folds=2)
+    >>> table["cv"].idxmin()
     'Negative binomial: visits ~ age'
     """
     entries = entries_of(results)
