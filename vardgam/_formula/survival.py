@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from .._data.expression import Expression
 from .syntax import Atom, Scope
-from .tokens import is_one_bracket
+from .tokens import is_one_bracket, joined, split, tokenise
+
+_ARGUMENTS = "time", "time2", "event"
 
 
 class Times(NamedTuple):
@@ -24,7 +26,7 @@ class Times(NamedTuple):
 def read_surv(atom: Atom, call: ast.Call) -> tuple[Expression, Times]:
     """The event, under the name of the whole response; and the times."""
     named = {each.arg: each.value for each in call.keywords}
-    given = [*call.args, *(named.pop(name) for name in ("time", "time2", "event") if name in named)]
+    given = [*call.args, *(named.pop(name) for name in _ARGUMENTS if name in named)]
     if named or not 1 <= len(given) <= 3:
         raise atom.error(
             "write Surv(time, event) or Surv(start, stop, event). There is no model of times that "
@@ -33,6 +35,15 @@ def read_surv(atom: Atom, call: ast.Call) -> tuple[Expression, Times]:
     parts = list(map(atom.expression, given))
     event = parts.pop().node if len(parts) > 1 else ("eq", parts[0].node, parts[0].node)
     return Expression(atom.text(call), event), Times(parts[0] if parts[1:] else None, parts[-1])
+
+
+def time_name(response: str) -> str:
+    """How the text of a response `Surv(...)` spells the time at which a row ends."""
+    arguments = [each for _, each in split(tokenise(response)[2:-1], (",",))]
+    named = {each[0]: each[2:] for each in arguments if each[1:2] == ["="]}
+    given = [each for each in arguments if each[1:2] != ["="]]
+    given += [named[name] for name in _ARGUMENTS if name in named]
+    return joined(given[len(given) == 3]).replace("`", "")
 
 
 def is_strata(summand: list[str]) -> bool:

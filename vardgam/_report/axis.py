@@ -27,7 +27,8 @@ class Scale:
         self._dates = kind in ("datetime64", "datetime", "date")
         self._zone = self._unit = None
         self._details: list[str] = []
-        self._is_short_count = kind in ("floating", "integer") and _is_short_count(grid)
+        self._is_count = kind in ("floating", "integer") and _is_count(grid)
+        self._is_short_count = self._is_count and grid.min() >= 0 and grid.max() <= 13
         if self._dates:
             moments = pd.DatetimeIndex(grid)
             self._zone = moments.tz
@@ -64,13 +65,13 @@ class Scale:
         elif axis.get_scale() == "linear" and self._is_short_count:
             axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
         elif axis.get_scale() == "linear":
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=self._is_count))
 
 
-def _is_short_count(grid: pd.Series) -> bool:
-    """Whether it runs between small whole numbers, like months, where 2.5 is no tick."""
+def _is_count(grid: pd.Series) -> bool:
+    """Whether it runs between whole numbers, like months or years, where 2.5 is no tick."""
     low, high = float(grid.min()), float(grid.max())
-    return low.is_integer() and high.is_integer() and 0 <= low <= high - 3 and high <= 13
+    return low.is_integer() and high.is_integer() and low <= high - 3
 
 
 def _start(moments: pd.DatetimeIndex) -> list[str]:

@@ -39,7 +39,9 @@ def plot_diagnostics(residuals: Residuals) -> Figure:
     if residuals.binary:
         _calibration(axes[3], fitted, observed, residuals.response)
     elif residuals.is_coarse:
-        _observed(axes[3], *_binned(fitted, observed)[1:], f"{residuals.response}, binned")
+        # Not by the fitted value: in Cox's model that grows with the row's own survival time.
+        means = _binned(linear, fitted)[2], _binned(linear, observed)[2]
+        _observed(axes[3], *means, f"{residuals.response}, binned")
     else:
         _observed(axes[3], fitted[drawn], observed[drawn], residuals.response)
     if not usable.all():

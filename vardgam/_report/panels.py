@@ -58,12 +58,17 @@ def _on_log_axis(ax: Axes, which: str, effect: Effect) -> None:
     margin = 0.08 * max(high - low, 0.1)
     ax.set(**{f"{which}scale": "log", f"{which}lim": np.exp([low - margin, high + margin])})
     axis = ax.xaxis if which == "x" else ax.yaxis
-    steps = (1.0,) if high - low > 7 else (1.0, 2.0, 5.0)
-    axis.set_major_locator(
-        ticker.LogLocator(subs=steps) if high - low > 2 else ticker.MaxNLocator(5)
-    )
+    axis.set_major_locator(_ratio_ticks(high - low))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def _ratio_ticks(span: float) -> ticker.Locator:
+    """Round ratios, with 1 among them, for an axis whose logarithms have this span."""
+    if span <= 1:
+        return MaxNLocator(6, steps=[1, 2, 5, 10])
+    steps = (1, 1.5, 2, 3, 5, 7) if span <= 2 else (1, 2, 5) if span <= 7 else (1,)
+    return ticker.LogLocator(subs=steps)
 
 
 def _curve(ax: Axes, effect: Effect) -> list[str]:

@@ -8,12 +8,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._formula.survival import time_name
 from ..errors import VardError
 from . import canvas
 
 
-def plot_survival(table: pd.DataFrame, count: int, level: float, ax: Axes | None) -> Figure:
-    """`table` is that of `survival()` for `count` rows, which the legend names by their index."""
+def plot_survival(table: pd.DataFrame, response: str, level: float, ax: Axes | None) -> Figure:
+    """`table` is that of `survival()` for a few rows, which the legend names by their index."""
+    count = int(np.sum(table["time"] == table["time"].min()))
     if not 0 < count <= len(canvas.PALETTE):
         raise VardError(
             f"plot_survival() draws a curve for each of up to {len(canvas.PALETTE)} rows; got "
@@ -29,5 +31,5 @@ def plot_survival(table: pd.DataFrame, count: int, level: float, ax: Axes | None
     ax.set_ylim(0, 1.02)
     ax.margins(x=0)
     canvas.legend(ax, entries, loc="best")
-    canvas.dress(ax, "Time", f"Chance of no event yet, with {100 * level:g}% band")
+    canvas.dress(ax, time_name(response), f"Chance of no event yet, with {100 * level:g}% band")
     return figure

@@ -767,7 +767,7 @@ class GAMResults:
         from .._report.survival import plot_survival
 
         table = self.survival(new, None, 1 - _share("level", level), exclude=exclude)
-        return plot_survival(table, int(np.sum(table["time"] == table["time"].min())), level, ax)
+        return plot_survival(table, self._fitted.design.response.expression.text, level, ax)
 
     @property
     def concordance(self) -> float:

@@ -17,7 +17,8 @@ from ..._fitted.effects import TermEffect
 from ..._fitted.model import CLASSES, FittedModel, Observed
 from ..._fitted.ratios import ratio_name
 from ..._fitted.residuals import normal_residuals, working_values
-from ..._linalg.compiled import Integers
+from ..._formula.tokens import is_one_bracket
+from ..._linalg.compiled import Floats, Integers
 from ..._report import tables
 from ..._terms.axes import GRID
 from ..._terms.term import Term
@@ -145,7 +146,10 @@ def _effect(
     scale = "link" if effect.multiplies and look.scale == "response" else look.scale
     raw = effect.raw_variable() if look.raw else None
     names, grid = effect.axes.names, effect.axes.drawing_grid()
-    if raw is not None:
+    ends = None if raw is not None else _two_values(effect)
+    if ends is not None:
+        grid = [ends]
+    elif raw is not None:
         names = [design.variables[raw].expression.text]
         axis, grid[0] = effect.from_raw(None, functions)
     elif effect.against is not None and len(grid) == 1 and not effect.axes.discrete:
@@ -154,9 +158,10 @@ def _effect(
     points = None if rows is None else _points(effect, rows, residual, scale, raw)
     if raw is not None:
         table["x"] = axis
-    if effect.axes.discrete:
+    if effect.axes.discrete or ends is not None:
+        is_flag = ends is not None and effect.axes.variables[0].source == "flag"
         for frame in [table] if points is None else [table, points]:
-            frame["x"] = [level_key(each) for each in frame["x"]]
+            frame["x"] = [level_key(bool(each) if is_flag else each) for each in frame["x"]]
     across, up = [*names, ""][:2]
     judged = [term] if isinstance(effect, LevelCurve) else effect.terms
     by, pooled = effect.component.by, printed.baselines(fitted).get(term.label, [])
@@ -169,7 +174,7 @@ def _effect(
         label=effect.label,
         verdict=max((fitted.verdicts[design.terms.index(t)] for t in judged), key=CLASSES.index),
         edf=sum(float(fitted.estimate.posterior.edf[design.columns(t)].sum()) for t in judged),
-        kind=effect.component.style,
+        kind=effect.component.style if ends is None else "levels",
         table=table,
         points=points,
         x_label=across.strip("`") if across.count("`") == 2 and across[0] == "`" else across,
@@ -187,6 +192,21 @@ def _effect(
         mapped=look.surface,
         is_isotropic=effect.component.is_isotropic,
     )
+
+
+def _two_values(effect: TermEffect) -> Floats | None:
+    """The values of a number that has only two, and so is drawn as two levels, not as a line."""
+    fitted, arguments = effect.fitted, effect.term.arguments
+    if effect.component.style != "curve" or effect.component.by is not None or len(arguments) != 1:
+        return None
+    variable = fitted.design.variables[arguments[0]]
+    if variable.kind != "number" or fitted.design.gap_term(effect.term) is not None:
+        return None
+    ends = np.array([variable.low, variable.high])
+    has_two = variable.source == "flag" or (
+        fitted.sample is not None and np.isin(fitted.sample.values[arguments[0]], ends).all()
+    )
+    return ends if has_two and ends[0] < ends[1] else None
 
 
 def _missing(effect: TermEffect, level: float, scale: str) -> tuple[float, float, float] | None:
@@ -229,6 +249,8 @@ def _effect_label(effect: TermEffect, scale: str) -> str:
 def _plain_label(effect: TermEffect, scale: str) -> str:
     fitted = effect.fitted
     response = fitted.design.response.expression.text.replace("`", "")
+    if response.startswith("I(") and is_one_bracket(response[1:]):
+        response = response[2:-1]
     if words := fitted.family.scale_titles:
         return words[scale == "response"].format(response)
     if scale == "response":
