@@ -50,6 +50,7 @@ def nhefs() -> pd.DataFrame:
         inactive=(raw["active"] == 2).astype(int),
         little_exercise=(raw["exercise"] == 2).astype(int),
         drinks_daily=(raw["alcoholfreq"] == 0).astype("Int64").mask(raw["alcoholfreq"] == 5),
+        months=(12 * (raw["yrdth"] - 83) + raw["modth"]).where(raw["death"] == 1, 120),
     )
 
 

@@ -21,3 +21,12 @@ def test_columns_stay_and_are_described(name):
     load = getattr(vard.datasets, name)
     assert list(load().columns) == COLUMNS[name].split()
     assert [each for each in COLUMNS[name].split() if f"`{each}`" not in load.__doc__] == []
+
+
+def test_the_times_of_nhefs_end_with_its_follow_up():
+    data = vard.datasets.load_nhefs(times=True)
+    assert data.drop(columns="months").equals(vard.datasets.load_nhefs())
+    assert data.groupby("died")["months"].agg(["min", "max"]).to_numpy().tolist() == [
+        [120, 120],
+        [1, 120],
+    ]

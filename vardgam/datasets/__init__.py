@@ -65,8 +65,14 @@ def load_el_nino() -> _pd.DataFrame:
     return _read("el_nino")
 
 
-def load_nhefs() -> _pd.DataFrame:
+def load_nhefs(*, times: bool = False) -> _pd.DataFrame:
     """1,629 US cigarette smokers, who were examined in 1971 and followed up in 1982.
+
+    Parameters
+    ----------
+    times
+        Add `months`, for a survival analysis. It is the month of death, with January 1983 as 1,
+        or 120 for those who lived to the end of 1992.
 
     Returns
     -------
@@ -100,7 +106,8 @@ def load_nhefs() -> _pd.DataFrame:
     >>> load_nhefs().shape
     (1629, 31)
     """
-    return _read("nhefs")
+    table = _read("nhefs")
+    return table if times else table.drop(columns="months")
 
 
 def load_rand_hie() -> _pd.DataFrame:
