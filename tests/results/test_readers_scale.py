@@ -121,6 +121,13 @@ def test_a_joint_test_finds_two_copies_that_hide_each_other():
     res = vard.gam("y ~ s(x) + s(z) + s(w)", frame)
     assert res.wald_test(["s(z)", "s(w)"]).pvalue < 0.05 < res.term_tests()["p_value"].min()
     assert res.wald_test("s(x)").pvalue > 0.05
+    assert res.wald_test("s(x)").pvalue == pytest.approx(res.term_tests()["p_value"]["s(x)"])
+
+
+@pytest.mark.parametrize("equation", ["C(g)[b] = C(g)[c]", "z = log(x)"])
+def test_an_equation_may_end_in_a_name_with_brackets(equation):
+    res = vard.gam("y ~ C(g) + z + log(x)", FRAME, keep="all", alpha=5.0)
+    assert res.wald_test(equation).fvalue == pytest.approx(res.t_test(equation).tvalue.item() ** 2)
 
 
 def test_marginal_effects_on_several_chances_are_those_of_statsmodels():

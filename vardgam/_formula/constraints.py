@@ -16,6 +16,11 @@ _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _SIGNED = re.compile(r"([=,(*/+-])\s*([-+])\s*([\w.]+)")
 
 
+def is_equation(text: str) -> bool:
+    """Whether it has a "=" outside all brackets, unlike "s(x, k=5)" or "size[<=20]"."""
+    return len(list(split(text, "="))) > 1
+
+
 def read_constraints(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     """R and q of the equations R @ coefficients = q."""
     from formulaic.errors import FormulaicError

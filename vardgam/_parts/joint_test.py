@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._fitted.model import FittedModel
+from .._formula.constraints import is_equation
 from .._results.results import GAMResults
 from .._results.tables.joint_test import JointTest
 from .._terms.term import Term
@@ -43,7 +44,7 @@ def wald_test(kind: PartsModel, parts: Mapping[Any, GAMResults], asked: Any) -> 
 
 def _labels(asked: Any, example: Any) -> list[str]:
     labels = [asked] if isinstance(asked, str) or not np.iterable(asked) else list(asked)
-    are_terms = all(isinstance(e, str) and "=" not in e.rpartition(")")[2] for e in labels)
+    are_terms = all(isinstance(e, str) and not is_equation(e) for e in labels)
     if not labels or not are_terms or isinstance(asked, Mapping):
         raise VardError(
             "In a model with several predictors, wald_test takes the labels of terms. For a "

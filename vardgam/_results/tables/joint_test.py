@@ -11,6 +11,7 @@ from scipy import sparse, special
 
 from ..._fitted.coefficients import Coefficients
 from ..._fitted.model import FittedModel
+from ..._formula.constraints import is_equation
 from ..._linalg.compiled import Floats
 from ..._terms.term import Term
 from ..._uncertainty.errors import Errors
@@ -60,7 +61,8 @@ def wald_test(coefficients: Coefficients, asked: Any) -> JointTest:
     is_selected = any(not term.is_unpenalised for term in terms)
     is_crowded = fitted.settings.is_robust and _LEAST_DF * wald.df_num > fitted.df_inference
     is_unfit = is_crowded or not fitted.settings.is_unconditional or bool(fitted.pairs)
-    if (is_selected and is_unfit) or not wald.df_num:
+    is_one_curve = len(terms) == 1 and not is_plain.all()
+    if (is_selected and is_unfit) or is_one_curve or not wald.df_num:
         p_value = combine(own) if own else math.nan
     else:
         p_value = wald.pvalue if is_plain.all() or not own else combine([wald.pvalue, combine(own)])
@@ -81,7 +83,7 @@ def _terms(fitted: FittedModel, asked: Any) -> list[Term] | None:
     try:
         return list(dict.fromkeys(t for label in labels for t in fitted.design.terms_named(label)))
     except VardError:
-        if all("=" in label.rpartition(")")[2] for label in labels):
+        if all(map(is_equation, labels)):
             return None
         raise
 
