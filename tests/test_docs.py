@@ -15,7 +15,7 @@ from tests.samples import quietly
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-GALLERY = [page for page in PAGES if page.parent.name == "gallery" and page.stem != "index"]
+GALLERY = [p for p in PAGES if p.parent == ROOT / "docs" / "gallery" and p.stem != "index"]
 
 
 def blocks(page, language):
@@ -54,6 +54,13 @@ def test_the_sentence_for_the_paper_has_the_printed_numbers(page):
     )
     assert quoted
     assert quoted <= printed
+
+
+@pytest.mark.parametrize("page", GALLERY, ids=name_of)
+@pytest.mark.parametrize(("language", "most"), [("python", 79), ("text", 80)])
+def test_the_gallery_needs_no_scrolling(page, language, most):
+    lines = "".join(blocks(page, language)).splitlines()
+    assert [line for line in lines if len(line) > most] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
