@@ -13,8 +13,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from .._linalg.compiled import Floats, inlined, inner
 
 # Near a stationary point the safe step shrinks to nothing. Two that lie within this ratio of
@@ -67,8 +65,7 @@ def _ratio(
 ) -> tuple[float, float]:
     """cost/gain and its derivative. For one column it is linear in s, which suits Newton."""
     cost = gain = cost_fall = gain_fall = 0.0
-    for column in range(first, last):
-        k = np.uintp(column)
+    for k in range(first, last):
         shrink = 1.0 / (1.0 + gram[k] * s)
         a = gram[k] * shrink
         b = (score[k] * shrink) * (score[k] * shrink) if gram[k] > 0.0 else 0.0

@@ -134,7 +134,7 @@ def _refine(
         image = pull(storage, order, variance, live[:count], direction, change, room[0])
         curvature, diagonal, longest = 0.0, 0.0, math.inf
         for at in range(count):
-            j = np.uintp(live[at])
+            j = live[at]
             curvature += direction[j] * (ridge[j] * direction[j] - image[j])
             diagonal += gram[j] * direction[j] * direction[j]
             if side[j] * direction[j] < 0.0:
@@ -145,14 +145,14 @@ def _refine(
         for i in range(len(state)):
             state[i] += length * change[i]
         for at in range(count):
-            j = np.uintp(live[at])
+            j = live[at]
             mean[j] += length * direction[j]
             gradient[j] -= length * (ridge[j] * direction[j] - image[j])
             size += inverse[j] * gradient[j] * gradient[j]
         if length == longest:
             return taken + 1
         for at in range(count):
-            j = np.uintp(live[at])
+            j = live[at]
             direction[j] = inverse[j] * gradient[j] + size / before * direction[j]
     return _MAX_CONJUGATE_STEPS
 

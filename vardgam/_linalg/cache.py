@@ -22,6 +22,7 @@ from numba.core import caching
 _PACKAGE = Path(__file__).parent.parent
 # The kernels of another release or environment are deleted when unused for this long.
 _UNUSED_SECONDS = 30 * 86_400
+_MARKS_OF_COMPILED_SOURCE = b"\n@kernel", b"\n@inner", b"\n@inlined", b"by_form(", b"numba.core"
 
 
 def _root() -> Path:
@@ -38,7 +39,7 @@ def _digest() -> str:
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
-        if any(mark in source for mark in (b"\n@kernel", b"\n@inner", b"\n@inlined", b"by_form(")):
+        if any(mark in source for mark in _MARKS_OF_COMPILED_SOURCE):
             digest.update(source)
     return digest.hexdigest()[:20]
 

@@ -1,6 +1,6 @@
 """How kernels are compiled, and the vector operations that they share.
 
-All reliance on numba's lower levels is in this file and in `cache.py`.
+All reliance on numba's lower levels is in this file, `cache.py` and `pipeline.py`.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from .cache import KernelCache, folder
+from .pipeline import Pipeline
 
 Floats = NDArray[np.float64]
 Integers = NDArray[Any]
@@ -31,6 +32,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
     "_nrt": False,
+    "pipeline_class": Pipeline,
 }
 _COMPILES = not getattr(numba.config, "DISABLE_JIT", False)
 _DOUBLE4 = ir.VectorType(ir.DoubleType(), 4)
@@ -218,7 +220,7 @@ def add_rows(
         c, fc = (row[top + 2], sign * factor[top + 2]) if top + 2 < last else (a, 0.0)
         d, fd = (row[top + 3], sign * factor[top + 3]) if top + 3 < last else (a, 0.0)
         for at in range(len(out)):
-            m = np.uintp(left + at)
+            m = left + at
             out[at] += fa * matrix[a, m] + fb * matrix[b, m] + fc * matrix[c, m] + fd * matrix[d, m]
 
 

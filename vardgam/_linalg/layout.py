@@ -288,9 +288,8 @@ def _times(
         for column in range(width):
             factor = vectors[each * width + column]
             if factor != 0.0:
-                for entry in range(pointer[column], pointer[column + 1]):
-                    at = np.uintp(entry)
-                    out[np.uintp(each * height + row[at])] += data[at] * factor
+                for at in range(pointer[column], pointer[column + 1]):
+                    out[each * height + row[at]] += data[at] * factor
 
 
 @kernel
@@ -318,11 +317,10 @@ def _centred_gram(
         once = room[len(half), : len(half) - left[k]]
         add_rows(half, row, data, pointer[k] + 1, pointer[k + 1], 1.0, left[k], once)
         for at in range(len(once)):
-            room[np.uintp(left[k] + at), k], once[at] = once[at], 0.0
+            room[left[k] + at, k], once[at] = once[at], 0.0
     for k in range(1, len(out)):
         add_rows(room, row, data, pointer[k] + 1, pointer[k + 1], 1.0, ZERO, out[k, : end[k]])
         centre = weight_sum * data[pointer[k]]
-        for column in range(1, k + 1):
-            m = np.uintp(column)
-            out[k, m] = out[m, k] = out[k, m] + out[m, k] - centre * data[np.uintp(pointer[m])]
+        for m in range(1, k + 1):
+            out[k, m] = out[m, k] = out[k, m] + out[m, k] - centre * data[pointer[m]]
     out[0, 0] = weight_sum

@@ -280,7 +280,7 @@ def _times(
             if used:
                 for a in range(slot[group], slot[group + 1]):
                     for t in range(len(chosen)):
-                        i = np.uintp(chosen[t])
+                        i = chosen[t]
                         at = each * width + start[a, i]
                         out[each, t] += dot4(value, (a * rows + chosen[t]) * 4, coefs, at)
 
@@ -322,10 +322,10 @@ def _products(
                 end[t] = t * slots
             for a in range(first, first + slots):
                 for t in range(count):
-                    i = np.uintp(chosen[top + t])
-                    tile_start[np.uintp(end[t])], used = start[a, i] - raw[group], a == 0
+                    i = chosen[top + t]
+                    tile_start[end[t]], used = start[a, i] - raw[group], a == 0
                     for lane in range(4):
-                        tile[np.uintp(4 * end[t] + lane)] = value[a, i, lane]
+                        tile[4 * end[t] + lane] = value[a, i, lane]
                         used |= value[a, i, lane] != 0.0
                     end[t] += used
             for t in range(count if len(response) else 0):
@@ -342,7 +342,7 @@ def _products(
                     at = strip + tile_start[own]
                     add_outer(out, at, tile, 4 * own, stride, (v0 / 2, v1 / 2, v2 / 2, v3 / 2))
                     for other in range(own + 1, end[t]):
-                        at = strip + tile_start[np.uint64(other)]
+                        at = strip + tile_start[other]
                         add_outer(out, at, tile, 4 * other, stride, (v0, v1, v2, v3))
 
 
@@ -378,7 +378,7 @@ def _binned(
             size = value[a, i, 0] + v1 + v2 + v3
             if size != 0.0:
                 centre = min(max((v1 + 2.0 * v2 + 3.0 * v3) / size, 0.0), 2.999)
-                at = np.uintp(BINS * start[a, i] + int(BINS * centre))
+                at = BINS * start[a, i] + np.intp(BINS * centre)
                 own = size * score[i]
                 out[at, 0] += own
                 out[at, 1] += own * own

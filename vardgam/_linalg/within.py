@@ -33,7 +33,7 @@ def _level_sums(
                 at = codes[factor, i] * width + start[a, i]
                 add4(sums, at, value, (a * rows + i) * 4, weight[i])
             for lane in range(4):
-                squares[np.uintp(start[a, i] + lane)] += weight[i] * value[a, i, lane] ** 2
+                squares[start[a, i] + lane] += weight[i] * value[a, i, lane] ** 2
 
 
 @kernel
@@ -51,7 +51,7 @@ def _within(
         for a in range(start.shape[0]):
             add4(out, i * width + start[a, i], value, (a * rows + i) * 4, 1.0)
         for factor in range(len(codes)):
-            level = np.uintp(codes[factor, i])
+            level = codes[factor, i]
             for column in range(width):
                 out[i, column] -= effects[level, column]
         for column in range(width):

@@ -132,9 +132,9 @@ def _evaluate(
     for i in range(len(x)):
         point = x[i]
         bucket = point * _BUCKETS if 0.0 < point < 1.0 else 0.0
-        interval = below[np.uint64(bucket)]
-        while interval < count and knots[np.uint64(interval)] <= point:
+        interval = below[np.intp(bucket)]
+        while interval < count and knots[interval] <= point:
             interval += 1
-        distance = point - knots[np.uint64(max(interval - 1, 0))]
+        distance = point - knots[max(interval - 1, 0)]
         start[i] = first + min(max(interval - 1, 0), count - 2)
         cubic4(value, 4 * i, pieces, 16 * interval, distance)
