@@ -25,3 +25,12 @@ html_static_path = ["_static"]
 html_css_files = ["site.css"]
 html_show_copyright = False
 html_copy_source = False
+
+
+def _is_only_a_pointer(app, what, name, member, skip, options):
+    """Leaves out the members that a model with several predictors refuses."""
+    return (member.__doc__ or "").startswith("Ask one of the `parts`") or None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _is_only_a_pointer)

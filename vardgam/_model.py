@@ -69,50 +69,94 @@ def gam(
 ) -> GAMResults:
     """Fit a sparse additive model, and find each term to be zero, linear or nonlinear.
 
+    The defaults suit a model that is to explain. To estimate one effect, name it in `keep`. To
+    predict, pass ``posterior="averaged", interactions="auto"``.
+
+    An option that has a value for each row takes a column's name, an expression in the columns such
+    as ``"log(years)"``, or an array. A Series is matched by its index. With a Dask frame it cannot
+    be an array.
+
     Parameters
     ----------
     formula : str
-        The response and the terms, such as ``"y ~ s(x) + s(log(z), k=20) + C(g)"``.
+        The response and the terms, such as ``"y ~ s(x) + z + C(g)"``. ``s(x)`` may be a curve, a
+        bare ``z`` is a line, and ``C(g)`` is a factor. :doc:`formulas` has all the kinds of term.
     data : table
         A pandas, polars, pyarrow or Dask table, or a dict of arrays. It is never changed.
     alpha : "cv", "calibrated", float or sequence of float
         How strong an effect must be to stay: the paper's α. A larger one gives a sparser model.
-        "cv" chooses it by cross-validation, and a sequence is the grid of values to try. A number,
-        in squared units of the response, fits at that value. "calibrated" sets it from the noise
-        and `error_rate`, with no folds.
+
+        - "cv" chooses it by cross-validation and `rule`. A sequence is the grid of values to try.
+        - "calibrated" needs no folds. It sets α so that the chance of selecting any false term is
+          at most `error_rate`, if the rows are independent and equally noisy.
+        - A number fits at that value. It is in squared units of the response, for a row of average
+          weight.
     rule : {"auto", "0.15se", "min", "1se"}
-        How α is chosen. "0.15se" is the paper's rule on the cross-validation curve. "min" predicts
-        better and selects more terms, and "1se" selects fewer. "auto" is like the paper's rule,
-        but seldom depends on the seed, and never drops an effect that is beyond doubt.
+        How α is chosen from the cross-validation.
+
+        - "auto" takes the largest α that should predict nearly as well as the best. It seldom
+          depends on the seed. It never drops an effect that is beyond doubt, provided that the
+          folds are random or that ``cov_type="cluster"`` says which rows belong together.
+        - "0.15se" is the paper's rule: the largest α within 0.15 standard errors of the least loss.
+        - "min" takes the least loss, which predicts better and selects more terms.
+        - "1se" allows one standard error, and selects fewer.
     folds : int, str, array or splitter
-        The folds of the cross-validation: a count; a label per row, or the name of a column of
-        labels; a scikit-learn splitter; or pairs of training and test positions.
+        The folds of the cross-validation. A count makes random ones, which keep any clusters or
+        groups together. You can also give a label for each row, the name of a column of labels, a
+        scikit-learn splitter, or pairs of training and test positions.
     seed : int
         Seeds the folds. The same call gives the same result, at any number of threads.
     posterior : {"joint", "averaged", "meanfield"}
-        How the effects are estimated. "joint" refits the selected terms together. "averaged"
-        averages over which terms are in and how smooth they are, which predicts best.
-        "meanfield" gives the paper's own estimates, μ and Φ.
+        How the effects are estimated.
+
+        - "joint" refits the selected terms together.
+        - "averaged" averages over which terms are in and how smooth they are, which predicts best.
+          The classes and tests are still those of the selection, but dropped terms have small
+          effects too, and new data need their columns. See `GAMResults.inclusion`.
+        - "meanfield" gives the paper's own estimates, μ and Φ, whose errors take the selection as
+          given.
     error_rate : float
         The tolerated chance of a false finding. For ``alpha="calibrated"`` that is any false
-        selection; for ``rule="auto"``, taking noise for an effect beyond doubt; and for
-        `interactions`, any false pair.
+        selection. For ``rule="auto"`` it is taking noise for an effect beyond doubt, and for
+        `interactions` it is any false pair.
     keep : str or list of str, optional
         Labels of terms whose slope or levels are never dropped or shrunk, or "all". Terms that
-        confound them stay too. A random effect or a cycle stays whole, under its prior.
+        confound them stay too. Whether a kept smooth bends is still selected. A kept factor is
+        measured from its first level. A kept random effect or cycle stays whole, but is shrunk as
+        usual. In a model with a part for the zeros, it acts in each part that has the term.
     family : str or statsmodels family
-        The distribution of the response: "gaussian", "binomial", "poisson", "gamma", "negbin" (or
-        "nb"), "tweedie", "tw", "inverse_gaussian", "t", "beta", "quasipoisson", "quasibinomial",
-        "ordinal", "multinomial", "quantile", or "cox", which a response ``Surv(time, event)``
-        implies.
+        The distribution of the response. The names have these links, and suit these responses:
+
+        - Identity: "gaussian"; "t", for numbers with outliers; and "quantile", which is the median
+          unless `quantile` says otherwise.
+        - Logit: "binomial", for 0 and 1, two levels, or ``cbind(yes, no)``; "quasibinomial", for
+          any share from 0 to 1; "beta", for shares strictly between them; "ordinal", for ordered
+          levels; and "multinomial", for up to 50 unordered ones.
+        - Log: "poisson", "quasipoisson" and "negbin" (or "nb"), for counts; "gamma" and
+          "inverse_gaussian", for amounts above 0; and "tweedie" and "tw", for amounts that can be
+          0. The variance of "tweedie" grows as the mean to the power 1.5, and "tw" estimates that
+          power.
+        - "cox" is implied by a response ``Surv(time, event)`` or ``Surv(start, stop, event)``.
+
+        One of statsmodels' objects, such as ``Tweedie(var_power=1.2)``, brings its own link and
+        fixes its parameter.
     weights : str or array, optional
-        How precise each row is, as statsmodels' `var_weights`. A string is a column's name, or an
-        expression in the columns.
+        How precise each row is, as statsmodels' `var_weights`: a mean of five values has the weight
+        5. For a proportion they are its trials. Where the dispersion is estimated, their overall
+        scale changes nothing. A row of weight 0 is left out. For a quantile they multiply the loss,
+        and in a model with several predictors they multiply the log-likelihood.
     offset : str or array, optional
-        A known part of the prediction, such as ``"log(years)"``. It is added on the link scale.
+        A known part of the linear predictor, such as ``"log(years)"``, which turns counts into
+        rates. An array must be passed again to `GAMResults.predict`. With `hurdle` or `inflation`
+        it goes to the counts.
     missing : {"drop", "raise", "indicator"}
-        What to do about rows with missing values. With "indicator", a row that lacks a predictor
-        stays, and being missing has an effect of its own.
+        What to do about a row that lacks a value. Blank text counts as missing.
+
+        - "drop" leaves it out, and the summary says how many there were.
+        - "raise" stops with an error.
+        - "indicator" keeps it if the value is a predictor's, and gives being missing an effect of
+          its own: a term ``missing(x)``, or a level ``(missing)``. That serves prediction, but
+          biases the effects of correlated predictors.
     n_jobs : int, optional
         The number of threads. By default there is one per core, up to 8. -1 uses all cores.
     progress : bool, optional
@@ -120,69 +164,118 @@ def gam(
         a notebook.
     groups : str, list of str or array, optional
         Which rows form a series for `ar1` or "HAC", or a group for a grouped splitter in `folds`.
-        Several columns stand for their combinations.
+        Several columns stand for their combinations. Clusters are named in `cov_kwds` instead.
     max_iter : int
-        The most sweeps of coordinate descent at one α.
+        The most sweeps of coordinate descent at one α. A fit that needs more warns, and is not
+        `converged`.
     functions : dict, optional
-        Functions for the formula by name, besides those that the calling code can see.
+        Your own functions for the formula by name, besides those that the calling code can see.
+        Each must work row by row.
     inference : {"unconditional", "conditional"}
         Whether errors, intervals and bands allow for the selection of terms, or take it as given.
+        Conditional ones are narrower, and too narrow for weak effects.
     select : bool
-        False drops nothing and needs no folds, which gives an ordinary additive model.
+        False drops nothing and needs no folds, which gives an ordinary additive model. A smooth is
+        then called linear unless its `p_nonlinear` is below `error_rate`.
     cov_type : {"auto", "nonrobust", "HC1", "HC3", "HAC", "cluster"}
-        The kind of standard errors, as in statsmodels. "HC1" allows for unequal noise, "HC3" for
-        rows of high leverage too, "HAC" for rows that are near in time, and "cluster" for rows in
-        groups. Where terms are selected, "auto" is "HC3" if the residuals show unequal noise or
-        overdispersion, and otherwise "nonrobust". With `sampling_weights` it is always "HC3".
+        The kind of standard errors, as in statsmodels. It applies to the bands, the tests and the
+        selection too. `GAMResults.cov_type` says which was used.
+
+        - "auto" is "HC3" if terms are selected and the residuals show unequal noise or
+          overdispersion, and with `sampling_weights`. It is "HC1" for a quantile. Otherwise it is
+          "nonrobust".
+        - "nonrobust" trusts the model of the noise.
+        - "HC1" allows for unequal noise, and "HC3" for rows of high leverage too.
+        - "HAC" also allows for dependence between rows that are near in `time`.
+        - "cluster" allows for any dependence within clusters. It needs about 20 of them or more.
     cov_kwds : dict, optional
-        ``{"groups": column or array}`` names the clusters, which the folds then keep together.
-        ``["a", "b"]``, ``"a + b"`` or two columns of labels are two-way clusters, and ``"a:b"``
-        their cells. ``{"maxlags": m}`` is how many steps in time "HAC" allows for.
-        ``{"use_t": True}`` gives robust intervals from Student's t, not the normal.
+        Details of `cov_type`, under these keys:
+
+        - "groups" names the clusters, as a column or an array. ``["a", "b"]``, ``"a + b"`` or two
+          columns of labels are two-way clusters. ``"a:b"`` or ``"a/b"`` are their cells.
+        - "maxlags" is how many steps in time "HAC" allows for.
+        - "use_t", if true, gives robust intervals from Student's t and not the normal distribution.
     ar1 : True or float, optional
-        For Gaussian errors that each resemble the one before: True to estimate that correlation,
-        or its value. Without `time`, the rows must be in time order within each of `groups`.
+        For Gaussian errors that are each ρ times the one before, plus fresh noise. True estimates ρ
+        by REML, and a number fixes it. Without `time`, the rows must be in time order within each
+        of `groups`.
     interactions : "auto" or int, optional
-        "auto" searches for pairs of predictors that interact, and adds up to 20 as terms. A number
-        is the most to add.
+        "auto" searches all pairs of the formula's predictors for those that interact, and adds up
+        to 20 as terms. A number is the most to add. Two numbers are added as ``ti(a, b)``, a number
+        and a factor as ``s(x, by=g)``, and two factors as ``g:h``.
     dispersion : str, optional
         For a Gaussian response whose noise is unequal: a model of its log variance, such as
-        ``"~ s(x) + g"``.
+        ``"~ s(x) + g"``. Noisy rows then count for less, and the interval of a new response follows
+        the noise. `GAMResults.dispersion` has that model's results.
     time : str or array, optional
         Each row's time for `ar1` or "HAC", so that rows may be unsorted or absent. A step is one
-        unit of a number, or the regular gap between dates.
+        unit of a number. For dates it is their regular gap, or else their median gap.
     freq_weights : str or array, optional
-        How many like rows each row stands for. The fit is that of the table with them repeated.
+        How many like rows each row stands for. The fit is that of the table with them repeated, and
+        so are its time and memory.
     sampling_weights : str or array, optional
         Survey weights: the inverse of each row's chance to be sampled, on any scale. They imply
-        robust errors.
+        robust errors. Name the survey's sampling units as clusters.
     link : str or statsmodels link, optional
         In place of the family's own: "identity", "log", "sqrt", "inverse", "inverse_squared",
         "logit", "probit", "cloglog", "loglog", "logc" or "cauchit".
     subset : str or array, optional
-        The rows to fit: a condition such as ``"age > 18"``, a flag for each row, or labels of the
-        data's index.
+        The rows to fit, as if the table had no others: a condition such as ``"age > 18"``, a flag
+        for each row, or labels of the data's index. Arrays in other options may be for all rows or
+        for the chosen ones.
     ties : {"efron", "breslow"}, optional
-        For a response ``Surv(time, event)``: the rule for tied events. By default Efron's.
+        The rule for tied events in Cox's model. By default it is Efron's.
     quantile : float or sequence of float, optional
-        The share of responses below the fit, or several such shares. It implies
-        ``family="quantile"``, whose default is the median.
+        The share of the responses that lie below the fit, or several such shares. It implies
+        ``family="quantile"``. Each of several is fitted on its own, as one of the `parts`.
     hurdle : str, optional
         For "poisson" or "negbin": terms for the chance of a count above 0, such as ``"~ s(z)"``.
         The formula is then that of the positive counts.
     inflation : str, optional
-        For "poisson" or "negbin": terms for the chance of an excess zero, such as ``"~ s(z)"``.
+        For "poisson" or "negbin": terms for the chance of an extra zero, such as ``"~ s(z)"``. The
+        formula is then that of the other rows, whose counts can be 0 too.
 
     Returns
     -------
     GAMResults
+        Those of a hurdle, zero-inflated or multinomial model, or of several quantiles, have
+        `parts`.
+
+    Raises
+    ------
+    VardError
+        For data, a formula or options that cannot be used, alone or together. It names the cause.
+
+    See Also
+    --------
+    GAMResults.summary : What the fit found.
+    GAM : The same fit in statsmodels' two steps.
+    compare : Which of several fits predicts best.
 
     Examples
     --------
+    What decides the weight that smokers gain over eleven years? Age acts along a curve, and
+    schooling is not needed.
+
     >>> import vardgam as vard
-    >>> res = vard.gam("MEDV ~ s(LSTAT) + s(RM)", vard.datasets.load_boston())
+    >>> smokers = vard.datasets.load_nhefs()
+    >>> res = vard.gam("weight_gain ~ s(age) + s(school) + quit", smokers)
     >>> res.classification.to_dict()
-    {'s(LSTAT)': 'nonlinear', 's(RM)': 'nonlinear'}
+    {'s(age)': 'nonlinear', 's(school)': 'zero', 'quit': 'linear'}
+
+    Counts over unequal spans of time, with errors that allow for families:
+
+    >>> res = vard.gam(
+    ...     "visits ~ female + coinsurance",
+    ...     vard.datasets.load_rand_hie(),
+    ...     family="poisson",
+    ...     offset="log(years)",
+    ...     keep="all",
+    ...     cov_type="cluster",
+    ...     cov_kwds={"groups": "family"},
+    ... )
+    >>> res.conf_int().loc["female"].round(2).tolist()
+    [0.25, 0.39]
     """
     options = {name: value for name, value in locals().items() if name != "unknown"}
     return GAM(**options, **unknown).fit()
@@ -199,23 +292,27 @@ def _texts(options: Mapping[str, Any]) -> list[object]:
 class GAM:
     """A sparse additive model, ready to fit: `gam` in statsmodels' two steps.
 
-    Any option of `gam` may be given here or to `fit`, which has the last word.
+    Parameters
+    ----------
+    formula, data
+        As in `gam`.
+    **options
+        Any options of `gam`. They may also be given to `fit`, which has the last word.
 
     Attributes
     ----------
     formula : str
         The formula, as it was given.
-    endog_names : str
-        Its response.
-    exog_names : list of str
-        The index of the results' `params`; None before the fit.
+
+    See Also
+    --------
+    gam : The same in one step, with all the options described.
 
     Examples
     --------
-    >>> import vardgam as vard
-    >>> model = vard.GAM.from_formula("MEDV ~ s(LSTAT) + PTRATIO", vard.datasets.load_boston())
-    >>> model.fit(alpha="calibrated").classification.to_dict()
-    {'s(LSTAT)': 'nonlinear', 'PTRATIO': 'linear'}
+    >>> model = vard.GAM("peak_wind ~ latitude", vard.datasets.load_storms(), family="gamma")
+    >>> model.fit().classification.to_dict()
+    {'latitude': 'linear'}
     """
 
     def __init__(self, formula: str, data: Any, **options: Any) -> None:
@@ -233,20 +330,44 @@ class GAM:
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
-        """Read the formula and check the options."""
+        """Read the formula and check the options, without fitting. It is the same as calling `GAM`.
+
+        Parameters
+        ----------
+        formula, data
+            As in `gam`.
+        **options
+            Any options of `gam`.
+
+        Returns
+        -------
+        GAM
+
+        See Also
+        --------
+        fit : The second step.
+
+        Examples
+        --------
+        >>> storms = vard.datasets.load_storms()
+        >>> vard.GAM.from_formula("log(peak_wind) ~ s(day)", storms).endog_names
+        'log(peak_wind)'
+        """
         return cls(formula, data, **options)
 
     @property
     def endog_names(self) -> str:
+        """The formula's response."""
         return self._read.formula.response.text
 
     @property
     def exog_names(self) -> list[str] | None:
+        """The index of the results' `params`. It is None before the fit."""
         return None if self._results is None else self._results._exog_names()
 
     @property
     def family(self) -> Any:
-        """The statsmodels family."""
+        """The family, as in `GAMResults.family`."""
         return self._read.family.public if self._results is None else self._results.family
 
     def _names_at_fit(self, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -258,7 +379,33 @@ class GAM:
         return {**self._caller, **now, **{k: v for k, v in self._caller.items() if k in used}}
 
     def fit(self, **options: Any) -> GAMResults:
-        """Choose α, select the terms and form the posterior. The options are those of `gam`."""
+        """Choose α, select the terms and estimate their effects.
+
+        One model can be fitted several times, and each fit has its own results.
+
+        Parameters
+        ----------
+        **options
+            Any options of `gam`. They take the place of those that the model was made with.
+
+        Returns
+        -------
+        GAMResults
+
+        See Also
+        --------
+        gam : What the options mean.
+        GAMResults.update : Fit again with another formula or other data.
+
+        Examples
+        --------
+        Which terms stay if the chance of any false one is to be at most 5%?
+
+        >>> smokers = vard.datasets.load_nhefs()
+        >>> model = vard.GAM("died ~ s(age) + s(cigarettes)", smokers, family="binomial")
+        >>> model.fit(alpha="calibrated").classification.to_dict()
+        {'s(age)': 'linear', 's(cigarettes)': 'zero'}
+        """
         given = {**self._options, **options}
         caller = self._names_at_fit(options) if options else self._caller
         call = Call(self.formula, self._table, given, caller)
@@ -268,7 +415,7 @@ class GAM:
                 results, warnings = request.fit(workers)
             else:
                 fit = kind.fit(call, workers)
-                results, warnings = PartsResults.of(self.formula, fit), list(fit.warnings)
+                results, warnings = PartsResults._of(self.formula, fit), list(fit.warnings)
         for message in warnings:
             _warn(message)
         # Which coefficients there are depends on the fit, so each fit needs a model of its own.

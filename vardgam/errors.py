@@ -14,11 +14,36 @@ __all__ = ["VardError", "VardWarning"]
 
 
 class VardError(ValueError):
-    """A `ValueError` for any input that vardgam cannot use. It names the cause and the remedy."""
+    """A `ValueError` for any input that vardgam cannot use. It names the cause and the remedy.
+
+    See Also
+    --------
+    VardWarning : What does not stop a fit.
+
+    Examples
+    --------
+    >>> try:
+    ...     vard.gam("peak_wind ~ s(lattitude)", vard.datasets.load_storms())
+    ... except vard.VardError as error:
+    ...     print(error)
+    The data have no column 'lattitude'... Did you mean 'latitude'? ...
+    """
 
 
 class VardWarning(UserWarning):
-    """A `UserWarning` of something about a fit or a prediction that its reader should know."""
+    """A `UserWarning` of something about a fit or a prediction that its reader should know.
+
+    See Also
+    --------
+    VardError : What stops a fit.
+
+    Examples
+    --------
+    In a script that nobody watches, let such warnings stop it.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", vard.VardWarning)
+    """
 
 
 def _warn(message: str) -> None:

@@ -202,44 +202,57 @@ def _sides(formula: object, k: int, taken: pd.Index) -> tuple[str, str]:
 
 
 class VARDRegressor(RegressorMixin, _Estimator):
-    """A sparse additive model for a numeric response.
+    """A sparse additive model for a numeric response, as an estimator of scikit-learn.
 
     Parameters
     ----------
-    formula
-        The terms, such as ``"s(a) + C(g)"``; a response before a ``~`` only names y. The columns
-        of an array are x0, x1 and so on. By default every numeric column is a smooth.
-    k
-        Knots of each smooth when there is no formula. An averaged posterior may add to 10.
-    family
-        As in `vardgam.gam`. Gaussian by default.
+    formula : str, optional
+        The terms, such as ``"s(a) + C(g)"``. A response before a ``~`` only names y. The columns of
+        an array are x0, x1 and so on. By default every numeric column is a smooth.
+    k : int
+        The knots of each smooth when there is no formula. At the default of 10, each smooth finds
+        its own.
+    family : str or statsmodels family, optional
+        As in `vardgam.gam`. By default it is Gaussian.
     missing : {"raise", "drop", "indicator"}
-        With "drop", incomplete rows are left out of the fit and are predicted as NaN.
-        A classifier's `predict` warns, and gives them the class of the average row.
-        With "indicator" they stay.
-    alpha, rule, folds, seed, posterior, error_rate, keep, n_jobs, functions
+        With "drop", incomplete rows are left out of the fit and are predicted as NaN. With
+        "indicator" they stay, as in `vardgam.gam`.
+    alpha, rule, folds, seed, posterior, error_rate, keep, n_jobs
         As in `vardgam.gam`.
     inference, select, cov_type, cov_kwds, interactions
-        Likewise. Clusters are named by a column of X.
+        As in `vardgam.gam`. Clusters are named by a column of X.
+    functions : dict, optional
+        Your own functions for the formula, by name. A search with `n_jobs` finds only these.
 
     Attributes
     ----------
     results_ : GAMResults
-        For the summary, the plots and the bands.
+        The whole results, for the summary, the plots and the bands.
     alpha_ : float
-        The α of `results_`.
+        The α that the fit used.
     classification_ : Series
         The class of each term.
-    feature_importances_ : array
-        Each column's share of the terms' effect sizes: exactly 0 if all its terms were dropped.
+    feature_importances_ : ndarray
+        Each column's share of the sizes of the effects. It is exactly 0 if all its terms were
+        dropped, unless the fit is averaged. So a tiny threshold makes `SelectFromModel` follow
+        vardgam's own selection.
+
+    See Also
+    --------
+    VARDClassifier : The same for classes.
+    vardgam.gam : The fit itself, with more options.
 
     Examples
     --------
-    >>> from vardgam.datasets import load_boston
-    >>> data = load_boston()
-    >>> model = VARDRegressor().fit(data[["LSTAT", "RM"]], data["MEDV"])
-    >>> model.classification_.to_dict()
-    {'s(LSTAT)': 'nonlinear', 's(RM)': 'nonlinear'}
+    Select the columns that predict smokers' gain in weight.
+
+    >>> from sklearn.feature_selection import SelectFromModel
+    >>> from vardgam.sklearn import VARDRegressor
+    >>> smokers = vard.datasets.load_nhefs().dropna(subset="weight_gain")
+    >>> X, y = smokers[["age", "school", "quit"]], smokers["weight_gain"]
+    >>> selector = SelectFromModel(VARDRegressor(), threshold=1e-9).fit(X, y)
+    >>> selector.get_feature_names_out().tolist()
+    ['age', 'quit']
     """
 
     def __sklearn_tags__(self) -> Any:
@@ -252,27 +265,115 @@ class VARDRegressor(RegressorMixin, _Estimator):
     def fit(
         self, X: Any, y: Any, *, weights: Any = None, groups: Any = None, **aliases: Any
     ) -> VARDRegressor:
-        """Fit the model. `groups` is for a grouped splitter in `folds`.
+        """Select the terms and estimate their effects.
 
-        `weights` are precisions. They may be passed as `sample_weight` too, but that name is not
-        in the signature: meta-estimators that find it there pass counts of repeated rows.
-        `freq_weights` and `sampling_weights` are taken too, as by `gam`.
+        Parameters
+        ----------
+        X : DataFrame or array
+            The predictors. A frame may hold text and categories, and an array must hold numbers.
+        y : array
+            The response.
+        weights : array, optional
+            How precise each row is, as in `vardgam.gam`. A weight of 2 is not a repeated row.
+        groups : array, optional
+            Each row's group, for a grouped splitter in `folds`.
+        **aliases
+            `freq_weights` and `sampling_weights`, as in `vardgam.gam`; or `sample_weight`, which
+            means `weights`. That name is not in the signature, because bagging and boosting would
+            pass counts of repeated rows through it.
+
+        Returns
+        -------
+        VARDRegressor
+            This estimator.
+
+        See Also
+        --------
+        predict : Use the fit.
+
+        Examples
+        --------
+        A yearly cost that is a mean over five years is five times as precise as one year's.
+
+        >>> from vardgam.sklearn import VARDRegressor
+        >>> hie = vard.datasets.load_rand_hie()
+        >>> X, y = hie[["age"]], hie["cost"] / hie["years"]
+        >>> model = VARDRegressor("age").fit(X, y, weights=hie["years"])
+        >>> model.classification_.to_dict()
+        {'age': 'linear'}
         """
         frame, y = self._inputs(X, y)
         self._fit(frame, y, "gaussian", {"weights": weights, "groups": groups, **aliases})
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """The mean of the response."""
+        """The mean of the response for each row.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Rows with the columns that `fit` had.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        vardgam.GAMResults.get_prediction : Intervals, from `results_`.
+
+        Examples
+        --------
+        The peak winds, in knots, of storms that form at 15° and at 30° N:
+
+        >>> from vardgam.sklearn import VARDRegressor
+        >>> storms = vard.datasets.load_storms()
+        >>> X, y = storms[["latitude"]].to_numpy(), storms["peak_wind"]
+        >>> VARDRegressor("x0", keep="all").fit(X, y).predict([[15], [30]]).round().tolist()
+        [82.0, 61.0]
+        """
         return self._predict(X, "mean")
 
 
 class VARDClassifier(ClassifierMixin, _Estimator):
     """A sparse additive logistic model: binomial for two classes, and multinomial for more.
 
-    The parameters and attributes are those of `VARDRegressor`, and `classes_`. For another link
-    with two classes, give statsmodels' `Binomial` with it as `family`. With more, `alpha_` has a
-    value for each class but the first.
+    Parameters
+    ----------
+    formula, k, alpha, rule, folds, seed, posterior, error_rate, keep, n_jobs, functions
+        As in `VARDRegressor`.
+    inference, select, cov_type, cov_kwds, interactions
+        As in `VARDRegressor`.
+    family : str or statsmodels family, optional
+        For another link with two classes, give statsmodels' `Binomial` with that link.
+    missing : {"raise", "drop", "indicator"}
+        As in `VARDRegressor`. With "drop", `predict` warns of an incomplete row, and gives it the
+        class of the average row.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The classes, sorted.
+    results_, classification_, feature_importances_
+        As in `VARDRegressor`.
+    alpha_ : float or ndarray
+        The α that the fit used. With more than two classes, there is one for each but the first.
+
+    See Also
+    --------
+    VARDRegressor : The same for a number.
+
+    Examples
+    --------
+    How well does age alone rank the smokers who died, on rows that the fit has not seen?
+
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from vardgam.sklearn import VARDClassifier
+    >>> smokers = vard.datasets.load_nhefs()
+    >>> X, y = smokers[["age"]], smokers["died"]
+    >>> areas = cross_val_score(VARDClassifier(), X, y, cv=2, scoring="roc_auc")
+    >>> print(areas.mean().round(2))
+    0.82
     """
 
     def __sklearn_tags__(self) -> Any:
@@ -287,7 +388,34 @@ class VARDClassifier(ClassifierMixin, _Estimator):
     def fit(
         self, X: Any, y: Any, *, weights: Any = None, groups: Any = None, **aliases: Any
     ) -> VARDClassifier:
-        """Fit the model. The arguments are those of `VARDRegressor.fit`."""
+        """Select the terms and estimate their effects.
+
+        Parameters
+        ----------
+        X, weights, groups
+            As in `VARDRegressor.fit`.
+        y : array
+            Each row's class, as a number or as text.
+        **aliases
+            As in `VARDRegressor.fit`.
+
+        Returns
+        -------
+        VARDClassifier
+            This estimator.
+
+        See Also
+        --------
+        predict_proba : Use the fit.
+
+        Examples
+        --------
+        >>> from vardgam.sklearn import VARDClassifier
+        >>> smokers = vard.datasets.load_nhefs()
+        >>> model = VARDClassifier().fit(smokers[["age", "cigarettes"]], smokers["died"])
+        >>> model.classification_.to_dict()
+        {'s(age)': 'linear', 's(cigarettes)': 'zero'}
+        """
         frame, y = self._inputs(X, y)
         known = ~pd.isna(y)
         check_classification_targets(y[known])
@@ -322,7 +450,33 @@ class VARDClassifier(ClassifierMixin, _Estimator):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """The chance of each of `classes_`."""
+        """The chance of each class.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Rows with the columns that `fit` had.
+
+        Returns
+        -------
+        ndarray
+            A row for each row, and a column for each of `classes_`.
+
+        See Also
+        --------
+        predict : The likeliest class.
+
+        Examples
+        --------
+        The chances to live and to die within 21 years, for smokers of 40 and 60:
+
+        >>> from vardgam.sklearn import VARDClassifier
+        >>> smokers = vard.datasets.load_nhefs()
+        >>> X, y = smokers[["age"]].to_numpy(), smokers["died"]
+        >>> model = VARDClassifier("x0", keep="all").fit(X, y)
+        >>> model.predict_proba([[40], [60]]).round(2).tolist()
+        [[0.92, 0.08], [0.51, 0.49]]
+        """
         chance = self._predict(X, "mean")
         return chance if chance.ndim == 2 else np.column_stack([1 - chance, chance])
 
@@ -332,14 +486,67 @@ class VARDClassifier(ClassifierMixin, _Estimator):
         return linear.ravel() - float(self.results_.family.link(0.5))
 
     def decision_function(self, X: Any) -> np.ndarray:
-        """The linear predictor, less its value at even odds: the log odds, for the logit link.
+        """A score that is above 0 where the second class is the likelier.
 
-        With more than two classes, each one's log odds against the first.
+        It is the linear predictor less its value at even odds, which under the logit link is the
+        log odds.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Rows with the columns that `fit` had.
+
+        Returns
+        -------
+        ndarray
+            A score for each row. With more than two classes it has a column for each, with its log
+            odds against the first.
+
+        See Also
+        --------
+        predict_proba : The same as probabilities.
+
+        Examples
+        --------
+        The log odds of dying within 21 years, for smokers of 40 and 70:
+
+        >>> from vardgam.sklearn import VARDClassifier
+        >>> smokers = vard.datasets.load_nhefs()
+        >>> X, y = smokers[["age"]].to_numpy(), smokers["died"]
+        >>> model = VARDClassifier("x0", keep="all").fit(X, y)
+        >>> model.decision_function([[40], [70]]).round(1).tolist()
+        [-2.4, 1.1]
         """
         return self._scores(self._predict(X, "linear"))
 
     def predict(self, X: Any) -> np.ndarray:
-        """The likeliest class. With missing="drop", an incomplete row gets the average row's."""
+        """The likeliest class of each row.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Rows with the columns that `fit` had.
+
+        Returns
+        -------
+        ndarray
+            One of `classes_` for each row.
+
+        See Also
+        --------
+        predict_proba : How likely each class is.
+
+        Examples
+        --------
+        A smoker of 40 was likelier to live for 21 more years, and one of 70 to die.
+
+        >>> from vardgam.sklearn import VARDClassifier
+        >>> smokers = vard.datasets.load_nhefs()
+        >>> X, y = smokers[["age"]].to_numpy(), smokers["died"]
+        >>> model = VARDClassifier("x0", keep="all").fit(X, y)
+        >>> model.predict([[40], [70]]).tolist()
+        [0, 1]
+        """
         score = self.decision_function(X)
         if (absent := _incomplete(score)).any():
             _warn(

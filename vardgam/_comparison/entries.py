@@ -81,7 +81,7 @@ class Entry:
             return self.family.title
         if self.kind.outputs("mean") is not None:
             return self.kind.title
-        return f"{self.kind.title} {self.family.title.removeprefix('Truncated ')}"
+        return f"{self.kind.title} {'negative binomial' if self.family.shape else 'Poisson'}"
 
 
 def entries_of(results: Sequence[GAMResults]) -> list[Entry]:

@@ -72,14 +72,19 @@ def compare(*results: GAMResults, folds: int = 10, seed: int = 0) -> pd.DataFram
 
     Examples
     --------
-    Which distribution suits the number of visits to a doctor? Not the Poisson.
+    Which distribution suits the number of visits to a doctor? Not the Poisson, and a hurdle adds
+    nothing to the negative binomial.
 
-    >>> import vardgam as vard
     >>> hie = vard.datasets.load_rand_hie().query("site == 1 and years == 3")
-    >>> poisson = vard.gam("visits ~ age", hie, family="poisson")
-    >>> table = vard.compare(poisson, poisson.update(family="negbin"), folds=2)
-    >>> table["cv"].idxmin()
-    'Negative binomial: visits ~ age'
+    >>> poisson = vard.gam("visits ~ age", hie, family="poisson", select=False)
+    >>> negbin = poisson.update(family="negbin")
+    >>> table = vard.compare(poisson, negbin, negbin.update(hurdle="~ age"), folds=2)
+    >>> table[["cv", "difference"]].round()
+                                              cv  difference
+    model
+    Poisson: visits ~ age                   18.0        11.0
+    Negative binomial: visits ~ age          7.0         0.0
+    Hurdle negative binomial: visits ~ age   7.0         0.0
     """
     entries = entries_of(results)
     loss, rows = shared_loss(entries), entries[0].rows

@@ -17,6 +17,7 @@ from .._linalg.compiled import Floats
 from .._report import tables
 from .._results.results import GAMResults
 from .._results.tables import plots
+from .._results.tables.effects import panels
 from .._terms.labels import NoSuchTerm
 from .._terms.term import Term
 from ..errors import VardError, _warn
@@ -39,7 +40,7 @@ def effects(
             fitted, every = part._fitted, plots.drawn_terms(part._fitted)
             sizes = np.array([fitted.effect_sd[fitted.design.position(t)] for t in every])
             chosen = [every[at] for at in sorted(np.argsort(-sizes, kind="stable")[:most])]
-            drawn += _named(label, part._effects(chosen, look, by_part[label]))
+            drawn += _named(label, panels(part._rows, chosen, look, by_part[label]))
             stayed += len(every)
         if len(drawn) < stayed:
             _warn(
@@ -49,7 +50,7 @@ def effects(
         return drawn
     for term in [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else terms:
         for label, part in having(parts, term).items():
-            drawn += _named(label, part._effects([term], look, by_part[label]))
+            drawn += _named(label, panels(part._rows, [term], look, by_part[label]))
     return drawn
 
 

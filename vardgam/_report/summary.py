@@ -23,13 +23,31 @@ _NOT_CONVERGED = "WARNING: the fit did not converge. Its estimates may be inaccu
 
 
 class Summary(statsmodels_summary.Summary):
-    """What a fit found, ready to print.
+    """What a fit found, as `GAMResults.summary` returns it. Print it, or convert it.
+
+    It is a `Summary` of statsmodels too. A column's name stays plain text in every format.
 
     Attributes
     ----------
     tables : list of SimpleTable
         The fit's figures, the terms that stayed, and the slopes and levels. A model with random
         effects has their standard deviations too, and an averaged one its inclusion probabilities.
+
+    See Also
+    --------
+    vardgam.GAMResults.summary : Make one, and see what its figures mean.
+
+    Examples
+    --------
+    >>> res = vard.gam("peak_wind ~ latitude", vard.datasets.load_storms(), keep="all")
+    >>> print(res.summary().tables[2])
+    Slopes and levels
+    ================================================================================
+                         coef     std err         t      P>|t|     [0.025     0.975]
+    --------------------------------------------------------------------------------
+    Intercept           102.4       3.277     31.25     <0.001      95.95      108.8
+    latitude           -1.366      0.1420     -9.62     <0.001     -1.644     -1.087
+    --------------------------------------------------------------------------------
     """
 
     def __init__(self, overview: Overview) -> None:
@@ -45,7 +63,24 @@ class Summary(statsmodels_summary.Summary):
         return self.as_text()
 
     def as_text(self) -> str:
-        """The summary as plain text, 80 columns wide."""
+        """The summary as plain text, 80 columns wide. It is what `print` shows.
+
+        Returns
+        -------
+        str
+
+        See Also
+        --------
+        as_frames : The same numbers, unrounded.
+
+        Examples
+        --------
+        >>> res = vard.gam("peak_wind ~ latitude", vard.datasets.load_storms(), keep="all")
+        >>> print(res.summary().as_text())
+        Sparse additive model (VARD)
+        Formula: peak_wind ~ latitude
+        ...
+        """
         above, below = (
             "\n".join(line for sentence in sentences for line in wrap(sentence))
             for sentences in (self._opening(), self._closing())
@@ -54,7 +89,22 @@ class Summary(statsmodels_summary.Summary):
         return "\n\n".join([f"{TITLE}\n{above}", *tables, below])
 
     def as_html(self) -> str:
-        """The summary as an HTML fragment."""
+        """The summary as a fragment of HTML. It is what a notebook shows.
+
+        Returns
+        -------
+        str
+            One ``<div class="vardgam-summary">``, to put in a page of your own.
+
+        See Also
+        --------
+        vardgam.GAMResults.report : A whole page, with the plots.
+
+        Examples
+        --------
+        >>> res = vard.gam("peak_wind ~ latitude", vard.datasets.load_storms(), keep="all")
+        >>> page = f"<h1>Atlantic storms</h1>{res.summary().as_html()}"
+        """
 
         def paragraph(sentence: str) -> str:
             text = html_text(sentence)
@@ -68,7 +118,26 @@ class Summary(statsmodels_summary.Summary):
         return "\n".join([f'<div class="vardgam-summary {NO_MATHJAX}">', *parts, "</div>"])
 
     def as_latex(self) -> str:
-        """The summary as a LaTeX fragment, for a document that loads the booktabs package."""
+        """The summary as a fragment of LaTeX, for a document that loads the package booktabs.
+
+        A character that pdfLaTeX cannot set appears as ``[U+XXXX]``.
+
+        Returns
+        -------
+        str
+
+        See Also
+        --------
+        as_frames : The numbers, for a table of your own design.
+
+        Examples
+        --------
+        Write a file for your paper to include.
+
+        >>> from pathlib import Path
+        >>> res = vard.gam("peak_wind ~ latitude", vard.datasets.load_storms(), keep="all")
+        >>> size = Path("storms.tex").write_text(res.summary().as_latex(), encoding="utf-8")
+        """
         parts = self._render(
             lambda sentence: rf"{{\noindent\raggedright {latex_text(sentence)}\par}}",
             lambda table: table.as_latex_tabular(),
@@ -77,9 +146,25 @@ class Summary(statsmodels_summary.Summary):
         return "\n\n".join(parts) + "\n"
 
     def as_csv(self) -> str:
-        """The tables one below another, with every term and with unrounded numbers.
+        """The tables one below another as CSV, with every term and with unrounded numbers.
 
-        Text that a spreadsheet would run as a formula gets a leading apostrophe.
+        Text that a spreadsheet would run as a formula, such as ``=1+1``, gets a leading apostrophe.
+
+        Returns
+        -------
+        str
+
+        See Also
+        --------
+        as_frames : The same tables as data frames.
+
+        Examples
+        --------
+        Write a file for a spreadsheet.
+
+        >>> from pathlib import Path
+        >>> res = vard.gam("peak_wind ~ latitude", vard.datasets.load_storms(), keep="all")
+        >>> size = Path("storms.csv").write_text(res.summary().as_csv(), encoding="utf-8")
         """
         rows = []
         for table in self.tables:
@@ -87,9 +172,34 @@ class Summary(statsmodels_summary.Summary):
         return csv_rows([*rows, *(["note", note] for note in [*self._warnings(), *self._notes()])])
 
     def as_frames(self) -> dict[str, pd.DataFrame]:
-        """The unrounded numbers, under "fit", "terms" (dropped ones too) and "coefficients".
+        """The summary's numbers as data frames, unrounded.
 
-        An averaged posterior adds "inclusion".
+        Returns
+        -------
+        dict of DataFrame
+            With several predictors, each frame stacks those of the parts.
+
+            - "fit": the fit's figures, in the column `value`.
+            - "terms": every term, dropped ones too, with the columns of `GAMResults.term_table` and
+              `GAMResults.term_tests`.
+            - "coefficients": the slopes and levels that stayed, with those of nonlinear terms. The
+              columns are the estimate `coef`, its standard error `se`, its t or z `statistic`, the
+              p-value `p`, and the ends `lower` and `upper` of its interval.
+            - "inclusion": the table of `GAMResults.inclusion`, for an averaged fit.
+            - "model": the whole model's figures, if it has several predictors.
+            - "overall": each term's class and tests over all levels, in a multinomial model.
+
+        See Also
+        --------
+        as_csv : The same tables as text.
+
+        Examples
+        --------
+        >>> res = vard.gam("peak_wind ~ latitude", vard.datasets.load_storms(), keep="all")
+        >>> res.summary().as_frames()["coefficients"][["coef", "lower", "upper"]].round(1)
+                    coef  lower  upper
+        Intercept  102.4   96.0  108.8
+        latitude    -1.4   -1.6   -1.1
         """
         frames = {
             "fit": pd.DataFrame({"value": pd.Series(_fit_numbers(self._overview), dtype=float)}),

@@ -21,7 +21,19 @@ from ..errors import VardError, _count, _share
 
 
 class Prediction:
-    """Predictions with their uncertainty, as `GAMResults.get_prediction` returns them."""
+    """Predictions with their uncertainty, as `GAMResults.get_prediction` returns them.
+
+    See Also
+    --------
+    vardgam.GAMResults.get_prediction : Make one.
+
+    Examples
+    --------
+    >>> res = vard.gam("peak_wind ~ latitude", vard.datasets.load_storms(), keep="all")
+    >>> prediction = res.get_prediction({"latitude": [15, 30]})
+    >>> prediction.predicted_mean.round().tolist(), prediction.se_mean.round(1).tolist()
+    ([82.0, 61.0], [1.5, 1.7])
+    """
 
     def __init__(
         self,
@@ -41,14 +53,39 @@ class Prediction:
         return f"<Prediction of the {what} of {self._response!r} for {rows}: see summary_frame()>"
 
     def summary_frame(self, alpha: float = 0.05) -> Any:
-        """The mean, its standard error, and intervals at level 1 - `alpha`.
+        """The predictions with their standard errors and intervals, as a table.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - `alpha`.
 
         Returns
         -------
         DataFrame
-            Columns mean, mean_se, mean_ci_lower and mean_ci_upper. A Gaussian or t model adds
-            obs_ci_lower and obs_ci_upper, the interval for a new response. An ordinal model
-            has a row for each level of each row.
+            A row for each predicted row. With several levels or quantiles, each has a row for each
+            of those. It is lazy for a Dask frame.
+
+            - `mean`: the prediction.
+            - `mean_se`: its standard error.
+            - `mean_ci_lower`, `mean_ci_upper`: the ends of its interval. They are found on the link
+              scale, so those of a probability stay between 0 and 1.
+            - `obs_ci_lower`, `obs_ci_upper`: the ends of the interval for one new response. Only a
+              Gaussian or t model has them.
+
+        See Also
+        --------
+        conf_int : One of the intervals as an array.
+
+        Examples
+        --------
+        The chance that a smoker of 60 died within 21 years, with its 90% interval:
+
+        >>> smokers = vard.datasets.load_nhefs()
+        >>> res = vard.gam("died ~ age", smokers, family="binomial", keep="all")
+        >>> res.get_prediction({"age": 60}).summary_frame(alpha=0.1).round(2)
+           mean  mean_se  mean_ci_lower  mean_ci_upper
+        0  0.49     0.02           0.45           0.53
         """
         fitted, family, level = self._fitted, self._fitted.family, 1 - _share("alpha", alpha)
         quantile = float(fitted.reference.quantile(level, fitted.df_inference))
@@ -63,18 +100,44 @@ class Prediction:
 
     @property
     def predicted_mean(self) -> Any:
-        """The predictions."""
+        """The predictions, which are the column `mean` of `summary_frame`."""
         return self.summary_frame()["mean"]
 
     @property
     def se_mean(self) -> Any:
-        """Their standard errors."""
+        """The standard errors of the predictions, which are the column `mean_se`."""
         return self.summary_frame()["mean_se"]
 
     predicted, se = predicted_mean, se_mean
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Any:
-        """The two ends of the interval for the mean, or for a new response, as an array."""
+        """The interval for each mean, or for each new response, as an array.
+
+        Parameters
+        ----------
+        obs : bool
+            Whether the interval is for one new response, with its noise. That needs a Gaussian or t
+            model.
+        alpha : float
+            The intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        ndarray
+            A row for each row of `summary_frame`, with the lower end and then the upper.
+
+        See Also
+        --------
+        summary_frame : Both intervals, with the means.
+
+        Examples
+        --------
+        Between which gains, in kg, will 95% of the smokers who quit at 40 lie?
+
+        >>> res = vard.gam("weight_gain ~ age + quit", vard.datasets.load_nhefs(), keep="all")
+        >>> res.get_prediction({"age": 40, "quit": 1}).conf_int(obs=True).round().tolist()
+        [[-9.0, 20.0]]
+        """
         kind = "obs" if obs else "mean"
         frame = self.summary_frame(alpha)
         if f"{kind}_ci_lower" not in frame.columns:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._data.distributed import refuse
@@ -20,6 +21,7 @@ from .._terms.design import Design
 from ..errors import VardError
 
 Task = Callable[[FittedModel, NewRows], Any]
+Labels = str | Iterable[str] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,16 @@ class RowAccess:
             raise refuse(purpose, "Compute the rows first.")
         options = {"with_dropped": fitted.settings.is_unconditional, **options}
         return read_new(fitted, self.functions, new, **options)
+
+
+def for_prediction(
+    fitted: FittedModel, exclude: Labels, population: bool = False, which: str = ""
+) -> FittedModel:
+    """The model that the arguments `exclude` and `population` ask for."""
+    if exclude is not None:
+        given = [exclude] if isinstance(exclude, str) or not np.iterable(exclude) else exclude
+        fitted = fitted.without_terms([t for e in given for t in fitted.design.terms_named(e)])
+    return fitted.for_population(which == "mean") if population else fitted
 
 
 def frame_for(designs: Sequence[Design], table: Table) -> pd.DataFrame:

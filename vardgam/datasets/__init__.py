@@ -35,10 +35,17 @@ def load_boston() -> _pd.DataFrame:
         The response `MEDV`, the median value in thousands of dollars (censored at 50), and
         13 predictors.
 
+    See Also
+    --------
+    load_storms : Another small table with curves to find.
+
     Examples
     --------
-    >>> load_boston().shape
-    (506, 14)
+    House values fall along a curve with the share of poorer residents.
+
+    >>> houses = vard.datasets.load_boston()
+    >>> vard.gam("MEDV ~ s(LSTAT)", houses).classification.to_dict()
+    {'s(LSTAT)': 'nonlinear'}
     """
     return _read("boston")
 
@@ -52,6 +59,10 @@ def load_el_nino() -> _pd.DataFrame:
         `year`; `month`, from 1 to 12; and `temperature`, the mean in °C over the region Niño 1+2
         (0° to 10° S, 90° to 80° W). The rows are in time order.
 
+    See Also
+    --------
+    load_wage_panel : Many short series.
+
     Notes
     -----
     The data are from the ERSST.v3b series of the US National Oceanic and Atmospheric
@@ -59,8 +70,12 @@ def load_el_nino() -> _pd.DataFrame:
 
     Examples
     --------
-    >>> load_el_nino().shape
-    (732, 3)
+    The sea's departure from its season lasts from one month to the next.
+
+    >>> sea = vard.datasets.load_el_nino()
+    >>> res = vard.gam('temperature ~ s(month, bs="cc", period=12)', sea, ar1=True)
+    >>> print(round(res.ar1, 1))
+    0.9
     """
     return _read("el_nino")
 
@@ -70,9 +85,9 @@ def load_nhefs(*, times: bool = False) -> _pd.DataFrame:
 
     Parameters
     ----------
-    times
-        Add `months`, for a survival analysis. It is the month of death, with January 1983 as 1,
-        or 120 for those who lived to the end of 1992.
+    times : bool
+        Whether to add `months`, for a survival analysis. It is the month of death, with January
+        1983 as 1, or 120 for those who lived to the end of 1992.
 
     Returns
     -------
@@ -89,6 +104,10 @@ def load_nhefs(*, times: bool = False) -> _pd.DataFrame:
         - 1 if ever used: `allergy_drugs`, `headache_drugs`, `pain_drugs`, `heart_drugs`,
           `nerve_drugs` and `infection_drugs`.
 
+    See Also
+    --------
+    load_rand_hie : Health data from an experiment.
+
     Notes
     -----
     The data are from the NHANES I Epidemiologic Follow-up Study of the US National Center for
@@ -103,8 +122,12 @@ def load_nhefs(*, times: bool = False) -> _pd.DataFrame:
 
     Examples
     --------
-    >>> load_nhefs().shape
-    (1629, 31)
+    How many more kilograms did those who quit gain, at the same age?
+
+    >>> smokers = vard.datasets.load_nhefs()
+    >>> res = vard.gam("weight_gain ~ quit + s(age)", smokers, keep="quit")
+    >>> print(round(res.params["quit"]))
+    3
     """
     table = _read("nhefs")
     return table if times else table.drop(columns="months")
@@ -120,6 +143,10 @@ def load_rand_hie() -> _pd.DataFrame:
         to the patient; the mean `age` while insured; `female`; the `years` insured; and the totals
         over those years of outpatient `visits` to a doctor and of medical `cost`, in dollars.
 
+    See Also
+    --------
+    load_nhefs : Health data from a survey.
+
     Notes
     -----
     The RAND Corporation collected the data. They are from the file of Cameron and Trivedi (2005),
@@ -131,8 +158,17 @@ def load_rand_hie() -> _pd.DataFrame:
 
     Examples
     --------
-    >>> load_rand_hie().shape
-    (4351, 8)
+    People who paid 95% of the bill made about 60% as many visits as those with free care.
+
+    >>> hie = vard.datasets.load_rand_hie()
+    >>> formula = "visits ~ C(coinsurance) + offset(log(years))"
+    >>> res = vard.gam(formula, hie, family="quasipoisson", keep="all")
+    >>> res.partial_effect("C(coinsurance)", scale="ratio", reference=0).round(2)
+        x  effect    se  lower  upper
+    0   0    1.00  0.00   1.00   1.00
+    1  25    0.78  0.04   0.72   0.86
+    2  50    0.72  0.05   0.62   0.83
+    3  95    0.59  0.04   0.53   0.67
     """
     return _read("rand_hie")
 
@@ -147,6 +183,10 @@ def load_storms() -> _pd.DataFrame:
         as a tropical storm or hurricane; and `peak_wind`, the highest sustained wind that it
         reached as one, in knots. Longitudes west of Greenwich are negative.
 
+    See Also
+    --------
+    load_el_nino : A series of the climate.
+
     Notes
     -----
     The data are from the best tracks (HURDAT) of the US National Hurricane Center, a part of the
@@ -156,8 +196,12 @@ def load_storms() -> _pd.DataFrame:
 
     Examples
     --------
-    >>> load_storms().shape
-    (600, 5)
+    Storms that form nearer the equator grow stronger. This is in knots per degree north.
+
+    >>> storms = vard.datasets.load_storms()
+    >>> res = vard.gam("peak_wind ~ latitude", storms, keep="all")
+    >>> print(round(res.params["latitude"], 1))
+    -1.4
     """
     return _read("storms")
 
@@ -172,6 +216,10 @@ def load_wage_panel() -> _pd.DataFrame:
         `experience`, which is age less 6 less `school`; `union`, 1 if the wage was set by
         collective bargaining; and `married`, 1 or 0. Each man's rows are in time order.
 
+    See Also
+    --------
+    load_rand_hie : Other rows that come in groups.
+
     Notes
     -----
     The data are from the National Longitudinal Survey of Youth of the US Bureau of Labor
@@ -181,7 +229,11 @@ def load_wage_panel() -> _pd.DataFrame:
 
     Examples
     --------
-    >>> load_wage_panel().shape
-    (4360, 7)
+    How much higher is the same man's log wage in the years when he has a union job?
+
+    >>> panel = vard.datasets.load_wage_panel()
+    >>> res = vard.gam("log_wage ~ union | person + year", panel, keep="all")
+    >>> print(round(res.params["union"], 2))
+    0.09
     """
     return _read("wage_panel")

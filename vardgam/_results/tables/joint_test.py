@@ -26,14 +26,33 @@ _LEAST_DF = 10
 
 @dataclass(frozen=True)
 class JointTest:
-    """What `wald_test` returns.
+    """What `GAMResults.wald_test` returns.
 
     Attributes
     ----------
-    pvalue
-        Of the whole hypothesis.
-    fvalue, df_num, df_denom
-        Wald's test of the slopes and levels. `df_denom` is inf where that is a χ² test.
+    pvalue : float
+        The p-value of the whole hypothesis.
+    fvalue : float
+        Wald's statistic for the slopes and levels, divided by `df_num`. It is NaN if none are
+        tested.
+    df_num : int
+        How many independent slopes and levels that statistic tests.
+    df_denom : float
+        The degrees of freedom of its denominator. They are infinite where it is a χ² test.
+
+    See Also
+    --------
+    vardgam.GAMResults.wald_test : Make one.
+
+    Examples
+    --------
+    Does it matter where a storm forms?
+
+    >>> storms = vard.datasets.load_storms()
+    >>> res = vard.gam("peak_wind ~ latitude + longitude", storms, keep="all")
+    >>> test = res.wald_test(["latitude", "longitude"])
+    >>> print(f"F({test.df_num}, {test.df_denom:.0f}) = {test.fvalue:.0f}")
+    F(2, 597) = 50
     """
 
     pvalue: float

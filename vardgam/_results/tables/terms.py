@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from ..._fitted.model import CLASSES, FittedModel
+from ..._fitted.model import CLASSES, BasisCheck, FittedModel
 from ..._terms.term import Term
 
 
@@ -41,6 +43,14 @@ def inclusion_table(fitted: FittedModel) -> pd.DataFrame | None:
     if (inclusion := fitted.estimate.inclusion) is None:
         return None
     return pd.DataFrame(inclusion, fitted.term_labels, list(CLASSES[:3]), copy=True)
+
+
+def basis_table(fitted: FittedModel, checks: Sequence[BasisCheck]) -> pd.DataFrame:
+    table = pd.DataFrame(checks, columns=BasisCheck._fields)
+    knots = {term.label: knot_count(fitted, term) for term in fitted.design.terms}
+    table.insert(1, "knots", [int(knots[label]) for label in table["label"]])
+    table = table.rename(columns={"label": "term", "p": "pvalue"}).astype({"flagged": bool})
+    return table.set_index("term")
 
 
 def knot_count(fitted: FittedModel, term: Term) -> float:
