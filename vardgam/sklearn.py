@@ -354,7 +354,11 @@ class VARDClassifier(ClassifierMixin, _Estimator):
     ----------
     classes_ : ndarray
         The classes, sorted.
-    results_, classification_, feature_importances_
+    results_ : GAMResults
+        The whole results, for the summary, the plots and the bands.
+    classification_ : Series
+        The class of each term.
+    feature_importances_ : ndarray
         As in `VARDRegressor`.
     alpha_ : float or ndarray
         The α that the fit used. With more than two classes, there is one for each but the first.
