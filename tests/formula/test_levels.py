@@ -91,3 +91,12 @@ def test_beside_the_curve_of_all_rows_a_boolean_by_is_one_difference():
 def test_a_number_that_switches_the_only_curve_off_is_noted(terms, is_noted):
     res = vard.gam(f"y ~ {terms}s(x, by=on)", FRAME.assign(on=1 * FRAME.f), alpha=5.0)
     assert ("write by=C(on)" in " ".join(res.summary().as_text().split())) == is_noted
+
+
+@pytest.mark.parametrize("values", [[False, True], [1, 2]])
+def test_the_difference_of_two_curves_includes_a_line_in_their_by(values):
+    frame = FRAME.assign(f=np.where(FRAME.f, *values[::-1]), y=FRAME.y + 3 * FRAME.f)
+    res = vard.gam("y ~ f + s(x, by=C(f))", frame, alpha=5.0)
+    x, drawn = res.plot_by("s(x):f").axes[1].lines[-1].get_data()
+    low, high = (res.predict({"x": x, "f": each}) for each in values)
+    np.testing.assert_allclose(drawn, high - low)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._data.columns import parse
 from .._formula.tokens import canonical_label
 from .._linalg.compiled import Floats
 from .._terms.axes import Points
@@ -54,14 +55,18 @@ class LevelCurve(TermEffect):
         by = design.components[term.component].by
         assert by is not None
         node = design.variables[by].expression.node
-        factors = (t for t in design.terms if t.has_role("level") and len(t.arguments) == 1)
+        factors = (t for t in design.terms if _is_main_effect(fitted, t))
         own = (t for t in factors if design.variables[t.arguments[0]].expression.node == node)
         return cls(fitted, term, next(own, None))
 
     def height(self, count: int) -> tuple[Any, Floats]:
         assert self.factor is not None
-        level = np.full(count, self.term.part, dtype=np.int32)
-        return TermEffect(self.fitted, self.factor)._columns([level], 0)
+        variables, at = self.fitted.design.variables, np.full(count, self.term.part, dtype=np.int32)
+        if not variables[self.factor.arguments[0]].has_levels:
+            # A Boolean, or a number such as 0 or 1, can be a line in one term and levels in `by`.
+            name = variables[self.component.by or 0].levels[self.term.part]
+            at = np.full(count, {"False": 0.0, "True": 1.0}.get(name, parse([name])[0]))
+        return TermEffect(self.fitted, self.factor)._columns([at], 0)
 
     def _columns(self, points: Points, derivative: int) -> tuple[Any, Floats]:
         own = super()._columns(points, derivative)
@@ -86,6 +91,15 @@ class Difference(LevelCurve):
             (own, centre), (theirs, _) = self.height(count), other.height(count)
             parts.append((own - theirs, 0 * centre))
         return _side_by_side(parts)
+
+
+def _is_main_effect(fitted: FittedModel, term: Term) -> bool:
+    """Whether it is a factor, or a line or curve in one number."""
+    if len(term.arguments) != 1:
+        return False
+    component = fitted.design.components[term.component]
+    is_number = fitted.design.variables[term.arguments[0]].kind == "number"
+    return term.has_role("level") or (is_number and component.by is None)
 
 
 def effect_of(fitted: FittedModel, label: object, scale: str) -> TermEffect:
