@@ -1,4 +1,4 @@
-# Replace a table of y, fold and predictors by mgcv's held-out predictions for its rows.
+# Print mgcv's held-out predictions for the rows of a table of y, fold and predictors.
 # Usage: Rscript mgcv_latent.R TABLE FAMILY TERMS
 
 suppressPackageStartupMessages(library(mgcv))
@@ -17,4 +17,4 @@ for (k in unique(rows$fold)) {
   own <- rows$fold == k
   predicted[own, ] <- predict(fit, rows[own, ], type = if (is_cox) "link" else "response")
 }
-write.csv(predicted, given[1], row.names = FALSE)
+write.table(predicted, row.names = FALSE, col.names = FALSE)

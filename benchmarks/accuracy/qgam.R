@@ -1,4 +1,4 @@
-# Replace a table of y, fold and predictors by qgam's held-out predictions for its rows.
+# For each row of a table of y, fold and predictors, print qgam's held-out prediction and seconds.
 # Rows of a negative fold are never held out.
 # Usage: Rscript qgam.R TABLE LEVEL TERMS
 
@@ -10,9 +10,9 @@ predicted <- rep(NA, nrow(rows))
 seconds <- 0
 for (k in unique(rows$fold[rows$fold >= 0])) {
   own <- rows$fold == k
-  seconds <- seconds + system.time(
+  seconds <- seconds + system.time(capture.output(
     fit <- qgam(formula, rows[!own, ], qu = as.numeric(given[2]), argGam = list(select = TRUE))
-  )[["elapsed"]]
+  ))[["elapsed"]]
   predicted[own] <- predict(fit, rows[own, ])
 }
-write.csv(data.frame(predicted, seconds), given[1], row.names = FALSE)
+write.table(cbind(predicted, seconds), na = "NaN", row.names = FALSE, col.names = FALSE)
