@@ -21,6 +21,9 @@ from .posterior import Posterior, Refit
 
 # The cells that a family's `regression` should have at most, since it is saved: 8 MB.
 _MOST_CELLS = 1_000_000
+# The last step is still taken, which leaves about the square of this. Where the likelihood has no
+# maximum, going on would lose the information in rounding, and give errors that look precise.
+_LEAST_TOLERANCE = 1e-6
 
 
 def profiled(
@@ -45,7 +48,7 @@ def profiled(
         working, likelihood = without_nuisance(problem, likelihood, working, point)
         linearised, posterior = Linearised(working, deviance, point), solve(working)
         point = posterior.coef
-        if linearised.distance(layout, point) <= tolerance:
+        if linearised.distance(layout, point) <= max(tolerance, _LEAST_TOLERANCE):
             return Refit(posterior, best_at(point)[0], linearised)
         for halvings in range(MAX_HALVINGS):
             trial, deviance = best_at(point)
