@@ -26,6 +26,15 @@ RESPONSES = {
     "cox": "Surv(amount, flag)",
     "ordinal": "rating",
 }
+# Models with several predictors: the response, and the options that ask for them.
+SEVERAL = {
+    "hurdle poisson": ("visits", {"family": "poisson", "hurdle": "~ z + f"}),
+    "hurdle negbin": ("visits", {"family": "negbin", "hurdle": "~ s(z)"}),
+    "inflated poisson": ("visits", {"family": "poisson", "inflation": "~ s(z)"}),
+    "inflated negbin": ("visits", {"family": "negbin", "inflation": "~ z + f"}),
+    "multinomial": ("rating", {"family": "multinomial"}),
+    "quantiles": ("y", {"quantile": [0.25, 0.75]}),
+}
 TERMS = [
     "1",
     "noise",
@@ -102,6 +111,7 @@ def table():
         claim=rng.gamma(rng.poisson(2 * mean), 0.5),
         share=rng.beta(20 * chance, 20 - 20 * chance),
         rating=np.searchsorted([-1, 0.5, 1.5], rng.logistic(linear)),
+        visits=lambda rows: rows["count"] * (rng.logistic(1 + rows["z"]) > 0),
     )
 
 
@@ -117,8 +127,11 @@ class Case(NamedTuple):
         frame, options = table(), OPTIONS[self.options]
         if "missing" in options:
             frame.loc[20::9, "x"] = np.nan
-        formula = f"{RESPONSES[self.family]} ~ {self.terms}"
-        return vard.GAM(formula, frame, family=self.family, folds=3, n_jobs=1, **options)
+        response, own = SEVERAL.get(self.family) or (
+            RESPONSES[self.family],
+            {"family": self.family},
+        )
+        return vard.GAM(f"{response} ~ {self.terms}", frame, folds=3, n_jobs=1, **own, **options)
 
     def pairs(self):
         return set(itertools.combinations(self, 2))
@@ -129,8 +142,12 @@ class Case(NamedTuple):
             "sampling_weights",
             "the paper's",
             "quantile",
+            "quantiles",
         }:
             return False  # only the fit refuses these
+        is_coupled = self.family.startswith(("inflated", "multinomial"))
+        if is_coupled and (is_mixed or "shape" in self.terms):
+            return False  # and these
         try:
             self.model()
         except vard.VardError:
@@ -138,9 +155,9 @@ class Case(NamedTuple):
         return True
 
 
-def draw(count, seed):
+def draw(count, seed, families=RESPONSES):
     """Each case brings the most values, and then the most pairs, that no earlier one has."""
-    left = [Case(*each) for each in itertools.product(RESPONSES, TERMS, OPTIONS)]
+    left = [Case(*each) for each in itertools.product(families, TERMS, OPTIONS)]
     rng, cases, values, pairs = np.random.default_rng(seed), [], set(), set()
     while len(cases) < count:
         left = [left[at] for at in rng.permutation(len(left))]
