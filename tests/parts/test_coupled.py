@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -87,6 +88,9 @@ def test_scores_and_information_are_the_likelihoods(coupling):
     np.testing.assert_allclose(expected @ chance, observed @ chance, atol=1e-9)
     for part in range(2):
         family, coded, offset = coupling.given_others(part, y, linear)
+        if part and isinstance(coupling, Inflation):  # less the half of a zero that it imagines
+            assert family.shape * len(y) == pytest.approx(0.5)
+            family = replace(family, shape=0.0)
         mean = family.mean(linear[part] + (0 if offset is None else offset))
         weight, residual = family.step(coded, mean, 0.5)
         np.testing.assert_allclose(weight * residual, score[part], atol=1e-8)
@@ -170,6 +174,36 @@ def test_the_formulas_share_rows_and_keep_and_the_offset_is_the_counts():
     np.testing.assert_allclose(res.predict(frame), special.expit(-zero) * np.exp(count))
 
 
+@pytest.mark.filterwarnings("ignore:The counts vary")
+@pytest.mark.parametrize("as_array", [False, True])
+def test_with_gaps_allowed_a_row_without_its_offset_leaves_both_parts(as_array):
+    frame = drawn(300)
+    frame.loc[::7, "b"], frame.loc[::10, "d"] = np.nan, np.nan
+    options = {"family": "poisson", "inflation": "~ c", "missing": "indicator", "keep": "all"}
+    res = vard.gam("count ~ b", frame, offset=frame.d if as_array else "d", **options)
+    expected = vard.gam("count ~ b", frame.dropna(subset="d"), offset="d", **options)
+    assert [each.nobs for each in res.parts.values()] == [270, 270]
+    pd.testing.assert_series_equal(res.params, expected.params, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:The counts vary")
+@pytest.mark.parametrize("family", ["poisson", "negbin"])
+def test_a_free_chance_of_a_zero_is_the_share_of_zeros_with_its_binomial_error(family):
+    frame, new = drawn().assign(f=lambda rows: 1.0 * (rows.c > 0)), pd.DataFrame({"f": [0, 1]})
+    res = vard.gam("spread ~ f", frame, family=family, inflation="~ f", keep="all")
+    share, rows = (frame.spread == 0).groupby(frame.f).agg(["mean", "size"]).to_numpy().T
+    se, found = np.sqrt(share * (1 - share) / rows), res.get_prediction(new, "prob-zero")
+    np.testing.assert_allclose(found.predicted_mean, share, rtol=1e-3)
+    np.testing.assert_allclose(found.se_mean, se, rtol=2e-3)
+    np.testing.assert_allclose(res.contrast(new[:1], new[1:], "prob-zero").se, np.hypot(*se), 2e-3)
+    np.testing.assert_allclose(res.sample(new, 4000, "prob-zero").std(axis=1), se, rtol=0.06)
+    saved = pickle.loads(pickle.dumps(res))
+    np.testing.assert_allclose(saved.predict(new, "prob-zero"), share, rtol=1e-3)
+    if family == "negbin":
+        with pytest.raises(vard.VardError, match="shape, which a saved model does not hold"):
+            saved.get_prediction(new, "prob-zero")
+
+
 def test_a_wide_design_gives_the_same_fit_as_columns(monkeypatch):
     frame = drawn(600)
     usual = fit("multinomial", frame, alpha="calibrated")
@@ -184,7 +218,8 @@ def test_counts_without_extra_zeros_are_said_to_have_none():
     frame = drawn(600).assign(y=np.random.default_rng(1).binomial(4, 0.4, 600))
     with pytest.warns(vard.VardWarning) as raised:
         res = vard.gam("y ~ s(a)", frame, family="poisson", inflation="~ s(c)")
-    assert any("no more zeros than" in str(each.message) for each in raised)
+    assert ["no more zeros than" in str(each.message) for each in raised] == [True]
+    assert res.converged
     np.testing.assert_allclose(res.predict(), frame.y.mean(), rtol=1e-3)
 
 

@@ -15,8 +15,6 @@ from vardgam._families.truncated import TruncatedNegativeBinomial, TruncatedPois
 
 REFERENCE = Path(__file__).parents[1] / "data" / "reference"
 FITS = json.loads((REFERENCE / "hurdle.json").read_text())
-# The ends of a predictor's range can be rows of zeros, which the count part has not seen.
-pytestmark = pytest.mark.filterwarnings("ignore:New values lie outside")
 QUICK = {"family": "poisson", "hurdle": "~ z + x", "folds": 3}
 
 
@@ -180,9 +178,21 @@ def test_keep_finds_its_term_in_either_part():
 def test_the_count_part_is_extrapolated_to_where_all_are_zeros():
     rows = DATA.assign(y=DATA.y * (DATA.x < 0.3))
     res = vard.gam("y ~ s(x)", rows, **QUICK)
+    beyond = np.sum(~rows.x.between(*rows.x[rows.y > 0].agg(["min", "max"])))
     assert res.parts["count"].partial_effect("s(x)")["x"].max() < 0.3
-    with pytest.warns(vard.VardWarning, match="outside the fitted range"):
-        assert res.get_prediction(rows, "linear").se.max() < 20
+    assert res.get_prediction(rows, "linear").se.max() < 20
+    said = f"extrapolated where all counts are 0, at the ends of the range of x ({beyond} rows)"
+    assert said in " ".join(res.summary().as_text().split())
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_rows_beyond_all_fitted_ones_are_warned_of():
+    rows = DATA.assign(y=DATA.y * (DATA.x < DATA.x.max()))
+    saved = pickle.loads(pickle.dumps(vard.gam("y ~ s(x)", rows, **QUICK)))
+    for res in (saved, vard.gam("y ~ s(x)", rows, **QUICK | {"hurdle": "~ z"})):
+        assert np.isfinite(res.predict(rows)).all() and "extrapolated" not in str(res.summary())
+        with pytest.warns(vard.VardWarning, match=r"outside the fitted range of x \(1 row\)"):
+            res.predict(rows[:2].assign(x=[0, 1.01]))
 
 
 def test_counts_of_the_right_law_are_not_called_overdispersed():

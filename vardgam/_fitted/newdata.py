@@ -59,10 +59,12 @@ def read_new(
     weights: Any = None,
     with_noise: bool = False,
     with_strata: bool = False,
+    ranges: Sequence[Variable] = (),
 ) -> NewRows:
     """`offset` takes the place of the fit's option of that name. It is an expression or an
     array, as is `weights`. `with_dropped` also reads the dropped terms' variables, if given.
-    `with_noise` lets a variance model set the weights."""
+    `with_noise` lets a variance model set the weights. `ranges` take the place of the design's
+    variables in judging what is an extrapolation."""
     design, table = fitted.design, Table(data)
     offsets, arrays = list(design.all_offsets if with_offset else ()), dict[str, Any]()
     scope = Scope(table, {**caller_names([offset, weights]), **functions})
@@ -128,7 +130,7 @@ def read_new(
         known[at] if at in known else np.broadcast_to(_stand_in(variable), count)
         for at, variable in enumerate(design.variables)
     )
-    warn_of_extrapolation(fitted, fitted.used_terms, values)
+    warn_of_extrapolation(fitted, fitted.used_terms, values, ranges)
     part = EncodedRows(values, np.empty(count), weight, np.sum(added, axis=0) if added else None)
     return NewRows(part, index, complete.mask, unknown)
 
@@ -181,14 +183,16 @@ def _if_given(
     return values, lacking
 
 
-def warn_of_extrapolation(fitted: FittedModel, terms: Sequence[Term], values: Any) -> None:
+def warn_of_extrapolation(
+    fitted: FittedModel, terms: Sequence[Term], values: Any, ranges: Sequence[Variable] = ()
+) -> None:
     """One warning for all splines that are used beyond their knots."""
     design, beyond, held = fitted.design, {}, set()
     for term in terms:
         if (component := design.components[term.component]).continues_straight:
             own = design.rows_of(term, values)
             for at, drawn in zip(term.arguments, design.axes(term).variables, strict=True):
-                variable, points = design.variables[at], values[at]
+                variable, points = (ranges or design.variables)[at], values[at]
                 if own is not None and component.by_levels:
                     ends = component.drawn_in.get(at, (-np.inf, np.inf))
                     variable, points = drawn, np.clip(points[own], *ends)

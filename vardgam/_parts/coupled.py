@@ -37,11 +37,15 @@ class CoupledModel(PartsModel):
     def row_errors(
         self, at: int, part: FittedModel, frames: Sequence[NewRows], for_means: bool
     ) -> RowErrors:
+        return RowErrors(self.with_shared_errors(at, part, for_means), frames, True)
+
+    def with_shared_errors(self, at: int, part: FittedModel, for_means: bool) -> FittedModel:
+        """The part, whose errors for means lie on the sources that all parts share."""
         covariance = (self.for_means if for_means else self.for_contrasts)[at]
         df = np.full(len(part.design.terms) + 1, np.inf)
         shared = Uncertainty(np.empty((0, 2)), df, None, None, covariance)
         settings = replace(part.settings, inference="unconditional")
-        return RowErrors(replace(part, uncertainty=shared, settings=settings), frames, True)
+        return replace(part, uncertainty=shared, settings=settings)
 
     def errors(
         self, parts: Sequence[FittedModel], rows: Sequence[RowErrors], for_means: bool

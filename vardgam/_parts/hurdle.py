@@ -7,15 +7,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._data.expression import Expression
 from .._data.frames import is_dask
-from .._data.memory import MemoryStore
 from .._data.reading import EncodedRows
+from .._data.variable import Variable
 from .._engine.workers import Workers
 from .._families.binomial import Binomial
 from .._families.family import Family
@@ -27,20 +27,21 @@ from .._fitted.row_errors import RowErrors
 from .._formula.parse import parse
 from .._linalg.compiled import Floats
 from .._pipeline.call import Call, Request
-from .._pipeline.fitting import Fitting
-from .._pipeline.noise.variance import expressions_of
+from .._pipeline.coupled.alternation import rows_of
 from .._pipeline.options import Options
 from .._pipeline.refusals import refuse_clashes
 from .._pipeline.some_rows import on_rows
 from .._record import are_numbers, is_array, require
 from .._report.wording import brief_list
 from .._terms.kinds import read_call
-from ..errors import VardError, _count, _listing
-from .keeping import read_with_keep, without_keep
+from ..errors import VardError, _count
 from .model import PartsFit, PartsModel
 from .shape_errors import WithShape, shape_regression
+from .zero_formula import read_both, requests_for
 
 _FEWEST_POSITIVE = 3
+# By chance a few zeros lie beyond all counts. This share of the rows is worth a note.
+_MATERIAL_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,31 +65,38 @@ class Hurdle(PartsModel):
 
     @classmethod
     def check(cls, call: Call) -> Request:
-        return _requests(call)[1]
+        return _requests(call)[0]
 
     @classmethod
     def fit(cls, call: Call, workers: Workers) -> PartsFit:
-        requests = _requests(call)
-        of_zeros, of_all = _read(requests, workers)
-        whole, family = _store(of_all).part, truncated(of_all.data.family)
+        for_counts, for_zeros = _requests(call)
+        of_all, of_zeros = read_both(for_counts, for_zeros, workers, "hurdle")
+        whole, family = rows_of(of_all.data), truncated(of_all.data.family)
+        if (positive := int(np.sum(whole.y > 0))) < _FEWEST_POSITIVE:
+            raise VardError(
+                f"{of_all.data.blank.response.name} is above 0 in only {_count(positive, 'row')}; "
+                f"the count part needs at least {_FEWEST_POSITIVE}."
+            )
         of_counts = _in_part("count", on_rows, of_all, whole.y > 0, family, as_missing=False)
         zero, on_zeros = _in_part("zero", of_zeros.run)
         count, on_counts = _in_part("count", of_counts.run)
         parts = {
-            "zero": requests[0].results(zero, of_zeros.data),
-            "count": requests[1].results(count, of_counts.data),
+            "zero": for_zeros.results(zero, of_zeros.data),
+            "count": for_counts.results(count, of_counts.data),
         }
         assert zero.observed is not None
         linear = np.column_stack([zero.observed.linear, count.linear(whole)])
         observed = zero.observed._replace(y=np.array(whole.y), linear=linear)
-        model = cls(count.family, *shape_regression(count, _store(of_counts).part))
+        model = cls(count.family, *shape_regression(count, rows_of(of_counts.data)))
+        model._variables.extend(of_all.data.blank.variables)
         at, labels = observed.distinct, observed.labels[observed.distinct]
-        rows = [NewRows(each.take(at), labels) for each in (_store(of_zeros).part, whole)]
+        rows = [NewRows(each.take(at), labels) for each in (rows_of(of_zeros.data), whole)]
         warnings = [each for each in on_zeros if each in on_counts]
         for label, own in (("zero", on_zeros), ("count", on_counts)):
             warnings += [f"In the {label} part: {each}" for each in own if each not in warnings]
-        llf = float(_store(of_zeros).part.weights @ model.log_chances(observed))
-        return PartsFit(model, parts, observed, llf, warnings, _unseen(count, whole), rows=rows)
+        llf = float(rows_of(of_zeros.data).weights @ model.log_chances(observed))
+        notes = [*_unseen(count, whole), *_extrapolated(count, whole)]
+        return PartsFit(model, parts, observed, llf, warnings, notes, rows=rows)
 
     def verify(self, parts: Sequence[FittedModel]) -> None:
         require(len(parts) == 2 and parts[0].family == Binomial(), "the part for the zeros")
@@ -100,8 +108,18 @@ class Hurdle(PartsModel):
             require(is_array(self.regression, parts[1].design.groups.width), "the shape")
             require(self.counts.shape and are_numbers(self.shape_error), "the shape")
 
+    @cached_property
+    def _variables(self) -> list[Variable]:
+        """The count part's, as all rows span them. A file has only those of the zero part."""
+        return []
+
+    def ranges(self, at: int, parts: Sequence[FittedModel]) -> Sequence[Variable]:
+        of_all = {e.expression.text: e for e in (*parts[0].design.variables, *self._variables)}
+        pairs = ((own, of_all.get(own.expression.text, own)) for own in parts[at].design.variables)
+        return [wide if wide.kind == own.kind else own for own, wide in pairs]
+
     def output_errors(
-        self, at: int, part: FittedModel, frames: Sequence[NewRows], for_means: bool
+        self, at: int, part: FittedModel, frames: Sequence[NewRows], for_means: bool, which: str
     ) -> RowErrors:
         if not at or self.regression is None:
             return self.row_errors(at, part, frames, for_means)
@@ -173,6 +191,19 @@ def _unseen(count: FittedModel, rows: EncodedRows) -> list[str]:
     return [f"{note}: {brief_list(names)}"] if names else []
 
 
+def _extrapolated(count: FittedModel, rows: EncodedRows) -> list[str]:
+    """A note on the count part's curves that must reach far beyond the rows with a count."""
+    design, names = count.design, []
+    curves = [t for t in count.used_terms if design.components[t.component].continues_straight]
+    for at in design.variables_of(curves):
+        variable = design.variables[at]
+        beyond = 0 if variable.has_levels else variable.outside(rows.values[at])
+        if beyond > _MATERIAL_SHARE * len(rows):
+            names.append(f"{variable.expression.text} ({_count(beyond, 'row')})")
+    note = "The count part is extrapolated where all counts are 0, at the ends of the range of"
+    return [f"{note} {brief_list(names)}."] if names else []
+
+
 def _in_part(label: str, task: Any, *arguments: Any, **keywords: Any) -> Any:
     try:
         return task(*arguments, **keywords)
@@ -181,69 +212,19 @@ def _in_part(label: str, task: Any, *arguments: Any, **keywords: Any) -> Any:
 
 
 def _requests(call: Call) -> tuple[Request, Request]:
-    """For the zeros, and for all counts in the family as it was given. Both need the same rows."""
-    count, given = call.request(), call.options["hurdle"]
-    features = {"dask": is_dask(call.table.data), "absorbed": count.formula.absorbed}
-    features["inflation"] = call.options.get("inflation") is not None
-    refuse_clashes(count.settings, {"hurdle": True, **features})
+    """For all counts in the family as it was given, and for whether they are above 0."""
+    count, zero = requests_for(call, "hurdle")
+    features = {
+        "hurdle": True,
+        "dask": is_dask(call.table.data),
+        "absorbed": count.formula.absorbed or zero.formula.absorbed,
+        "inflation": call.options.get("inflation") is not None,
+    }
+    refuse_clashes(count.settings, features)
     truncated(count.family)
-    before, _, terms = given.rpartition("~") if isinstance(given, str) else ("?", "", "")
-    if before.strip() or not terms.strip():
-        raise VardError(
-            f'hurdle must be terms with no response, such as "~ s(x)"; got {_listing([given])}.'
-        )
-    response, terms = count.formula.response, terms.strip()
-    # A dot leaves out the counts' exposure, as it does the columns that options use.
-    reserved = count.reserved | {name for each in count.formula.offsets for name in each.columns}
+    response = count.formula.response
     above = f"I({response.text} > 0)" if response.is_column else f"I(({response.text}) > 0)"
-    try:
-        own = parse(f"{response.text} ~ {terms}", count.scope, read_call, reserved)
-    except VardError as error:
-        raise VardError(f"In hurdle: {error}") from None
-    refuse_clashes(count.settings, {"hurdle": True, "absorbed": own.absorbed})
     flag = parse(f"{above} ~ 1", count.scope, read_call).response
-    formula, options = replace(own, text=f"{above} ~ {terms}", response=flag), count.data_options
-    offset = (options.offset,) * isinstance(options.offset, Expression)
-    for_zeros = replace(options, offset=None, also=(*expressions_of(count.formula), *offset))
-    return (
-        replace(count, formula=formula, family=Binomial(), data_options=for_zeros),
-        replace(count, data_options=replace(options, also=expressions_of(formula))),
-    )
-
-
-def _store(fitting: Fitting) -> MemoryStore:
-    assert isinstance(fitting.data.store, MemoryStore)
-    return fitting.data.store
-
-
-def _read(requests: tuple[Request, Request], workers: Workers) -> list[Fitting]:
-    """Both parts on the rows that both can use."""
-    first = without_keep(requests[1]).fitting(workers)
-    _require_counts(first.data.blank.response.name, _store(first).part.y)
-    fittings = read_with_keep(requests, workers, {1: first})
-    positions = [_store(each).positions for each in fittings]
-    for at, each in enumerate(fittings):
-        if not (shared := np.isin(positions[at], positions[1 - at])).all():
-            fittings[at] = on_rows(each, shared, each.data.family, as_missing=True)
-    _require_counts(first.data.blank.response.name, _store(fittings[1]).part.y)
-    return fittings
-
-
-def _require_counts(name: str, y: Floats) -> None:
-    if len(odd := y[y != np.rint(y)]):
-        raise VardError(
-            f"A hurdle model is for counts. {name} is not a whole number in "
-            f"{_count(len(odd), 'row')}, such as {odd[0]:g}. For a rate, give the count and an "
-            'offset; for amounts with zeros, use family="tw".'
-        )
-    if y.min() > 0:
-        raise VardError(f"{name} has no zeros, so there is no hurdle to model. Leave hurdle= out.")
-    if y.max() == 1:
-        raise VardError(
-            f'{name} is never above 1, so the count part has nothing to fit. Use family="binomial".'
-        )
-    if (positive := int(np.sum(y > 0))) < _FEWEST_POSITIVE:
-        raise VardError(
-            f"{name} is above 0 in only {_count(positive, 'row')}; the count part needs at least "
-            f"{_FEWEST_POSITIVE}."
-        )
+    text = above + zero.formula.text.removeprefix(response.text)
+    formula = replace(zero.formula, text=text, response=flag)
+    return count, replace(zero, formula=formula, family=Binomial())

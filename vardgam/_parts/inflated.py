@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from scipy import special
 
 from .._engine.workers import Workers
 from .._families.binomial import Binomial
-from .._families.coupled.inflated import Inflation
+from .._families.coupled.inflated import Inflation, log_of_zero
 from .._families.family import Family
 from .._families.negative_binomial import NegativeBinomial
 from .._families.poisson import Poisson
 from .._fitted.model import FittedModel, Observed
+from .._fitted.newdata import NewRows
+from .._fitted.row_errors import RowErrors
 from .._linalg.compiled import Floats
 from .._pipeline.call import Call, Request
 from .._pipeline.coupled.alternation import rows_of
@@ -26,6 +29,7 @@ from .._selection.rule import overdispersion
 from ..errors import VardError
 from .coupled import CoupledModel, fitted_together, refuse_for_coupled, whole_rows
 from .model import PartsFit
+from .shape_errors import WithSharedShape
 from .zero_formula import read_both, requests_for
 
 # With fewer extra zeros than this in all rows together, the part for them has nothing to go on.
@@ -36,13 +40,17 @@ _MATERIAL = 1.2
 
 @dataclass(frozen=True, eq=False)
 class ZeroInflated(CoupledModel):
-    """`shape` is the negative binomial's, or 0 for Poisson counts."""
+    """`shape` is the negative binomial's, or 0 for Poisson counts.
+
+    Where it is estimated, a fit also has its logarithm's `JointFit.constant_loadings`, by whether
+    they are for means. A file does not hold those.
+    """
 
     shape: float
 
     name, title = "inflated", "Zero-inflated"
     # As statsmodels names them.
-    kinds = "mean", "mean-main", "prob-main"
+    kinds = "mean", "mean-main", "prob-main", "prob-zero"
 
     @classmethod
     def recognises(cls, options: Options) -> bool:
@@ -55,9 +63,8 @@ class ZeroInflated(CoupledModel):
     @classmethod
     def fit(cls, call: Call, workers: Workers) -> PartsFit:
         requests = _requests(call)
-        count, zero = fittings = read_both(requests, workers)
+        count, zero = fittings = read_both(*requests, workers, "inflation")
         family, y = count.data.family, np.array(rows_of(count.data).y)
-        _require_counts(count.data.blank.response.name, y)
         coupling = Inflation(None if family.free_shape else family.shape)
         joint = fitted_together(fittings, coupling)
         linear, weight = joint.stack.linear, joint.stack.weight
@@ -78,6 +85,8 @@ class ZeroInflated(CoupledModel):
             is_shared = fittings[at].data.warnings.__contains__
             warnings += [w if is_shared(w) else f"In the {label} part: {w}" for w in own]
         model = cls(joint.covariances(True)[::-1], joint.covariances(False)[::-1], family.shape)
+        if family.free_shape:
+            model._shape_loadings.update({e: joint.constant_loadings(2, e) for e in (True, False)})
         observed, rows = whole_rows([zero, count], linear[1::-1])
         notes = model._misfit(observed, model.parameters([e._fitted for e in parts.values()]))
         llf, warnings = joint.stack.log_likelihood, [*dict.fromkeys(warnings), *notes]
@@ -104,19 +113,49 @@ class ZeroInflated(CoupledModel):
         super().verify(parts)
         require(len(parts) == 2 and are_numbers(self.shape) and self.shape >= 0, "the shape")
 
+    @cached_property
+    def _shape_loadings(self) -> dict[bool, Floats]:
+        return {}
+
+    def output_errors(
+        self, at: int, part: FittedModel, frames: Sequence[NewRows], for_means: bool, which: str
+    ) -> RowErrors:
+        if not (at and which == "prob-zero" and part.family.free_shape):
+            return self.row_errors(at, part, frames, for_means)
+        if not self._shape_loadings:
+            raise VardError(
+                'The errors of which="prob-zero" need those of the negative binomial\'s shape, '
+                "which a saved model does not hold. Use predict(), or fit the model again."
+            )
+        shared = self.with_shared_errors(at, part, for_means)
+        return WithSharedShape(shared, frames, self._shape_loadings[for_means])
+
+    def _plain_zero(self, linear: Floats) -> tuple[Floats, Floats]:
+        """The plain count's chance of a zero, and the slope of its logarithm in the predictor."""
+        mean, shape = np.exp(linear[:, 1:].clip(max=300)), self.shape
+        return np.exp(log_of_zero(mean, shape)), -mean / (1 + shape * mean)
+
     def combine(self, linear: Floats, which: str) -> Floats:
-        """The mean; that of the plain count; or the chance that a row has such a count."""
+        """The mean; that of the plain count; the chance of such a count; or that of any zero."""
+        main = special.expit(-linear[:, :1])
         if which == "prob-main":
-            return special.expit(-linear[:, :1])
-        return np.exp(linear[:, 1:]) * (special.expit(-linear[:, :1]) if which == "mean" else 1.0)
+            return main
+        if which == "prob-zero":
+            return special.expit(linear[:, :1]) + main * self._plain_zero(linear)[0]
+        return np.exp(linear[:, 1:]) * (main if which == "mean" else 1.0)
 
     def gradient(self, linear: Floats, which: str) -> Floats:
-        by_zeros = -special.expit(linear[:, 0]) * (which != "mean-main")
-        of_log = np.column_stack([by_zeros, np.full(len(linear), which != "prob-main")])
+        extra = special.expit(linear[:, :1])
+        if which == "prob-zero":
+            chance, slope = self._plain_zero(linear)
+            slopes = np.hstack([extra * (1 - chance), chance * slope])
+            return (special.expit(-linear[:, :1]) * slopes)[:, None]
+        by_counts = np.full(extra.shape, which != "prob-main")
+        of_log = np.hstack([-extra * (which != "mean-main"), by_counts])
         return (self.combine(linear, which) * of_log)[:, None]
 
     def interval_family(self, which: str) -> Family:
-        return Binomial() if which == "prob-main" else Poisson()
+        return Binomial() if which.startswith("prob") else Poisson()
 
     @property
     def _counts(self) -> Family:
@@ -154,18 +193,3 @@ def _requests(call: Call) -> tuple[Request, Request]:
     for each in (count, zero):
         refuse_for_coupled(each)
     return count, zero
-
-
-def _require_counts(name: str, y: Floats) -> None:
-    if (fractions := y[y != np.floor(y)]).size:
-        raise VardError(
-            f"With inflation=, the response must be whole numbers. {name} has {fractions[0]:g}. "
-            "For a rate, model the count with offset(log(exposure))."
-        )
-    if y.min() > 0:
-        raise VardError(f"{name} has no zeros, so there is no inflation to model. Leave it out.")
-    if y.max() <= 1:
-        raise VardError(
-            f"{name} is 0 or 1 in every row, so extra zeros cannot be told from low counts. "
-            'Use family="binomial".'
-        )

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._data.variable import Variable
 from .._engine.workers import Workers
 from .._families.family import Family
 from .._families.gaussian import Gaussian
@@ -112,6 +113,10 @@ class PartsModel(ABC):
         """The outputs' labels, in an index named as "level" is. None for a single output."""
         return None
 
+    def ranges(self, at: int, parts: Sequence[FittedModel]) -> Sequence[Variable]:
+        """The variables of the part in place `at`, as all fitted rows span them."""
+        return parts[at].design.variables
+
     def interval_family(self, which: str) -> Family:
         """Intervals are symmetric on its link: `Binomial()` for chances, `Poisson()` for rates."""
         return Gaussian()
@@ -123,9 +128,9 @@ class PartsModel(ABC):
         return RowErrors(part, frames, for_means)
 
     def output_errors(
-        self, at: int, part: FittedModel, frames: Sequence[NewRows], for_means: bool
+        self, at: int, part: FittedModel, frames: Sequence[NewRows], for_means: bool, which: str
     ) -> RowErrors:
-        """The same for all but which="linear". They may take in those of further parameters."""
+        """The same for one of the `kinds`. They may take in those of further parameters."""
         return self.row_errors(at, part, frames, for_means)
 
     def errors(

@@ -66,8 +66,9 @@ class Predictor:
                 with_dropped=errors and part.settings.is_unconditional,
                 offset=offset if own or not any(takes) else None,
                 weights=weights,
+                ranges=self.model.ranges(at, self.parts),
             )
-            for part, own in zip(self.parts, takes, strict=True)
+            for at, (part, own) in enumerate(zip(self.parts, takes, strict=True))
         ]
         masks = [each.mask for each in rows if each.mask is not None]
         if not masks:
@@ -206,8 +207,8 @@ class _JointRows:
     def __init__(
         self, predictor: Predictor, frames: Sequence[PartRows], for_means: bool = False
     ) -> None:
-        model = predictor.model
-        make = model.row_errors if predictor.which == "linear" else model.output_errors
+        model, which = predictor.model, predictor.which
+        make = model.row_errors if which == "linear" else partial(model.output_errors, which=which)
         self._each = [
             make(at, part, [rows[at] for rows in frames], for_means)
             for at, part in enumerate(predictor.parts)

@@ -1,7 +1,7 @@
-"""The errors of a truncated mean, which depends on the family's shape as well as on its predictor.
+"""The errors of outputs that depend on a negative binomial's shape as well as on the predictors.
 
-In a truncated negative binomial the two are estimated with a strong negative correlation. The
-predictor's error alone would make an interval of the mean far too wide.
+The shape's estimate is strongly correlated with theirs. Their errors alone would make the interval
+of a truncated mean, or of a zero-inflated model's chance of a zero, far too wide.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from .._fitted.model import FittedModel
 from .._fitted.newdata import NewRows
 from .._fitted.row_errors import RowErrors
 from .._linalg.compiled import Floats
+from .._uncertainty.errors import Errors, Loadings
 
 
 def shape_regression(fitted: FittedModel, rows: EncodedRows) -> tuple[Floats | None, float]:
@@ -62,3 +63,20 @@ class WithShape(RowErrors):
         for run, own in super().weights(rows):
             padded = sparse.hstack([own, sparse.csr_matrix((own.shape[0], 1))], "csr")
             yield run, padded + sparse.csr_matrix(shift[run, None]) @ self._shape
+
+
+class WithSharedShape(RowErrors):
+    """The same for the chance of a zero. `loadings` are the log shape's, on the shared sources."""
+
+    def __init__(self, fitted: FittedModel, frames: Sequence[NewRows], loadings: Floats) -> None:
+        super().__init__(fitted, frames, True)
+        shared = np.vstack([self.errors.loadings.shared, loadings])
+        self.errors = Errors(
+            Loadings(shared, sparse.csr_matrix((len(shared), 0))), fitted.reference
+        )
+
+    def weights(self, rows: NewRows) -> Iterator[tuple[slice, sparse.csr_matrix]]:
+        size = self._fitted.family.shape * np.exp(self._fitted.linear(rows.part).clip(-300, 300))
+        shift = 1 - np.log1p(size) * (1 + 1 / size)
+        for run, own in super().weights(rows):
+            yield run, sparse.hstack([own, sparse.csr_matrix(shift[run, None])], "csr")

@@ -14,23 +14,31 @@ from .._families.family import Family
 from .._linalg.compiled import Flags, Integers
 from ..errors import VardError
 from .fitting import Fitting
-from .read import survey_scale
+from .read import Data, survey_scale
+
+
+def only_rows(data: Data, chosen: Flags, *, as_missing: bool = False) -> Data:
+    """Its store forgets the other rows, which the summary may count `as_missing`."""
+    store = data.store
+    assert isinstance(store, MemoryStore)
+    store.only(chosen)
+    # A summary's count of rows tells whether its variable has gaps.
+    before, gone = data.column_scan, len(chosen) - len(store.part)
+    summaries = tuple(replace(each, rows=each.rows - gone) for each in before.summaries)
+    rows = before.rows - gone * (not as_missing)
+    columns = replace(before, rows=rows, sizes=(len(store.part),), summaries=summaries)
+    return data._replace(column_scan=columns)
 
 
 def on_rows(fitting: Fitting, chosen: Flags, family: Family, *, as_missing: bool) -> Fitting:
-    """It takes over the store of `fitting`. The summary may count the other rows `as_missing`.
+    """It takes over the store of `fitting`. See `only_rows`.
 
     Levels stay those of all rows. Ranges, clusters, folds and the scale of sampling weights
     become those of the `chosen` ones.
     """
-    data, options, settings, store = (
-        fitting.data,
-        fitting.options,
-        fitting.settings,
-        fitting.data.store,
-    )
+    data = only_rows(fitting.data, chosen, as_missing=as_missing)
+    options, settings, store = fitting.options, fitting.settings, data.store
     assert isinstance(store, MemoryStore)
-    store.only(chosen)
     part, count, folds = store.part, len(store.part), data.folds
     ways = [_recoded(each) for each in (part.cluster, part.crossed) if each is not None]
     ways.sort(key=np.max)
@@ -59,12 +67,7 @@ def on_rows(fitting: Fitting, chosen: Flags, family: Family, *, as_missing: bool
     variables = tuple(map(_spanning, data.blank.variables, part.values))
     blank = replace(data.blank, variables=variables)
     data = data._replace(plan=data.plan.with_ranges(variables), blank=blank)
-    # A summary's count of rows tells whether its variable has gaps.
-    before, gone = data.column_scan, len(chosen) - count
-    summaries = tuple(replace(each, rows=each.rows - gone) for each in before.summaries)
-    rows = before.rows - gone * (not as_missing)
-    columns = replace(before, rows=rows, sizes=(count,), summaries=summaries)
-    data = data._replace(family=family, column_scan=columns, response_scan=scan, folds=folds)
+    data = data._replace(family=family, response_scan=scan, folds=folds)
     return replace(
         fitting, data=data._replace(clusters=clusters, crossed=crossed), settings=settings
     )

@@ -23,6 +23,9 @@ _LARGEST_LOG = 100.0
 _BELOW_ONE = 1 - 1e-7
 # The search for the zeros' terms starts from no smaller a chance, where rows say nothing of them.
 _LEAST_START = 0.02
+# That search counts so many more extra zeros, spread over all rows. Where the counts have none, it
+# would otherwise chase a constant of minus infinity.
+_IMAGINED_ZEROS = 0.5
 
 
 def log_of_zero(mean: Floats, shape: float) -> Floats:
@@ -137,7 +140,8 @@ class Inflation(Coupling):
             return Conditional(family, y + np.minimum(rows.extra, _BELOW_ONE))
         usual = float(np.clip(rows.extra.mean(), _LEAST_START, 1 - _LEAST_START))
         chance = np.minimum(np.exp(rows.log_zero), _BELOW_ONE)
-        return Conditional(_ZerosGivenCount(scale=usual), (y == 0) + chance)
+        family = _ZerosGivenCount(shape=_IMAGINED_ZEROS / len(y), scale=usual)
+        return Conditional(family, (y == 0) + chance)
 
 
 @dataclass(frozen=True)
@@ -187,7 +191,10 @@ class _CountGivenZeros(_GivenTheOther):
 
 @dataclass(frozen=True)
 class _ZerosGivenCount(_GivenTheOther):
-    """The response is 1 for a zero, plus the chance that the plain count is 0."""
+    """The response is 1 for a zero, plus the chance that the plain count is 0.
+
+    Each row also counts as an extra zero, with the weight `shape`.
+    """
 
     link: Link = Link("Logit")  # noqa: RUF009
 
@@ -201,11 +208,14 @@ class _ZerosGivenCount(_GivenTheOther):
 
     def unit_deviance(self, y: Floats, mean: Floats) -> Floats:
         is_zero, plain = np.divmod(y, 1)
-        return -2 * np.log(np.where(is_zero, mean + (1 - mean) * plain, 1 - mean))
+        chance = np.where(is_zero, mean + (1 - mean) * plain, 1 - mean)
+        return -2 * (np.log(chance) + self.shape * np.log(mean))
 
     def step(
         self, y: Floats, mean: Floats, typical: float, weight: Weight = 1.0
     ) -> tuple[Floats, Floats]:
         (is_zero, plain), mean = np.divmod(y, 1), self.interior(mean, typical)
         zero, slope = mean + (1 - mean) * plain, mean * (1 - mean) * (1 - plain)
-        return slope * mean / zero, (is_zero - zero) / slope
+        imagined = self.shape * (1 - mean)
+        information = slope * mean / zero + imagined
+        return information, ((is_zero - zero) * mean / zero + imagined) / information

@@ -124,8 +124,9 @@ class Alternation:
                 working, own = system.marginal(at), self.stack.predictors[at]
                 evidence = Evidence(part.selection.with_entailed(), False)
                 posterior = evidence.maximise(working, part.posterior.priors, Conditions())[0]
-                step = part.context.structure.layout.raw(posterior.coef - own.coef)
-                moved = max(moved, float(working.norm(step)))
+                # The constant has no prior to settle, and may be on its way to infinity.
+                step = np.append(0.0, (posterior.coef - own.coef)[1:])
+                moved = max(moved, float(working.norm(part.context.structure.layout.raw(step))))
                 part = self.parts[at] = replace(part, posterior=replace(posterior, coef=own.coef))
                 self.stack = self.stack.with_predictor(at, replace(own, prior=part.prior))
             if moved <= tolerance:

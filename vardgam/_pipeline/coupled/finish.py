@@ -21,6 +21,7 @@ from ..._posterior.estimate import Estimate
 from ..._posterior.goodness import assess
 from ..._posterior.posterior import Refit
 from ..._posterior.scores import ScoresAtFit
+from ..._posterior.stacked import System
 from ..._report.wording import FITTED_TOGETHER
 from ..._selection.coupled import on
 from ..._uncertainty.models import AdjustmentModels
@@ -30,6 +31,7 @@ from ..estimation import FitOutcome
 from ..fitting import Fitting
 from ..notes import annotated
 from ..read import Data
+from ..some_rows import only_rows
 from .alternation import Alternation, rows_of, store_of, with_rows
 
 # That ridge has this share of the information where an effect's error is 100 on the link scale.
@@ -97,11 +99,20 @@ class JointFit:
         scores = ScoresAtFit.of(part.context.structure, part.selection, refit)
         return averaged(part.selection, scores, {}, refit)
 
+    def _system(self, for_means: bool) -> System:
+        if not self._settings.is_unconditional:
+            return self._selected
+        return self.for_means if for_means else self.for_tests
+
+    def constant_loadings(self, at: int, for_means: bool) -> Floats:
+        """Those of a predictor that is one number, on the sources of the `covariances`."""
+        system = self._system(for_means)
+        place = system.spans[at].start
+        return np.append(system.factor[place], system.step[place] * self._settings.is_unconditional)
+
     def covariances(self, for_means: bool) -> tuple[PredictionCovariance, ...]:
         """One for each part, on the same sources."""
-        system, is_wide = self._selected, self._settings.is_unconditional
-        if is_wide:
-            system = self.for_means if for_means else self.for_tests
+        system, is_wide = self._system(for_means), self._settings.is_unconditional
         covariances = []
         for refit, (columns, _), span in zip(
             self._refits, system.priors, system.spans, strict=False
@@ -163,14 +174,7 @@ class JointFit:
 def _data_of(data: Data, shown: Shown) -> Data:
     rows = replace(rows_of(data), y=shown.y)
     rows = rows if shown.weight is None else replace(rows, weight=shown.weight)
-    if shown.rows is None:
-        return with_rows(data, rows, shown.family)
-    store = copy.copy(store_of(data))
-    at, scan = np.flatnonzero(shown.rows), data.column_scan
-    store.mask = np.isin(np.arange(len(store.all_labels)), store.positions[at])
-    if store.counts is not None:
-        store.counts = store.counts[shown.rows[np.cumsum(store.counts) - 1]]
-    store.index = store.index[at]
-    store.columns = {name: each.take(at) for name, each in store.columns.items()}
-    scan = replace(scan, rows=scan.rows - len(rows) + len(at), sizes=(len(at),))
-    return with_rows(data._replace(store=store, column_scan=scan), rows.take(at), shown.family)
+    if shown.rows is not None:
+        data = only_rows(data._replace(store=copy.copy(store_of(data))), shown.rows)
+        rows = rows.take(np.flatnonzero(shown.rows))
+    return with_rows(data, rows, shown.family)
