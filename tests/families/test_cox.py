@@ -9,7 +9,11 @@ import pytest
 
 import vardgam as vard
 from tests.terms.test_correlated import REFERENCE
+from vardgam._data import memory
+from vardgam._data.response_scan import SAMPLE_ROWS, sample_positions
 from vardgam._families.cox.family import Cox
+from vardgam._pipeline import fitting
+from vardgam._pipeline.head_start import with_head_start
 
 FITS = json.loads((REFERENCE / "survival.json").read_text())
 COX = [name for name, each in FITS.items() if "ties" in each]
@@ -110,6 +114,52 @@ def test_many_times_and_a_wide_design_change_nothing(monkeypatch):
     np.testing.assert_allclose(found.bse, expected.bse, rtol=5e-3)
     curves = (each.survival(frame[:5], [0.2, 1.0]) for each in (found, expected))
     np.testing.assert_allclose(*curves, rtol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("formula", "family", "head_starts"),
+    [
+        ("Surv(time, event) ~ s(a, k=6) + b + c + strata(g)", "cox", 1),
+        ("rating ~ s(a, k=6) + b + c", "ordinal", 1),
+        ("Surv(time, rare) ~ b", "cox", 0),
+        ("gapped ~ b", "ordinal", 0),
+    ],
+)
+def test_a_start_from_the_sample_ends_at_the_same_fit(formula, family, head_starts, monkeypatch):
+    r, frame = cohort(SAMPLE_ROWS + 4_000)
+    rating = np.searchsorted([-1, 1], r.logistic(frame.linear))
+    unsampled = ~frame.index.isin(sample_positions(len(frame)))
+    frame = observed(r, frame, frame.linear).assign(
+        rating=rating,
+        rare=lambda rows: rows.event & unsampled,
+        gapped=np.where((rating == 1) & ~unsampled, 0, rating),
+    )
+    trials, options = [], {"family": family, "folds": 3}
+    expected = vard.gam(formula, frame, **options)
+
+    def counted(prepared, trial):
+        trials.append(bool((started := with_head_start(prepared, trial)).opening))
+        return started
+
+    monkeypatch.setattr(fitting, "_MOST_ROWS_WITHOUT_A_TRIAL", SAMPLE_ROWS)
+    monkeypatch.setattr(fitting, "with_head_start", counted)
+    res = vard.gam(formula, frame, **options)
+    assert trials == [head_starts] and res.converged
+    pd.testing.assert_series_equal(res.classification, expected.classification)
+    pd.testing.assert_series_equal(res.params, expected.params, rtol=1e-4, atol=1e-6)
+    pd.testing.assert_series_equal(res.bse, expected.bse, rtol=1e-3)
+
+
+def test_long_steps_on_the_selected_columns_end_at_the_same_fit(monkeypatch):
+    r, frame = cohort()
+    frame, formula = observed(r, frame, frame.linear), "Surv(time, event) ~ s(a) + s(b) + s(c)"
+    expected = vard.gam(formula, frame, alpha=8.0)
+    monkeypatch.setattr(memory, "SAMPLE_ROWS", 0)
+    monkeypatch.setattr(memory, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(memory.Batcher, "runs", lambda *_: [slice(0, 500), slice(500, 1_000)])
+    res = vard.gam(formula, frame, alpha=8.0)
+    pd.testing.assert_frame_equal(res.term_tests(), expected.term_tests(), rtol=1e-3)
+    np.testing.assert_allclose(res.predict(), expected.predict(), rtol=1e-4)
 
 
 def test_what_strata_explain_is_no_effect():

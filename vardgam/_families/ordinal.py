@@ -79,6 +79,9 @@ class Ordinal(ProfiledFamily):
     def outside(self, y: Floats) -> Flags:
         return ~np.isin(y, range(len(self.levels)))
 
+    def can_be_fitted(self, y: Floats) -> bool:
+        return len(np.unique(y)) == len(self.levels)
+
     def mean(self, linear: Any) -> Any:
         return linear
 

@@ -54,6 +54,10 @@ class ProfiledFamily(Family):
         """The family whose `shared_width` is about that or less, if it can do with fewer."""
         return self
 
+    @abstractmethod
+    def can_be_fitted(self, y: Floats) -> bool:
+        """Whether a sample of the responses is enough for a rough fit."""
+
     @property
     @abstractmethod
     def shared_width(self) -> int:

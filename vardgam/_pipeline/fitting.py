@@ -26,6 +26,7 @@ from .absorbed import AbsorbedFit
 from .assemble import bare_model
 from .estimation import FitOutcome, estimate
 from .growth import grow
+from .head_start import suits_a_trial, with_head_start
 from .interactions import Interactions, search
 from .noise.serial import SerialFit
 from .noise.unequal import settled_noise
@@ -100,7 +101,8 @@ class Fitting:
 
         The sample can lack a rare level, or all events.
         """
-        is_plain = self.data.family.is_linear and self.options.ar1 is None and not self.data.panel
+        is_plain = self.data.family.is_linear or suits_a_trial(self.data)
+        is_plain &= self.options.ar1 is None and not self.data.panel
         if not is_plain or plan.pairs_with_levels or plan.largest_groups().random:
             return None
         with suppress(VardError):
@@ -125,6 +127,11 @@ class Fitting:
             )
             absorbed = AbsorbedFit(prepared, self.settings, options.keep, workers)
             return Start(absorbed.prepared, Path(absorbed.solver), None, absorbed)
+        if (
+            not self.data.family.has_intercept
+            and prepared.source.count > _MOST_ROWS_WITHOUT_A_TRIAL
+        ):
+            prepared = with_head_start(prepared, self._trial(plan))
         prepared, solver = make_solver(prepared, self.settings, options.keep, workers, barred)
         return Start(prepared, Path(solver), None)
 

@@ -49,7 +49,7 @@ def joint(
         return adjust(working, posterior) if adjust else posterior
 
     if isinstance(likelihood.family, ProfiledFamily) and not likelihood.is_linear:
-        return profiled(problem, likelihood, selection.coef, solve, tolerance)
+        return profiled(problem, likelihood, selection.coef, solve, tolerance, selection.selected)
     is_free = problem.layout.unpenalised.all() and not adjust
     if is_free and (stages := likelihood.family.sharpening()):
         return sharpened(problem, likelihood, stages, selection.coef, solve)

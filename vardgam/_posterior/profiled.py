@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from .. import _limits
 from .._engine.irls import MAX_HALVINGS, MAX_STEPS, Linearised, Problem
 from .._engine.likelihood import Likelihood
-from .._engine.source import Batch
+from .._engine.source import Batch, Source
 from .._families.family import Sums
 from .._families.profiled import ProfiledFamily
-from .._linalg.compiled import Floats
+from .._linalg.compiled import Flags, Floats
 from .._linalg.least_squares import LeastSquares
 from ..errors import VardError
 from .posterior import Posterior, Refit
@@ -24,6 +25,8 @@ _MOST_CELLS = 1_000_000
 # The last step is still taken, which leaves about the square of this. Where the likelihood has no
 # maximum, going on would lose the information in rounding, and give errors that look precise.
 _LEAST_TOLERANCE = 1e-6
+# After a step of so many squared standard errors, the next is likely to be the last.
+_LAST_BUT_ONE = 10.0
 
 
 def profiled(
@@ -32,8 +35,46 @@ def profiled(
     start: Floats,
     solve: Callable[[LeastSquares], Posterior],
     tolerance: float,
+    selected: Flags | None = None,
 ) -> Refit:
-    """Newton's method on the profile likelihood, as `reweighted` is on a plain one."""
+    """Newton's method on the profile likelihood, as `reweighted` is on a plain one.
+
+    If `solve` uses only the `selected` blocks and rows are dear, the long steps build no others.
+    """
+    if selected is not None and problem.whole is None and problem.source.at_hand is None:
+        used = abs(problem.layout.matrix) @ (1.0 * selected[problem.layout.owner])
+        narrow = replace(problem, source=cast(Source, _Narrow(problem.source, used)))
+        posterior, likelihood = _newton(narrow, likelihood, start, solve, _LAST_BUT_ONE)[:2]
+        start = posterior.coef
+    return _newton(problem, likelihood, start, solve, tolerance)
+
+
+@dataclass(frozen=True)
+class _Narrow:
+    """A source whose rows may lack the groups of raw columns in which `used` is all 0."""
+
+    source: Source
+    used: Floats
+    at_hand = None
+
+    def total(self, task: Callable[[Batch], Any]) -> Any:
+        return self.source.total(partial(_narrowly, self.used, task))
+
+    def total_at(self, raw: Floats, task: Callable[[Floats, Batch], Any]) -> Any:
+        return self.source.total_at(raw, task)
+
+
+def _narrowly(used: Floats, task: Callable[[Batch], Any], batch: Batch) -> Any:
+    return task(replace(batch, build=lambda _: batch.rows_for(used)))
+
+
+def _newton(
+    problem: Problem,
+    likelihood: Likelihood,
+    start: Floats,
+    solve: Callable[[LeastSquares], Posterior],
+    tolerance: float,
+) -> Refit:
     layout = problem.layout
 
     def best_at(coef: Floats) -> tuple[Likelihood, float]:

@@ -22,6 +22,8 @@ from .grid import NO_GRID, Grid, Spans
 
 # With so many stretches of time, the errors are within about 1% of the exact ones.
 _FEWEST_STRETCHES = 50
+# A fit to fewer events is no guide to that of all rows.
+_FEWEST_EVENTS = 200
 # The largest hazard ratio. Sums of larger ones would drown those of other strata in rounding.
 _LARGEST = math.exp(25)
 
@@ -118,6 +120,9 @@ class Cox(ProfiledFamily):
     def outside(self, y: Floats) -> Flags:
         start, stop, event = Spans.of(y)
         return (start < 0) | (start + event > stop) | (stop > len(self.grid.times))
+
+    def can_be_fitted(self, y: Floats) -> bool:
+        return bool(Spans.of(y).event.sum() >= _FEWEST_EVENTS)
 
     def null_mean(self, typical: float) -> float:
         return 1.0

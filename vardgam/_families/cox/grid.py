@@ -53,7 +53,9 @@ class Grid(NamedTuple):
         distinct, rank = np.unique(np.append(stop, [] if start is None else start), False, True)
         base, strata = stratum.astype(np.int64) * (len(distinct) + 1), int(stratum.max()) + 1
         stops = base + rank[: len(stop)] + 1
-        keys = np.unique(stops[event > 0])
+        order = np.argsort(stops)  # searches in order stay within the cache
+        keys = stops[order][event[order] > 0]
+        keys = keys[np.diff(keys, prepend=-1) > 0]
         if len(keys) >= 2**_BITS:
             raise VardError(f"There are {len(keys):,} distinct times of events. Round the times.")
         first = keys.searchsorted(np.arange(strata + 1) * (len(distinct) + 1))
@@ -62,7 +64,9 @@ class Grid(NamedTuple):
         entered = first[stratum]
         if start is not None:
             entered = keys.searchsorted(base + rank[len(stop) :] + 1, "right")
-        spans = Spans(entered, keys.searchsorted(stops, "right"), event.astype(np.int64))
+        left = np.empty_like(stops)
+        left[order] = keys.searchsorted(stops[order], "right")
+        spans = Spans(entered, left, event.astype(np.int64))
         return cls(distinct[keys % (len(distinct) + 1) - 1], first, last), spans
 
     def places(self, stratum: int, times: Floats) -> Integers:
