@@ -13,11 +13,14 @@ smartquotes_action = "D"  # dashes only: quotation marks here are mostly Python'
 
 default_role = "literal"
 add_module_names = False
+autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 toc_object_entries_show_parents = "hide"
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False  # which would repeat "a, b: as in f" for each of a and b
 napoleon_use_rtype = False
+strip_signature_backslash = True  # keeps the last underscore of `results_`
 
 html_theme = "furo"
 html_title = f"vardgam {release}"

@@ -75,6 +75,8 @@ def faults(thing, owner, module):
     pointers = entries(thing, "See Also")
     yield from (f"points to {name}" for name in pointers if not exists(name, owner, module))
     if isinstance(thing, property):
+        if ":" in (thing.__doc__ or "").partition("\n")[0]:
+            yield "has a colon in its first line, before which Sphinx sees a type"
         return
     yield from ["has no example"] * (not examples) + ["has no See Also"] * (not pointers)
     if thing not in (*RETURNED, vard.GAMResults, vard.VardError, vard.VardWarning):

@@ -80,7 +80,8 @@ def gam(
     ----------
     formula : str
         The response and the terms, such as ``"y ~ s(x) + z + C(g)"``. ``s(x)`` may be a curve, a
-        bare ``z`` is a line, and ``C(g)`` is a factor. :doc:`formulas` has all the kinds of term.
+        bare ``z`` is a line, and ``C(g)`` is a factor. The manual's page on formulas has all the
+        kinds of term.
     data : table
         A pandas, polars, pyarrow or Dask table, or a dict of arrays. It is never changed.
     alpha : "cv", "calibrated", float or sequence of float

@@ -57,8 +57,9 @@ def _scored_by(entry: Entry) -> str:
     if math.isnan(entry.results.llf):
         return f"no likelihood, but the {family.name} deviance"
     if entry.kind is not None or entry.has_levels or family.takes_hurdle or family.is_probability:
-        is_whole = np.array_equal(y, np.rint(y))
-        return "a chance for each response" if is_whole else f"a {family.name} likelihood of shares"
+        if np.array_equal(y, np.rint(y)):
+            return "a chance for each response"
+        return f"the {family.name} likelihood of numbers that are not whole"
     if isinstance(family, Tweedie) and not y.all():
         return "a chance of 0 and a density above it"
     return "a density"

@@ -33,7 +33,8 @@ class PartsResults(GAMResults):
     """A fitted hurdle, zero-inflated or multinomial model, or several quantiles.
 
     These models have several linear predictors, and `parts` has the ordinary results of each. The
-    members here are about the whole model. For any other member of `GAMResults`, ask a part.
+    members here are about the whole model, and so is `update`. For any other member of
+    `GAMResults`, ask a part.
 
     Tables of terms and coefficients stack those of the parts, under a first level "part".
 
@@ -158,7 +159,7 @@ class PartsResults(GAMResults):
 
     @property
     def family(self) -> Any:
-        """That of the last part: for a model with a part for the zeros, that of the counts."""
+        """The family of the last part. With a part for the zeros, it is that of the counts."""
         return self._main.family
 
     # Estimates
@@ -184,12 +185,12 @@ class PartsResults(GAMResults):
 
     @property
     def tvalues(self) -> pd.Series:
-        """`params / bse`; NaN for a dropped coefficient."""
+        """`params` divided by `bse`. It is NaN for a dropped coefficient."""
         return self._stacked(lambda each: each.tvalues)
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided tail areas of `tvalues`; NaN if dropped."""
+        """The two-sided p-values of `tvalues`. That of a dropped coefficient is NaN."""
         return self._stacked(lambda each: each.pvalues)
 
     @property
@@ -209,7 +210,7 @@ class PartsResults(GAMResults):
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, from the same."""
+        """Schwarz's criterion, from `llf` and the effective degrees of freedom of all parts."""
         return -2 * self.llf + math.log(self.nobs) * self._kind.parameters(self._models)
 
     @property

@@ -150,7 +150,7 @@ class GAMResults:
 
     @property
     def classification(self) -> pd.Series:
-        """Each term's class: the simplest form of it that the rows support.
+        """Each term's class, which is the simplest form of it that the rows support.
 
         - "zero": the other terms predict about as well without it. It may still have a weak effect.
         - "linear": a straight line is enough over the range of the data.
@@ -293,7 +293,7 @@ class GAMResults:
 
     @property
     def resid_pearson(self) -> Any:
-        """Pearson residuals: `resid` over the standard deviation that the family gives each row.
+        """Pearson residuals, which are `resid` over the family's standard deviation in each row.
 
         As in statsmodels' GLM, they are not divided by the root of `scale`.
         """
@@ -358,10 +358,11 @@ class GAMResults:
 
     @property
     def llf(self) -> float:
-        """The log-likelihood, with any random effects as they were fitted: see `llf_marginal`.
+        """The log-likelihood, with any random effects as they were fitted.
 
-        In Cox's model it is the partial one. It is NaN for the quasi families and for a quantile,
-        and with `sampling_weights` it is not that of a true likelihood.
+        `llf_marginal` integrates them out. In Cox's model it is the partial one. It is NaN for the
+        quasi families and for a quantile, and with `sampling_weights` it is not that of a true
+        likelihood.
         """
         return self._fitted.estimate.goodness.llf
 
@@ -399,7 +400,7 @@ class GAMResults:
 
     @property
     def concordance(self) -> float:
-        """Harrell's C in Cox's model: of two fitted rows, how often the riskier one fails first.
+        """Harrell's C in Cox's model, or how often the riskier of two fitted rows fails first.
 
         It is 0.5 for a model that knows nothing, and 1 for a perfect one.
 
@@ -511,9 +512,9 @@ class GAMResults:
 
     @property
     def cov_type(self) -> str:
-        """The kind of errors that was used: "nonrobust", "HC1", "HC3", "HAC" or "cluster".
+        """The kind of errors that was used, which tells what ``cov_type="auto"`` chose.
 
-        It tells what ``cov_type="auto"`` chose.
+        It is "nonrobust", "HC1", "HC3", "HAC" or "cluster".
         """
         return self._fitted.settings.cov_type
 

@@ -47,7 +47,8 @@ def plot_diagnostics(self: GAMResults) -> Figure:
 
     Examples
     --------
-    Is the noise in peak winds normal? The plots show a long upper tail, so try ``family="gamma"``.
+    Is the noise in peak winds normal? It is skewed and grows with the mean, so try
+    ``family="gamma"``.
 
     >>> res = vard.gam("peak_wind ~ s(latitude)", vard.datasets.load_storms())
     >>> figure = res.plot_diagnostics()
