@@ -183,8 +183,9 @@ def gam(
         selection too. `GAMResults.cov_type` says which was used.
 
         - "auto" is "HC3" if terms are selected and the residuals show unequal noise or
-          overdispersion, and with `sampling_weights`. It is "HC1" for a quantile. Otherwise it is
-          "nonrobust".
+          overdispersion, and with `sampling_weights`. It is "HC1" for a quantile. It is robust
+          too where ``missing="indicator"`` keeps rows, unless the response is binary. Otherwise it
+          is "nonrobust".
         - "nonrobust" trusts the model of the noise.
         - "HC1" allows for unequal noise, and "HC3" for rows of high leverage too.
         - "HAC" also allows for dependence between rows that are near in `time`.

@@ -45,7 +45,7 @@ class PartsResults(GAMResults):
 
     Examples
     --------
-    Paying more keeps people from seeing a doctor at all. Among those who go, age sets how often.
+    The share of the bill bears on whether people see a doctor, and their age on how often they do.
 
     >>> hie = vard.datasets.load_rand_hie().query("years == 3")
     >>> res = vard.gam("visits ~ s(age)", hie, family="negbin", hurdle="~ coinsurance")
