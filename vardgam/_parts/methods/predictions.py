@@ -40,9 +40,9 @@ def predict(
         each quantile, sorted within the row so that they never cross. "linear" gives a column for
         each part's linear predictor, and "terms" each part's effects.
 
-        A hurdle model also has "prob-zero", the chance of a zero, and "mean-nonzero", the mean of a
-        count above 0. A zero-inflated model has "prob-main", the chance that a row is not an extra
-        zero, and "mean-main", the mean of such a row.
+        Both models of counts also have "prob-zero", the chance of a zero. A hurdle model has
+        "mean-nonzero", the mean of a count above 0. A zero-inflated model has "prob-main", the
+        chance that a row is not an extra zero, and "mean-main", the mean of such a row.
     offset : str, number or array, optional
         It takes the place of the fit's option `offset`. With a part for the zeros, it goes to the
         counts.
