@@ -35,6 +35,8 @@ _MOST_ROWS_FOR_WHOLE_PATH = 50_000
 class Path:
     """Walks a solver along α, and remembers the solutions for all rows.
 
+    It begins at the initial fit, which may be all that is wanted. An ascent begins with `restart`.
+
     Attributes
     ----------
     start
@@ -70,7 +72,6 @@ class Path:
         noise = noise if solver.likelihood.family.may_overdisperse else 1.0
         self.initial_noise = max(noise, solver.noise_floor)
         self._initial_solutions = [(fit.coef, fit.variance.copy()) for fit in solver.fits]
-        self.restart()
 
     @property
     def is_exact(self) -> bool:

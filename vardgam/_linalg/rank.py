@@ -5,10 +5,24 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from .compiled import Flags, Floats
+from .compiled import Flags, Floats, Integers
 
 # A column with less than this share of its square left is determined by others, up to rounding.
 _DETERMINED = 1e-11
+
+
+def part_of(matrix: Floats, rows: Integers, columns: Integers | None = None) -> Floats:
+    """Some rows and columns, by default the same. For a small matrix `np.ix_` is far slower."""
+    return matrix[rows[:, None], rows if columns is None else columns]
+
+
+def _whole_root(gram: Floats, squares: Floats) -> Floats | None:
+    """Cholesky's factor, in the usual case that all columns are independent."""
+    if not len(gram):
+        return gram
+    lower, failed = lapack.dpotrf(gram, lower=True)
+    is_whole = not failed and ((lower.diagonal() ** 2 > _DETERMINED * squares) & (squares > 0)).all()
+    return lower if is_whole else None
 
 
 def independent(gram: Floats, squares: Floats) -> Flags:
@@ -17,9 +31,11 @@ def independent(gram: Floats, squares: Floats) -> Flags:
     `gram` may be what is left once other columns are taken out. `squares` are the columns' sums
     of squares before that, which set the scale of the rounding error.
     """
+    if _whole_root(gram, squares) is not None:
+        return np.ones(len(gram), dtype=bool)
     is_independent, left = np.zeros(len(gram), dtype=bool), np.flatnonzero(squares > 0)
     root = np.sqrt(squares[left])
-    matrix = gram[np.ix_(left, left)] / root / root[:, None]
+    matrix = part_of(gram, left) / root / root[:, None]
     while (alive := matrix.diagonal() > _DETERMINED).any():
         left, matrix = left[alive], matrix[np.ix_(alive, alive)]
         lower, failed = lapack.dpotrf(matrix, lower=True)
@@ -37,6 +53,8 @@ def independent(gram: Floats, squares: Floats) -> Flags:
 
 def triangular_root(covariance: Floats) -> tuple[Floats, Flags]:
     """Cholesky's factor of a covariance that may be singular; and which rows bring a column."""
+    if (whole := _whole_root(covariance, covariance.diagonal())) is not None:
+        return np.ascontiguousarray(whole), np.ones(len(whole), dtype=bool)
     leading = independent(covariance, covariance.diagonal())
     if not leading.any():
         return covariance[:, :0], leading

@@ -201,22 +201,28 @@ def _iterated_mean(normal: Normal, ridge: Floats) -> Floats:
     return mean * np.isfinite(ridge)
 
 
-def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:
-    left = _Eliminated(normal, ridge, ties)
-    lower, failed = lapack.dpotrf(left.matrix.T, lower=True)
+def _inverse_cholesky(matrix: Floats, squares: Floats) -> tuple[Floats, float]:
+    """The transposed inverse of Cholesky's factor, and the matrix's log determinant."""
+    lower, failed = lapack.dpotrf(matrix.T, lower=True)
     jitter = 1e-12
     while failed and jitter < 1:
         # Weights that span many decades, as under separation, can leave it singular to rounding.
-        lift = jitter * left.squares + np.finfo(float).tiny
-        lower, failed = lapack.dpotrf(left.matrix + np.diag(lift), lower=True)
+        lift = jitter * squares + np.finfo(float).tiny
+        lower, failed = lapack.dpotrf(matrix + np.diag(lift), lower=True)
         jitter *= 100
-    log_det = math.nan if failed else left.log_det + 2 * float(np.log(lower.diagonal()).sum())
-    factor = left.expanded(lapack.dtrtri(lower, lower=True, overwrite_c=True)[0].T)
+    log_det = math.nan if failed else 2 * float(np.log(lower.diagonal()).sum())
+    return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0].T, log_det
+
+
+def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:
+    left = _Eliminated(normal, ridge, ties)
+    root, log_det = _inverse_cholesky(left.matrix, left.squares)
+    factor = left.expanded(root)
     mean = factor @ (normal.score @ factor) + left.own(normal.score)
     variance = np.einsum("ij,ij->i", factor, factor)
     if left.local is not None:
         variance += row_squares(left.local)
-    solution = Ridge(mean, factor, left.local, 1 - ridge * variance, log_det)
+    solution = Ridge(mean, factor, left.local, 1 - ridge * variance, left.log_det + log_det)
     if ties is not None:
         pairs, fixed = ties.tocoo(), len(normal.gram)
         shared = pairs.data * solution.inverse_at(fixed + pairs.row, fixed + pairs.col)
@@ -225,13 +231,14 @@ def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:
     return solution._replace(edf=np.maximum(solution.edf, 0.0))
 
 
-def inverse_root(gram: Floats, ridge: Floats) -> Floats:
+def inverse_root(gram: Floats, ridge: Floats | None = None) -> Floats:
     """A matrix that, times its transpose, is the inverse of gram + diag(ridge)."""
-    if not (size := len(gram)):
+    if not len(gram):
         return gram
-    return solve_ridge(Normal(gram, gram[:0], NO_RANDOM, np.zeros(size)), ridge).factor
+    matrix = gram if ridge is None else gram + np.diag(np.minimum(ridge, _LARGEST_RIDGE))
+    return _inverse_cholesky(matrix, gram.diagonal())[0]
 
 
-def ridge_inverse(gram: Floats, ridge: Floats) -> Floats:
+def ridge_inverse(gram: Floats, ridge: Floats | None = None) -> Floats:
     root = inverse_root(gram, ridge)
     return root @ root.T

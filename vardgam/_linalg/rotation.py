@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Flags, Floats, Integers, inner, kernel
+from .compiled import ZERO, Flags, Floats, Integers, inner, kernel
 from .layout import Layout, Map
 
 # A column this small beside the numbers it was computed from is rounding error.
 _NEGLIGIBLE = 1e-11
 # Jacobi's method converges quadratically, and needs fewer than ten sweeps in practice.
 _MAX_JACOBI_SWEEPS = 40
+# Beyond so many columns LAPACK is far faster, and Jacobi's method only has to finish its work.
+_WIDEST_BY_JACOBI = 14
 
 
 class Rotated(NamedTuple):
@@ -71,23 +73,28 @@ def rotate(
     turn = layout.identity._replace(data=layout.identity.data.copy())
     gram = np.empty(layout.width)
     size = int(layout.size[~layout.indicator].max())
-    room = np.empty((4, size, max(size, int((pointer[1:] - pointer[:-1]).max()))))
-    corner = (at - layout.groups.raw[: len(at)] * (stride + 1), stride)
-    blocks = layout.column, layout.group, layout.indicator
-    _rotate(
-        *blocks,
-        half,
-        *corner,
-        sums,
-        squares,
-        magnitude,
-        *basis,
-        turn.pointer,
-        turn.data,
-        gram,
-        room,
-    )
+    side = max(size, int((pointer[1:] - pointer[:-1]).max()))
+    corner, room = at - layout.groups.raw[: len(at)] * (stride + 1), np.empty((5, side, side))
+    for block in np.flatnonzero((layout.size > _WIDEST_BY_JACOBI) & ~layout.indicator):
+        group, (top, end) = layout.group[block], layout.column[block : block + 2]
+        raw = row[pointer[top] + 1 : pointer[top + 1]]
+        own_half = half[corner[group] + raw[:, None] * stride[group] + raw]
+        _turn_roughly(own_half, sums[raw] / math.sqrt(sums[0]), top, end, basis, turn)
+    blocks, moments = (layout.column, layout.group, layout.indicator), (sums, squares, magnitude)
+    _rotate(*blocks, half, corner, stride, *moments, *basis, turn.pointer, turn.data, gram, room)
     return Rotated(basis, turn, gram)
+
+
+def _turn_roughly(half: Floats, centre: Floats, top: int, end: int, basis: Map, turn: Map) -> None:
+    """Turn a block to LAPACK's eigenvectors. Its raw Gram matrix is H + H' - centre centre'."""
+    own, turned = (
+        each.data[each.pointer[top] : each.pointer[end]].reshape(end - top, -1)
+        for each in (basis, turn)
+    )
+    square = own[:, 1:] @ (half + half.T - np.outer(centre, centre)) @ own[:, 1:].T
+    if np.isfinite(square).all():
+        turned[:, 1:] = np.linalg.eigh(square)[1].T[::-1]
+        own[:] = turned[:, 1:] @ own
 
 
 @kernel
@@ -109,7 +116,7 @@ def _rotate(
     gram: Floats,
     room: Floats,
 ) -> None:
-    old, product, square, vectors = room[0], room[1], room[2], room[3]
+    raw, square, vectors, product, scales = room[0], room[1], room[2], room[3, 0], room[4, 0]
     gram[0] = sums[0]
     for block in range(1, len(group)):
         top, size = column[block], column[block + 1] - column[block]
@@ -120,48 +127,57 @@ def _rotate(
                 gram[k] = squares[level] if informed else 0.0
             continue
         first, height = row[pointer[top] + 1], pointer[top + 1] - pointer[top] - 1
-        at, step = corner[group[block]], stride[group[block]]
+        step = stride[group[block]]
+        at = corner[group[block]] + first * (step + 1)
+        for i in range(height):
+            mean = sums[first + i] / sums[0]
+            for j in range(i + 1):
+                both = half[at + i * step + j] + half[at + j * step + i]
+                raw[i, j] = raw[j, i] = both - mean * sums[first + j]
         for k in range(size):
-            for i in range(height + 1):
-                old[k, i] = data[pointer[top + k] + i]
-            mean = 0.0
+            entry, scales[k] = pointer[top + k] + 1, 0.0
             for i in range(height):
-                mean += old[k, i + 1] * sums[first + i] / sums[0]
-            for i in range(first, first + height):
-                total = -mean * sums[i]
-                for j in range(first, first + height):
-                    both = half[at + i * step + j] + half[at + j * step + i]
-                    total += both * old[k, j - first + 1]
-                product[k, i - first] = total
+                product[i] = _dot(raw[i], ZERO, data, entry, height)
+                scales[k] += data[entry + i] * data[entry + i] * magnitude[first + i]
             for m in range(k + 1):
-                total = 0.0
-                for i in range(height):
-                    total += old[m, i + 1] * product[k, i]
-                square[k, m] = square[m, k] = total
-        _diagonalise(square, vectors, size)
+                square[k, m] = square[m, k] = _dot(product, ZERO, data, pointer[top + m] + 1, height)
+        _diagonalise(square, scales, vectors, size)
+        _combine(vectors, size, data, pointer[top], height + 1, product)
+        _combine(vectors, size, turn, turn_pointer[top], size + 1, product)
         for k in range(size):
-            entry, mean, scale, shift = pointer[top + k], 0.0, 0.0, 0.0
+            entry, mean, scale = pointer[top + k] + 1, 0.0, 0.0
             for i in range(height):
-                total = 0.0
-                for m in range(size):
-                    total += vectors[k, m] * old[m, i + 1]
-                data[entry + 1 + i] = total
-                mean += total * sums[first + i] / sums[0]
-                scale += total * total * magnitude[first + i]
-            for m in range(size):
-                turn[turn_pointer[top + k] + 1 + m] = vectors[k, m]
-                shift += vectors[k, m] * old[m, 0]
-            data[entry] = -mean
-            turn[turn_pointer[top + k]] = -mean - shift
+                mean += data[entry + i] * sums[first + i] / sums[0]
+                scale += data[entry + i] * data[entry + i] * magnitude[first + i]
+            turn[turn_pointer[top + k]], data[entry - 1] = -mean - data[entry - 1], -mean
             gram[top + k] = square[k, k] if square[k, k] > _NEGLIGIBLE * scale else 0.0
 
 
 @inner
-def _diagonalise(square: Floats, vectors: Floats, size: int) -> None:
+def _dot(left: Floats, at: int, right: Floats, start: int, length: int) -> float:
+    total = 0.0
+    for i in range(length):
+        total += left[at + i] * right[start + i]
+    return total
+
+
+@inner
+def _combine(vectors: Floats, size: int, data: Floats, at: int, length: int, room: Floats) -> None:
+    """Multiply by `vectors` the matrix (size, length) that begins at `data[at]`."""
+    for i in range(length):
+        for m in range(size):
+            room[m] = data[at + m * length + i]
+        for k in range(size):
+            data[at + k * length + i] = _dot(vectors[k], ZERO, room, ZERO, size)
+
+
+@inner
+def _diagonalise(square: Floats, scales: Floats, vectors: Floats, size: int) -> None:
     """Jacobi's method: eigenvalues on the diagonal of `square`, eigenvectors in rows.
 
     A skewed predictor spreads a block's eigenvalues over twenty decades. Jacobi finds the small
-    ones to full relative accuracy, which LAPACK's symmetric solvers do not promise.
+    ones to full relative accuracy, which LAPACK's symmetric solvers do not promise. `scales` are
+    the sizes of the numbers that each diagonal entry was computed from.
     """
     for p in range(size):
         for q in range(size):
@@ -171,7 +187,8 @@ def _diagonalise(square: Floats, vectors: Floats, size: int) -> None:
         for p in range(size):
             for q in range(p + 1, size):
                 off, left, right = square[p, q], square[p, p], square[q, q]
-                if off * off <= 1e-26 * abs(left * right):
+                # The second part is rounding, and is all that columns without rows have.
+                if off * off <= 1e-26 * abs(left * right) + 1e-30 * scales[p] * scales[q]:
                     continue
                 done = False
                 theta = (right - left) / (2.0 * off)
@@ -187,5 +204,7 @@ def _diagonalise(square: Floats, vectors: Floats, size: int) -> None:
                     square[k, p], square[k, q] = square[p, k], square[q, k]
                 square[p, p], square[q, q] = left - tangent * off, right + tangent * off
                 square[p, q] = square[q, p] = 0.0
+                shared = sine * sine * (scales[q] - scales[p])
+                scales[p], scales[q] = scales[p] + shared, scales[q] - shared
         if done:
             return

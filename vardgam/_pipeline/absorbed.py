@@ -69,6 +69,7 @@ class AbsorbedFit:
         for _ in range(_MOST_ROUNDS):
             path = Path(solver := self._solver(0))
             if is_final := not solver.layout.candidates:
+                path.restart()
                 path.visit(path.start, exact=True)
             raw = solver.layout.raw(solver.full.coef if is_final else path.initial_coef)
             working, step = solver.full.working, raw - before

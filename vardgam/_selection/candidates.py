@@ -13,6 +13,7 @@ class Candidates:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        path.restart()
 
     def selection(self, alpha: float) -> Selection:
         """The solver's present solution, which is that at `alpha`."""

@@ -8,6 +8,7 @@ mode, and Laplace's method the evidence.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -77,30 +78,31 @@ def learn_roughness(
     basis = np.column_stack([hats, spacing - spacing.mean()])
     moves = np.diff(np.eye(nodes + 1)[:-1], axis=0)
     coef = np.append(np.full(nodes, np.log(least_cost(gram, score)[1])), 0.0)
-    walk = _WALK / nodes
+    walk, steps, level = _WALK / nodes, moves.T @ moves, _level(nodes)
     best = np.inf, basis @ coef, np.zeros(len(share))
     for _ in range(_MAX_STEPS):
         logs = basis @ coef
-        prior = moves.T @ moves / walk
+        prior = steps / walk
         prior[-1, -1] = 1 / _SPACING_VARIANCE
         try:
             cost, mean, kept = _posterior(gram, score, closing, logs)
-            covariance, log_det = _inverse(basis.T @ kept**2 @ basis / 2 + prior + _level(nodes))
+            squared = kept * kept
+            covariance, log_det = _inverse(basis.T @ squared @ basis / 2 + prior + level)
         except np.linalg.LinAlgError:
             # The variances span more than floating point can hold: the best so far stands.
             break
         # The level of log τ² is free at no cost, as r² is in `least_cost`.
-        cost += coef @ prior @ coef + log_det + (nodes - 1) * np.log(walk)
-        cost += np.log(_SPACING_VARIANCE) - np.log(np.sum(kept**2) / 2 + 1e-3)
+        cost += coef @ prior @ coef + log_det + (nodes - 1) * math.log(walk)
+        cost += math.log(_SPACING_VARIANCE) - math.log(squared.sum() / 2 + 1e-3)
         if cost < best[0] + 0.5:
             best = min(cost, best[0]), logs, kept.diagonal()
         step = covariance @ (basis.T @ (mean**2 - kept.diagonal()) / 2 - prior @ coef)
         if abs(step).max() < _SETTLED:
             break
         coef += step.clip(-_LONGEST_STEP, _LONGEST_STEP)
-        known = nodes - 1 - np.sum(moves @ covariance * moves) / walk
-        walk = (np.sum((moves @ coef) ** 2) + 0.02) / max(known, 1e-3)
-        walk = float(np.clip(walk, _LEAST_WALK / nodes, _MOST_WALK / nodes))
+        known = nodes - 1 - np.vdot(covariance, steps) / walk
+        walk = float(coef @ steps @ coef + 0.02) / max(float(known), 1e-3)
+        walk = min(max(walk, _LEAST_WALK / nodes), _MOST_WALK / nodes)
     variance = np.maximum(np.exp(best[1] - best[1].max()), _LEAST_SHARE)
     return Roughness(_between(variance, is_cyclic), _between(best[2], is_cyclic), float(best[0]))
 
@@ -115,12 +117,12 @@ def _level(nodes: int) -> Floats:
 
 
 def _inverse(matrix: Floats) -> tuple[Floats, float]:
-    """The inverse of a positive definite matrix, and the log of its determinant."""
-    lower, failed = lapack.dpotrf(matrix, lower=True)
+    """The inverse of a positive definite matrix, which is lost; and its log determinant."""
+    lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError
-    root = lapack.dtrtri(lower, lower=True)[0]
-    return root.T @ root, 2 * float(np.log(lower.diagonal()).sum())
+    root = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
+    return root.T @ root, -2 * float(np.log(root.diagonal()).sum())
 
 
 def _posterior(
@@ -128,15 +130,17 @@ def _posterior(
 ) -> tuple[float, Floats, Floats]:
     """The cost, and in units of the prior's standard deviations: the bends' mean, and the matrix
     of what they keep of their least-squares values. Their combination `closing` is held at 0."""
-    sd, unit = np.exp(logs / 2), np.eye(len(logs))
+    sd, diagonal = np.exp(logs / 2), slice(None, None, len(logs) + 1)
     gram, score = gram * sd * sd[:, None], score * sd
     if closing.any():
         normal = closing * sd / np.linalg.norm(closing * sd)
-        keeping = unit - np.outer(normal, normal)
+        keeping = np.eye(len(logs)) - np.outer(normal, normal)
         gram, score = keeping @ gram @ keeping, score @ keeping
-    covariance, log_det = _inverse(gram + unit)
-    mean = covariance @ score
-    return log_det - float(mean @ score), mean, unit - covariance
+    gram.flat[diagonal] += 1.0
+    covariance, log_det = _inverse(gram)
+    mean, kept = covariance @ score, -covariance
+    kept.flat[diagonal] += 1.0
+    return log_det - float(mean @ score), mean, kept
 
 
 def _between(at_knots: Floats, is_cyclic: bool) -> Floats:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..._linalg.compiled import Floats
+from ..._linalg.compiled import Floats, kernel
 
 # Stands for a known variance: the laws then agree with their limits to nine digits.
 _MANY = 1e9
@@ -22,31 +22,48 @@ def tail(statistic: float, weights: Floats, df: float) -> float:
     Exact for equal weights. Otherwise by the saddlepoint approximation (Kuonen, 1999), whose
     relative error stays at a few per cent however small the answer.
     """
-    largest = weights.max(initial=0.0)
-    if not largest > 0:
+    weights = np.ascontiguousarray(weights, dtype=float)
+    q, total, squares, z = _saddlepoint(float(statistic), weights, float(min(df, _MANY)))
+    if not total > 0:
         return math.nan
-    weights = weights[weights > 1e-10 * largest] / largest
-    q, df = statistic / largest, min(df, _MANY)
-    mean = float(weights.sum())
-    # The approximation is 0/0 at the mean, where two moments serve as well.
-    if weights.min() > 1 - 1e-6 or abs(q - mean) < 1e-3 * mean or not 1e-12 < q < 1e12:
-        return by_moments(q, mean, float(weights @ weights), df)
+    return by_moments(q, total, squares, df) if math.isnan(z) else float(special.ndtr(-z))
 
-    low, high = -len(weights) / (2 * q) * df / (df + len(weights)), 0.5 - 0.25 / (q + 1)
-    at = 0.0
+
+@kernel
+def _saddlepoint(statistic: float, weights: Floats, df: float) -> tuple[float, float, float, float]:
+    """In units of the largest weight: the statistic, the weights' sum and sum of squares, and the
+    normal deviate that has the same tail. That is NaN where two moments serve as well."""
+    largest = mean = spread = count = 0.0
+    for weight in weights:
+        largest = max(largest, weight) if weight == weight else math.inf
+    least = 1e-10 * largest
+    for weight in weights:
+        if weight > least:
+            mean, spread, count = mean + weight / largest, spread + (weight / largest) ** 2, count + 1
+    q = statistic / largest
+    # The approximation is 0/0 at the mean.
+    if mean >= (1 - 1e-7) * count or abs(q - mean) < 1e-3 * mean or not 1e-12 < q < 1e12:
+        return q, mean, spread, math.nan
+
+    low, high = -count / (2 * q) * df / (df + count), 0.5 - 0.25 / (q + 1)
+    at = against = squares = 0.0
     for _ in range(_MAX_STEPS):
-        parts, against = weights / (1 - 2 * weights * at), q / (1 + 2 * q * at / df)
-        total, squares = float(parts.sum()), float(parts @ parts)
+        against, total, squares = q / (1 + 2 * q * at / df), 0.0, 0.0
+        for weight in weights:
+            part = weight / (largest - 2 * weight * at) if weight > least else 0.0
+            total, squares = total + part, squares + part * part
         if abs(total - against) < 1e-9 * against:
             break
         low, high = (low, at) if total > against else (at, high)
         # The reciprocals of the two sides are nearly straight lines.
-        at += (1 / total - 1 / against) / (2 * squares / total**2 + 2 / df)
+        at += (1 / total - 1 / against) / (2 * squares / (total * total) + 2 / df)
         at = at if low < at < high else (low + high) / 2
-    twice = float(np.log1p(-2 * weights * at).sum()) + df * math.log1p(2 * q * at / df)
+    twice = df * math.log1p(2 * q * at / df)
+    for weight in weights:
+        twice += math.log1p(-2 * weight * at / largest) if weight > least else 0.0
     root = math.copysign(math.sqrt(max(twice, 1e-300)), at)
-    scaled = at * math.sqrt(2 * squares + 2 * against**2 / df)
-    return float(special.ndtr(-root - math.log(scaled / root) / root))
+    scaled = at * math.sqrt(2 * squares + 2 * against * against / df)
+    return q, mean, spread, root + math.log(scaled / root) / root
 
 
 def by_moments(statistic: float, total: float, squares: float, df: float) -> float:
