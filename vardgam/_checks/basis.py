@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from .._data.chunks import Values
 from .._data.reading import EncodedRows
@@ -21,6 +23,8 @@ from .._terms.raw import own_rows
 # A spline is flagged when more knots explain this share of the residual variance, at this
 # level of significance shared among all splines.
 _MATERIAL_GAIN, _SIGNIFICANCE = 0.02, 0.01
+# What is left of a column is rounding, below this share of the largest one's squares.
+_ROUNDING = 1e-8
 
 
 def check_basis(fitted: FittedModel, rows: EncodedRows | None = None) -> tuple[BasisCheck, ...]:
@@ -40,8 +44,8 @@ def check_basis(fitted: FittedModel, rows: EncodedRows | None = None) -> tuple[B
         component = components[term.component]
         alone = component.for_level(term.part)
         chosen = fitted.design.rows_of(term, residuals.of_rows)
-        (own, rank, _), (rich, rich_rank, _) = (
-            residuals.explained(each or alone, chosen) for each in (alone, alone.finer())
+        (own, rank), (rich, rich_rank) = (
+            residuals.regression(each or alone, chosen)[:2] for each in (alone, alone.finer())
         )
         added, left = rich_rank - rank, len(residuals.values) - fitted.edf - rich_rank
         gain, p = 0.0, 1.0
@@ -54,6 +58,14 @@ def check_basis(fitted: FittedModel, rows: EncodedRows | None = None) -> tuple[B
         )
         found.append(BasisCheck(term.label, gain, p, bool(flagged)))
     return tuple(found)
+
+
+class Regression(NamedTuple):
+    """The sum of squares that some columns explain, their rank, and a way to get their fit."""
+
+    explained: float
+    rank: int
+    fitted: Callable[[], Floats]
 
 
 class Residuals(NamedTuple):
@@ -73,9 +85,8 @@ class Residuals(NamedTuple):
         own = fitted.ar1.series.whitening(fitted.ar1.rho, weight).take(sample_positions(len(rows)))
         return cls(own.apply(residual), own.weights(weight), rows.values, own)
 
-    def explained(self, component: TermKind, chosen: Flags | None) -> tuple[float, int, Floats]:
-        """The sum of squares that a component's raw columns explain in the `chosen` rows, their
-        rank, and the fit."""
+    def regression(self, component: TermKind, chosen: Flags | None) -> Regression:
+        """On a component's raw columns, in the `chosen` rows."""
         weight, whitening = self.weight, self.whitening
         if whitening is None:
             rows = own_rows(component, self.of_rows, len(weight))
@@ -83,9 +94,16 @@ class Residuals(NamedTuple):
         else:
             whitening = whitening if chosen is None else whitening.within(chosen)
             rows = whitening.rows(partial(own_rows, component), self.of_rows)
-        values, vectors = np.linalg.eigh(rows.groups.local_gram(rows.local_products(weight), 0))
-        informed = values > 1e-9 * values[-1]  # the rest are rounding
-        vectors, values = vectors[:, informed], values[informed]
-        scores = rows.project([weight * self.values])[0] @ vectors
-        fit = rows.times(vectors @ (scores / values)) * (weight > 0)
-        return float(scores**2 @ (1 / values)), len(values), fit
+        gram = rows.groups.local_gram(rows.local_products(weight), 0)
+        # Cholesky's factor with pivots, of all columns but those that add only rounding.
+        lower, order, rank, _ = lapack.dpstrf(gram, _ROUNDING * gram.diagonal().max(), lower=True)
+        lower, order = lower[:rank, :rank], order[:rank] - 1
+        score = rows.project([weight * self.values])[0, order]
+        steps = lapack.dtrtrs(lower, score, lower=True)[0] if rank else score
+
+        def fitted() -> Floats:
+            coef = np.zeros(len(gram))
+            coef[order] = lapack.dtrtrs(lower, steps, lower=True, trans=True)[0] if rank else 0.0
+            return rows.times(coef) * (weight > 0)
+
+        return Regression(float(steps @ steps), rank, fitted)

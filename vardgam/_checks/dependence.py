@@ -79,8 +79,8 @@ def _serial(fitted: FittedModel, rows: EncodedRows, residual: Floats) -> float:
         if len(term.arguments) == 1 and _is_ordered(rows.values[term.arguments[0]]):
             finer = design.components[term.component].for_level(term.part).finer()
             if finer is not None:
-                _, rank, fit = left.explained(finer, design.rows_of(term, rows.values))
-                left, spent = left._replace(values=left.values - fit), spent + rank
+                _, rank, fit = left.regression(finer, design.rows_of(term, rows.values))
+                left, spent = left._replace(values=left.values - fit()), spent + rank
     if not spent:
         return correlation
     after = left.values * np.sqrt(left.weight)

@@ -12,10 +12,13 @@ from scipy import sparse
 from .compiled import Floats, Integers
 from .layout import Layout
 from .least_squares import Columns, LeastSquares
+from .rank import part_of
 from .ridge import Normal
 
 # Cells of the dense columns that are made from sparse rows at once: 32 MB.
 _CELLS_AT_ONCE = 4_000_000
+# Up to so many columns the whole square costs less than its parts would, one by one.
+_WIDEST_SQUARE = 1_000
 
 
 class Gram(ABC):
@@ -53,7 +56,7 @@ class Gram(ABC):
 
 
 def gram_of(layout: Layout, working: LeastSquares) -> Gram:
-    if isinstance(working, Columns):
+    if isinstance(working, Columns) and layout.fixed_columns > _WIDEST_SQUARE:
         rows = working.rows.matrix(np.ones(layout.groups.width, dtype=bool))
         if (taken := working.taken) is None:
             return _Rows(layout, rows, working.weight)
@@ -87,7 +90,7 @@ class _Square(Gram):
         self._fixed, self._cross, self._random = fixed_square, cross, random_square
 
     def block(self, left: Integers, right: Integers) -> Floats:
-        return self._fixed[np.ix_(left, right)]
+        return part_of(self._fixed, left, right)
 
     def random_block(self, columns: Integers) -> Floats:
         return self._cross[:, columns]

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .compiled import ZERO, Flags, Floats, Integers, add_rows, kernel
+from .compiled import ZERO, Flags, Floats, Integers, add_rows, dot4, kernel
 from .random_gram import NO_RANDOM, Links, RandomGram
-from .rows import Groups
+from .rows import Groups, Rows
 
 
 class Block(NamedTuple):
@@ -264,6 +264,13 @@ class Layout:
         _centred_gram(*basis, *self._triangle, half, weight_sum, room, out)
         return out
 
+    def values(self, rows: Rows, columns: Integers, basis: Map | None = None) -> Floats:
+        """Some columns at those rows, as (columns, rows). `basis` can be a rotated one."""
+        out, group = np.zeros((len(columns), len(rows))), self.group[self.owner[columns]]
+        slots, room = (rows.start, rows.value, rows.groups.slot), np.zeros(self.groups.width)
+        _values(*slots, columns.astype(np.int64), group, *(basis or self.basis), room, out)
+        return out
+
     def raw(self, coef: Floats) -> Floats:
         return self.basis.times(coef, self.groups.width)
 
@@ -290,6 +297,33 @@ def _times(
             if factor != 0.0:
                 for at in range(pointer[column], pointer[column + 1]):
                     out[each * height + row[at]] += data[at] * factor
+
+
+@kernel
+def _values(
+    start: Integers,
+    value: Floats,
+    slot: Integers,
+    columns: Integers,
+    group: Integers,
+    pointer: Integers,
+    row: Integers,
+    data: Floats,
+    raw: Floats,
+    out: Floats,
+) -> None:
+    count = start.shape[1]
+    for k in range(len(columns)):
+        first, last = pointer[columns[k]], pointer[columns[k] + 1]
+        for entry in range(first, last):
+            raw[row[entry]] += data[entry]
+        # A column draws on the slots of the constant, and on those of its own group.
+        for a in range(slot[group[k] + 1]):
+            if a < slot[1] or a >= slot[group[k]]:
+                for i in range(count):
+                    out[k, i] += dot4(value, (a * count + i) * 4, raw, start[a, i])
+        for entry in range(first, last):
+            raw[row[entry]] = 0.0
 
 
 @kernel

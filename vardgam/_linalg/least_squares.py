@@ -321,29 +321,38 @@ class Columns:
         return float((self.weight * change) @ state)
 
     def rotated_normal(self, layout: Layout, prepared: RotatedProblem, columns: Integers) -> Normal:
-        pointer, row, data = prepared.rotated.basis.select(columns)
-        basis = sparse.csc_matrix((data, row, pointer), (layout.groups.width, len(columns)))
-        return self._normal(layout, columns, basis)
+        return self._normal(layout, columns, prepared.rotated.basis)
 
     def normal(self, layout: Layout, columns: Integers) -> Normal:
-        normal = self._normal(layout, columns, basis := layout.matrix[:, columns])
+        normal = self._normal(layout, columns, layout.basis)
         if self.taken is None:
             return normal
-        taken = self.taken @ basis[: self.taken.shape[1], : len(normal.gram)]
+        taken = self.taken @ layout.matrix[: self.taken.shape[1], columns[: len(normal.gram)]]
         normal.score[: len(normal.gram)] -= self.taken_response @ taken
         return normal._replace(gram=normal.gram - taken.T @ taken)
 
-    def _normal(self, layout: Layout, columns: Integers, basis: sparse.csc_matrix) -> Normal:
-        fixed = int(np.searchsorted(columns, layout.fixed_columns))
-        design = self.rows.matrix(basis.getnnz(axis=1) > 0) @ basis
-        dense, random = design[:, :fixed].toarray(), design[:, fixed:].T
-        weighted = dense * self.weight[:, None]
-        score = design.T @ (self.weight * self.response)
-        own = layout.random_gram(columns[fixed:], *self.rows.random_square(self.weight))
-        return Normal(dense.T @ weighted, random @ weighted, own, score)
+    def _normal(self, layout: Layout, columns: Integers, basis: Map) -> Normal:
+        fixed, random = np.split(columns, [np.searchsorted(columns, layout.fixed_columns)])
+        dense = layout.values(self.rows, fixed, basis)
+        weighted = dense * self.weight
+        gram, score = weighted_square(dense, self.weight), weighted @ self.response
+        if not len(random):
+            return Normal(gram, gram[:0], NO_RANDOM, score)
+        design = self.rows.random_matrix(layout.random_place(random)).T
+        own = layout.random_gram(random, *self.rows.random_square(self.weight))
+        score = np.concatenate([score, design @ (self.weight * self.response)])
+        return Normal(gram, design @ weighted.T, own, score)
 
 
 LeastSquares = CrossProducts | Columns
+
+
+def weighted_square(values: Floats, weight: Floats) -> Floats:
+    """values × weight @ values.T. BLAS takes half the time for a matrix times its transpose."""
+    if (weight < 0).any():
+        return values * weight @ values.T
+    half = values * np.sqrt(weight)
+    return half @ half.T
 
 
 def scores(

@@ -49,7 +49,7 @@ class RandomGram:
     def __len__(self) -> int:
         return len(self.diagonal)
 
-    @property
+    @cached_property
     def matrix(self) -> sparse.csr_matrix:
         return added(sparse.diags(self.diagonal, shape=(len(self),) * 2).tocsr(), self.links)
 

@@ -21,7 +21,9 @@ def _whole_root(gram: Floats, squares: Floats) -> Floats | None:
     if not len(gram):
         return gram
     lower, failed = lapack.dpotrf(gram, lower=True)
-    is_whole = not failed and ((lower.diagonal() ** 2 > _DETERMINED * squares) & (squares > 0)).all()
+    is_whole = (
+        not failed and ((lower.diagonal() ** 2 > _DETERMINED * squares) & (squares > 0)).all()
+    )
     return lower if is_whole else None
 
 
@@ -65,3 +67,12 @@ def triangular_root(covariance: Floats) -> tuple[Floats, Flags]:
     root[leading] = lower
     root[~leading] = lapack.dtrtrs(lower, covariance[np.ix_(leading, ~leading)], lower=True)[0].T
     return root, leading
+
+
+def orthonormal(columns: Floats) -> Floats:
+    """What Gram and Schmidt's method makes of the leading columns, by Householder's reflections."""
+    if not (count := min(columns.shape)):
+        return columns[:, :0]
+    packed, scales, *_ = lapack.dgeqrf(columns[:, :count])
+    signs = np.where(packed.diagonal() < 0, -1.0, 1.0)
+    return lapack.dorgqr(packed, scales, overwrite_a=True)[0] * signs

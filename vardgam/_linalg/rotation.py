@@ -140,7 +140,9 @@ def _rotate(
                 product[i] = _dot(raw[i], ZERO, data, entry, height)
                 scales[k] += data[entry + i] * data[entry + i] * magnitude[first + i]
             for m in range(k + 1):
-                square[k, m] = square[m, k] = _dot(product, ZERO, data, pointer[top + m] + 1, height)
+                square[k, m] = square[m, k] = _dot(
+                    product, ZERO, data, pointer[top + m] + 1, height
+                )
         _diagonalise(square, scales, vectors, size)
         _combine(vectors, size, data, pointer[top], height + 1, product)
         _combine(vectors, size, turn, turn_pointer[top], size + 1, product)

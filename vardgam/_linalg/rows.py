@@ -218,6 +218,14 @@ class Rows:
         )
         _products(self.start, self.value, slot, raw, offset, chosen, weight, response, *tile, out)
 
+    def take(self, chosen: Integers) -> Rows:
+        return Rows(self.groups, self.start.take(chosen, axis=1), self.value.take(chosen, axis=1))
+
+    def __add__(self, other: Rows) -> Rows:
+        """The rows of both."""
+        start, value = np.hstack([self.start, other.start]), np.hstack([self.value, other.value])
+        return Rows(self.groups, start, value)
+
     def of_group(self, group: int) -> Rows:
         """One group's raw columns alone, numbered from 0."""
         (low, high), (first, last) = (

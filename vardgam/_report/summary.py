@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from itertools import zip_longest
+from operator import itemgetter
+from typing import Any
 
 import pandas as pd
 from statsmodels.iolib import summary as statsmodels_summary
@@ -261,7 +264,8 @@ def _baselines(overview: Overview) -> list[str]:
 def _selection(overview: Overview) -> list[str]:
     """Sentences on the terms that were dropped, and on those that could not be."""
     terms = overview.terms
-    dropped = list(terms.index[terms["class"] == "zero"])
+    records = _records("term", terms)
+    dropped = [label for label, verdict in _fields(records, ["class"]) if verdict == "zero"]
     sentences = []
     if overview.absorbed is not None:
         sentences.append(wording.absorbed(overview.absorbed))
@@ -288,19 +292,20 @@ def _selection(overview: Overview) -> list[str]:
             f"{wording.brief_list(added) if added else 'none'}"
         )
     if "p_value" in terms:
-        sentences += _dropped_tests(terms.loc[dropped, "p_value"], 1 - overview.level)
+        p_values = dict(_fields(records, ["p_value"]))
+        sentences += _dropped_tests({each: p_values[each] for each in dropped}, 1 - overview.level)
     if overview.kept and overview.tuning.method != "none":
         sentences.append(f"Exempt from selection: {wording.brief_list(overview.kept)}")
     return sentences
 
 
-def _dropped_tests(p_values: pd.Series, alpha: float) -> list[str]:
+def _dropped_tests(p_values: dict[str, float], alpha: float) -> list[str]:
     """Dropped terms that may have an effect all the same, and those that have no test."""
-    sentences, significant = [], p_values[p_values < alpha].sort_values(kind="stable")
-    if len(significant):
+    sentences, significant = [], [(label, p) for label, p in p_values.items() if p < alpha]
+    if significant:
         named = [
             f"{label} (p = {wording.p_value(p)})".replace("= <", "< ")
-            for label, p in significant.items()
+            for label, p in sorted(significant, key=itemgetter(1))
         ]
         chance = f", where chance alone would give about {alpha * len(p_values):.2g}"
         sentences.append(
@@ -308,7 +313,7 @@ def _dropped_tests(p_values: pd.Series, alpha: float) -> list[str]:
             f"({len(significant):,}{chance if alpha * len(p_values) >= 0.5 else ''}): "
             f"{wording.brief_list(named)}"
         )
-    if untested := list(p_values.index[p_values.isna()]):
+    if untested := [label for label, p in p_values.items() if math.isnan(p)]:
         sentences.append(
             "Constant, or determined by other terms, and so without a test or an interval: "
             f"{wording.brief_list(untested)}"
@@ -372,14 +377,15 @@ def _fit_table(overview: Overview) -> SummaryTable:
 def _term_table(overview: Overview) -> SummaryTable:
     terms = overview.terms
     tests = [name for name in _TEST_HEADERS if name in terms]
-    stayed = terms.loc[terms["class"] != "zero", ["class", "edf", "effect_sd", *tests]]
+    records = _records("term", terms)
     rows = [
         [label, verdict, wording.decimals(edf), wording.number(size), *map(wording.p_value, p)]
-        for label, verdict, edf, size, *p in stayed.itertuples(name=None)
+        for label, verdict, edf, size, *p in _fields(records, ["class", "edf", "effect_sd", *tests])
+        if verdict != "zero"
     ]
     headers = ["", "class", "edf", "effect SD", *(_TEST_HEADERS[name] for name in tests)]
     align = "ll" + "r" * (len(headers) - 2)
-    return SummaryTable("Terms that stayed", headers, rows, align, _records("term", terms))
+    return SummaryTable("Terms that stayed", headers, rows, align, records)
 
 
 def _coefficient_table(overview: Overview) -> SummaryTable:
@@ -391,11 +397,9 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
         "lower": wording.number,
         "upper": wording.number,
     }
-    table = overview.coefficients[list(formats)]
-    printed = overview.printed[list(formats)]
     rows = [
         [label, *(show(value) for show, value in zip(formats.values(), values, strict=True))]
-        for label, *values in printed.itertuples(name=None)
+        for label, *values in _fields(_records("", overview.printed), list(formats))
     ]
     letter, tail = overview.statistic, (1 - overview.level) / 2
     headers = [
@@ -407,9 +411,9 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
         f"[{tail:.6g}",
         f"{1 - tail:.6g}]",
     ]
-    return SummaryTable(
-        "Slopes and levels", headers, rows, "lrrrrrr", _records("coefficient", table)
-    )
+    records = _fields(_records("coefficient", overview.coefficients), list(formats))
+    records.insert(0, ("coefficient", *formats))
+    return SummaryTable("Slopes and levels", headers, rows, "lrrrrrr", records)
 
 
 def _variance_table(overview: Overview) -> SummaryTable:
@@ -431,5 +435,12 @@ def _inclusion_table(overview: Overview, inclusion: pd.DataFrame) -> SummaryTabl
     return SummaryTable(title, ["", *inclusion.columns], rows, "lrrr", _records("term", inclusion))
 
 
-def _records(index_name: str, frame: pd.DataFrame) -> list[tuple[object, ...]]:
-    return [(index_name, *frame.columns), *frame.itertuples(name=None)]
+def _records(index_name: str, frame: pd.DataFrame) -> list[tuple[Any, ...]]:
+    """The headers, and then each row after its label."""
+    rows = zip(frame.index.tolist(), frame.to_numpy(dtype=object).tolist(), strict=True)
+    return [(index_name, *frame.columns.tolist()), *((label, *row) for label, row in rows)]
+
+
+def _fields(records: list[tuple[Any, ...]], names: list[str]) -> list[tuple[Any, ...]]:
+    """Each row's label, and its values under those headers."""
+    return list(map(itemgetter(0, *map(records[0].index, names)), records[1:]))

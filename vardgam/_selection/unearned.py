@@ -10,11 +10,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from .._engine.selection import Selection
 from .._engine.sweep import would_enter
-from .._linalg.compiled import Flags, Floats
+from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.gram import gram_of
 from .._linalg.rank import triangular_root
 from .._posterior.scores import ScoresAtFit
@@ -67,29 +66,33 @@ def _stands_in(scores: ScoresAtFit, term: int, own: Flags, alpha: float) -> bool
     return bool(steps @ steps <= alpha * max(len(steps), 1))
 
 
-def _axes_and_scores(selection: Selection) -> tuple[sparse.csc_matrix, Floats]:
-    """The rotated columns as combinations of the layout's, and the scores that they enter by."""
+def _entry_scores(selection: Selection) -> Floats:
+    """The scores by which the rotated columns enter."""
     layout, rotated = selection.problem.layout, selection.rotated
-    pointer, row, data = rotated.turn
     residual = selection.linearised.working.residual_score(layout.raw(selection.coef))
-    eta = rotated.basis.transposed_times(residual) + rotated.gram * rotated.from_layout(
-        selection.coef
-    )
-    return sparse.csc_matrix((data, row, pointer), (layout.width,) * 2), eta
+    mean = rotated.from_layout(selection.coef)
+    return rotated.basis.transposed_times(residual) + rotated.gram * mean
+
+
+def _axes(selection: Selection, block: int) -> tuple[Integers, Floats]:
+    """The intercept and a block's columns; and its rotated columns as combinations of those."""
+    (pointer, row, data), column = selection.rotated.turn, selection.problem.layout.column
+    first, last = column[block : block + 2]
+    axes = data[pointer[first] : pointer[last]].reshape(last - first, -1).T
+    return row[pointer[first] : pointer[first + 1]], axes
 
 
 def _enters_when_profiled(scores: ScoresAtFit, selection: Selection, chosen: Flags) -> Flags:
     """The engine's own test of entry, on the information that the nuisance parameters leave."""
-    layout, (turn, eta) = selection.problem.layout, _axes_and_scores(selection)
+    layout, eta = selection.problem.layout, _entry_scores(selection)
     plain = gram_of(layout, selection.linearised.working)
-    for block in np.flatnonzero(chosen):
-        own = layout.index[layout.column[block] : layout.column[block + 1]]
-        columns, axes = np.append(0, own), turn[:, own].toarray()[np.append(0, own)]
+    for block in np.flatnonzero(chosen).tolist():
+        columns, axes = _axes(selection, block)
         left, whole = (
             np.sum(each.block(columns, columns) @ axes * axes, axis=0).clip(1e-300)
             for each in (scores.gram, plain)
         )
-        eta[own] *= np.sqrt(np.minimum(left / whole, 1.0))
+        eta[columns[1:]] *= np.sqrt(np.minimum(left / whole, 1.0))
     gram = selection.rotated.gram
     return would_enter(layout.column, gram, eta * chosen[layout.owner], selection.block_alphas)
 
@@ -98,21 +101,20 @@ def _enters_when_robust(models: AdjustmentModels, selection: Selection, chosen: 
     """The engine's own test of entry, with each score scaled down to the variance it assumes."""
     scores, sandwich, layout = models.scores, models.sandwich, selection.problem.layout
     assert sandwich is not None
-    (turn, eta), gram = _axes_and_scores(selection), selection.rotated.gram
+    eta, gram = _entry_scores(selection), selection.rotated.gram
     noise = scores.posterior.noise
     if not scores.has_dispersion:
         noise = max(float(sandwich.meat.diagonal(layout.index[:1])[0] / scores.squares[0]), 1.0)
     plain = scores.gram if scores.information is None else gram_of(layout, scores.working)
-    for block in np.flatnonzero(chosen):
-        own = layout.index[layout.column[block] : layout.column[block + 1]]
-        columns, axes = np.append(0, own), turn[:, own].toarray()[np.append(0, own)]
+    for block in np.flatnonzero(chosen).tolist():
+        columns, axes = _axes(selection, block)
         variance = sandwich.correction * sandwich.meat.block(columns, columns)
         if sandwich.rows is not None:
-            values = sandwich.rows.values(layout, columns)
-            excess = sandwich.rows.excess_without(scores.posterior, own, values[:, 1:])
-            variance = variance + values.T * excess @ values
+            values = layout.values(sandwich.rows.raw, columns)
+            excess = sandwich.rows.excess_without(scores.posterior, columns[1:], values[1:])
+            variance = variance + values * excess @ values.T
         variance = np.sum(variance @ axes * axes, axis=0)
         # `gram` will not do for this: the meat has no random effects integrated out.
         assumed = np.sum(plain.block(columns, columns) @ axes * axes, axis=0).clip(0)
-        eta[own] *= np.sqrt(np.minimum(noise * assumed / variance.clip(1e-300), 1.0))
+        eta[columns[1:]] *= np.sqrt(np.minimum(noise * assumed / variance.clip(1e-300), 1.0))
     return would_enter(layout.column, gram, eta * chosen[layout.owner], selection.block_alphas)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg.compiled import Floats, Integers
+from .._linalg.rank import part_of
 from .._linalg.ridge import ridge_inverse
 from .adjustment import AdjustmentModel
 
@@ -61,14 +62,19 @@ class Cavity(NamedTuple):
 
     def of(self, wanted: Integers, given: Integers) -> Cavity:
         """That of the `wanted` columns, with the independent columns `given` fitted freely."""
-        return self.along(self.directions(wanted, given))
+        if len(given):
+            return self.along(self.directions(wanted, given))
+        if len(wanted) == len(self.score) and (wanted[1:] > wanted[:-1]).all():
+            return self
+        information, variance = part_of(self.information, wanted), part_of(self.variance, wanted)
+        return Cavity(information, self.score[wanted], variance, self.weights[:, wanted])
 
     def directions(self, wanted: Integers, given: Integers) -> Floats:
         """Each `wanted` column less its regression on those `given`, as a combination of all."""
         directions = np.zeros((len(self.score), len(wanted)))
         if len(given):
-            inverse = ridge_inverse(self.information[np.ix_(given, given)], np.zeros(len(given)))
-            directions[given] = -inverse @ self.information[np.ix_(given, wanted)]
+            rows = self.information[given]
+            directions[given] = -ridge_inverse(rows[:, given]) @ rows[:, wanted]
         directions[wanted, np.arange(len(wanted))] += 1.0
         return directions
 
@@ -107,6 +113,11 @@ class Group:
         scores, solution = model.scores, model.solution
         self._model, self._columns = model, columns
         self._place = place = model.place[columns]
+        self._latest: tuple[bytes, Cavity] | None = None
+        self._ridge, self._prior_variance = (
+            np.where(place >= 0, each[place], 0.0)
+            for each in (model.ridge, model.noise * model.ridge_in_variance)
+        )
         inside, outside = np.flatnonzero(place >= 0), np.flatnonzero(place < 0)
         new, gram, fixed = columns[outside], scores.gram, model.fixed_columns
 
@@ -156,17 +167,25 @@ class Group:
 
     @cached_property
     def _at_rows(self) -> Floats:
-        """The probes' values in the influential rows."""
-        assert self._model.sandwich and self._model.sandwich.rows
-        return self._model.sandwich.rows.raw @ self.raw_probes
+        """The probes' values in the influential rows, as (probes, rows)."""
+        model, fixed = self._model, self._model.fixed_columns
+        assert model.sandwich and model.sandwich.rows
+        layout, rows = model.scores.structure.layout, model.sandwich.rows.raw
+        values = self._probes[: len(fixed)].T @ layout.values(rows, fixed)
+        values[self._outside] += layout.values(rows, self._columns[self._outside])
+        if len(random := model.columns[len(fixed) :]):
+            values += (rows.random_matrix(layout.random_place(random)) @ self.random_probes).T
+        return values
 
     def under_null(self, cavity: Cavity, tested: Cavity, columns: Integers) -> Cavity:
         """With the variance that HC3 gives it if some `columns`, those of `tested`, are truly 0."""
         if (rows := self._model.sandwich.rows if self._model.sandwich else None) is None:
             return cavity
-        posterior, values = self._model.scores.posterior, self._at_rows @ cavity.weights
-        excess = rows.excess_without(posterior, columns, self._at_rows @ tested.weights)
-        return cavity._replace(variance=cavity.variance + values.T * excess @ values)
+        used = np.flatnonzero(cavity.weights.any(axis=1) | tested.weights.any(axis=1))
+        at_rows, posterior = self._at_rows[used], self._model.scores.posterior
+        values = cavity.weights[used].T @ at_rows
+        excess = rows.excess_without(posterior, columns, tested.weights[used].T @ at_rows)
+        return cavity._replace(variance=cavity.variance + values * excess @ values.T)
 
     def between(self, left: RefitError, right: RefitError) -> Floats:
         """The covariance of the errors of different terms."""
@@ -177,28 +196,30 @@ class Group:
     def placed(self, columns: Integers, values: Floats) -> Floats:
         """Rows for some of the group's columns, among zeros for the others."""
         whole = np.zeros((len(self._columns), values.shape[1]))
-        whole[np.searchsorted(self._columns, columns)] = values
+        whole[self._columns.searchsorted(columns)] = values
         return whole
 
     def cavity(self, columns: Integers) -> Cavity:
-        """For some of the group's columns, in the order given."""
-        model, at = self._model, np.searchsorted(self._columns, columns)
+        """For some of the group's columns, in the order given. The latest is remembered."""
+        if self._latest is None or self._latest[0] != columns.tobytes():
+            self._latest = columns.tobytes(), self._cavity(columns)
+        return self._latest[1]
+
+    def _cavity(self, columns: Integers) -> Cavity:
+        model, at = self._model, self._columns.searchsorted(columns)
         place = self._place[at]
-        inside, outside = np.flatnonzero(place >= 0), np.flatnonzero(place < 0)
-        rows = self._own_rows[np.ix_(at[inside], at)]
+        (inside,), diagonal = (place >= 0).nonzero(), slice(None, None, len(at) + 1)
+        rows = part_of(self._own_rows, at[inside], at)
         # Combinations of probes that have 1 on one of the columns and 0 on the others.
-        mix = np.eye(len(at))
-        inverse = ridge_inverse(rows[:, inside], np.zeros(len(inside)))
-        mix[np.ix_(inside, inside)] = inverse
-        mix[np.ix_(inside, outside)] = -inverse @ rows[:, outside]
-        information = mix.T @ self._products[np.ix_(at, at)] @ mix
-        variance = mix.T @ self.covariance[np.ix_(at, at)] @ mix
-        information[inside, inside] -= model.ridge[place[inside]]
-        variance[inside, inside] -= model.noise * model.ridge_in_variance[place[inside]]
+        mix, inverse = np.eye(len(at)), ridge_inverse(rows[:, inside])
+        if len(inside) < len(at):
+            mix[inside] = -inverse @ rows
+        mix[inside[:, None], inside] = inverse
+        information = mix.T @ part_of(self._products, at) @ mix
+        variance = mix.T @ part_of(self.covariance, at) @ mix
+        information.flat[diagonal] -= self._ridge[at]
+        variance.flat[diagonal] -= self._prior_variance[at]
         cavity = Cavity(information, self._score[at] @ mix, variance, self.placed(columns, mix))
         # Where a prior dwarfs what the rows know, taking it out leaves only rounding.
-        is_known = np.ones(len(at))
-        is_known[inside] = model.scores.squares[columns[inside]] >= (
-            _NEGLIGIBLE * model.ridge[place[inside]]
-        )
-        return cavity if is_known.all() else cavity.along(np.diag(is_known))
+        is_known = model.scores.squares[columns] >= _NEGLIGIBLE * self._ridge[at]
+        return cavity if is_known.all() else cavity.along(np.diag(1.0 * is_known))

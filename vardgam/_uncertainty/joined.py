@@ -15,7 +15,7 @@ from scipy import sparse
 
 from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.random_gram import placed
-from .._linalg.rank import triangular_root
+from .._linalg.rank import orthonormal, part_of, triangular_root
 from .._posterior.structure import Structure
 from .errors import Loadings
 from .term_refit import MarginShares, TermRefit
@@ -39,21 +39,24 @@ class JoinedRefits:
         has_random = any(map(self._structure.is_random, terms))
         shared_count = self._random[0].shape[1] if has_random else self._root.shape[1] + 1
         own_count = layout.fixed_columns + (self._random[1].shape[1] if has_random else 0)
-        shared = [np.append(self._between.shift, self._root[0])[None]]
-        own = [sparse.csr_matrix((1, own_count))]
+        count = 1 + sum(len(self._structure.columns(term)) for term in terms)
+        shared, top = np.zeros((count, shared_count)), 1
+        shared[0, 0], shared[0, 1 : 1 + self._root.shape[1]] = self._between.shift, self._root[0]
+        entries = [(np.empty(0), layout.index[:0], layout.index[:0])]
         for term in terms:
             columns = self._structure.columns(term)
             if (refit := self._known.term(term)) is None:
                 dense, local = (each[columns - layout.fixed_columns] for each in self._random)
-                first = layout.fixed_columns
+                local, first = local.tocoo(), layout.fixed_columns
+                values, rows, sources = local.data, local.row, local.col
             else:
-                dense, local = self._of_fixed(refit, self._place[columns])
-                first = int(columns.min(initial=layout.fixed_columns))
-            shared.append(dense)
-            entries = local.data, local.indices + first, local.indptr
-            own.append(sparse.csr_matrix(entries, (len(columns), own_count)))
-        padded = [np.pad(each, ((0, 0), (0, shared_count - each.shape[1]))) for each in shared]
-        return Loadings(np.vstack(padded), sparse.vstack(own, "csr"))
+                dense, own = self._of_fixed(refit, self._place[columns])
+                (rows, sources), first = own.nonzero(), columns[0] if len(columns) else 0
+                values = own[rows, sources]
+            entries.append((values, rows + top, sources + first))
+            shared[top : (top := top + len(columns)), : dense.shape[1]] = dense
+        values, rows, sources = map(np.concatenate, zip(*entries, strict=True))
+        return Loadings(shared, sparse.csr_matrix((values, (rows, sources)), (count, own_count)))
 
     def without_margins(self, dropped: Flags) -> sparse.csr_matrix:
         """From the coefficients' errors to those that they cause in predictions: see
@@ -81,19 +84,19 @@ class JoinedRefits:
         left, right = (prediction.loadings(each).shared[:, :-1] for each in (columns, own))
         return MarginShares(columns, -left @ np.linalg.pinv(right))
 
-    def _of_fixed(self, refit: TermRefit, place: Integers) -> tuple[Floats, sparse.csr_matrix]:
-        """Loadings that give the term and the intercept exactly the covariance of the refit."""
-        place, covariance = np.append(0, place), np.empty((len(place) + 1,) * 2)
-        covariance[0] = covariance[:, 0] = self._between.covariance[0, 0], *refit.with_intercept
-        covariance[1:, 1:] = refit.covariance
+    def _of_fixed(self, refit: TermRefit, place: Integers) -> tuple[Floats, Floats]:
+        """Shared and own loadings that give the term and the intercept the refit's covariance."""
+        place, covariance = np.concatenate([[0], place]), np.empty((len(place) + 1,) * 2)
+        covariance[0, 0], covariance[1:, 1:] = self._between.covariance[0, 0], refit.covariance
+        covariance[0, 1:] = covariance[1:, 0] = refit.with_intercept
         order = np.lexsort((place, place < 0))
-        root, leading = triangular_root(covariance[np.ix_(order, order)])
-        root, listed = root[np.argsort(order)][1:], place[order][leading & (place[order] >= 0)]
+        root, leading = triangular_root(part_of(covariance, order))
+        root, listed = root[order.argsort()[1:]], place[order][leading & (place[order] >= 0)]
         # The first sources of that root are those of the same columns in the whole covariance.
-        sources, triangle = np.linalg.qr(self._root[listed].T)
-        sources *= np.where(triangle.diagonal() < 0, -1.0, 1.0)
-        shared, own = np.hsplit(root, [sources.shape[1]])
-        return np.column_stack([refit.shift, shared @ sources.T]), sparse.csr_matrix(own)
+        sources = orthonormal(self._root[listed].T)
+        shared, count = np.empty((len(root), 1 + len(sources))), sources.shape[1]
+        shared[:, 0], shared[:, 1:] = refit.shift, root[:, :count] @ sources.T
+        return shared, root[:, count:]
 
     @cached_property
     def _random(self) -> tuple[Floats, sparse.csr_matrix]:

@@ -25,6 +25,8 @@ _MOST_INFLUENTIAL = 2_000
 _MOST_EXACT, _DIRECTIONS = 20_000, 8
 # A row that the fit follows more closely says nothing of its own noise, and gets the model's.
 _MOST_LEVERAGE = 0.999
+# Dense rows are formed for so many cells at once.
+_CELLS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class InfluentialRows:
     `noisiest` is the largest variance over the weight, among all rows.
     """
 
-    raw: sparse.csr_matrix
+    raw: Rows
     score: Floats
     weight: Floats
     leverage: Floats
@@ -44,39 +46,37 @@ class InfluentialRows:
     def __add__(self, other: InfluentialRows) -> InfluentialRows:
         pairs = zip(self._vectors, other._vectors, strict=True)
         score, weight, leverage, variance = map(np.concatenate, pairs)
-        raw, noisiest = (
-            sparse.vstack([self.raw, other.raw], "csr"),
-            max(self.noisiest, other.noisiest),
-        )
-        return InfluentialRows(raw, score, weight, leverage, variance, noisiest)
+        noisiest = max(self.noisiest, other.noisiest)
+        return InfluentialRows(self.raw + other.raw, score, weight, leverage, variance, noisiest)
 
     @property
     def _vectors(self) -> tuple[Floats, ...]:
         return self.score, self.weight, self.leverage, self.variance
 
-    def values(self, layout: Layout, columns: Integers) -> Floats:
-        return self.raw @ layout.matrix[:, columns].toarray()
-
     def excess_without(self, posterior: Posterior, columns: Integers, values: Floats) -> Floats:
-        """What each row's variance gains if some `columns`, which have these `values`, are truly 0.
+        """What each row's variance gains if some `columns` are truly 0. `values` is (those, rows).
 
         It is then the squared residual without them, over 1 - h. A few noisy rows can so not make
         an effect, and vouch for it too. No row is taken to be noisier than the noisiest.
         """
-        held = np.isin(columns, posterior.columns)
-        moves = values[:, held] @ posterior.factor[posterior.columns.searchsorted(columns[held])]
-        own = self.weight * np.sum(moves**2, axis=1) / posterior.noise
+        place = posterior.columns.searchsorted(columns).clip(max=len(posterior.columns) - 1)
+        factor = posterior.factor[place] * (posterior.columns[place] == columns)[:, None]
+        own = np.einsum("ij,ij->j", factor @ factor.T @ values, values)
+        own *= self.weight / posterior.noise
         left = 1 - np.maximum(self.leverage - own, 0.0)
-        score = self.score + self.weight * (values @ posterior.coef[columns])
+        score = self.score + self.weight * (posterior.coef[columns] @ values)
         variance = np.minimum(score**2 / left.clip(1e-9), self.noisiest * self.weight)
         return (variance - self.variance) * (left > 1 - _MOST_LEVERAGE)
 
 
 class Leverages(NamedTuple):
-    """Roots of the raw coefficients' covariance over σ²: dense, a sketch of that, and sparse."""
+    """Roots of a covariance over σ²: `factor` for the `columns`, and a sparse one and perhaps a
+    sketch of the first for the raw columns."""
 
+    layout: Layout
+    columns: Integers
     factor: Floats
-    sketch: Floats
+    sketch: Floats | None
     local: sparse.csr_matrix
     noise: float
     least: float
@@ -84,18 +84,40 @@ class Leverages(NamedTuple):
 
     @classmethod
     def of(cls, layout: Layout, posterior: Posterior, rows: int) -> Leverages:
-        basis = layout.matrix[:, posterior.columns] / math.sqrt(posterior.noise)
-        sketch = factor = basis @ posterior.factor
+        columns, root = posterior.columns, math.sqrt(posterior.noise)
+        factor, sketch, local = posterior.factor / root, None, posterior.local
         if rows > _MOST_EXACT and layout.candidates and factor.shape[1] > _DIRECTIONS:
             turn = np.random.default_rng(0).normal(size=(factor.shape[1], _DIRECTIONS))
-            sketch = factor @ turn / math.sqrt(_DIRECTIONS)
-        least = float(posterior.edf.sum()) / _MOST_INFLUENTIAL
-        local = (basis @ posterior.local).tocsr()
-        return cls(factor, sketch, local, posterior.noise, least, bool(layout.candidates))
+            sketch = (layout.matrix[:, columns] @ (factor @ turn)).T / math.sqrt(_DIRECTIONS)
+        if local.nnz:
+            local = (layout.matrix[:, columns] @ local / root).tocsr()
+        least, is_penalised = posterior.edf.sum() / _MOST_INFLUENTIAL, bool(layout.candidates)
+        return cls(layout, columns, factor, sketch, local, posterior.noise, least, is_penalised)
+
+    def _exact(self, rows: Rows) -> Floats:
+        """The squared length of each row times the factor."""
+        fixed = int(self.columns.searchsorted(self.layout.fixed_columns))
+        squares, step = (
+            np.empty(len(rows)),
+            max(_CELLS_AT_ONCE // max(self.factor.shape[1], fixed), 1),
+        )
+        for top in range(0, len(rows), step):
+            some = (
+                rows if step >= len(rows) else rows.take(np.arange(top, min(top + step, len(rows))))
+            )
+            image = self.layout.values(some, self.columns[:fixed]).T @ self.factor[:fixed]
+            if fixed < len(self.columns):
+                place = self.layout.random_place(self.columns[fixed:])
+                image += some.random_matrix(place) @ self.factor[fixed:]
+            squares[top : top + step] = np.einsum("ij,ij->i", image, image)
+        return squares
+
+    def _rough(self, rows: Rows) -> Floats:
+        return self._exact(rows) if self.sketch is None else np.sum(rows.times(self.sketch) ** 2, 0)
 
     def of_rows(self, rows: Rows, weight: Floats) -> Floats:
         """Rough leverages, without those of random effects."""
-        return np.minimum(weight * _squares(rows, self.sketch, np.arange(len(rows))), 1.0)
+        return np.minimum(weight * self._rough(rows), 1.0)
 
     def variances(
         self, rows: Rows, score: Floats, weight: Floats, absorbed: Floats | float = 0.0
@@ -106,10 +128,10 @@ class Leverages(NamedTuple):
         where it counts as that of their dummies would. Twice would double the variance of a panel
         of two periods.
         """
-        shared, own = weight * _squares(rows, self.sketch, np.arange(len(rows))), 0 * weight
-        if self.sketch.shape != self.factor.shape:
+        shared, own = weight * self._rough(rows), 0 * weight
+        if self.sketch is not None:
             large = np.flatnonzero(shared > self.least / 4)
-            shared[large] = weight[large] * _squares(rows, self.factor, large)
+            shared[large] = weight[large] * self._exact(rows.take(large))
         if self.local.nnz:
             own = weight * row_squares(rows.matrix(self.local.getnnz(axis=1) > 0) @ self.local)
         leverage = np.minimum(shared + own + absorbed, 1.0)
@@ -118,16 +140,7 @@ class Leverages(NamedTuple):
         left = np.where(known, (1 - leverage) * (1 - shared), 1.0)
         variance = np.where(known, score**2 / left, self.noise * weight)
         at = np.flatnonzero(leverage - absorbed > self.least)
-        raw = Rows(rows.groups, rows.start[:, at], rows.value[:, at]).matrix(
-            np.ones(rows.groups.width, bool)
-        )
         noisiest = float(np.max(variance / weight.clip(1e-300), initial=0.0))
         return variance, InfluentialRows(
-            raw, score[at], weight[at], leverage[at], variance[at], noisiest
+            rows.take(at), score[at], weight[at], leverage[at], variance[at], noisiest
         )
-
-
-def _squares(rows: Rows, factor: Floats, chosen: Integers) -> Floats:
-    """The squared length of each chosen row times the factor."""
-    runs = np.array_split(factor.T, factor.shape[1] // 100 + 1)
-    return np.sum([np.sum(rows.times(run, chosen) ** 2, axis=0) for run in runs], axis=0)

@@ -11,8 +11,10 @@ from ..._fitted.model import FittedModel
 from ..._terms.term import Term
 
 
-def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFrame:
-    """The rows of `Coefficients.table` for the slopes and levels that stayed, with two changes.
+def printed_coefficients(
+    coefficients: Coefficients, level: float, table: pd.DataFrame
+) -> pd.DataFrame:
+    """The rows of their `table` for the slopes and levels that stayed, with two changes.
 
     A curve's tilt is left out: its p-value would be read as the term's. A factor of two levels
     is its second against its first, whichever of them selection made the baseline.
@@ -20,8 +22,8 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
     fitted, names = coefficients.fitted, coefficients.names
     shown = coefficients.stayed & coefficients.slopes_and_levels
     pairs = [names.get_indexer([b.name for b in t.blocks]) for t in _factors(fitted) if _is_pair(t)]
-    table = coefficients.table(level)
     if pairs:
+        table = table.copy()
         firsts, seconds = np.transpose(pairs)
         rows = np.zeros((1 + len(pairs), len(names)))
         rows[0, [0, *firsts]] = 1.0
@@ -35,7 +37,7 @@ def printed_coefficients(coefficients: Coefficients, level: float) -> pd.DataFra
         table.iloc[[0, *seconds][skip:]] = figures[skip:]
         shown[firsts], shown[seconds] = False, True
     if not fitted.family.takes_levels:
-        return table[shown]
+        return table.take(np.flatnonzero(shown))
     # The cut points take the intercept's place, and are measured from the same baselines.
     baseline = coefficients.columns[[first for first, _ in pairs]] if pairs else ()
     return pd.concat([table[shown], thresholds(coefficients, level, baseline)])

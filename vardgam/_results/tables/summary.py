@@ -18,7 +18,7 @@ from ..._report import tables
 from ..._report.like_notes import gathered
 from ..._report.wording import GIVEN_MORE_KNOTS, STILL_TOO_COARSE, brief_list
 from . import printed
-from .terms import inclusion_table, p_value_table, term_table
+from .terms import inclusion_table, term_table
 
 # A file stores its notes as sentences, so those that are reworded for print are found by pattern.
 _TWO_VALUED = re.compile(r"(.+?) can only be linear in .+, which has 2 distinct values\.")
@@ -158,10 +158,8 @@ def overview(
         notes += (fitted.dependence,)
     else:
         notes += _on_knots([check.label for check in checks if check.flagged], notes)
-    plain, terms = slice(0, coefficients.plain), term_table(fitted)
-    if (tests := p_value_table(fitted)) is not None:
-        terms = terms.join(tests)
-    shown = coefficients.stayed[plain]
+    table = coefficients.table(level)
+    shown = np.flatnonzero(coefficients.stayed[: coefficients.plain])
     return tables.Overview(
         formula=fitted.formula,
         response=design.response.expression.text,
@@ -173,9 +171,9 @@ def overview(
         missing_rows=fitted.missing_rows,
         converged=fitted.estimate.converged,
         figures=figures,
-        terms=terms,
-        coefficients=coefficients.table(level).iloc[plain][shown],
-        printed=printed.printed_coefficients(coefficients, level),
+        terms=term_table(fitted, with_tests=True),
+        coefficients=table.take(shown),
+        printed=printed.printed_coefficients(coefficients, level, table),
         baselines=printed.baselines(fitted),
         variances=printed.variance_components(fitted),
         level=level,

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..._fitted.model import CLASSES, BasisCheck, FittedModel
+from ..._linalg.compiled import Floats
 from ..._terms.term import Term
 
+_TESTS = ["p_value", "p_nonlinear"]
 
-def term_table(fitted: FittedModel) -> pd.DataFrame:
+
+def term_table(fitted: FittedModel, with_tests: bool = False) -> pd.DataFrame:
     design, posterior = fitted.design, fitted.estimate.posterior
     variance = np.where(design.layout.unpenalised, np.inf, posterior.variance).tolist()
     edf = design.layout.total(posterior.edf).tolist()
@@ -29,14 +32,20 @@ def term_table(fitted: FittedModel) -> pd.DataFrame:
         "r2_nonlinear": [largest(term, True) for term in design.terms],
         "knots": [knot_count(fitted, term) for term in design.terms],
     }
+    if with_tests and fitted.uncertainty is not None:
+        columns.update(zip(_TESTS, _p_values(fitted).T, strict=True))
     return pd.DataFrame(columns, index=fitted.term_labels)
+
+
+def _p_values(fitted: FittedModel) -> Floats:
+    assert fitted.uncertainty is not None
+    return np.minimum(fitted.uncertainty.tests * fitted.searched()[:, None], 1.0)
 
 
 def p_value_table(fitted: FittedModel) -> pd.DataFrame | None:
     if fitted.uncertainty is None:
         return None
-    tests = np.minimum(fitted.uncertainty.tests * fitted.searched()[:, None], 1.0)
-    return pd.DataFrame(tests, fitted.term_labels, ["p_value", "p_nonlinear"])
+    return pd.DataFrame(_p_values(fitted), fitted.term_labels, _TESTS)
 
 
 def inclusion_table(fitted: FittedModel) -> pd.DataFrame | None:

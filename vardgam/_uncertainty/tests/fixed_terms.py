@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..._linalg.compiled import Floats, Integers
-from ..._linalg.rank import independent
+from ..._linalg.rank import independent, part_of
 from ..._linalg.ridge import inverse_root
 from ..._posterior.scores import ScoresAtFit
 from ..adjustment import AdjustmentModel
@@ -28,6 +28,8 @@ _PRIORS_OF_CURVES = PRIORS_OF_ANY[1:]
 def related_columns(scores: ScoresAtFit, term: int) -> tuple[Integers, Integers]:
     """The slopes and levels of a term's margins, and the selected ones of its interactions."""
     structure = scores.structure
+    if not (structure.margins[term] or structure.interactions[term]):
+        return structure.layout.index[:0], structure.layout.index[:0]
     above = structure.plain_columns(structure.interactions[term])
     above = above[scores.supported[structure.layout.owner[above]]]
     return structure.plain_columns(structure.margins[term]), above
@@ -53,7 +55,7 @@ def term_p_values(
     own = first + np.arange(len(structure.columns(term)))
     cavity, squares, owner = group.cavity(columns), scores.squares[columns], layout.owner[columns]
     plain = np.concatenate([np.arange(first), own[structure.plain[owner[own]]]])
-    plain = plain[independent(cavity.information[np.ix_(plain, plain)], squares[plain])]
+    plain = plain[independent(part_of(cavity.information, plain), squares[plain])]
     margins, lines = plain[plain < first], plain[plain >= first]
     curves = own[~structure.plain[owner[own]] & (squares[own] > 0)]
 
@@ -62,7 +64,7 @@ def term_p_values(
         return math.nan, math.nan
 
     line = cavity.of(lines, margins)
-    line_axes = inverse_root(line.information, np.zeros(len(lines)))
+    line_axes = inverse_root(line.information)
     curve = cavity.of(curves, plain)
     block_squares = np.bincount(owner[curves] - owner[own[0]], squares[curves])
     strength, curve_axes = curve.axes(
@@ -74,14 +76,17 @@ def term_p_values(
         alone = group.under_null(line.along(line_axes), *everything)
         if model.sandwich and can_weigh(model.sandwich, len(alone.score), df):
             return wald_p_value(model.sandwich, group, alone, scores.rows), math.nan
-        return _p_value(alone, np.ones(line_axes.shape[1]), df), math.nan
+        return _p_value(alone, np.ones((1, line_axes.shape[1])), df), math.nan
 
-    def weights(priors: tuple[tuple[int, float], ...]) -> list[Floats]:
+    def weights(priors: tuple[tuple[int, float], ...], count: int) -> Floats:
+        """A row for each prior, which begins with a 1 for each of `count` slopes and levels."""
         halves = dict.fromkeys(c * strength[min(k, len(strength) - 1)] for k, c in priors)
-        return [strength / (strength + half) for half in halves]
+        rows = np.ones((len(halves), count + len(strength)))
+        rows[:, count:] = strength / np.add.outer(list(halves), strength)
+        return rows
 
     bent = group.under_null(curve.along(curve_axes), curve, columns[curves])
-    p_curve = weighted_chi2.combine([_p_value(bent, w, df) for w in weights(_PRIORS_OF_CURVES)])
+    p_curve = _p_value(bent, weights(_PRIORS_OF_CURVES, 0), df)
     if not len(lines):
         return p_curve, p_curve
     # The curve's axes, from which the line was taken out, beside the line's.
@@ -91,12 +96,13 @@ def term_p_values(
     axes[len(lines) :, line_axes.shape[1] :] = curve_axes
     overlap = line_axes.T @ both.information[: len(lines), len(lines) :] @ curve_axes
     axes[: len(lines), line_axes.shape[1] :] = -line_axes @ overlap
-    whole, ones = group.under_null(both.along(axes), *everything), np.ones(line_axes.shape[1])
-    p_values = [_p_value(whole, np.concatenate([ones, w]), df) for w in weights(PRIORS_OF_ANY)]
-    return weighted_chi2.combine(p_values), p_curve
+    whole = group.under_null(both.along(axes), *everything)
+    return _p_value(whole, weights(PRIORS_OF_ANY, line_axes.shape[1]), df), p_curve
 
 
 def _p_value(cavity: Cavity, weights: Floats, df: float) -> float:
+    """That of the tests with each row of `weights`, combined."""
     root = np.sqrt(weights)
-    spectrum = np.linalg.eigvalsh(cavity.variance * root * root[:, None]).astype(float)
-    return weighted_chi2.tail(float(weights @ cavity.score**2), spectrum, df)
+    spectra = np.linalg.eigvalsh(cavity.variance * root[:, None] * root[:, :, None])
+    pairs = zip(weights @ cavity.score**2, spectra, strict=True)
+    return weighted_chi2.combine([weighted_chi2.tail(*each, df) for each in pairs])

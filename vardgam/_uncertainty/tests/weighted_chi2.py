@@ -39,7 +39,11 @@ def _saddlepoint(statistic: float, weights: Floats, df: float) -> tuple[float, f
     least = 1e-10 * largest
     for weight in weights:
         if weight > least:
-            mean, spread, count = mean + weight / largest, spread + (weight / largest) ** 2, count + 1
+            mean, spread, count = (
+                mean + weight / largest,
+                spread + (weight / largest) ** 2,
+                count + 1,
+            )
     q = statistic / largest
     # The approximation is 0/0 at the mean.
     if mean >= (1 - 1e-7) * count or abs(q - mean) < 1e-3 * mean or not 1e-12 < q < 1e12:
