@@ -12,6 +12,8 @@ from benchmarks import ROOT
 ENVIRONMENTS = ROOT / "benchmarks" / ".envs"
 REQUIREMENTS = {
     "mgcv-rust": ["mgcv-rust==0.23.2"],
+    "gamrs": ["gamrs==0.15.2"],
+    "whittaker": ["whittaker==0.2.0"],
     "pyfixest": ["pyfixest==0.60.0"],
     "pygam": ["pygam==0.12.0"],
     "adelie": ["adelie==1.1.52", "numpy<2"],
@@ -40,7 +42,7 @@ def mgcv() -> Installation:
 @functools.cache
 def r_package(name: str) -> Installation:
     """The system's R, with that package."""
-    advice = f"install R and {name} (on Debian: apt install r-cran-{name.lower()})"
+    advice = f"install R and {name} (conda-forge has r-{name.lower()})"
     rscript = shutil.which("Rscript")
     if rscript is None:
         raise PeerUnavailableError(f"R is missing, as Rscript is not on the PATH: {advice}")

@@ -5,18 +5,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import command
-from benchmarks.speed import (
-    cliffs,
-    comparisons,
-    coupled,
-    groups,
-    hurdle,
-    latent,
-    quantiles,
-    scaling,
-    startup,
-)
-from benchmarks.speed.runner import Runner
+from benchmarks.speed import cliffs, comparisons, groups, responses, scaling, startup
+from benchmarks.speed.runner import ROUNDS, TIME_LIMIT, Runner
 
 SECTIONS = {
     "cases": comparisons.cases,
@@ -29,12 +19,10 @@ SECTIONS = {
     "binary_mixed": groups.binary_mixed,
     "panel": groups.panel,
     "many_groups": groups.many_groups,
-    "latent": latent.beside_mgcv,
-    "hurdle": hurdle.beside_mgcv,
-    "wide_cox": latent.wide_cox,
-    "long_cox": latent.long_cox,
-    "coupled": coupled.beside_mgcv,
-    "quantiles": quantiles.quantiles,
+    "large_factor": groups.large_factor,
+    "responses": responses.beside_mgcv,
+    "wide_cox": responses.wide_cox,
+    "long_cox": responses.long_cox,
     "million": comparisons.million,
     "dask": scaling.dask,
 }
@@ -50,9 +38,25 @@ def main() -> int:
         metavar="N",
         help="threads for every contender (default: 1)",
     )
+    parser.add_argument(
+        "--patience",
+        type=command.positive,
+        default=int(TIME_LIMIT),
+        metavar="SECONDS",
+        help="stop any fit of a peer after this long (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--rounds",
+        type=command.positive,
+        default=ROUNDS,
+        metavar="N",
+        help="how often contenders take turns (default: %(default)s)",
+    )
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="vardgam-speed-") as scratch:
-        runner = Runner(options.threads, options.quick, Path(scratch))
+        runner = Runner(
+            options.threads, options.quick, Path(scratch), options.patience, options.rounds
+        )
         return command.run_sections("speed", SECTIONS, runner, options)
 
 

@@ -33,10 +33,17 @@ reply <- function(text) {
   flush(stdout())
 }
 
-invisible(fit(head(frame, 2000), head(predictors, 5)))
+since <- function(start) as.numeric(Sys.time() - start, units = "secs")
+
+invisible(summary(fit(head(frame, 2000), head(predictors, 5))))
 reply("ready")
 requests <- file("stdin", "r")
 while (length(readLines(requests, n = 1)) > 0) {
-  seconds <- system.time(fit(frame, predictors), gcFirst = FALSE)[["elapsed"]]
-  reply(seconds)
+  start <- Sys.time()
+  fitted <- fit(frame, predictors)
+  to_fit <- since(start)
+  capture.output(summary(fitted))
+  to_summary <- since(start)
+  rm(fitted)
+  reply(paste(to_fit, to_summary))
 }

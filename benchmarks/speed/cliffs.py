@@ -9,9 +9,9 @@ from statistics import median
 from benchmarks import machine, peers
 from benchmarks.report import Findings, Table, Target
 from benchmarks.speed import models
-from benchmarks.speed.comparisons import BAM_CALL, speed_up
+from benchmarks.speed.comparisons import BAM_CALL, FASTER, speed_up
 from benchmarks.speed.models import Model
-from benchmarks.speed.process import Server, Timing
+from benchmarks.speed.process import Server, Timing, over_rounds
 from benchmarks.speed.runner import TIME_LIMIT, Runner
 
 # On the real tables, a fit is repeated if it takes under a second, and `bam` is stopped once it
@@ -28,6 +28,7 @@ class _Servers(contextlib.ExitStack):
     def __init__(self, runner: Runner, fitter: str) -> None:
         super().__init__()
         threads, self._folder = str(runner.threads), runner.scratch / "model"
+        self._patience = runner.patience
         environment = machine.thread_limits(runner.threads)
         script = str(Path(__file__).with_name("fit_models.R"))
         self._ours = Server(
@@ -44,6 +45,7 @@ class _Servers(contextlib.ExitStack):
         request = [str(self._folder), *[BRIEF_BUDGET] * briefly]
         ours = self._ours.time(TIME_LIMIT, *request)
         limit = max(LEAD_TO_STOP_AT * ours.seconds, LEAST_LIMIT) if briefly else TIME_LIMIT
+        limit = min(limit, self._patience)
         theirs = self._theirs.time(limit if ours.runs else LEAST_LIMIT, *request)
         print(f"{model}: {ours}, beside {theirs}", file=sys.stderr, flush=True)
         return ours, theirs
@@ -53,12 +55,13 @@ def hard_designs(runner: Runner) -> Findings:
     """Collinear interactions beside bam, and crossed random effects beside lmer."""
     table = Table(
         "Collinear and crossed designs",
-        ["work", "time", "peer", "peer's time", "times faster", "target", "verdict"],
+        ["work", "time", "peer", "peer's time", *FASTER],
         f"{runner.conditions(in_turns=True)} {BAM_CALL} `lmer` has a natural spline with 9 "
         "degrees of freedom, and skips its check of the derivatives.",
     )
     crossed, timings = models.crossed(10_000 if runner.quick else 100_000), {}
-    for model, fitter in [(models.guns(), "bam"), (crossed, "lmer")]:
+    panels = [(models.paired_panel(name), "bam") for name in models.PANELS]
+    for model, fitter in [*panels[: 1 if runner.quick else None], (crossed, "lmer")]:
         with _Servers(runner, fitter) as servers:
             rounds = [servers.race(model) for _ in range(runner.rounds)]
         ours, theirs = timings[str(model)] = medians(rounds)
@@ -68,15 +71,12 @@ def hard_designs(runner: Runner) -> Findings:
 
 def medians(rounds: list[tuple[Timing, ...]]) -> list[Timing]:
     """Each side's times over the rounds, or its first that did not finish."""
-    return [
-        next((each for each in side if not each.runs), Timing([each.seconds for each in side]))
-        for side in zip(*rounds, strict=True)
-    ]
+    return [over_rounds(side) for side in zip(*rounds, strict=True)]
 
 
 def real_data(runner: Runner) -> Findings:
     """Every real table beside bam: as an additive model, and with pairs of its smooths."""
-    each_table = Table("Each real table", ["table", "pairs", "time", "`bam`", "times faster"])
+    each_table = Table("Each real table", ["table", "pairs", "time", "`bam`", *FASTER[:2]])
     ratios: dict[bool, list[float]] = {False: [], True: []}
     timings = {}
     with _Servers(runner, "bam") as servers:
@@ -91,7 +91,7 @@ def real_data(runner: Runner) -> Findings:
                 ratios[pairs > 0].append((theirs.exceeded or theirs.seconds) / ours.seconds)
     summary = Table(
         "Times faster than `bam` on real tables",
-        ["model", "tables", "median", "least", "target", "verdict"],
+        ["model", "tables", "slower", "median", "least", "target", "verdict"],
         f"{BAM_CALL} It is stopped once it has taken {LEAD_TO_STOP_AT:g} times as long as vardgam, "
         f"and at least {LEAST_LIMIT:g} s, so the medians are lower bounds. Where our lead is "
         f"below {CLOSE:g}, the times are medians of {runner.rounds} rounds.",
@@ -99,7 +99,6 @@ def real_data(runner: Runner) -> Findings:
     for has_pairs, found in ratios.items():
         found = [ratio for ratio in found if not math.isnan(ratio)]
         least = Target(low=1, style="{:.2f}").cells(min(found))
-        summary.add(
-            "with pairs" if has_pairs else "additive", len(found), f"{median(found):.1f}", *least
-        )
+        name, slower = "with pairs" if has_pairs else "additive", sum(each < 1 for each in found)
+        summary.add(name, len(found), slower, f"{median(found):.1f}", *least)
     return Findings([summary, each_table], timings)

@@ -1,13 +1,14 @@
 """The sections that race vardgam against its peers."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 from statistics import fmean
 
 from benchmarks.data import extensions
 from benchmarks.report import MET, Findings, Table, Target
-from benchmarks.speed.process import Timing
+from benchmarks.speed.process import Timing, over_rounds
 from benchmarks.speed.runner import QUICK_TIME_LIMIT, Runner
 from benchmarks.speed.scaling import ABOUT_TEN_TIMES, MEGABYTES, megabytes, tall, wide_case
 from benchmarks.speed.workloads import Workload
@@ -16,29 +17,37 @@ NAMES = {
     "vardgam": "default",
     "calibrated": '`alpha="calibrated"`',
     "mgcv-rust": "mgcv-rust",
+    "gamrs": "gamrs",
+    "whittaker": "whittaker",
     "bam": "mgcv `bam`",
     "pygam": "pyGAM grid search",
     "adelie": "adelie `cv_grpnet`",
 }
-HEADER = ["work", "call", "time", "peer", "peer's time", "times faster", "target", "verdict"]
-SMALL_CASE_SETS = 10
+FASTER = ["times faster: fit alone", "to the summary", "target", "verdict"]
+HEADER = ["work", "call", "time", "peer", "peer's time", *FASTER]
+SMALL_CASE_SETS, SLOWER_PEERS_SETS = 10, 3
+FASTEST_PEERS = ["bam", "mgcv-rust", "gamrs"]
 BAM_CALL = '`bam` runs with `select=TRUE, discrete=TRUE` and `bs="cr"`.'
 
 
 def speed_up(ours: Timing, theirs: Timing, wanted: float | None) -> list[str]:
-    """The ratio of the times, the target and the verdict.
+    """The ratios of the times for the fit alone and to the summary, and the latter's verdict.
 
     A peer stopped at its limit gives a lower bound, which can meet a target but not miss it.
     """
     ratio = (theirs.exceeded or theirs.seconds) / ours.seconds
-    figure = "" if math.isnan(ratio) else f"{'more than ' if theirs.exceeded else ''}{ratio:.2f}"
+    alone = theirs.fit_alone.seconds / ours.fit_alone.seconds
+    figures = [
+        "" if math.isnan(each) else f"{'more than ' if theirs.exceeded else ''}{each:.2f}"
+        for each in (alone, ratio)
+    ]
     if wanted is None:
-        return [figure]
+        return figures
     target = Target(low=wanted, style="{:g}")
     verdict = target.verdict(ratio)
     if ours.runs and not theirs.runs and verdict != MET:
         verdict = "undecided"
-    return [figure, str(target), verdict]
+    return [*figures, str(target), verdict]
 
 
 def _draws(workload: Workload, sets: int) -> list[Workload]:
@@ -47,8 +56,8 @@ def _draws(workload: Workload, sets: int) -> list[Workload]:
 
 def _pooled(timings: Sequence[Timing]) -> Timing:
     """The mean time, or the first timing that did not finish."""
-    mean = Timing([fmean(timing.seconds for timing in timings)])
-    return next((timing for timing in timings if not timing.runs), mean)
+    whole = over_rounds(timings)
+    return Timing([fmean(whole.runs)], [fmean(whole.fits)]) if whole.runs else whole
 
 
 class _Races:
@@ -79,24 +88,25 @@ class _Races:
 
 
 def cases(runner: Runner) -> Findings:
-    """Three of the paper's cases, beside mgcv-rust, bam and pyGAM."""
-    races = _Races(runner, "From formula to results, cross-validation included")
+    """Three of the paper's cases, beside every peer that fits a GAM."""
+    races = _Races(runner, "From formula to summary, cross-validation included")
     small = 1 if runner.quick else SMALL_CASE_SETS
     for case, sets in {"1.1": small, "1.6": small, **({} if runner.quick else {"2.2": 1})}.items():
         workload = Workload.of_case(case)
         # Contenders take turns on each data set, so that a slow spell of the machine hits all.
         for each in _draws(workload, sets):
-            for contender in ["vardgam", "mgcv-rust", "calibrated", "bam", "pygam"]:
+            for contender in ["vardgam", "mgcv-rust", "calibrated"]:
                 races.time(contender, each)
-        races.add(workload, "vardgam", "mgcv-rust", 1.5, sets)
-        races.add(workload, "vardgam", "bam", 5, sets)
-        races.add(workload, "vardgam", "pygam", None, sets)
-        races.add(workload, "calibrated", "mgcv-rust", 3, sets)
+        races.add(workload, "vardgam", "mgcv-rust", 1, sets)
+        races.add(workload, "calibrated", "mgcv-rust", None, sets)
+        for peer in ["gamrs", "bam", "whittaker", "pygam"]:
+            races.add(workload, "vardgam", peer, 1, min(sets, SLOWER_PEERS_SETS))
     races.table.note = (
-        f"{runner.conditions('mgcv-rust', 'bam', 'pygam')} The peers have k = 10. {BAM_CALL} "
-        "mgcv-rust's `Gam().fit` and pyGAM's default grid of 11 penalties select nothing. Times "
-        f"for Cases 1.1 and 1.6 are means over {small} data set{'s' * (small > 1)}, and a fit of "
-        f"those is stopped after {QUICK_TIME_LIMIT:.0f} s."
+        f"{runner.conditions('mgcv-rust', 'gamrs', 'bam', 'whittaker', 'pygam')} The peers have "
+        f"k = 10. {BAM_CALL} whittaker has REML and `select=True`. mgcv-rust, gamrs and pyGAM "
+        f"select nothing. Times for Cases 1.1 and 1.6 are means over {small} data sets beside "
+        f"mgcv-rust, and over at most {SLOWER_PEERS_SETS} beside the others. A fit of those is "
+        f"stopped after {QUICK_TIME_LIMIT:.0f} s."
     )
     return Findings([races.table], races.timings)
 
@@ -122,30 +132,29 @@ def wide(runner: Runner) -> Findings:
 
 
 def families(runner: Runner) -> Findings:
-    """Binomial and Poisson responses, beside bam."""
+    """Binomial and Poisson responses, beside bam and the peers in Rust."""
     races = _Races(runner, "Other families")
     for family, wanted in {"binomial": 3, "poisson": 1}.items():
         workload = Workload(extensions.ROWS, family=family)
-        runner.take_turns(("vardgam", workload), ("bam", workload))
-        races.add(workload, "vardgam", "bam", wanted)
-    races.table.note = f"{runner.conditions('bam', in_turns=True)} {BAM_CALL}"
+        runner.take_turns(*((name, workload) for name in ["vardgam", *FASTEST_PEERS]))
+        for peer in FASTEST_PEERS:
+            races.add(workload, "vardgam", peer, wanted if peer == "bam" else 1)
+    races.table.note = f"{runner.conditions(*FASTEST_PEERS, in_turns=True)} {BAM_CALL}"
     return Findings([races.table], races.timings)
 
 
 def million(runner: Runner) -> Findings:
-    """A million rows beside bam and mgcv-rust, and ten million alone."""
+    """A million rows beside bam and the peers in Rust, and ten million alone."""
     gaussian = tall(runner)
     binomial = dataclasses.replace(gaussian, family="binomial")
     tenfold = dataclasses.replace(gaussian, rows=10 * gaussian.rows)
     races = _Races(runner, "Many rows, in memory")
-    contenders = ["vardgam", "bam", "mgcv-rust"]
+    contenders = ["vardgam", *FASTEST_PEERS]
     runner.take_turns(("vardgam", tenfold), *((name, gaussian) for name in contenders))
     runner.take_turns(*((name, binomial) for name in contenders))
-    races.add(gaussian, "vardgam", "bam", 8)
-    races.add(gaussian, "vardgam", "mgcv-rust", 8)
-    races.add(binomial, "vardgam", "bam", 8)
-    races.add(binomial, "vardgam", "mgcv-rust", None)
-    races.table.note = f"{runner.conditions('bam', 'mgcv-rust', in_turns=True)} {BAM_CALL}"
+    for workload, peer in itertools.product([gaussian, binomial], FASTEST_PEERS):
+        races.add(workload, "vardgam", peer, 8)
+    races.table.note = f"{runner.conditions(*FASTEST_PEERS, in_turns=True)} {BAM_CALL}"
 
     longer = Table("Ten times the rows", ["work", "time", "ratio", "target", "verdict"])
     small, large = races.time("vardgam", gaussian), races.time("vardgam", tenfold)

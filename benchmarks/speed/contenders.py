@@ -2,29 +2,27 @@
 
 Usage: python -m benchmarks.speed.contenders NAME PATH ROWS SMOOTHS FAMILY THREADS
 
-It loads the data, warms up on a corner of it, and prints ``@ready``. For each line of input it
-then fits once and prints ``@`` and the seconds taken. `bam.R` does the same for mgcv.
-Peers run this file in their own environments, so it imports only numpy at the top.
+It loads the data, warms up on a corner of it, and then answers as `protocol` says. `bam.R` does the
+same for mgcv. Peers run this file in their own environments, so it needs only numpy at the top.
 """
 
 import contextlib
 import functools
-import gc
+import importlib
 import operator
 import sys
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+
+from benchmarks.speed.protocol import Fit, serve, summarise
 
 KNOTS = 10
 WARM_UP_ROWS = 2000
 WARM_UP_SMOOTHS = 5
 DASK_WORKERS = 2
 DASK_WORKER_BYTES = 800_000_000
-
-Fit = Callable[[], object]
 
 
 def _vardgam(columns: np.ndarray, family: str, threads: int, **options: Any) -> Fit:
@@ -38,11 +36,20 @@ def _vardgam(columns: np.ndarray, family: str, threads: int, **options: Any) -> 
     return lambda: vard.gam("y ~ s(.)", frame, **options)
 
 
-def _mgcv_rust(columns: np.ndarray, family: str, threads: int) -> Fit:
-    from mgcv_rust import Gam
-
+def _in_rust(package: str, columns: np.ndarray, family: str, threads: int) -> Fit:
+    """mgcv-rust and gamrs have the same interface."""
+    model = importlib.import_module(package).Gam
     x, y = np.ascontiguousarray(columns[:-1].T), columns[-1].copy()
-    return lambda: Gam(family=family, k_default=KNOTS).fit(x, y)
+    return lambda: model(family=family, k_default=KNOTS).fit(x, y)
+
+
+def _whittaker(columns: np.ndarray, family: str, threads: int) -> Fit:
+    import whittaker
+
+    names = [f"x{j}" for j in range(1, len(columns))]
+    formula = "y ~ " + " + ".join(f"s({name}, bs='cr', k={KNOTS})" for name in names)
+    data, kind = dict(zip([*names, "y"], columns, strict=True)), getattr(whittaker, family.title())
+    return lambda: whittaker.GAM(formula, kind()).fit(data, method="REML", select=True)
 
 
 def _pygam(columns: np.ndarray, family: str, threads: int) -> Fit:
@@ -91,7 +98,9 @@ def _orthonormal_spline(x: np.ndarray) -> np.ndarray:
 IN_MEMORY: dict[str, Callable[[np.ndarray, str, int], Fit]] = {
     "vardgam": _vardgam,
     "calibrated": functools.partial(_vardgam, alpha="calibrated"),
-    "mgcv-rust": _mgcv_rust,
+    "mgcv-rust": functools.partial(_in_rust, "mgcv_rust"),
+    "gamrs": functools.partial(_in_rust, "gamrs"),
+    "whittaker": _whittaker,
     "pygam": _pygam,
     "adelie": _adelie,
 }
@@ -100,10 +109,10 @@ IN_MEMORY: dict[str, Callable[[np.ndarray, str, int], Fit]] = {
 def _in_memory(name: str, path: str, rows: int, family: str, threads: int) -> Fit:
     columns = np.fromfile(path).reshape(-1, rows)
     corner = columns[[*range(WARM_UP_SMOOTHS), -1], :WARM_UP_ROWS]
-    IN_MEMORY[name](corner, family, threads)()
+    summarise(IN_MEMORY[name](corner, family, threads)())
     if name == "vardgam" and KNOTS * len(columns) > rows:
         # More columns than rows have kernels of their own.
-        _vardgam(corner[:, : KNOTS * WARM_UP_SMOOTHS // 2], "gaussian", threads)()
+        summarise(_vardgam(corner[:, : KNOTS * WARM_UP_SMOOTHS // 2], "gaussian", threads)())
     return IN_MEMORY[name](columns, family, threads)
 
 
@@ -130,25 +139,15 @@ def _on_cluster(path: str, family: str, threads: int) -> Iterator[Fit]:
         yield lambda: fit(dd.read_parquet(path))
 
 
-def _serve(fit: Fit) -> None:
-    gc.collect()
-    print("\n@ready", flush=True)
-    for _ in sys.stdin:
-        start = time.perf_counter()
-        fit()
-        seconds = time.perf_counter() - start
-        gc.collect()
-        print(f"\n@{seconds}", flush=True)
-
-
 def main() -> None:
     """Serve the contender named on the command line."""
     name, path, rows, _, family, threads = sys.argv[1:]
     if name == "dask":
         with _on_cluster(path, family, int(threads)) as fit:
-            _serve(fit)
+            serve(lambda _: fit)
     else:
-        _serve(_in_memory(name, path, int(rows), family, int(threads)))
+        fit = _in_memory(name, path, int(rows), family, int(threads))
+        serve(lambda _: fit)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A process that prints the seconds it takes to import vardgam and to fit for the first time.
+"""A process that prints the seconds it takes to import vardgam, to fit, and to its summary.
 
 Usage: python -m benchmarks.speed.first_fit DATA.csv THREADS
 """
@@ -17,8 +17,10 @@ def main() -> None:
     importing = time.perf_counter() - start
     frame = pd.read_csv(sys.argv[1])
     start = time.perf_counter()
-    vard.gam("y ~ s(.)", frame, n_jobs=int(sys.argv[2]), progress=False)
-    print(importing, time.perf_counter() - start)
+    results = vard.gam("y ~ s(.)", frame, n_jobs=int(sys.argv[2]), progress=False)
+    fitting = time.perf_counter() - start
+    str(results.summary())
+    print(importing, fitting, time.perf_counter() - start)
 
 
 if __name__ == "__main__":

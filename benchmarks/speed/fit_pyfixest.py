@@ -6,14 +6,14 @@ The formula's `splines::ns(x, df)` is replaced by that spline's columns before t
 """
 
 import re
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyfixest
 from scipy.interpolate import CubicSpline
+
+from benchmarks.speed.protocol import Fit, serve
 
 
 def _with_columns(formula: str, frame: pd.DataFrame) -> str:
@@ -29,17 +29,11 @@ def _with_columns(formula: str, frame: pd.DataFrame) -> str:
     return re.sub(r"splines::ns\((\w+), (\d+)\)", columns, formula)
 
 
-def main() -> None:
-    """Answer each line, which names a folder, with the seconds that its fit took."""
-    print("\n@ready", flush=True)
-    for line in sys.stdin:
-        folder = Path(line.strip())
-        frame = pd.read_csv(folder / "frame.csv")
-        formula = _with_columns((folder / "model.txt").read_text().splitlines()[1], frame)
-        start = time.perf_counter()
-        pyfixest.feols(formula, frame, vcov="iid")
-        print(f"\n@{time.perf_counter() - start}", flush=True)
+def _prepare(folder: str) -> Fit:
+    frame = pd.read_csv(Path(folder, "frame.csv"))
+    formula = _with_columns(Path(folder, "theirs.txt").read_text().splitlines()[0], frame)
+    return lambda: pyfixest.feols(formula, frame, vcov="iid")
 
 
 if __name__ == "__main__":
-    main()
+    serve(_prepare)

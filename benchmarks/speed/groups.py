@@ -9,18 +9,23 @@ from benchmarks import machine, peers
 from benchmarks.report import Findings, Table
 from benchmarks.speed import models
 from benchmarks.speed.cliffs import medians
-from benchmarks.speed.comparisons import speed_up
+from benchmarks.speed.comparisons import FASTER, speed_up
 from benchmarks.speed.models import Model
 from benchmarks.speed.process import Server, Timing
 from benchmarks.speed.runner import TIME_LIMIT, Runner
 
 WARM_UP_ROWS = 1_000
 QUICK_DIVISOR = 50
-HEADER = ["work", "time", "peer", "peer's time", "times faster"]
+HEADER = ["work", "time", "peer", "peer's time", *FASTER[:2]]
 
 
 def _ours(runner: Runner) -> list[str]:
     return [sys.executable, "-m", "benchmarks.speed.fit_models", str(runner.threads)]
+
+
+def _in_r(runner: Runner, peer: peers.Installation, fitter: str) -> list[str]:
+    script = Path(__file__).with_name("fit_models.R")
+    return [peer.interpreter, str(script), fitter, str(runner.threads)]
 
 
 def _race(
@@ -52,7 +57,8 @@ def _race(
                 if own and not own[-1].runs:
                     own.append(own[-1])
                     continue
-                own.append(timing := servers[name].time(TIME_LIMIT, str(full)))
+                limit = TIME_LIMIT if name == "vardgam" else runner.patience
+                own.append(timing := servers[name].time(limit, str(full)))
                 print(f"{model}, {name}: {timing} {timing.failure or ''}", file=sys.stderr)
     by_round = list(zip(*timings.values(), strict=True))
     return model, dict(zip(timings, medians(by_round) if rounds > 1 else by_round[0], strict=True))
@@ -68,13 +74,12 @@ def _beside(title: str, note: str, model: Model, timings: dict[str, Timing]) -> 
 
 def binary_mixed(runner: Runner) -> Findings:
     """A binary response with a smooth and a random intercept, beside glmer and glmmTMB."""
-    script = str(Path(__file__).with_name("fit_mixed.R"))
     found = {"glmer": peers.r_package("lme4"), "glmmTMB": peers.r_package("glmmTMB")}
     commands = {"vardgam": _ours(runner)}
-    commands |= {name: [peer.interpreter, script, name] for name, peer in found.items()}
+    commands |= {name: _in_r(runner, peer, name) for name, peer in found.items()}
     note = (
         f"{runner.conditions(in_turns=True)} The peers have a natural spline with 9 degrees of "
-        "freedom and Laplace's method, and skip the derivatives that their errors need. "
+        "freedom and Laplace's method. "
         f"Peers: {'; '.join(peer.version for peer in found.values())}."
     )
     race = _race(runner, models.binary_groups, 100_000, commands, runner.rounds)
@@ -93,6 +98,14 @@ def panel(runner: Runner) -> Findings:
     commands = {"vardgam": _ours(runner), "pyfixest": theirs}
     race = _race(runner, models.panel, 1_000_000, commands, runner.rounds)
     return _beside("A panel with two absorbed effects", note, *race)
+
+
+def large_factor(runner: Runner) -> Findings:
+    """A kept factor of 2,000 levels with robust errors, beside statsmodels."""
+    theirs = [sys.executable, "-m", "benchmarks.speed.fit_statsmodels"]
+    note = f"{runner.conditions()} Both have HC1. statsmodels has nine B-splines for the smooth."
+    race = _race(runner, models.large_factor, 20_000, {"vardgam": _ours(runner), "OLS": theirs}, 1)
+    return _beside("A large factor", note, *race)
 
 
 def many_groups(runner: Runner) -> Findings:

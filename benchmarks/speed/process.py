@@ -8,7 +8,8 @@ import statistics
 import subprocess
 import threading
 import time
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import psutil
 
@@ -28,8 +29,9 @@ class Timing:
 
     Attributes
     ----------
-    runs
-        Seconds for each timed fit. Empty if there is `exceeded` or a `failure` instead.
+    runs, fits
+        Seconds to each timed fit's summary, and for the fit alone. Empty if there is `exceeded` or
+        a `failure` instead.
     exceeded
         The time limit, if a fit was stopped at it.
     resting
@@ -39,6 +41,7 @@ class Timing:
     """
 
     runs: list[float] = field(default_factory=list)
+    fits: list[float] = field(default_factory=list)
     exceeded: float | None = None
     failure: str | None = None
     resting: float = math.nan
@@ -51,6 +54,11 @@ class Timing:
         return statistics.median(self.runs) if self.runs else math.nan
 
     @property
+    def fit_alone(self) -> "Timing":
+        """The same without the summary."""
+        return replace(self, runs=self.fits)
+
+    @property
     def growth(self) -> float:
         """The memory that fitting added."""
         return self.peak - self.resting
@@ -61,12 +69,18 @@ class Timing:
         return f"{self.seconds:.3g} s" if self.runs else "did not run"
 
 
+def over_rounds(timings: Sequence[Timing]) -> Timing:
+    """With each round's median as a run; or the first round that did not finish."""
+    whole = Timing([each.seconds for each in timings], [each.fit_alone.seconds for each in timings])
+    return next((each for each in timings if not each.runs), whole)
+
+
 class _CrashError(RuntimeError):
     """The process ended, or never became ready."""
 
 
 class _Contender:
-    """A running process that speaks the protocol described in `contenders`."""
+    """A running process that speaks the protocol described in `protocol`."""
 
     def __init__(self, command: list[str], environment: dict[str, str]) -> None:
         self._process = psutil.Popen(
@@ -94,9 +108,10 @@ class _Contender:
         self._children = self._process.children(recursive=True)
         self.resting = self.peak = self._process.memory_info().rss
 
-    def fit(self, limit: float, request: str = "fit") -> float:
+    def fit(self, limit: float, request: str = "fit") -> list[float]:
+        """The seconds to the end of the fit, and to its summary."""
         print(request, file=self._process.stdin, flush=True)
-        return float(self._reply(limit))
+        return list(map(float, self._reply(limit).split()))
 
     def close(self) -> None:
         """Let an idle process exit by itself, then end whatever is left of it."""
@@ -156,8 +171,8 @@ class Server:
                 self._contender = contender
                 contender.wait_until_ready()
             runs = [contender.fit(limit, request)]
-            if runs[0] < SLOW_FIT * budget / REPEAT_BUDGET:
-                repeats = budget / max(runs[0], SAMPLE_INTERVAL)
+            if runs[0][1] < SLOW_FIT * budget / REPEAT_BUDGET:
+                repeats = budget / max(runs[0][1], SAMPLE_INTERVAL)
                 repeats = min(MAX_REPEATS, max(MIN_REPEATS, int(repeats)))
                 runs = [contender.fit(limit, request) for _ in range(repeats)]
         except TimeoutError:
@@ -166,9 +181,9 @@ class Server:
         except _CrashError as error:
             self.close()
             return Timing(failure="\n".join([str(error), *contender.output]))
-        return Timing(
-            runs, resting=contender.resting, peak=contender.peak, child_peak=contender.child_peak
-        )
+        fits, summaries = map(list, zip(*runs, strict=True))
+        memory = {name: getattr(contender, name) for name in ("resting", "peak", "child_peak")}
+        return Timing(summaries, fits, **memory)
 
     def close(self) -> None:
         """End the process, if there is one."""

@@ -11,7 +11,13 @@ from benchmarks.speed.process import Timing
 from benchmarks.speed.workloads import Workload
 
 TIME_LIMIT = 300.0
-PEER_TIME_LIMITS = {"bam": 120.0, "mgcv-rust": 60.0, "pygam": 60.0}
+PEER_TIME_LIMITS = {
+    "bam": 120.0,
+    "mgcv-rust": 60.0,
+    "gamrs": 30.0,
+    "whittaker": 30.0,
+    "pygam": 60.0,
+}
 QUICK_TIME_LIMIT = 30.0
 SMALL_BYTES = 200_000
 ROUNDS = 3
@@ -20,11 +26,14 @@ ROUNDS = 3
 class Runner:
     """Times contenders one at a time, and keeps the latest timing of each."""
 
-    def __init__(self, threads: int, quick: bool, scratch: Path) -> None:
+    def __init__(
+        self, threads: int, quick: bool, scratch: Path, patience: float, rounds: int
+    ) -> None:
         self.threads = threads
         self.quick = quick
         self.scratch = scratch
-        self.rounds = 1 if quick else ROUNDS
+        self.rounds = 1 if quick else rounds
+        self.patience = patience
         self._timings: dict[tuple[str, Workload], Timing] = {}
         self._versions: dict[str, str] = {}
         self._written: tuple[Workload, Path] | None = None
@@ -35,6 +44,8 @@ class Runner:
         if key not in self._timings:
             is_quick = self.quick or workload.frame_bytes < SMALL_BYTES
             limit = QUICK_TIME_LIMIT if is_quick else PEER_TIME_LIMITS.get(contender, TIME_LIMIT)
+            if contender == "bam" or contender in peers.REQUIREMENTS:
+                limit = min(limit, self.patience)
             timing = self._timings[key] = self._measure(contender, workload, limit)
             print(f"{workload}, {contender}: {timing}", file=sys.stderr, flush=True)
             if timing.failure:
@@ -56,16 +67,18 @@ class Runner:
         for entry, timings in rounds.items():
             if timings[-1].runs:
                 largest = max(timings, key=lambda timing: timing.peak)
-                runs = [timing.seconds for timing in timings]
-                self._timings[entry] = dataclasses.replace(largest, runs=runs)
+                rounds_as_runs = process.over_rounds(timings)
+                self._timings[entry] = dataclasses.replace(
+                    largest, runs=rounds_as_runs.runs, fits=rounds_as_runs.fits
+                )
 
     def conditions(self, *peer_names: str, in_turns: bool = False) -> str:
         """Sentences on how times were taken, and on the versions of peers already timed."""
         threads = f"{self.threads} thread{'s' * (self.threads > 1)}"
         versions = [self._versions[name] for name in peer_names]
         sentences = [
-            f"Warm, on {threads}: the median of at least {process.MIN_REPEATS} fits, or one fit "
-            f"where it takes over {process.SLOW_FIT:.0f} s."
+            f"To the text of the summary, warm, on {threads}: the median of at least "
+            f"{process.MIN_REPEATS} fits, or one fit where it takes over {process.SLOW_FIT:.0f} s."
         ]
         if in_turns and self.rounds > 1:
             sentences.append(f"Times are medians of {self.rounds} such rounds, taken in turn.")

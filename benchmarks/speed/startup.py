@@ -21,7 +21,7 @@ def startup(runner: Runner) -> Findings:
     path = runner.scratch / "startup.csv"
     next(workload.chunks()).to_csv(path, index=False)
     command = [sys.executable, "-m", "benchmarks.speed.first_fit", path, str(runner.threads)]
-    imports, fits = [], []
+    imports, fits, summaries = [], [], []
     with tempfile.TemporaryDirectory(dir=runner.scratch) as cache:
         environment = {**os.environ, **machine.thread_limits(runner.threads)}
         environment["NUMBA_CACHE_DIR"] = cache
@@ -29,7 +29,8 @@ def startup(runner: Runner) -> Findings:
             printed = subprocess.check_output(
                 command, cwd=ROOT, env=environment, timeout=TIME_LIMIT
             )
-            importing, fitting = map(float, printed.split()[-2:])
+            importing, fitting, summary = map(float, printed.split()[-3:])
+            summaries.append(summary)
             imports.append(importing)
             fits.append(fitting)
 
@@ -40,7 +41,8 @@ def startup(runner: Runner) -> Findings:
         f"are medians over {LATER_PROCESSES} later processes that share it.",
     )
     table.add("importing pandas and vardgam", SECONDS.format(median(imports[1:])))
-    table.add("first fit after installation", *Target(high=10, style=SECONDS).cells(fits[0]))
+    table.add("first fit after installation", *Target(high=5, style=SECONDS).cells(fits[0]))
+    table.add("the same, to its summary", SECONDS.format(summaries[0]))
     table.add(
         "first fit of a later process", *Target(high=1, style=SECONDS).cells(median(fits[1:]))
     )

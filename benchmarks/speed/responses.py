@@ -1,17 +1,21 @@
-"""The section on Cox and ordinal models: beside mgcv, adelie, and our own binomial fit."""
+"""The sections on survival times, levels, excess zeros and quantiles."""
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import peers
+from benchmarks.accuracy.quantiles import wide_model
+from benchmarks.data import hurdle
+from benchmarks.data.coupled import twenty_smooths
 from benchmarks.report import Findings, Table
 from benchmarks.speed.comparisons import speed_up
-from benchmarks.speed.groups import HEADER, _ours, _race
+from benchmarks.speed.groups import HEADER, _in_r, _ours, _race
 from benchmarks.speed.models import Model
 from benchmarks.speed.runner import Runner
+
+ROWS = 2_000
 
 
 def model(family: str, smooths: int, rows: int) -> Model:
@@ -34,17 +38,45 @@ def model(family: str, smooths: int, rows: int) -> Model:
     return Model(name, frame, f"{response} ~ s(.)", f"y ~ {terms}", family)
 
 
+def _twenty(name: str, frame: pd.DataFrame, theirs: str, **options: object) -> Model:
+    terms = " + ".join(f's({each}, bs="cr")' for each in frame.columns.drop("y"))
+    title = f"{name}: {len(frame):,} rows, 20 smooths"
+    return Model(title, frame, "y ~ s(.)", f"y ~ {terms}", theirs, options)
+
+
+def _multinomial(rows: int) -> Model:
+    frame, options, _ = twenty_smooths("multinomial", 0, rows)
+    return _twenty("Three levels", frame, "multinomial", **options)
+
+
+def _inflated(rows: int) -> Model:
+    frame, options, _ = twenty_smooths("poisson", 0, rows)
+    return _twenty("Zero-inflated Poisson", frame, "zeros", **options)
+
+
+def _hurdle(rows: int) -> Model:
+    frame = hurdle.wide(0, "poisson", max(rows, ROWS))
+    return _twenty("Hurdle Poisson", frame, "zeros", family="poisson", hurdle="~ s(.)")
+
+
+def _quantile(level: float, rows: int) -> Model:
+    frame = wide_model(np.random.default_rng(0), rows, level)
+    return _twenty(f"Quantile at {level}", frame, str(level), quantile=level)
+
+
 def beside_mgcv(runner: Runner) -> Findings:
-    """One round, since mgcv takes minutes."""
-    peer, timings = peers.r_package("mgcv"), {}
-    theirs = [peer.interpreter, str(Path(__file__).with_name("fit_latent.R"))]
-    note = f"{runner.conditions()} {peer.version} has REML and `select=TRUE`."
-    table = Table("Cox and ordinal models", HEADER, note)
-    for family in ("cox", "ordinal"):
-        commands = {"vardgam": _ours(runner), "mgcv": theirs}
-        work, found = _race(runner, partial(model, family, 20), 2_000, commands, 1, warm_up=False)
-        timings[str(work)] = found
-        table.add(work, found["vardgam"], "`gam`", found["mgcv"], *speed_up(*found.values(), None))
+    """Each model beside mgcv's `gam`, or qgam. One round, since those take minutes."""
+    mgcv, qgam, timings = peers.r_package("mgcv"), peers.r_package("qgam"), {}
+    note = f"{runner.conditions()} {mgcv.version} and {qgam.version} have `select=TRUE`."
+    table = Table("Other responses", HEADER, note)
+    works = [partial(model, "cox", 20), partial(model, "ordinal", 20)]
+    races = [(make, mgcv, "gam") for make in [*works, _multinomial, _inflated, _hurdle]]
+    races += [(partial(_quantile, level), qgam, "qgam") for level in (0.5, 0.9)]
+    for make, peer, fitter in races:
+        commands = {"vardgam": _ours(runner), fitter: _in_r(runner, peer, fitter)}
+        work, found = _race(runner, make, ROWS, commands, 1, warm_up=False)
+        timings[str(work)], (ours, theirs) = found, found.values()
+        table.add(work, ours, f"`{fitter}`", theirs, *speed_up(ours, theirs, None))
     return Findings([table], timings)
 
 
