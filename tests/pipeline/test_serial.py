@@ -130,6 +130,29 @@ def test_rows_that_are_merely_sorted_are_not_called_autocorrelated():
     assert "autocorrelated" not in notes("y ~ x", frame.sort_values("y"))
 
 
+def test_rows_that_are_all_but_sorted_by_their_outcome_are_not_called_autocorrelated():
+    r = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": r.normal(size=1200), "y": np.repeat([0, 1], 600)})
+    frame.loc[[20, 90, 150], "y"] = 1
+    assert "autocorrelated" not in notes("y ~ x", frame, family="binomial")
+    # Spells of a rare state are a series, though sorting would move few rows.
+    frame["spell"] = (np.arange(1200) % 150 // 3 == 20).astype(int)
+    assert "autocorrelated" in notes("spell ~ x", frame, family="binomial")
+    frame["time"] = r.exponential(size=1200)
+    assert "autocorrelated" not in notes("Surv(time, y) ~ x", frame)
+    assert "autocorrelated" not in notes("Surv(time, y) ~ x", frame.sort_values(["spell", "time"]))
+
+
+def test_a_predictors_transform_is_no_cluster_but_a_school_with_its_own_predictor_is():
+    r = np.random.default_rng(0)
+    frame = series(rho=0).assign(years=r.integers(30, size=300))
+    frame["y"] += r.normal(size=30)[frame.years]
+    for transform in (frame.years**2, -frame.years, (frame.years - 12) ** 2):
+        assert "clustered" not in notes("y ~ years", frame.assign(other=transform))
+    frame["school"] = r.permutation(30)[frame.years]
+    assert "within each level of 'school'" in notes("y ~ years", frame)
+
+
 def test_clusters_are_named_until_the_model_allows_for_them():
     r = np.random.default_rng(0)
     frame = series(rho=0).assign(school=r.integers(30, size=300), age=r.integers(40, size=300))

@@ -27,6 +27,8 @@ _FEWEST_CLUSTERS = 8
 _MOST_COLUMNS = 20
 # Residuals are clipped at this many standard deviations, so that no few rows decide.
 _CLIP = 3.0
+# Rows count as sorted if they have at most this share of a random order's misplaced values.
+_MOST_MISPLACED = 0.1
 
 
 def dependence(fitted: FittedModel, store: MemoryStore, table: Table) -> str:
@@ -41,11 +43,18 @@ def dependence(fitted: FittedModel, store: MemoryStore, table: Table) -> str:
     residual = np.clip(residual / sd, -_CLIP, _CLIP)
     residual -= residual.mean()
 
-    columns = list(_unused_labels(store, table))
-    within = {name: _within(residual, codes, _LEVEL / len(columns)) for name, codes in columns}
+    columns, within = list(_unused_labels(store, table)), dict[str, float]()
+    for name, codes, is_ordered in columns:
+        correlation = _within(residual, codes, _LEVEL / len(columns))
+        # What a predictor's transform explains is lack of fit, which clustering would not mend.
+        if correlation and not (is_ordered and any(_is_transform(codes, x) for x in rows.values)):
+            within[name] = correlation
     name = max(within, key=within.__getitem__, default="")
     clustered = within.get(name, 0.0)
-    serial = _serial(fitted, rows, residual)
+    # Rows that are sorted by their response have alike neighbours under any model. Survival data
+    # are no series, and often come sorted by the time or by some kind of event.
+    may_be_series = not (family.takes_times or _is_sorted(rows.y))
+    serial = _serial(fitted, rows, residual) if may_be_series else 0.0
     cost = "so the standard errors are likely too small"
     # Clusters that lie together also correlate successive rows, by about as much.
     if clustered > max(_LEAST_WITHIN, 0.75 * serial):
@@ -67,16 +76,15 @@ def dependence(fitted: FittedModel, store: MemoryStore, table: Table) -> str:
 
 def _serial(fitted: FittedModel, rows: EncodedRows, residual: Floats) -> float:
     """The correlation of successive residuals; 0 if it is slight, or has another cause."""
-    products, steps = residual[1:] * residual[:-1], np.diff(rows.y)
+    products = residual[1:] * residual[:-1]
     correlation = float(products.sum() / (residual @ residual))
     is_clear = products.sum() > -special.ndtri(_LEVEL) * math.sqrt(products @ products)
-    # Rows that are sorted by their response have alike neighbours under any model.
-    if not (correlation > _LEAST_SERIAL and is_clear and steps.min() < 0 < steps.max()):
+    if not (correlation > _LEAST_SERIAL and is_clear):
         return 0.0
     # Sorting by a predictor whose curve has too few knots also correlates neighbours.
     left, spent, design = Residuals.of(fitted, rows), 0, fitted.design
     for term in design.terms:
-        if len(term.arguments) == 1 and _is_ordered(rows.values[term.arguments[0]]):
+        if len(term.arguments) == 1 and _changes_slowly(rows.values[term.arguments[0]]):
             finer = design.components[term.component].for_level(term.part).finer()
             if finer is not None:
                 _, rank, fit = left.regression(finer, design.rows_of(term, rows.values))
@@ -89,12 +97,36 @@ def _serial(fitted: FittedModel, rows: EncodedRows, residual: Floats) -> float:
     return correlation if beyond > max(_LEAST_SERIAL, 2.5 / math.sqrt(len(after))) else 0.0
 
 
-def _is_ordered(values: np.ndarray) -> bool:
+def _changes_slowly(values: np.ndarray) -> bool:
+    """Whether successive values are clearly closer than they would be in a random order."""
     return bool(np.mean(np.diff(values) ** 2) < 1.5 * values.var())
 
 
-def _unused_labels(store: MemoryStore, table: Table) -> Iterator[tuple[str, Integers]]:
-    """Columns of text or integers that the model does not use, as codes for the leading rows."""
+def _is_sorted(values: Floats) -> bool:
+    """Whether all but a few values stand where sorting, up or down, would put them."""
+    distinct, counts = np.unique(values, return_counts=True)
+    ordered, by_chance = distinct.repeat(counts), len(values) - counts @ counts / len(values)
+    misplaced = min(np.count_nonzero(values != each) for each in (ordered, ordered[::-1]))
+    return bool(misplaced <= _MOST_MISPLACED * by_chance)
+
+
+def _is_transform(codes: Integers, x: np.ndarray) -> bool:
+    """Whether ordered `codes` are a function of x that turns at most once, such as its square.
+
+    The numbers of clusters are also a function of a predictor that describes whole clusters, but
+    they go up and down along it.
+    """
+    known = (codes >= 0) & ~np.isnan(x)
+    _, first, places = np.unique(x[known], return_index=True, return_inverse=True)
+    along = codes[known][first]
+    if len(along) < _FEWEST_CLUSTERS or (along[places] != codes[known]).any():
+        return False
+    return np.count_nonzero(np.diff(np.sign(steps := np.diff(along)))) <= 1 and bool(steps.all())
+
+
+def _unused_labels(store: MemoryStore, table: Table) -> Iterator[tuple[str, Integers, bool]]:
+    """Columns of text or integers that the model does not use: their names, their codes in the
+    leading rows, and whether those are in the order of the values."""
     used = set(store.reader.columns)
     names = [name for name in table.keys if name not in used][:_MOST_COLUMNS]
     rows = store.positions[:SAMPLE_ROWS]
@@ -103,7 +135,8 @@ def _unused_labels(store: MemoryStore, table: Table) -> Iterator[tuple[str, Inte
         try:
             column = leading.select([name])[0][name]
             if column.dtype.kind in "iuO":
-                yield name, pd.factorize(column, sort=column.dtype.kind != "O")[0][rows]
+                is_ordered = column.dtype.kind != "O"
+                yield name, pd.factorize(column, sort=is_ordered)[0][rows], is_ordered
         except (VardError, TypeError, ValueError, IndexError):
             continue  # a column that the model does not use may hold anything
 
