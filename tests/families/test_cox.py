@@ -42,6 +42,9 @@ def test_with_all_kept_the_fit_is_coxphs(name):
     np.testing.assert_allclose(*in_r(res.bse, stored["se"]), rtol=1e-3)
     assert res.llf == pytest.approx(stored["logLik"], abs=1e-3)
     assert res.aic == pytest.approx(stored["AIC"], abs=1e-2)
+    figures, count = res.summary().as_frames()["fit"].value, len(stored["estimate"])
+    assert figures["Effective df"] == pytest.approx(count)
+    assert res.bic == pytest.approx(-2 * res.llf + count * np.log(figures["Events"]))
     assert res.concordance == pytest.approx(stored["concordance"], abs=1e-5)
     margin = 0.05 if "strata" in name else 0.005  # the times of censoring are not kept
     np.testing.assert_allclose(*in_r(res.check_hazards().chi2, stored["zph"]), margin, 2e-3)

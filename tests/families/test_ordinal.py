@@ -29,6 +29,7 @@ def test_with_all_kept_the_fit_is_polrs(link, weights, tmp_path):
     np.testing.assert_allclose(found.se, list(stored["se"].values()), rtol=1e-3)
     np.testing.assert_allclose(res.thresholds, found.coef[-2:])
     assert (res.llf, res.aic) == pytest.approx((stored["logLik"], stored["AIC"]), abs=1e-2)
+    assert res.summary().as_frames()["fit"].value["Effective df"] == pytest.approx(len(found))
     chances = res.predict(frame.iloc[[0, 39]])
     np.testing.assert_allclose(chances[LEVELS], stored["chances"], atol=1e-4)
 

@@ -77,6 +77,9 @@ def test_ratios_of_levels_and_slopes_are_exponentials_of_statsmodels():
     text = str(res.summary(exponentiate=True))
     assert "odds ratio" in text.lower()
     assert f"{np.exp(expected.params['z']):.3f}"[:-1] in text
+    table = res.summary(exponentiate=True).as_frames()["coefficients"]
+    assert "coef" not in table
+    assert table.loc["z", "ratio"] == pytest.approx(np.exp(expected.params["z"]), rel=1e-5)
 
 
 def test_the_band_of_a_ratio_closes_at_the_reference_on_a_log_axis():

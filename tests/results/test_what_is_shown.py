@@ -36,6 +36,22 @@ def test_many_two_valued_smooths_share_one_note():
     assert "2 distinct values: s(f0), s(f1), s(f2)" in text
 
 
+@pytest.mark.parametrize(
+    ("formula", "options", "selects"),
+    [
+        ("y ~ z + g", {"keep": "all"}, False),
+        ('y ~ s(x, bs="cc") + z + (1 | g)', {"keep": "all"}, False),
+        ("y ~ s(x) + z", {"keep": "all"}, True),
+        ("y ~ x + z", {"keep": "z"}, True),
+    ],
+)
+def test_alpha_and_selection_are_mentioned_only_if_alpha_matters(formula, options, selects):
+    res, strict = (vard.gam(formula, plain(), alpha=each, **options) for each in (1.0, 1e6))
+    assert np.allclose(res.fittedvalues, strict.fittedvalues, atol=1e-3) != selects
+    text = str(res.summary())
+    assert ("Alpha" in text) == ("Intervals and p-values" in text) == selects
+
+
 def test_a_variance_model_gets_no_advice_that_it_cannot_follow():
     frame = plain(600)
     frame["y"] += np.random.default_rng(1).standard_t(2, 600)

@@ -121,7 +121,8 @@ def _is_transform(codes: Integers, x: np.ndarray) -> bool:
     along = codes[known][first]
     if len(along) < _FEWEST_CLUSTERS or (along[places] != codes[known]).any():
         return False
-    return np.count_nonzero(np.diff(np.sign(steps := np.diff(along)))) <= 1 and bool(steps.all())
+    directions = np.sign(np.diff(along))
+    return bool(directions.all() and np.count_nonzero(np.diff(directions)) <= 1)
 
 
 def _unused_labels(store: MemoryStore, table: Table) -> Iterator[tuple[str, Integers, bool]]:

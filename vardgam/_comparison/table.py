@@ -100,7 +100,7 @@ def compare(*results: GAMResults, folds: int = 10, seed: int = 0) -> pd.DataFram
     mean = differences.sum(axis=1) / sizes.sum()
     spread = np.linalg.norm(differences - mean[:, None] * sizes, axis=1) / sizes.sum()
     table = {
-        "edf": [sum(model.edf for model in each.models) for each in entries],
+        "edf": [sum(model.reported_edf for model in each.models) for each in entries],
         "aic": [each.aic for each in results],
         "cv": losses.sum(axis=1) / sizes.sum(),
         "difference": mean,

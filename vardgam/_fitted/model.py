@@ -152,6 +152,12 @@ class FittedModel:
         return float(self.estimate.posterior.edf.sum())
 
     @property
+    def reported_edf(self) -> float:
+        """`edf`, in which any cut points take the intercept's place. A baseline hazard takes its
+        place too, and counts for nothing."""
+        return self.edf + (0 if self.family.has_intercept else self.family.estimated)
+
+    @property
     def total_df(self) -> float:
         """`edf`, and the degrees of freedom of any absorbed effects."""
         return self.edf + (self.absorbed.df if self.absorbed else 0)

@@ -187,7 +187,8 @@ class Summary(statsmodels_summary.Summary):
               `GAMResults.term_tests`.
             - "coefficients": the slopes and levels that stayed, with those of nonlinear terms. The
               columns are the estimate `coef`, its standard error `se`, its t or z `statistic`, the
-              p-value `p`, and the ends `lower` and `upper` of its interval.
+              p-value `p`, and the ends `lower` and `upper` of its interval. With
+              ``exponentiate=True`` the estimate is called `ratio`.
             - "inclusion": the table of `GAMResults.inclusion`, for an averaged fit.
             - "model": the whole model's figures, if it has several predictors.
             - "overall": each term's class and tests over all levels, in a multinomial model.
@@ -209,6 +210,8 @@ class Summary(statsmodels_summary.Summary):
             "terms": self._overview.terms.copy(),
             "coefficients": self._overview.coefficients.copy(),
         }
+        if self._overview.ratio:
+            frames["coefficients"] = frames["coefficients"].rename(columns={"coef": "ratio"})
         if (inclusion := self._overview.inclusion) is not None:
             frames["inclusion"] = inclusion.copy()
         return frames

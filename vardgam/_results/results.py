@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -377,8 +376,11 @@ class GAMResults:
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, from `llf` and the effective degrees of freedom."""
-        return summary_tables.information_criterion(self._fitted, math.log(self.nobs))
+        """Schwarz's criterion, from `llf` and the effective degrees of freedom.
+
+        Its sample size is `nobs`, or in Cox's model the number of events.
+        """
+        return summary_tables.bic(self._fitted)
 
     @property
     def llf_marginal(self) -> float:

@@ -47,8 +47,8 @@ def summary(self: PartsResults, alpha: float = 0.05, *, exponentiate: bool = Fal
     >>> model = {"family": "negbin", "hurdle": "~ coinsurance", "select": False}
     >>> res = vard.gam("visits ~ coinsurance", hie, **model)
     >>> table = res.summary(exponentiate=True).as_frames()["coefficients"]
-    >>> table.xs("coinsurance", level=1)[["coef"]].round(3)
-            coef
+    >>> table.xs("coinsurance", level=1)[["ratio"]].round(3)
+           ratio
     part
     zero   0.986
     count  0.996

@@ -56,10 +56,10 @@ def summary(self: GAMResults, alpha: float = 0.05, *, exponentiate: bool = False
     >>> smokers = vard.datasets.load_nhefs()
     >>> res = vard.gam("died ~ age + female", smokers, family="binomial", keep="all")
     >>> table = res.summary(exponentiate=True).as_frames()["coefficients"]
-    >>> table.loc[["age", "female"], ["coef", "lower", "upper"]].round(2)
-            coef  lower  upper
-    age     1.13   1.11   1.14
-    female  0.55   0.41   0.73
+    >>> table.loc[["age", "female"], ["ratio", "lower", "upper"]].round(2)
+            ratio  lower  upper
+    age      1.13   1.11   1.14
+    female   0.55   0.41   0.73
     """
     from ..._report.summary import summarise
 

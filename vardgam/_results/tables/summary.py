@@ -31,6 +31,12 @@ def information_criterion(fitted: FittedModel, cost: float) -> float:
     return -2 * fitted.estimate.goodness.llf + cost * (fitted.total_df + _other_parameters(fitted))
 
 
+def bic(fitted: FittedModel) -> float:
+    """As in R's survival package, the sample size of Cox's model is the number of events."""
+    size = min(fitted.family.events(fitted.nobs), fitted.nobs)
+    return information_criterion(fitted, math.log(size))
+
+
 def marginal_aic(fitted: FittedModel) -> float:
     """As in lme4, the dispersion counts as a parameter."""
     goodness, family = fitted.estimate.goodness, fitted.family
@@ -77,6 +83,14 @@ def tuning(fitted: FittedModel) -> tables.Tuning:
         loss=fitted.family.loss_title,
         path=pd.DataFrame(fitted.path_sd, index, fitted.term_labels, copy=True),
     )
+
+
+def _stated_tuning(fitted: FittedModel) -> tables.Tuning:
+    """`tuning`, with the method "none" where every α gives the same fit."""
+    structure = fitted.design.structure
+    # Even a kept smooth has a block to select: its curve.
+    selectable = ~structure.layout.unpenalised & ~structure.required
+    return tuning(fitted) if selectable.any() else replace(tuning(fitted), method="none")
 
 
 def _classes(fitted: FittedModel) -> dict[str, str]:
@@ -141,7 +155,7 @@ def overview(
         figures[family.shape_title] = family.shape
     if fitted.ar1 is not None:
         figures["AR(1) correlation"] = fitted.ar1.rho
-    figures["Effective df"] = fitted.edf
+    figures["Effective df"] = fitted.reported_edf
     if absorbed is not None:
         figures["Absorbed df"] = absorbed.df
     is_conditional = any(term.has_role("random") for term in fitted.selected_terms)
@@ -186,7 +200,7 @@ def overview(
         weighting=fitted.settings.weighting,
         ar1=fitted.ar1 and (fitted.ar1.rho, fitted.ar1.is_estimated, fitted.ar1.groups),
         statistic="t" if fitted.use_t else "z",
-        tuning=tuning(fitted),
+        tuning=_stated_tuning(fitted),
         kept=tuple(term.label for term in design.terms if term.is_kept),
         weighted=fitted.weighted,
         offset=bool(design.all_offsets),
