@@ -79,6 +79,7 @@ def test_ratios_of_levels_and_slopes_are_exponentials_of_statsmodels():
     assert f"{np.exp(expected.params['z']):.3f}"[:-1] in text
     table = res.summary(exponentiate=True).as_frames()["coefficients"]
     assert "coef" not in table
+    assert '"coefficient","ratio","se"' in res.summary(exponentiate=True).as_csv()
     assert table.loc["z", "ratio"] == pytest.approx(np.exp(expected.params["z"]), rel=1e-5)
 
 

@@ -205,13 +205,12 @@ class Summary(statsmodels_summary.Summary):
         Intercept  102.4   96.0  108.8
         latitude    -1.4   -1.6   -1.1
         """
+        names = {"coef": _estimate_name(self._overview)}
         frames = {
             "fit": pd.DataFrame({"value": pd.Series(_fit_numbers(self._overview), dtype=float)}),
             "terms": self._overview.terms.copy(),
-            "coefficients": self._overview.coefficients.copy(),
+            "coefficients": self._overview.coefficients.rename(columns=names),
         }
-        if self._overview.ratio:
-            frames["coefficients"] = frames["coefficients"].rename(columns={"coef": "ratio"})
         if (inclusion := self._overview.inclusion) is not None:
             frames["inclusion"] = inclusion.copy()
         return frames
@@ -391,6 +390,10 @@ def _term_table(overview: Overview) -> SummaryTable:
     return SummaryTable("Terms that stayed", headers, rows, align, records)
 
 
+def _estimate_name(overview: Overview) -> str:
+    return "ratio" if overview.ratio else "coef"
+
+
 def _coefficient_table(overview: Overview) -> SummaryTable:
     formats: dict[str, Callable[[float], str]] = {
         "coef": wording.number,
@@ -414,8 +417,9 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
         f"[{tail:.6g}",
         f"{1 - tail:.6g}]",
     ]
+    names = [_estimate_name(overview), *list(formats)[1:]]
     records = _fields(_records("coefficient", overview.coefficients), list(formats))
-    records.insert(0, ("coefficient", *formats))
+    records.insert(0, ("coefficient", *names))
     return SummaryTable("Slopes and levels", headers, rows, "lrrrrrr", records)
 
 
