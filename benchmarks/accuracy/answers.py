@@ -37,22 +37,21 @@ def _ratios(model: Model, result: Any) -> Iterator[Score]:
 
 
 def _marginal_effects(model: Model, result: Any) -> Iterator[Score]:
-    """A step has no slope at its jump. A discrete predictor's is between its neighbours."""
+    """A discrete predictor's slope is between its neighbours."""
     frame, table = model.frame, result.marginal_effects()
     groups = model.linear - model.population(frame)
     for name, _, shape, strength in model.curves.values():
-        if shape != "step":
-            x = frame[name].to_numpy()
-            ends = x + STEP, x - STEP
-            if model.strata["predictors"] == "discrete":
-                grid, at = np.unique(x, return_inverse=True)
-                ends = grid.take(at + 1, mode="clip"), grid.take(at - 1, mode="clip")
-            sides = (frame.assign(**{name: each}) for each in ends)
-            high, low = (model.family.mean(model.population(each) + groups) for each in sides)
-            score = _inside(
-                np.mean((high - low) / np.subtract(*ends)), *table.loc[name, ["lower", "upper"]]
-            )
-            yield "marginal effect", score, {"shape": shape, "strength": strength}
+        x = frame[name].to_numpy()
+        ends = x + STEP, x - STEP
+        if model.strata["predictors"] == "discrete":
+            grid, at = np.unique(x, return_inverse=True)
+            ends = grid.take(at + 1, mode="clip"), grid.take(at - 1, mode="clip")
+        sides = (frame.assign(**{name: each}) for each in ends)
+        high, low = (model.family.mean(model.population(each) + groups) for each in sides)
+        score = _inside(
+            np.mean((high - low) / np.subtract(*ends)), *table.loc[name, ["lower", "upper"]]
+        )
+        yield "marginal effect", score, {"shape": shape, "strength": strength}
 
 
 def _joint_tests(model: Model, result: Any) -> Iterator[Score]:

@@ -7,6 +7,7 @@ import statsmodels.formula.api as smf
 
 import vardgam as vard
 from tests.samples import FORMULA, every_term, plain
+from vardgam._uncertainty.hidden_waves import waves_in_ranks
 
 rng = np.random.default_rng
 
@@ -64,6 +65,16 @@ def test_bands_cover_a_weak_curve(waves, size):
         band = vard.gam("y ~ s(x)", {"x": x, "y": truth + noise}).partial_effect("s(x)", at=x)
         covered.append(np.mean((band["lower"] <= truth) & (truth <= band["upper"])))
     assert np.mean(covered) > 0.9
+
+
+@pytest.mark.parametrize("law", ["uniform", "normal", "lognormal"])
+def test_hidden_waves_are_as_tall_in_the_middle_as_near_the_ends(law):
+    x = np.sort(getattr(rng(0), law)(size=500))
+    design = vard.gam("y ~ s(x)", {"x": x, "y": rng(1).normal(size=500)})._fitted.design
+    columns = design.term_columns(design.terms[0], {design.terms[0].arguments[0]: x}, 500, 0)
+    waves = columns @ waves_in_ranks(design.structure.steps(0))
+    height = np.linalg.norm(waves - waves.mean(axis=0), axis=1).reshape(5, 100).mean(axis=1)
+    assert height.max() < 1.25 * height[2]
 
 
 @pytest.mark.parametrize("spread", [0.3, 0.6, 2.0])

@@ -14,9 +14,10 @@ from .._linalg.layout import Layout
 
 
 class Steps(NamedTuple):
-    """A term's `TermKind.steps`, for its own columns, and `TermKind.is_lopsided`."""
+    """A term's `TermKind.steps`, for its own columns and `raw`, and `TermKind.is_lopsided`."""
 
     matrix: Floats
+    raw: Floats
     is_lopsided: bool
 
 

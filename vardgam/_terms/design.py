@@ -149,7 +149,7 @@ class Design:
         component = self.components[term.component]
         if (steps := component.steps) is None:
             return None
-        return Steps(self._on_columns(term, steps), component.is_lopsided)
+        return Steps(self._on_columns(term, steps), steps, component.is_lopsided)
 
     def _on_columns(self, term: Term, matrix: Floats) -> Floats:
         """Turn linear combinations of a term's raw coefficients into ones of its coefficients."""

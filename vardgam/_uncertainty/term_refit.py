@@ -12,19 +12,13 @@ from .._linalg.ridge import ridge_inverse
 from .._posterior.baselines import baseline
 from .adjustment import AdjustmentModel
 from .cavity import Cavity, Group, RefitError
+from .hidden_waves import evidence_costs, hidden_waves, waves_in_ranks
 from .tests.fixed_terms import columns_needed, related_columns
 
 # A refitted curve's r² tr(Z'Z)/σ² is at least this, which leaves it about 1.5 degrees of freedom.
 LEAST_CURVE_RATIO = 7.0
 # Multiples of its least prior variance among which a curve's evidence is compared.
 _MULTIPLES = np.geomspace(1, 1e16, 201)
-# For a hidden wave: its signal-to-noise ratios in the first column; the power by which they fall
-# along the columns; and the most -2 log evidence that is given up for caution.
-_WAVE_SIZES, _WAVE_DECAY, _MOST_SLACK = np.append(0, np.geomspace(0.15, 1000, 41)), 0.75, 1.25
-# Finer waves would add little to a band, and much to that of its derivative.
-_WAVE_COLUMNS = 10
-# A column of which the other terms leave less than this share says nothing of a wave.
-_SEEN = 1e-9
 
 
 class MarginShares(NamedTuple):
@@ -87,22 +81,25 @@ def refit_term(model: AdjustmentModel, group: Group, term: int) -> tuple[TermRef
     lines = plain[_independent(cavity, squares, plain)]
     curves = np.flatnonzero(~is_plain & (squares > 0))
     free = np.concatenate([lines, curves])
-    ridge, wave = np.zeros((2, size))
+    ridge, waves = np.zeros(size), np.zeros((len(curves), 0))
     if len(curves):
         bends = cavity.of(curves, lines)
-        prior = _curve_prior(model, bends, owner[curves], squares[curves])
-        ridge[curves], wave[curves] = 1 / prior, _hidden_wave(model, bends, prior, squares[curves])
+        prior, strength, axes = _curve_prior(model, bends, owner[curves], squares[curves])
+        shapes = axes if (steps := structure.steps(term)) is None else waves_in_ranks(steps)[curves]
+        ridge[curves], waves = 1 / prior, hidden_waves(bends, model.noise, strength, axes, shapes)
     solve = np.zeros((size, size))
     solve[np.ix_(free, free)] = ridge_inverse(cavity.information[np.ix_(free, free)], ridge[free])
     shift = solve @ cavity.score - scores.posterior.coef[columns[own]]
     if len(lines) < len(plain):
         settle = baseline(cavity.information, lines, np.setdiff1d(plain, lines), squares, held)
         shift, solve = settle @ shift, settle @ solve
-    variance = cavity.variance + np.diag(model.noise * ridge * (1 + ridge * wave))
+    variance = cavity.variance + np.diag(model.noise * ridge)
+    missed = solve[:, curves] * ridge[curves] @ waves
     place = model.place[columns[own]]
     in_model = np.where(place >= 0, model.ridge_in_variance[place], 0.0)
     undone = group.placed(columns[own], np.maximum(in_model - ridge, 0)[:, None] * solve.T)
-    refit = TermRefit(shift, solve @ variance @ solve.T, np.zeros(size), margins)
+    covariance = solve @ variance @ solve.T + missed @ missed.T
+    refit = TermRefit(shift, covariance, np.zeros(size), margins)
     return refit, RefitError(cavity.weights @ solve.T, undone)
 
 
@@ -112,37 +109,14 @@ def _independent(cavity: Cavity, squares: Floats, among: Integers) -> Flags:
 
 def _curve_prior(
     model: AdjustmentModel, cavity: Cavity, owner: Integers, squares: Floats
-) -> Floats:
-    """r²/σ² for each curved column."""
+) -> tuple[Floats, Floats, Floats]:
+    """r²/σ² for each curved column, and the `Cavity.axes` of that prior."""
     posterior, within = model.scores.posterior, owner - owner.min()
     least = LEAST_CURVE_RATIO / np.bincount(within, squares)[within]
     prior = np.maximum(posterior.variance[owner] / posterior.noise, least)
-    if posterior.variance[owner].all():
-        return prior
     strength, axes = cavity.axes(squares, prior)
+    if posterior.variance[owner].all():
+        return prior, strength, axes
     z_squared = (cavity.score @ axes) ** 2 / model.noise
-    return prior * _MULTIPLES[np.argmin(_costs(z_squared, _MULTIPLES[:, None] * strength))]
-
-
-def _hidden_wave(model: AdjustmentModel, cavity: Cavity, prior: Floats, squares: Floats) -> Floats:
-    """The r²/σ² that each curved column may have beyond its `prior`, from a wave too weak to draw.
-
-    A spline's prior falls so fast along its columns that it takes such a wave for noise. This
-    one falls slowly. Its size lies above the most likely one, the further the clearer the wave.
-    """
-    information, wave = cavity.information.diagonal(), np.zeros(len(prior))
-    seen = np.flatnonzero(information > _SEEN * squares)
-    seen = seen[np.argsort(-(prior * information)[seen])[:_WAVE_COLUMNS]]
-    # A sandwich can show a column to be noisier than the model says.
-    variance = np.maximum(cavity.variance.diagonal(), model.noise * information)[seen]
-    precision = information[seen] ** 2 * model.noise / variance
-    added = _WAVE_SIZES[:, None] * np.arange(1.0, len(seen) + 1) ** -_WAVE_DECAY
-    cost = _costs(cavity.score[seen] ** 2 / variance, prior[seen] * precision + added)
-    slack = min(np.sqrt(cost[0] - cost.min()), _MOST_SLACK)
-    wave[seen] = added[np.flatnonzero(cost <= cost.min() + slack)[-1]] / precision
-    return wave
-
-
-def _costs(z_squared: Floats, signals: Floats) -> Floats:
-    """-2 log of the evidence for each row of signal-to-noise ratios."""
-    return np.sum(z_squared / (1 + signals) + np.log1p(signals), axis=1)
+    multiple = _MULTIPLES[np.argmin(evidence_costs(z_squared, _MULTIPLES[:, None] * strength))]
+    return prior * multiple, strength * multiple, axes
