@@ -107,6 +107,18 @@ def test_links(family, link):
     assert_sql_predicts(res, new_rows().assign(z=lambda frame: frame["z"] ** 7))
 
 
+def test_each_chance_of_an_ordinal_model():
+    res, new = fit("s(x) + f + offset(z)", response="rating", family="ordinal"), new_rows()
+    for level, expected in res.predict(new).items():
+        for dialect in DIALECTS:
+            got = databases.run(res.to_sql(dialect=dialect, level=level), new, dialect)
+            np.testing.assert_allclose(got, expected, 1e-9, 1e-12)
+    with pytest.raises(vard.VardError, match="'other', which is no level"):
+        res.to_sql(level="other")
+    with pytest.raises(vard.VardError, match="level= is for"):
+        fit("x").to_sql(level=1)
+
+
 def test_names_and_levels_stay_text():
     odd = {"a": "it's -- \\", "b": '"); /* {0} ? %s', "c": "a:b\\:\n*/ é"}
     x, f = "x\"'; --", "f /* \\ `"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,20 +11,23 @@ from .._data.reading import OFFSET, columns_of
 from .._data.variable import Variable
 from .._families.family import Family
 from .._fitted.absorbed import UNDETERMINED, AbsorbedEffects
+from .._fitted.levels import level_names, ordinal_of
 from .._fitted.model import FittedModel
-from ..errors import _choice
-from .dialects import DIALECTS, TRUE, Dialect, case, every, refuse, total
+from ..errors import VardError, _choice, _listing
+from .dialects import DIALECTS, ONE, TRUE, Dialect, case, every, refuse, total
 from .functions import inverse_link
 from .terms import component_sql
 from .variables import SqlVariable
 
 
-def to_sql(fitted: FittedModel, which: str, dialect_name: str) -> str:
+def to_sql(fitted: FittedModel, which: str, dialect_name: str, level: Any = None) -> str:
     """It reads the variables that `read_new` would, and is NULL where one of them is unusable."""
     on_mean = _choice("which", which, ("mean", "linear")) == "mean"
     dialect = DIALECTS[_choice("dialect", dialect_name, tuple(DIALECTS))]
     design, family = fitted.design, fitted.family
-    if on_mean and (family.takes_levels or type(family).mean is not Family.mean):
+    if level is not None and not (on_mean and family.takes_levels):
+        raise VardError('level= is for the chance of an ordinal model\'s level, with which="mean".')
+    if on_mean and not family.takes_levels and type(family).mean is not Family.mean:
         raise refuse(
             f"the mean of the {family.name} family, which is not a link's inverse",
             'Export which="linear".',
@@ -52,8 +56,30 @@ def to_sql(fitted: FittedModel, which: str, dialect_name: str) -> str:
         parts.append(_sum_of_levels(factors, fitted.absorbed.effects, dialect))
         usable += [f"{parts[-1]} IS NOT NULL", _is_determined(fitted.absorbed, factors, dialect)]
     linear = f"CAST({total(parts)} AS {dialect.double})"
-    sql = inverse_link(family.link, linear, dialect) if on_mean else linear
+    if on_mean and family.takes_levels:
+        sql = _chance(fitted, level, linear, dialect)
+    else:
+        sql = inverse_link(family.link, linear, dialect) if on_mean else linear
     return f"({sql})" if every(usable) == TRUE else case([(every(usable), sql)])
+
+
+def _chance(fitted: FittedModel, level: Any, linear: str, dialect: Dialect) -> str:
+    """That of one level of an ordinal response: what lies between its cut points."""
+    family, names = ordinal_of(fitted, "level="), level_names(fitted).tolist()
+    if not (np.isscalar(level) and level in names):
+        raise refuse(
+            "all chances of an ordinal model as one expression"
+            if level is None
+            else f"the chance of {level!r}, which is no level of the response",
+            f"Pass level=, with one of {_listing(names)}.",
+        )
+    cuts, at = family.thresholds, names.index(level)
+
+    def below(cut: int) -> str:
+        return inverse_link(family.link, f"({dialect.number(cuts[cut])} - {linear})", dialect)
+
+    upper = ONE if at == len(cuts) else below(at)
+    return f"({upper}) - ({below(at - 1)})" if at else upper
 
 
 def _require_distinct(variables: Sequence[Variable], dialect: Dialect) -> None:

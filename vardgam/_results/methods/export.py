@@ -50,7 +50,9 @@ def design_matrix(self: GAMResults, new: Any) -> Any:
     )
 
 
-def to_sql(self: GAMResults, which: str = "mean", dialect: str = "ansi") -> str:
+def to_sql(
+    self: GAMResults, which: str = "mean", dialect: str = "ansi", *, level: Any = None
+) -> str:
     """One expression of SQL that predicts as `predict` does, to nine digits.
 
     It reads columns that are named as they were in the fit. It is NULL where `predict` gives NaN,
@@ -59,10 +61,12 @@ def to_sql(self: GAMResults, which: str = "mean", dialect: str = "ansi") -> str:
     Parameters
     ----------
     which : {"mean", "linear"}
-        The mean of the response, or the linear predictor. An ordinal model has only the second.
+        The mean of the response, or the linear predictor.
     dialect : {"ansi", "sqlite", "duckdb", "postgres"}
         The database. SQLite needs its mathematical functions. The mean under a probit link needs
         PostgreSQL 16 or later.
+    level : optional
+        For an ordinal model, which has no mean: the level whose chance the expression gives.
 
     Returns
     -------
@@ -97,4 +101,4 @@ def to_sql(self: GAMResults, which: str = "mean", dialect: str = "ansi") -> str:
     82
     >>> database.close()
     """
-    return sql.to_sql(self._fitted, which, dialect)
+    return sql.to_sql(self._fitted, which, dialect, level)
