@@ -171,6 +171,21 @@ def test_marginal_effects_on_several_chances_are_those_of_statsmodels():
     np.testing.assert_allclose(found["estimate"], step.groupby(frame.t).mean().stack())
 
 
+@pytest.mark.parametrize("family", ["ordinal", "multinomial"])
+def test_every_model_averages_the_same_changes(family):
+    """A flag steps from false to true, and a row with a gap is left out."""
+    formula, new = "y ~ log(x) + I(z > 0) + g", BINARY.assign(x=BINARY.x.mask(BINARY.index < 50))
+    frame = BINARY.assign(y=np.where(np.arange(300) % 7 == 0, 2, BINARY.y))
+    expected = vard.gam(formula, BINARY, family="binomial", keep="all").marginal_effects(new)
+    res = vard.gam(formula, frame, family=family, keep="all")
+    found = res.marginal_effects(new)["estimate"]
+    assert list(found.index.unique("variable")) == list(expected.index)
+    step = res.predict(new.assign(z=1.0)) - res.predict(new.assign(z=-1.0))
+    np.testing.assert_allclose(found[expected.index[1]], step.mean())
+    slope = res.predict(new.assign(x=new.x + 1e-7)) - res.predict(new)
+    np.testing.assert_allclose(found["x"], slope.mean() / 1e-7, 1e-4)
+
+
 def test_a_hurdle_model_has_ratios_of_its_whole_mean_and_of_each_part():
     frame = FRAME.assign(y=respond("poisson", FRAME.z / 2, np.random.default_rng(0)))
     res = vard.gam("y ~ z + g", frame, family="poisson", hurdle="~ z", keep="all")

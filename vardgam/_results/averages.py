@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -11,88 +11,101 @@ import numpy as np
 import pandas as pd
 
 from .._data.columns import as_numbers
+from .._data.distributed import refuse
 from .._data.expression import Functions
-from .._data.frames import Table
-from .._fitted.marginal_effects import Column, marginal_effects, steps
+from .._data.frames import Table, is_dask
+from .._data.reading import EncodedRows
+from .._fitted import contrasts
+from .._fitted.changes import Column, changes_of
+from .._fitted.marginal_effects import Contrast, by_contrast, marginal_effects
 from .._fitted.model import FittedModel
-from .._fitted.newdata import NewRows
+from .._fitted.newdata import NewRows, read_new
 from .._formula.caller import caller_names
 from .._formula.parse import expression_of
 from .._formula.syntax import Scope
 from .._linalg.compiled import Floats, Integers
-from ..errors import VardError, VardWarning
-from .rows import RowAccess, frame_for
+from ..errors import VardError
+from .rows import RowAccess
 
+PURPOSE = "marginal_effects()"
 _COLUMNS = ["estimate", "se", "lower", "upper", "p_value"]
 
 
 def average_effects(access: RowAccess, data: Any, by: Any, weights: Any) -> pd.DataFrame:
-    fitted, purpose = access.fitted, "marginal_effects()"
-    design = fitted.design
-    if data is None:
-        part, table = access.all_rows(purpose), access.table
-        rows = NewRows(part, pd.RangeIndex(len(part)))
-    else:
-        rows, table = access.read(fitted, purpose, data, with_dropped=True), Table(data)
-        if rows.unknown:
-            variable = design.variables[min(rows.unknown)]
-            raise VardError(f"{purpose} needs every predictor, and some rows lack {variable.name}.")
-        table = table if rows.mask is None else table.only(np.flatnonzero(rows.mask))
-    if not len(rows.part):
-        raise VardError("No row is complete, so there is nothing to average.")
-    raw_axes = {design.variables[at].expression.columns[0]: at for _, at in design.raw_axes}
+    """Those of a model with one predictor."""
+    fitted = access.fitted
 
-    @cache
-    def column(name: str) -> pd.Series:
-        if table is not None:
-            return table.select([name])[0][name]
-        if name not in raw_axes:
-            raise VardError(f"A saved model does not hold the column {name!r}. Pass the data.")
-        return pd.Series(rows.part.values[raw_axes[name]])
+    def contrast(a: Sequence[NewRows], b: Sequence[NewRows], weight: Floats) -> pd.DataFrame:
+        return contrasts.contrast(fitted, a[0], b[0], True, True, 0.95, weight=weight)
 
-    weight = rows.part.weights if data is None and fitted.is_survey else np.ones(len(rows.part))
-    group, names, weight = _groups(by, weights, weight, table, column, access.functions)
-    labels, figures = marginal_effects(fitted, rows, column, access.functions, group, weight)
-    index = pd.Index(labels, name="variable")
-    if names is not None:
-        index = pd.MultiIndex.from_frame(index.to_frame(index=False).merge(names, how="cross"))
-    return pd.DataFrame(figures.reshape(-1, 6)[:, [0, 1, 4, 5, 3]], index, _COLUMNS)
-
-
-def by_contrasts(
-    contrast: Callable[..., pd.DataFrame],
-    models: Sequence[FittedModel],
-    functions: Functions,
-    table: Table | None,
-    data: Any,
-    by: Any,
-    weights: Any,
-) -> pd.DataFrame:
-    """The same table for a model with several outputs, or absorbed effects inside its mean. It
-    predicts twice for each variable and group."""
-    if table is None:
-        raise VardError("This model does not hold the rows to average over. Pass the data.")
-    designs, tables = [each.design for each in models], {}
-    frame = frame_for(designs, table)
-    weight = np.ones(len(frame))
-    if data is None and weights is None and models[0].is_survey:
-        raise VardError("Name the sampling weights in weights=, to average over the population.")
-    group, names, weight = _groups(
-        by, weights, weight, table, lambda name: table.select([name])[0][name], functions
+    family = fitted.family
+    is_direct = not family.takes_levels and (family.link.is_identity or not fitted.design.absorbed)
+    rows = (
+        AveragedRows([fitted], access.functions, [access.all_rows(PURPOSE)], access.table, True)
+        if data is None
+        else AveragedRows.read([fitted], access.functions, data)
     )
-    for label, (name, high, low, distance) in steps(designs, frame, functions).items():
-        for code in range(group.max() + 1):
-            a, b = (frame.assign(**{name: each})[group == code] for each in (high, low))
-            pull = (weight / distance)[group == code]
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "New values lie outside", VardWarning)
-                found = contrast(a, b, average=True, weights=pull)
-            found.iloc[:, :4] *= pull.sum()
-            tables[(label, *(() if names is None else names.iloc[code]))] = found
-    if not tables:
-        return pd.DataFrame(index=pd.Index([], name="variable"), columns=_COLUMNS, dtype=float)
-    whole = pd.concat(tables, names=["variable", *(() if names is None else names)])
-    return whole.droplevel(1 if names is None else 1 + names.shape[1])
+    return rows.effects(by, weights, None if is_direct else contrast)
+
+
+@dataclass(frozen=True, eq=False)
+class AveragedRows:
+    """Complete rows: as each of a model's predictors encodes them, and as the caller has them."""
+
+    models: Sequence[FittedModel]
+    functions: Functions
+    encoded: Sequence[EncodedRows]
+    table: Table | None
+    are_fitted: bool
+
+    @classmethod
+    def read(cls, models: Sequence[FittedModel], functions: Functions, data: Any) -> AveragedRows:
+        if is_dask(data):
+            raise refuse(PURPOSE, "Compute the rows first.")
+        rows = [read_new(each, functions, data, with_dropped=True) for each in models]
+        for model, own in zip(models, rows, strict=True):
+            if own.unknown:
+                name = model.design.variables[min(own.unknown)].name
+                raise VardError(f"{PURPOSE} needs every predictor, and some rows lack {name}.")
+        if all(each.mask is None for each in rows):
+            return cls(models, functions, [each.part for each in rows], Table(data), False)
+        masks = [np.ones(len(e.index), bool) if e.mask is None else e.mask for e in rows]
+        complete = np.all(masks, axis=0)
+        encoded = [
+            each.part.take(np.flatnonzero(complete[mask]))
+            for each, mask in zip(rows, masks, strict=True)
+        ]
+        return cls(models, functions, encoded, Table(data).only(np.flatnonzero(complete)), False)
+
+    def _column(self, name: str) -> pd.Series:
+        if self.table is not None:
+            return self.table.select([name])[0][name]
+        for model, part in zip(self.models, self.encoded, strict=True):
+            for _, at in model.design.raw_axes:
+                if model.design.variables[at].expression.columns[0] == name:
+                    return pd.Series(part.values[at])
+        raise VardError(f"A saved model does not hold the column {name!r}. Pass the data.")
+
+    def effects(self, by: Any, weights: Any, contrast: Contrast | None) -> pd.DataFrame:
+        """The table. Without a `contrast`, the one predictor's gradients give it directly."""
+        if not (count := len(self.encoded[0])):
+            raise VardError("No row is complete, so there is nothing to average.")
+        column, first = cache(self._column), self.models[0]
+        weight = self.encoded[0].weights if self.are_fitted and first.is_survey else np.ones(count)
+        group, names, weight = _groups(by, weights, weight, self.table, column, self.functions)
+        rows = [NewRows(each, pd.RangeIndex(count)) for each in self.encoded]
+        changes = changes_of([each.design for each in self.models], rows, column, self.functions)
+        index = pd.Index([each.label for each in changes], name="variable")
+        if names is not None:
+            index = pd.MultiIndex.from_frame(index.to_frame(index=False).merge(names, how="cross"))
+        if not changes:
+            return pd.DataFrame(index=index, columns=_COLUMNS, dtype=float)
+        if contrast is None:
+            figures = marginal_effects(first, rows[0], changes, group, weight)
+            return pd.DataFrame(figures.reshape(-1, 6)[:, [0, 1, 4, 5, 3]], index, _COLUMNS)
+        members = [np.flatnonzero(group == code) for code in range(group.max() + 1)]
+        tables = [by_contrast(contrast, rows, c, each, weight) for c in changes for each in members]
+        return pd.concat(tables, keys=index, names=index.names).droplevel(index.nlevels)
 
 
 def _groups(

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..._data.distributed import refuse
-from ..._data.frames import Table, is_dask
-from ..._results.averages import by_contrasts, pair_weights
+from ..._data.frames import is_dask
+from ..._results.averages import PURPOSE, AveragedRows, pair_weights
 from ..._results.prediction import Prediction
 from ..._results.rows import Labels
 from ...errors import VardError, _choice, _share, _whole
@@ -229,8 +229,13 @@ def marginal_effects(
              hurricane     0.006
              major        -0.021
     """
-    table = self._fitted_rows.table() if data is None else Table(data)
-    return by_contrasts(self.contrast, self._models, self._functions, table, data, by, weights)
+    predictor, fitted = self._predictor("mean"), self._fitted_rows
+    rows = (
+        AveragedRows(self._models, self._functions, fitted.encoded(PURPOSE), fitted.table(), True)
+        if data is None
+        else AveragedRows.read(self._models, self._functions, data)
+    )
+    return rows.effects(by, weights, lambda a, b, w: predictor.contrast(a, b, True, 0.95, weight=w))
 
 
 def sample(

@@ -10,7 +10,7 @@ from ..._data.frames import Table, is_dask
 from ..._fitted import contrasts
 from ..._fitted.model import FittedModel
 from ...errors import VardError, _choice, _share
-from ..averages import average_effects, by_contrasts, pair_weights
+from ..averages import average_effects, pair_weights
 from ..rows import Labels, for_prediction
 
 if TYPE_CHECKING:
@@ -173,10 +173,6 @@ def marginal_effects(
     age            1.4    1.3    1.5
     female        -7.1  -10.5   -3.8
     """
-    fitted, family = self._fitted, self._fitted.family
-    if family.takes_times:
+    if self._fitted.family.takes_times:
         raise VardError("A Cox model has no mean. Report hazard ratios, or survival().")
-    if family.takes_levels or (fitted.design.absorbed and not family.link.is_identity):
-        table = self._rows.table if data is None else Table(data)
-        return by_contrasts(self.contrast, [fitted], self._functions, table, data, by, weights)
     return average_effects(self._rows, data, by, weights)
