@@ -289,7 +289,9 @@ def sample(
     return predictor.sample(predictor.read(new, offset, weights, errors=True), draws, seed)
 
 
-def to_sql(self: PartsResults, which: str = "mean", dialect: str = "ansi") -> str:
+def to_sql(
+    self: PartsResults, which: str = "mean", dialect: str = "ansi", *, level: Any = None
+) -> str:
     """One expression of SQL for the mean of a hurdle or zero-inflated model.
 
     For anything else, and for other models, export each of the `parts`.
@@ -300,6 +302,8 @@ def to_sql(self: PartsResults, which: str = "mean", dialect: str = "ansi") -> st
         The expected count.
     dialect
         As in `GAMResults.to_sql`.
+    level : None
+        Only an ordinal model takes one.
 
     Returns
     -------
@@ -319,5 +323,7 @@ def to_sql(self: PartsResults, which: str = "mean", dialect: str = "ansi") -> st
     >>> res = vard.gam("visits ~ coinsurance", hie, **model)
     >>> query = f"SELECT {res.to_sql(dialect='duckdb')} AS visits FROM members"
     """
+    if level is not None:
+        raise VardError("level= is for an ordinal model. Export each of this model's parts.")
     models = dict(zip(self._parts, self._models, strict=True))
     return mean_sql(self._kind, models, which, dialect)
