@@ -15,7 +15,7 @@ from ._formula.tokens import names_in
 from ._formula.update import updated, without_cancelled
 from ._parts.choice import model_for
 from ._parts.results import PartsResults
-from ._pipeline.call import Call, Request
+from ._pipeline.call import GamCall, Request
 from ._report.wording import brief_formula
 from ._results.results import GAMResults
 from .errors import VardError, _warn
@@ -322,7 +322,7 @@ class GAM:
             raise VardError('The formula comes first: vard.gam("y ~ s(x)", data).')
         self.formula, self._table, self._options = formula, Table(data), options
         self._caller = caller_names([formula, *_texts(options)])
-        self._call = Call(formula, self._table, options, self._caller)
+        self._call = GamCall(formula, self._table, options, self._caller)
         self._read = _checked(self._call)
         self._results: GAMResults | None = None
 
@@ -410,7 +410,7 @@ class GAM:
         """
         given = {**self._options, **options}
         caller = self._names_at_fit(options) if options else self._caller
-        call = Call(self.formula, self._table, given, caller)
+        call = GamCall(self.formula, self._table, given, caller)
         request = _checked(call) if options else self._read
         with Workers.of(given.get("n_jobs"), given.get("progress")) as workers:
             if (kind := model_for(given)) is None:
@@ -434,10 +434,10 @@ class GAM:
         model.formula, model._options, model._results = text, given, None
         model._table = call.table if data is None else Table(data)
         model._caller = {**caller_names([text, *_texts(options)]), **call.caller}
-        model._read = _checked(Call(text, model._table, given, model._caller))
+        model._read = _checked(GamCall(text, model._table, given, model._caller))
         if formula is not None and (plain := without_cancelled(text)) != text:
             with suppress(VardError):
-                read = _checked(Call(plain, model._table, given, model._caller))
+                read = _checked(GamCall(plain, model._table, given, model._caller))
                 if _meaning(read.formula) == _meaning(model._read.formula):
                     model.formula, model._read = plain, read
         return model.fit()
@@ -448,6 +448,6 @@ def _meaning(formula: Formula) -> object:
     return terms, [each.node for each in (*formula.offsets, *formula.strata)]
 
 
-def _checked(call: Call) -> Request:
+def _checked(call: GamCall) -> Request:
     kind = model_for(call.options)
     return call.request() if kind is None else kind.check(call)

@@ -3,6 +3,7 @@ import numpy as np
 import vardgam as vard
 from tests.samples import plain
 from vardgam._report.like_notes import gathered
+from vardgam._report.wording import brief_list, is_in_brief_list
 
 
 def test_a_wide_table_has_one_note_on_knots_and_so_has_its_file(tmp_path):
@@ -23,3 +24,11 @@ def test_notes_are_alike_only_if_they_differ_in_particulars_alone():
         "b is even.",
         "ab is even.",
     )
+
+
+def test_a_name_is_found_again_in_a_list_that_was_cut_short():
+    names = ["s(" + "long" * 20 + ")", *(f"s(x{at})" for at in range(60))]
+    text = brief_list(names)
+    shown = [name for name in names if is_in_brief_list(name, text)]
+    assert shown == names[: len(shown)]
+    assert text.endswith(f"{shown[-1]} and {len(names) - len(shown)} more")

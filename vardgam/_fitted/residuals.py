@@ -91,8 +91,13 @@ def normal_residuals(fitted: FittedModel, observed: Observed) -> tuple[Floats, s
     if ends is None:
         name = "Standardised residual" if family.has_additive_noise else "Deviance residual"
         return per_row(fitted, observed, "deviance").to_numpy() / np.sqrt(scale), name
-    share = ends[0] + np.random.default_rng(_SEED).random(len(y)) * (ends[1] - ends[0])
-    return special.ndtri(np.clip(share, 1e-15, 1 - 1e-15)), "Quantile residual"
+    return randomised(*ends), "Quantile residual"
+
+
+def randomised(below: Floats, up_to: Floats) -> Floats:
+    """The normal quantile of a point drawn between the two bounds of each row's `cdf_bounds`."""
+    share = below + np.random.default_rng(_SEED).random(len(up_to)) * (up_to - below)
+    return special.ndtri(np.clip(share, 1e-15, 1 - 1e-15))
 
 
 def working_values(fitted: FittedModel, sample: EncodedRows) -> tuple[Floats, Floats, Floats]:

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._data.response_scan import sample_positions
 from .._families.family import Family
-from .._fitted.residuals import _SEED
+from .._fitted.residuals import randomised
 from .._linalg.compiled import Floats
 from .._report import tables
 from .._results.results import GAMResults
@@ -35,7 +34,7 @@ def effects(
     if isinstance(reference, Mapping):
         by_part = {k: {t: x for t, x in reference.items() if k in having(parts, t)} for k in parts}
     if terms is None:
-        most, stayed = max(plots._MOST_PANELS // len(parts), 1), 0
+        most, stayed = max(plots.MOST_PANELS // len(parts), 1), 0
         for label, part in parts.items():
             fitted, every = part._fitted, plots.drawn_terms(part._fitted)
             sizes = np.array([fitted.effect_sd[fitted.design.position(t)] for t in every])
@@ -85,11 +84,10 @@ def quantile_residuals(
     y: Floats, mean: Floats, ends: tuple[Floats, Floats], family: Family, response: str
 ) -> tables.Residuals:
     """Randomised between the `ends`, and drawn along the `family`'s link of the mean."""
-    share = ends[0] + np.random.default_rng(_SEED).random(len(y)) * (ends[1] - ends[0])
-    residual = special.ndtri(np.clip(share, 1e-15, 1 - 1e-15))
+    residual = randomised(*ends)
     columns = {"observed": y, "fitted": mean, "linear": family.linear(mean)}
     order = np.argsort(residual)
-    extreme = order[: plots._EXTREME_POINTS], order[-plots._EXTREME_POINTS :]
-    drawn = np.unique(np.concatenate([sample_positions(len(mean), plots._MOST_POINTS), *extreme]))
+    extreme = order[: plots.EXTREME_POINTS], order[-plots.EXTREME_POINTS :]
+    drawn = np.unique(np.concatenate([sample_positions(len(mean), plots.MOST_POINTS), *extreme]))
     table = pd.DataFrame({**columns, "residual": residual})
     return tables.Residuals(table, "Quantile residual", response, False, drawn, False)

@@ -26,7 +26,7 @@ from .._fitted.newdata import NewRows
 from .._fitted.row_errors import RowErrors
 from .._formula.parse import parse
 from .._linalg.compiled import Floats
-from .._pipeline.call import Call, Request
+from .._pipeline.call import GamCall, Request
 from .._pipeline.coupled.alternation import rows_of
 from .._pipeline.options import Options
 from .._pipeline.refusals import refuse_clashes
@@ -64,11 +64,11 @@ class Hurdle(PartsModel):
         return options.hurdle is not None
 
     @classmethod
-    def check(cls, call: Call) -> Request:
+    def check(cls, call: GamCall) -> Request:
         return _requests(call)[0]
 
     @classmethod
-    def fit(cls, call: Call, workers: Workers) -> PartsFit:
+    def fit(cls, call: GamCall, workers: Workers) -> PartsFit:
         for_counts, for_zeros = _requests(call)
         of_all, of_zeros = read_both(for_counts, for_zeros, workers, "hurdle")
         whole, family = rows_of(of_all.data), truncated(of_all.data.family)
@@ -211,7 +211,7 @@ def _in_part(label: str, task: Any, *arguments: Any, **keywords: Any) -> Any:
         raise VardError(f"In the {label} part: {error}") from None
 
 
-def _requests(call: Call) -> tuple[Request, Request]:
+def _requests(call: GamCall) -> tuple[Request, Request]:
     """For all counts in the family as it was given, and for whether they are above 0."""
     count, zero = requests_for(call, "hurdle")
     features = {

@@ -20,7 +20,7 @@ from .._fitted.model import FittedModel, Observed
 from .._fitted.newdata import NewRows
 from .._fitted.row_errors import RowErrors
 from .._linalg.compiled import Floats
-from .._pipeline.call import Call, Request
+from .._pipeline.call import GamCall, Request
 from .._pipeline.coupled.alternation import rows_of
 from .._pipeline.coupled.finish import Shown
 from .._pipeline.options import Options
@@ -57,11 +57,11 @@ class ZeroInflated(CoupledModel):
         return options.inflation is not None
 
     @classmethod
-    def check(cls, call: Call) -> Request:
+    def check(cls, call: GamCall) -> Request:
         return _requests(call)[0]
 
     @classmethod
-    def fit(cls, call: Call, workers: Workers) -> PartsFit:
+    def fit(cls, call: GamCall, workers: Workers) -> PartsFit:
         requests = _requests(call)
         count, zero = fittings = read_both(*requests, workers, "inflation")
         family, y = count.data.family, np.array(rows_of(count.data).y)
@@ -185,7 +185,7 @@ class ZeroInflated(CoupledModel):
         return "Count part: the log of the mean, in rows that are no extra zeros"
 
 
-def _requests(call: Call) -> tuple[Request, Request]:
+def _requests(call: GamCall) -> tuple[Request, Request]:
     """Those of the counts and of the zeros."""
     count, zero = requests_for(call, "inflation")
     if type(count.family) not in (Poisson, NegativeBinomial) or not count.family.link.is_log:

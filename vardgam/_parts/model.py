@@ -18,7 +18,7 @@ from .._fitted.model import FittedModel, Observed
 from .._fitted.newdata import NewRows
 from .._fitted.row_errors import RowErrors
 from .._linalg.compiled import Floats
-from .._pipeline.call import Call, Request
+from .._pipeline.call import GamCall, Request
 from .._pipeline.options import Options
 from .._report.tables import Residuals
 from .._results.results import GAMResults
@@ -88,12 +88,12 @@ class PartsModel(ABC):
 
     @classmethod
     @abstractmethod
-    def check(cls, call: Call) -> Request:
+    def check(cls, call: GamCall) -> Request:
         """Raise for all that is wrong before a row is read. Returns the main formula's request."""
 
     @classmethod
     @abstractmethod
-    def fit(cls, call: Call, workers: Workers) -> PartsFit:
+    def fit(cls, call: GamCall, workers: Workers) -> PartsFit:
         """From ordinary fits: `call.with_options(...).request()` has `fit` and `fitting`."""
 
     def verify(self, parts: Sequence[FittedModel]) -> None:  # noqa: B027

@@ -15,7 +15,7 @@ from .._families.coupled.multinomial import Levels, Softmax, log_chances
 from .._families.family import Family
 from .._fitted.model import CLASSES, FittedModel, Observed
 from .._linalg.compiled import Floats
-from .._pipeline.call import Call, Request
+from .._pipeline.call import GamCall, Request
 from .._pipeline.coupled.alternation import rows_of
 from .._pipeline.coupled.finish import Shown
 from .._pipeline.fitting import Fitting
@@ -48,7 +48,7 @@ class Multinomial(CoupledModel):
         return name.removesuffix("()") in ("multinomial", "multinom")
 
     @classmethod
-    def check(cls, call: Call) -> Request:
+    def check(cls, call: GamCall) -> Request:
         request = call.with_options(family=Levels()).request()
         refuse_for_coupled(request)
         if request.family.link != Levels().link:
@@ -60,7 +60,7 @@ class Multinomial(CoupledModel):
         return request
 
     @classmethod
-    def fit(cls, call: Call, workers: Workers) -> PartsFit:
+    def fit(cls, call: GamCall, workers: Workers) -> PartsFit:
         request = cls.check(call)
         fitting = request.fitting(workers)
         response, y = fitting.data.blank.response, rows_of(fitting.data).y

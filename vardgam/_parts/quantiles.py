@@ -16,7 +16,7 @@ import pandas as pd
 from .._engine.workers import Workers
 from .._fitted.model import FittedModel
 from .._linalg.compiled import Floats
-from .._pipeline.call import Call, Request
+from .._pipeline.call import GamCall, Request
 from .._pipeline.options import Options
 from .._record import require
 from ..errors import VardError, _listing, _share
@@ -38,11 +38,11 @@ class Quantiles(PartsModel):
         return np.iterable(options.quantile) and not isinstance(options.quantile, str | bytes)
 
     @classmethod
-    def check(cls, call: Call) -> Request:
+    def check(cls, call: GamCall) -> Request:
         return call.with_options(quantile=_levels(call)[-1]).request()
 
     @classmethod
-    def fit(cls, call: Call, workers: Workers) -> PartsFit:
+    def fit(cls, call: GamCall, workers: Workers) -> PartsFit:
         levels, parts, warnings = _levels(call), {}, dict[str, list[float]]()
         if isinstance(folds := call.options.get("folds"), Iterator):
             call = call.with_options(folds=list(folds))
@@ -85,7 +85,7 @@ class Quantiles(PartsModel):
         return f"Quantile {label:g}"
 
 
-def _levels(call: Call) -> tuple[float, ...]:
+def _levels(call: GamCall) -> tuple[float, ...]:
     given = call.options["quantile"]
     if isinstance(given, Iterator):
         raise VardError("quantile must be a number, or a list of numbers; got an iterator.")

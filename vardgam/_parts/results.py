@@ -16,7 +16,7 @@ from .._fitted.composite import Composite
 from .._fitted.model import FittedModel
 from .._io import archive
 from .._report.wording import brief_formula
-from .._results.first_guesses import _NoSuchMember, explains_arguments
+from .._results.first_guesses import NoSuchMember, explains_arguments
 from .._results.results import GAMResults, ModelNames
 from .._results.rows import Labels
 from ..errors import VardError, _listing
@@ -267,7 +267,7 @@ class PartsResults(GAMResults):
         return Predictor(self._kind, tuple(self._parts), parts, self._functions, which)
 
     def _pointer(self, name: str) -> Exception:
-        error = _NoSuchMember(
+        error = NoSuchMember(
             f"This model ({self._kind.title}) has several predictors, and {name} is for one. Ask a "
             f"part, as in res.parts[{list(self._parts)[-1]!r}].{name}. The parts are "
             f"{_listing(self._parts, 12)}."

@@ -9,7 +9,7 @@ import numpy as np
 from .._data.expression import Expression
 from .._engine.workers import Workers
 from .._formula.parse import parse
-from .._pipeline.call import Call, Request
+from .._pipeline.call import GamCall, Request
 from .._pipeline.coupled.alternation import rows_of, store_of
 from .._pipeline.fitting import Fitting
 from .._pipeline.noise.variance import expressions_of
@@ -19,7 +19,7 @@ from ..errors import VardError, _count, _listing
 from .keeping import read_with_keep, without_keep
 
 
-def requests_for(call: Call, option: str) -> tuple[Request, Request]:
+def requests_for(call: GamCall, option: str) -> tuple[Request, Request]:
     """Those of the counts, which get `offset=`, and of the zeros, whose terms are in `option`."""
     count, given = call.request(), call.options[option]
     before, _, terms = given.rpartition("~") if isinstance(given, str) else ("?", "", "")

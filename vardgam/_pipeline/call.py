@@ -72,7 +72,7 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
+class GamCall:
     """The arguments of `gam`, and the names that its `caller` can see."""
 
     formula: str
@@ -80,7 +80,7 @@ class Call:
     options: Mapping[str, Any]
     caller: Mapping[str, Any]
 
-    def with_options(self, **options: Any) -> Call:
+    def with_options(self, **options: Any) -> GamCall:
         return replace(self, options={**self.options, **options})
 
     def request(self) -> Request:

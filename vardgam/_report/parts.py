@@ -14,7 +14,7 @@ from statsmodels.iolib.table import SimpleTable
 from . import wording
 from .escaping import csv_rows
 from .simpletable import SummaryTable, wrap
-from .summary import _NOT_CONVERGED, _TEST_HEADERS, TITLE, Summary, _records
+from .summary import NOT_CONVERGED, TEST_HEADERS, TITLE, Summary, as_records
 from .tables import Overview
 
 
@@ -65,7 +65,7 @@ class PartsSummary(Summary):
             yield from last
 
     def _warnings(self) -> list[str]:
-        return [] if self._whole.converged else [_NOT_CONVERGED]
+        return [] if self._whole.converged else [NOT_CONVERGED]
 
     def as_text(self) -> str:
         """The summary as plain text, 80 columns wide."""
@@ -124,10 +124,10 @@ def _fit_table(whole: PartsOverview) -> SummaryTable:
 
 
 def _overall_table(overall: pd.DataFrame) -> SummaryTable:
-    stayed = overall.loc[overall["class"] != "zero", ["class", *_TEST_HEADERS]]
+    stayed = overall.loc[overall["class"] != "zero", ["class", *TEST_HEADERS]]
     rows = [
         [label, verdict, *map(wording.p_value, p)]
         for label, verdict, *p in stayed.itertuples(name=None)
     ]
-    headers, records = ["", "class", *_TEST_HEADERS.values()], _records("term", overall)
+    headers, records = ["", "class", *TEST_HEADERS.values()], as_records("term", overall)
     return SummaryTable("Terms that stayed, over all parts", headers, rows, "llrr", records)

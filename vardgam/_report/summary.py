@@ -20,9 +20,9 @@ from .simpletable import SummaryTable, wrap
 from .tables import Overview, Tuning
 
 TITLE = "Sparse additive model (VARD)"
-_TEST_HEADERS = {"p_value": "p: any effect", "p_nonlinear": "p: nonlinear"}
+TEST_HEADERS = {"p_value": "p: any effect", "p_nonlinear": "p: nonlinear"}
 _MOST_INCLUSIONS = 40
-_NOT_CONVERGED = "WARNING: the fit did not converge. Its estimates may be inaccurate."
+NOT_CONVERGED = "WARNING: the fit did not converge. Its estimates may be inaccurate."
 
 
 class Summary(statsmodels_summary.Summary):
@@ -111,7 +111,7 @@ class Summary(statsmodels_summary.Summary):
 
         def paragraph(sentence: str) -> str:
             text = html_text(sentence)
-            if sentence == _NOT_CONVERGED:
+            if sentence == NOT_CONVERGED:
                 text = f"<strong>{text}</strong>"
             return f"<p>{text}</p>"
 
@@ -237,7 +237,7 @@ class Summary(statsmodels_summary.Summary):
         return [*_baselines(self._overview), *_selection(self._overview), *self._notes()]
 
     def _warnings(self) -> list[str]:
-        return [] if self._overview.converged else [_NOT_CONVERGED]
+        return [] if self._overview.converged else [NOT_CONVERGED]
 
     def _notes(self) -> list[str]:
         overview, extra = self._overview, (self.extra_txt or "").splitlines()
@@ -266,7 +266,7 @@ def _baselines(overview: Overview) -> list[str]:
 def _selection(overview: Overview) -> list[str]:
     """Sentences on the terms that were dropped, and on those that could not be."""
     terms = overview.terms
-    records = _records("term", terms)
+    records = as_records("term", terms)
     dropped = [label for label, verdict in _fields(records, ["class"]) if verdict == "zero"]
     sentences = []
     if overview.absorbed is not None:
@@ -378,14 +378,14 @@ def _fit_table(overview: Overview) -> SummaryTable:
 
 def _term_table(overview: Overview) -> SummaryTable:
     terms = overview.terms
-    tests = [name for name in _TEST_HEADERS if name in terms]
-    records = _records("term", terms)
+    tests = [name for name in TEST_HEADERS if name in terms]
+    records = as_records("term", terms)
     rows = [
         [label, verdict, wording.decimals(edf), wording.number(size), *map(wording.p_value, p)]
         for label, verdict, edf, size, *p in _fields(records, ["class", "edf", "effect_sd", *tests])
         if verdict != "zero"
     ]
-    headers = ["", "class", "edf", "effect SD", *(_TEST_HEADERS[name] for name in tests)]
+    headers = ["", "class", "edf", "effect SD", *(TEST_HEADERS[name] for name in tests)]
     align = "ll" + "r" * (len(headers) - 2)
     return SummaryTable("Terms that stayed", headers, rows, align, records)
 
@@ -405,7 +405,7 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
     }
     rows = [
         [label, *(show(value) for show, value in zip(formats.values(), values, strict=True))]
-        for label, *values in _fields(_records("", overview.printed), list(formats))
+        for label, *values in _fields(as_records("", overview.printed), list(formats))
     ]
     letter, tail = overview.statistic, (1 - overview.level) / 2
     headers = [
@@ -418,7 +418,7 @@ def _coefficient_table(overview: Overview) -> SummaryTable:
         f"{1 - tail:.6g}]",
     ]
     names = [_estimate_name(overview), *list(formats)[1:]]
-    records = _fields(_records("coefficient", overview.coefficients), list(formats))
+    records = _fields(as_records("coefficient", overview.coefficients), list(formats))
     records.insert(0, ("coefficient", *names))
     return SummaryTable("Slopes and levels", headers, rows, "lrrrrrr", records)
 
@@ -429,7 +429,10 @@ def _variance_table(overview: Overview) -> SummaryTable:
         [label, wording.number(sd), *map(wording.decimals, corr)]
         for label, sd, *corr in components.itertuples(name=None)
     ]
-    headers, records = ["", "SD", "corr"][: len(rows[0])], _records("component", overview.variances)
+    headers, records = (
+        ["", "SD", "corr"][: len(rows[0])],
+        as_records("component", overview.variances),
+    )
     return SummaryTable("Variance components", headers, rows, "lrr"[: len(headers)], records)
 
 
@@ -439,10 +442,12 @@ def _inclusion_table(overview: Overview, inclusion: pd.DataFrame) -> SummaryTabl
     shown = inclusion[likely] if len(inclusion) > _MOST_INCLUSIONS else inclusion
     rows = [[label, *map(wording.decimals, each)] for label, *each in shown.itertuples(name=None)]
     title = "Inclusion probabilities" + " of the likely terms" * (len(shown) < len(inclusion))
-    return SummaryTable(title, ["", *inclusion.columns], rows, "lrrr", _records("term", inclusion))
+    return SummaryTable(
+        title, ["", *inclusion.columns], rows, "lrrr", as_records("term", inclusion)
+    )
 
 
-def _records(index_name: str, frame: pd.DataFrame) -> list[tuple[Any, ...]]:
+def as_records(index_name: str, frame: pd.DataFrame) -> list[tuple[Any, ...]]:
     """The headers, and then each row after its label."""
     rows = zip(frame.index.tolist(), frame.to_numpy(dtype=object).tolist(), strict=True)
     return [(index_name, *frame.columns.tolist()), *((label, *row) for label, row in rows)]

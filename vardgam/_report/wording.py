@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 
 from ..errors import _count
 
+# Files hold these sentences, and the summary, `FittedModel.verdicts` and `stability` look for
+# them: do not reword them.
 GIVEN_MORE_KNOTS = "Given more knots, where the data show more detail"
-# Files hold this sentence, and `FittedModel.verdicts` looks for it: do not reword it.
 CLASSED_BY_TEST = "Without selection, a smooth is called nonlinear only if its bend has p"
-# Files hold this one too, and `stability` looks for it.
 FITTED_TOGETHER = "The parts were fitted together, and each one's errors allow for the others."
 STILL_TOO_COARSE = "Even the finest basis misses detail, so the bands are too narrow there, in"
+
+_LONGEST_LISTED = 60
 
 
 def number(value: float) -> str:
@@ -70,12 +73,18 @@ def brief_list(names: Sequence[object], room: int = 280) -> str:
     """The names that fit in about `room` characters, and a count of the others."""
     shown: list[str] = []
     for name in names:
-        text = shorten(name, 60)
+        text = shorten(name, _LONGEST_LISTED)
         room -= len(text) + 2
         if room < 0:
             return f"{', '.join(shown)} and {len(names) - len(shown):,} more"
         shown.append(text)
     return ", ".join(shown)
+
+
+def is_in_brief_list(name: object, text: str) -> bool:
+    """Whether `text`, which `brief_list` wrote, shows this name."""
+    shown = re.sub(r" and [\d,]+ more$", "", text)
+    return f", {shorten(name, _LONGEST_LISTED)}," in f", {shown},"
 
 
 def brief_formula(formula: str, most: int = 340) -> str:

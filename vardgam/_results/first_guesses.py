@@ -61,7 +61,7 @@ class _NoSuchArgument(VardError, TypeError):
     """It is a `TypeError` too, as for any Python function."""
 
 
-class _NoSuchMember(VardError, AttributeError):
+class NoSuchMember(VardError, AttributeError):
     """It is an `AttributeError` too, so that `hasattr` works."""
 
 
@@ -69,7 +69,7 @@ def missing_member(results: object, name: str) -> Any:
     """For `__getattr__`. Any other name raises Python's own error, or that of its property."""
     if name not in _MEMBERS:
         return object.__getattribute__(results, name)
-    error = _NoSuchMember(f"The results have no {name}. {_MEMBERS[name]}")
+    error = NoSuchMember(f"The results have no {name}. {_MEMBERS[name]}")
     error.name = None  # or the traceback would add the name that is nearest in spelling
     raise error
 

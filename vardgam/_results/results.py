@@ -39,6 +39,7 @@ from .methods import (
     terms,
 )
 from .rows import RowAccess
+from .tables import criteria
 from .tables import summary as summary_tables
 from .tables.groups import random_effects
 
@@ -333,7 +334,7 @@ class GAMResults:
     @property
     def rsquared(self) -> float:
         """The share of the null deviance that the model explains, or R² for a Gaussian model."""
-        return summary_tables.explained(self._fitted)
+        return criteria.explained(self._fitted)
 
     @property
     def rsquared_adj(self) -> float:
@@ -372,7 +373,7 @@ class GAMResults:
         It takes any random effects as fitted, and counts their degrees of freedom: see
         `aic_marginal`.
         """
-        return summary_tables.information_criterion(self._fitted, 2)
+        return criteria.information_criterion(self._fitted, 2)
 
     @property
     def bic(self) -> float:
@@ -380,7 +381,7 @@ class GAMResults:
 
         Its sample size is `nobs`, or in Cox's model the number of events.
         """
-        return summary_tables.bic(self._fitted)
+        return criteria.bic(self._fitted)
 
     @property
     def llf_marginal(self) -> float:
@@ -398,7 +399,7 @@ class GAMResults:
 
         It counts the variances, their correlations and the dispersion, and not the groups.
         """
-        return summary_tables.marginal_aic(self._fitted)
+        return criteria.marginal_aic(self._fitted)
 
     @property
     def concordance(self) -> float:

@@ -26,7 +26,9 @@ _CLEARLY = 1.5
 
 
 class CoupledRefits(JointRefits):
-    """Both systems are formed at a joint fit. In `selected` the other parts have their selected
+    """Refits of one part, on a working problem that has the other parts integrated out.
+
+    Both systems are formed at a joint fit. In `selected` the other parts have their selected
     blocks, and in `adjusted`, which serves the tests, their adjustment models.
 
     `own` is the predictor that takes the place `at` in the stack.
@@ -44,11 +46,13 @@ class CoupledRefits(JointRefits):
         if key not in self._known:
             evidence = Evidence(selection.with_entailed(), False)
             posterior, cost = evidence.maximise(self._working, evidence.start, Conditions())
-            self._known[key] = Refit(posterior, selection.likelihood, on(self._working), cost)
+            self._known[key] = Refit(
+                posterior, selection.likelihood, as_linearised(self._working), cost
+            )
         return self._known[key]
 
     def models(self, selection: Selection, refit: Refit | None = None) -> AdjustmentModels:
-        refit = (refit or self.of(selection))._replace(linearised=on(self._adjusted))
+        refit = (refit or self.of(selection))._replace(linearised=as_linearised(self._adjusted))
         if self._models is None or self._models.scores.posterior is not refit.posterior:
             scores = ScoresAtFit.of(self._context.structure, selection, refit)
             self._models = AdjustmentModels(scores, None)
@@ -58,8 +62,11 @@ class CoupledRefits(JointRefits):
         return ScoresAtFit.of(self._context.structure, selection, self.of(selection))
 
     def confirmed(self, selection: Selection, unearned: Flags) -> Flags:
-        """The weakest, unless the likelihood itself speaks clearly for it. Near separation the
-        information vanishes however strong an effect is (Hauck and Donner, 1977)."""
+        """Which `unearned` block goes: the weakest, unless the likelihood speaks clearly for it.
+
+        Near separation the information vanishes, however strong an effect is (Hauck and Donner,
+        1977).
+        """
         if not unearned.any():
             return unearned
         layout, posterior = selection.problem.layout, joint(selection, is_pilot=True).posterior
@@ -81,6 +88,6 @@ def prior_of(layout: Layout, posterior: Posterior) -> Prior:
     return Prior(posterior.columns, 1 / posterior.variance[layout.owner[posterior.columns]])
 
 
-def on(working: LeastSquares) -> Linearised:
+def as_linearised(working: LeastSquares) -> Linearised:
     """A working problem that is never formed again."""
     return Linearised(working, math.nan, None)

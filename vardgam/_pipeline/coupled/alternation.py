@@ -27,7 +27,7 @@ from ..._posterior.posterior import Posterior, Refit
 from ..._posterior.scores import ScoresAtFit
 from ..._posterior.stacked import Basis, Predictor, Prior, Stack, System
 from ..._selection.context import InferenceContext
-from ..._selection.coupled import CoupledRefits, on, prior_of
+from ..._selection.coupled import CoupledRefits, as_linearised, prior_of
 from ..._selection.driver import SelectedTerms, select_terms
 from ..._terms.design import Design
 from ..._uncertainty.adjustment import AdjustmentModel
@@ -62,7 +62,7 @@ class Part:
 
     def scores(self, system: System, at: int) -> ScoresAtFit:
         """`at` is this part's place in the system."""
-        refit = Refit(self.posterior, self.selection.likelihood, on(system.marginal(at)))
+        refit = Refit(self.posterior, self.selection.likelihood, as_linearised(system.marginal(at)))
         return ScoresAtFit.of(self.context.structure, self.selection, refit)
 
 

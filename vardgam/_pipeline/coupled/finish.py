@@ -23,7 +23,7 @@ from ..._posterior.posterior import Refit
 from ..._posterior.scores import ScoresAtFit
 from ..._posterior.stacked import System
 from ..._report.wording import FITTED_TOGETHER
-from ..._selection.coupled import on
+from ..._selection.coupled import as_linearised
 from ..._uncertainty.models import AdjustmentModels
 from ..._uncertainty.uncertainty import PendingUncertainty, PredictionCovariance
 from ..assemble import bare_model
@@ -92,10 +92,10 @@ class JointFit:
         if self._settings.posterior != "averaged":
             factor = np.transpose(np.linalg.qr(selected.factor[selected.spans[at]].T, mode="r"))
             posterior = replace(part.posterior, factor=factor)
-            return Refit(posterior, likelihood, on(selected.marginal(at)))
+            return Refit(posterior, likelihood, as_linearised(selected.marginal(at)))
         # The other parts' dropped terms may be there too, as much as their scores suggest.
         stand_in = likelihood.with_stand_in(lambda batch: (batch.weight, batch.y))
-        refit = Refit(part.posterior, stand_in, on(self.for_means.marginal(at)))
+        refit = Refit(part.posterior, stand_in, as_linearised(self.for_means.marginal(at)))
         scores = ScoresAtFit.of(part.context.structure, part.selection, refit)
         return averaged(part.selection, scores, {}, refit)
 

@@ -39,8 +39,8 @@ _LARGEST_SHARE = 30.0
 _LEAST_SIZE = 1e-5
 # A site whose precision would be below 0 gets this share of that, with the sign turned.
 _REFLECTION = 0.3
-# Beside a column's own square: no prior at all, but solvable.
-_NO_RIDGE = 1e-13
+# As a share of a column's sum of squares. It keeps the system solvable under a flat prior.
+_LEAST_RIDGE = 1e-13
 
 
 def averaged(
@@ -140,7 +140,7 @@ class _Sites:
             random_cross=(turn @ normal.random_cross.T).T,
             score=self._root.T @ normal.score,
         )
-        ridge = _NO_RIDGE * normal.squares * self._is_held
+        ridge = _LEAST_RIDGE * normal.squares * self._is_held
         ridge[self._is_held] += start.noise / start.variance[owner[self._is_held]]
         penalty = RandomEffectPrior(layout, self._columns).penalty(ridge, start.correlations)
 

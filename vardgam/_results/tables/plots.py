@@ -26,28 +26,28 @@ from ...errors import VardError, _choice, _share
 from . import printed
 
 SCALES = ("link", "response", "ratio")
-_MOST_PANELS, _MOST_POINTS = 36, 2_000
+MOST_PANELS, MOST_POINTS = 36, 2_000
 # Of those, this many at each end of the residuals are sure to be drawn.
-_EXTREME_POINTS = 20
+EXTREME_POINTS = 20
 
 
 def _thinned(fitted: FittedModel, rows: EncodedRows) -> EncodedRows:
-    return rows if len(rows) <= _MOST_POINTS else rows.take(_to_draw(fitted, rows))
+    return rows if len(rows) <= MOST_POINTS else rows.take(_to_draw(fitted, rows))
 
 
 def _to_draw(fitted: FittedModel, rows: EncodedRows) -> Integers:
     """A random choice, but with the largest residuals and the ends of each drawn variable."""
-    if len(rows) <= _MOST_POINTS:
+    if len(rows) <= MOST_POINTS:
         return np.arange(len(rows))
     linear = fitted.fitted_linear(rows)
     mean = fitted.family.interior(fitted.family.mean(linear), fitted.estimate.likelihood.typical)
     residual = fitted.family.pearson(rows.y, mean, 1.0) * np.sqrt(rows.weights)
-    order = np.argpartition(residual, [_EXTREME_POINTS, -_EXTREME_POINTS])
+    order = np.argpartition(residual, [EXTREME_POINTS, -EXTREME_POINTS])
     drawn = [rows.values[at] for at in fitted.design.variables_of(fitted.selected_terms)]
     ends = [at for each in (rows.y, linear, *drawn) for at in (each.argmin(), each.argmax())]
-    others = np.random.default_rng(0).choice(len(rows), _MOST_POINTS, replace=False)
-    wanted = np.concatenate([order[:_EXTREME_POINTS], order[-_EXTREME_POINTS:], ends, others])
-    return np.sort(pd.unique(wanted)[:_MOST_POINTS])
+    others = np.random.default_rng(0).choice(len(rows), MOST_POINTS, replace=False)
+    wanted = np.concatenate([order[:EXTREME_POINTS], order[-EXTREME_POINTS:], ends, others])
+    return np.sort(pd.unique(wanted)[:MOST_POINTS])
 
 
 def residuals(fitted: FittedModel, rows: EncodedRows | None) -> tables.Residuals:
@@ -275,7 +275,7 @@ def largest_terms(fitted: FittedModel) -> list[Term]:
     """The terms that stayed, or as many of the largest as fit a figure, in formula order."""
     size = dict(zip(fitted.design.terms, fitted.effect_sd, strict=True))
     drawn = drawn_terms(fitted)
-    largest = set(sorted(drawn, key=lambda term: -size[term])[:_MOST_PANELS])
+    largest = set(sorted(drawn, key=lambda term: -size[term])[:MOST_PANELS])
     return [term for term in drawn if term in largest]
 
 

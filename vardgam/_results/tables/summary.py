@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -15,47 +14,10 @@ from ..._fitted.coefficients import Coefficients
 from ..._fitted.model import BasisCheck, FittedModel
 from ..._fitted.ratios import exponentiated, ratio_name
 from ..._report import tables
-from ..._report.like_notes import gathered
-from ..._report.wording import GIVEN_MORE_KNOTS, STILL_TOO_COARSE, brief_list
 from . import printed
+from .criteria import explained, information_criterion, marginal_aic
+from .notes import printed_notes
 from .terms import inclusion_table, term_table
-
-# A file stores its notes as sentences, so those that are reworded for print are found by pattern.
-_TWO_VALUED = re.compile(r"(.+?) can only be linear in .+, which has 2 distinct values\.")
-_NOT_WITH_A_VARIANCE_MODEL = re.compile(
-    r': try family="t"| For [\w ]+ intervals[\w ]*, add a variance model \(dispersion\)\.'
-)
-
-
-def information_criterion(fitted: FittedModel, cost: float) -> float:
-    return -2 * fitted.estimate.goodness.llf + cost * (fitted.total_df + _other_parameters(fitted))
-
-
-def bic(fitted: FittedModel) -> float:
-    """As in R's survival package, the sample size of Cox's model is the number of events."""
-    size = min(fitted.family.events(fitted.nobs), fitted.nobs)
-    return information_criterion(fitted, math.log(size))
-
-
-def marginal_aic(fitted: FittedModel) -> float:
-    """As in lme4, the dispersion counts as a parameter."""
-    goodness, family = fitted.estimate.goodness, fitted.family
-    llf, df = goodness.llf, fitted.total_df
-    if fitted.is_mixed:
-        llf, df = goodness.marginal_llf, goodness.marginal_df
-    elif any(term.has_role("random") for term in fitted.selected_terms):
-        return math.nan
-    return -2 * llf + 2 * (df + _other_parameters(fitted) + family.has_dispersion)
-
-
-def _other_parameters(fitted: FittedModel) -> float:
-    shapes = fitted.family.estimated + bool(fitted.ar1 and fitted.ar1.is_estimated)
-    return shapes + (fitted.dispersion.model.edf - 1 if fitted.dispersion else 0.0)
-
-
-def explained(fitted: FittedModel) -> float:
-    goodness = fitted.estimate.goodness
-    return 1 - goodness.deviance / goodness.null_deviance if goodness.null_deviance else math.nan
 
 
 def cv_table(fitted: FittedModel) -> pd.DataFrame | None:
@@ -97,47 +59,15 @@ def _classes(fitted: FittedModel) -> dict[str, str]:
     return dict(zip(fitted.term_labels, fitted.verdicts, strict=True))
 
 
-def _notes(fitted: FittedModel) -> tuple[str, ...]:
-    """The stored notes, without advice that a variance model rules out, and without repetition."""
-    notes = list(fitted.notes)
-    if fitted.dispersion is not None:
-        notes = [_NOT_WITH_A_VARIANCE_MODEL.sub("", note) for note in notes]
-    two_valued = {note: match[1] for note in notes if (match := _TWO_VALUED.fullmatch(note))}
-    if len(two_valued) > 1:
-        notes = [note for note in notes if note not in two_valued]
-        labels = brief_list(list(two_valued.values()))
-        notes.append(f"Can only be linear, in a variable with 2 distinct values: {labels}")
-    variables = fitted.design.variables
-    names = [name for v in variables for name in (v.name, v.expression.text, *v.expression.columns)]
-    wholes = [label.partition("[")[0] for label in fitted.term_labels]
-    return gathered(notes, [*fitted.term_labels, *wholes, *names])
-
-
-def _on_knots(flagged: list[str], notes: Sequence[str]) -> tuple[str, ...]:
-    """A larger `k` is no remedy for a term that has found its own knots."""
-
-    def named(opening: str) -> list[str]:
-        said = [note.removeprefix(f"{opening}: ") for note in notes if note.startswith(opening)]
-        return [label for label in flagged if any(f", {label}," in f", {each}," for each in said)]
-
-    grown, known = named(GIVEN_MORE_KNOTS), named(STILL_TOO_COARSE)
-    sentences = {
-        "More knots (a larger k) would fit better, by check_basis()": [
-            label for label in flagged if label not in grown + known
-        ],
-        STILL_TOO_COARSE: [label for label in grown if label not in known],
-    }
-    return tuple(f"{text}: {brief_list(labels)}" for text, labels in sentences.items() if labels)
-
-
 def as_ratios(fitted: FittedModel, given: tables.Overview) -> tables.Overview:
-    """Cut points are no effects, and are left out."""
-    name, printed = (
-        ratio_name(fitted),
-        given.printed[given.printed.index.isin(Coefficients.of(fitted).names)],
+    """The overview with its coefficients exponentiated. Cut points are no effects, and go."""
+    effects = given.printed[given.printed.index.isin(Coefficients.of(fitted).names)]
+    return replace(
+        given,
+        ratio=ratio_name(fitted),
+        coefficients=exponentiated(given.coefficients, "coef"),
+        printed=exponentiated(effects, "coef"),
     )
-    coefficients, printed = (exponentiated(each, "coef") for each in (given.coefficients, printed))
-    return replace(given, coefficients=coefficients, printed=printed, ratio=name)
 
 
 def overview(
@@ -166,12 +96,6 @@ def overview(
     if fitted.estimate.curve is not None:
         curve = fitted.estimate.curve
         figures["CV error"] = float(curve.mean[np.argmin(abs(curve.alpha - fitted.estimate.alpha))])
-    notes = _notes(fitted)
-    if fitted.dependence:
-        # Dependent noise looks like a wiggly curve, which more knots would only chase.
-        notes += (fitted.dependence,)
-    else:
-        notes += _on_knots([check.label for check in checks if check.flagged], notes)
     table = coefficients.table(level)
     shown = np.flatnonzero(coefficients.stayed[: coefficients.plain])
     return tables.Overview(
@@ -204,7 +128,7 @@ def overview(
         kept=tuple(term.label for term in design.terms if term.is_kept),
         weighted=fitted.weighted,
         offset=bool(design.all_offsets),
-        notes=notes,
+        notes=printed_notes(fitted, checks),
         version=fitted.version,
         dispersion=fitted.dispersion and _classes(fitted.dispersion.model),
         inclusion=inclusion_table(fitted),
