@@ -26,8 +26,11 @@ _NEGLIGIBLE = 1e-9
 
 
 def check_hazards(fitted: FittedModel, rows: EncodedRows) -> pd.DataFrame:
-    """A curve is tested as one column, its fitted effect. A dropped term has its line or levels,
-    since an effect that changes sign can average out."""
+    """Test each term for an effect that changes with time.
+
+    A curve is tested as one column, its fitted effect. A dropped term has its line or levels, since
+    an effect that changes sign can average out.
+    """
     weight, mean = rows.weights, np.exp(fitted.linear(rows))
     family = cox_of(fitted, "check_hazards()").with_best_shape(lambda f: f(rows.y, mean, weight))
     terms = [term for term in fitted.design.terms if not term.has_role("random")]
@@ -63,7 +66,7 @@ def _columns(fitted: FittedModel, term: Term, rows: EncodedRows) -> Floats:
 
 
 def _kaplan_meier(family: Cox, spans: Spans) -> Floats:
-    """That of all strata together and without weights, just before each of the grid's times."""
+    """Kaplan and Meier's curve of all strata, unweighted, just before each of the grid's times."""
     grid = family.grid
     distinct, rank = np.unique(grid.times, return_inverse=True)
     rank, size = np.append(0, rank + 1), len(distinct) + 1

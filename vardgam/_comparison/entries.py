@@ -85,7 +85,7 @@ class Entry:
 
 
 def entries_of(results: Sequence[GAMResults]) -> list[Entry]:
-    """Raises unless the models have the same rows, response and weights."""
+    """An `Entry` for each model. Raises unless they share their rows, response and weights."""
     if len(results) < 2 or not all(isinstance(each, GAMResults) for each in results):
         raise VardError("compare takes two or more fitted models, as in compare(small, large).")
     first, *others = entries = [Entry.of(each) for each in results]

@@ -25,7 +25,7 @@ Loss = Literal["deviance", "likelihood", "check"]
 
 
 def shared_loss(entries: Sequence[Entry]) -> Loss:
-    """Raises if no loss puts the models on one scale."""
+    """The loss that puts all the models on one scale. Raises if there is none."""
     if len({_deviance_of(each) for each in entries}) == 1 and _deviance_of(entries[0]):
         return "deviance"
     first, *others = entries
@@ -66,7 +66,10 @@ def _scored_by(entry: Entry) -> str:
 
 
 def held_out_losses(entry: Entry, fold: Integers, sets: Integers, loss: Loss) -> Floats:
-    """For each set, when its fold is held out. `sets` is for the rows whose `fold` is not -1."""
+    """The loss of each set of rows, under a refit without the set's fold.
+
+    `sets` numbers the sets of the rows whose `fold` is not -1.
+    """
     table, scored, losses = entry.table, np.flatnonzero(fold >= 0), np.zeros(sets.max() + 1)
     assert table.rows is not None
     frame = frame_for([each.design for each in entry.models], table)

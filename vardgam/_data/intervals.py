@@ -59,7 +59,7 @@ def intervals(
 
 
 def _names(edges: Floats, right: bool, include_lowest: bool, fewest_digits: int) -> list[str]:
-    """Such as "(0, 10]", with as many digits as tell the edges apart."""
+    """Labels such as "(0, 10]", with as many digits as tell the edges apart."""
     for digits in range(fewest_digits, 18):
         if len(set(shown := [f"{edge:.{digits}g}" for edge in edges])) == len(edges):
             break

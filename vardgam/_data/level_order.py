@@ -11,13 +11,16 @@ from .variable import ordered_levels
 
 
 class LevelOrder(NamedTuple):
-    """`levels` lists them all, and `first` moves one to the front. Either may be None."""
+    """An order of levels that a formula asks for.
+
+    `levels` lists them all, and `first` moves one to the front. Either may be None.
+    """
 
     levels: tuple[str, ...] | None = None
     first: str | None = None
 
     def applied(self, summary: ColumnSummary, name: str) -> ColumnSummary:
-        """`summary` with this order. As with categories, a listed level need not occur."""
+        """`summary` with its levels in this order. As with categories, one need not occur."""
         if not summary.levels:
             return summary
         order = ordered_levels(summary)

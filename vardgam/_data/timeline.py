@@ -40,7 +40,7 @@ class Timeline(NamedTuple):
         used: Integers,
         functions: Functions,
     ) -> Timeline:
-        """For the `used` rows of a frame. Without `time`, every row of the frame is one step."""
+        """The timeline of the `used` rows. Without `time`, every row of the frame is one step."""
         group = codes_in_frame("groups", groups, table, index, functions)
         _require_known("groups", int(np.sum(group[used] < 0)))
         if time is None:

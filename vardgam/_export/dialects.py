@@ -59,7 +59,7 @@ class Dialect:
         return quoted
 
     def number(self, value: float) -> str:
-        """With an exponent, so that it is not an integer; in brackets if it has a sign."""
+        """A floating-point literal. It always has an exponent, and brackets if it has a sign."""
         if math.isnan(value) or (math.isinf(value) and not self.infinity):
             raise refuse(f"the number {value} as {self.name} SQL", "The dialect lacks it.")
         size = repr(abs(float(value)))

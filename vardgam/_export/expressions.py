@@ -30,7 +30,7 @@ class Value(NamedTuple):
 
 
 class Translator:
-    """For one expression. `sources` has what some columns held: see `columns.kind_of`."""
+    """Writes one expression as SQL. `sources` has some columns' `columns.kind_of`."""
 
     def __init__(self, whole: Expression, dialect: Dialect, sources: Mapping[str, str]) -> None:
         self.whole, self.dialect, self.sources = whole, dialect, sources

@@ -13,7 +13,10 @@ from ..errors import VardError
 
 
 def design_matrix(fitted: FittedModel, rows: NewRows) -> pd.DataFrame:
-    """`fitted` must be without its random effects, which are not among the coefficients."""
+    """The rows' columns, which times `params` give the linear predictor without offsets.
+
+    `fitted` must be without its random effects, which are not among the coefficients.
+    """
     design, part, named = fitted.design, rows.part, Coefficients.of(fitted)
     has_intercept = fitted.family.has_intercept
     if np.delete(fitted.coef, [0, *named.columns]).any() or (fitted.constant and not has_intercept):

@@ -113,7 +113,7 @@ def _correlated(effect: CorrelatedEffect, raw: Floats, inputs: _Inputs, level: i
 
 
 def _derivative(splines: BSplines, x: Floats, coef: Floats, order: int) -> Floats:
-    """That of the spline with `coef` along its first axis, at each of `x`."""
+    """The derivative at each of `x` of the spline that has `coef` along its first axis."""
     start, value = np.empty(len(x), dtype=np.int32), np.empty((len(x), 4))
     splines.fill(x, 0, start, value, order)
     return np.einsum("il,il...->i...", value, coef[start[:, None] + np.arange(4)])

@@ -11,7 +11,7 @@ from .expressions import Translator
 
 
 class SqlVariable:
-    """With `takes_gaps`, a row that lacks it has a prediction all the same."""
+    """One variable as SQL. With `takes_gaps`, a row that lacks it still has a prediction."""
 
     def __init__(
         self, variable: Variable, dialect: Dialect, sources: Mapping[str, str], takes_gaps: bool

@@ -82,7 +82,7 @@ def family_of(given: Any, link: Any = None) -> Family:
 
 
 def for_times(family: Family, has_times: bool, ties: str | None) -> Family:
-    """`Surv(...)` implies Cox's model, in place of the default family."""
+    """The family, given that `Surv(...)` implies Cox's model in place of the default."""
     if has_times and family == Gaussian():
         family = Cox()
     if has_times != isinstance(family, Cox):

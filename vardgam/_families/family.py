@@ -186,11 +186,11 @@ class Family(ABC):
         return self.residual(y, mean) / np.sqrt(self.row_variance(mean, weight))
 
     def with_levels(self, levels: tuple[str, ...]) -> Family:
-        """For a response with these levels, in their order."""
+        """The family for a response with these levels, in their order."""
         return self
 
     def restored(self) -> Family:
-        """As it was, once its fields have been read from a file. Raises if they do not agree."""
+        """The family, completed from the fields that a file holds. Raises if they do not agree."""
         return self
 
     @property
@@ -203,7 +203,7 @@ class Family(ABC):
         return math.inf
 
     def with_figures(self, y: Floats, linear: Floats, weight: Floats) -> Family:
-        """With its `figures`, from all rows of a finished fit."""
+        """The family with its `figures`, worked out from all rows of a finished fit."""
         return self
 
     @property
@@ -217,7 +217,7 @@ class Family(ABC):
 
     @property
     def figures(self) -> dict[str, float]:
-        """Those that the summary prints in place of the deviance explained, if any."""
+        """Any figures that the summary prints in place of the deviance explained."""
         return {}
 
     def slope(self, linear: Floats) -> Floats:

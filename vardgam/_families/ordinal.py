@@ -26,7 +26,9 @@ _MAX_NEWTON_STEPS = 50
 
 @dataclass(frozen=True)
 class Ordinal(ProfiledFamily):
-    """`nuisance` has the first cut point, and the logs of the gaps to the others.
+    """Ordered levels, by a cumulative link.
+
+    `nuisance` has the first cut point, and the logs of the gaps to the others.
 
     `information` has the diagonal of the cut points' information, and then the band beside it.
     """
@@ -151,7 +153,7 @@ class Ordinal(ProfiledFamily):
         return np.maximum(1 - np.sum(self.chances(mean) ** 3, axis=-1), 1e-12) / 3
 
     def chances(self, linear: Floats) -> Floats:
-        """Of each level, along a last axis."""
+        """The chance of each level, along a last axis."""
         return np.diff(self.cdf(self.thresholds - linear[..., None]), prepend=0.0, append=1.0)
 
     def observed_and_fitted(self, y: Floats, mean: Floats) -> tuple[Floats, Floats]:

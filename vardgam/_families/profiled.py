@@ -22,7 +22,9 @@ no_numbers = partial(np.empty, 0)
 
 @dataclass(frozen=True)
 class ProfiledFamily(Family):
-    """`with_best_shape` estimates `nuisance`. The coefficients' information then allows for it.
+    """A family whose vector of nuisance parameters is profiled out.
+
+    `with_best_shape` estimates `nuisance`. The coefficients' information then allows for it.
 
     Attributes
     ----------

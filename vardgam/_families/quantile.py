@@ -159,8 +159,11 @@ class Quantile(Family):
         return (own + pooled * (self.scale - own)) * (self.scale / self.score_variance)
 
     def score_variances(self, y: Floats, mean: Floats, leverage: Floats) -> Floats:
-        """They are τ(1 - τ) in every row, but for the rounding, which takes more where the noise is
-        small. At a far quantile, squared scores would estimate that far less steadily."""
+        """The variances of the rows' scores.
+
+        They are τ(1 - τ) in every row, but for the rounding, which takes more where the noise is
+        small. At a far quantile, squared scores would estimate that far less steadily.
+        """
         variance = np.full(len(y), self.scale**2 / self.score_variance)
         if self.rounding:
             return variance

@@ -121,7 +121,7 @@ class TruncatedPoisson(Family):
 
 @dataclass(frozen=True)
 class TruncatedNegativeBinomial(TruncatedPoisson):
-    """Its errors come from the observed information, as those of pscl do."""
+    """Negative binomial counts above 0. As in pscl, errors come from the observed information."""
 
     shape: float = 1.0
     free_shape: bool = True

@@ -26,14 +26,16 @@ def ordinal_of(fitted: FittedModel, purpose: str) -> Ordinal:
 
 
 def level_names(fitted: FittedModel) -> pd.Index:
-    """As the response has them: numbers stay numbers."""
+    """The levels' names as the response has them: numbers stay numbers."""
     response = fitted.design.response
     return pd.Index(response.decode(np.arange(len(response.levels))), name=None)
 
 
 def thresholds(coefficients: Coefficients, level: float, ones: Any = ()) -> pd.DataFrame:
-    """Where the predictors are 0, as `Coefficients.table` would have the intercept; but where the
-    layout's columns `ones` stand for 1."""
+    """The cut points with their errors, in the columns of `Coefficients.table`.
+
+    They hold where the predictors are 0, except that the layout's columns `ones` stand for 1.
+    """
     fitted = coefficients.fitted
     family, layout = ordinal_of(fitted, "thresholds"), fitted.design.layout
     at_zero = np.zeros(layout.width)
@@ -74,7 +76,7 @@ def chances(fitted: FittedModel, rows: NewRows) -> pd.DataFrame:
 
 
 class _ChanceErrors:
-    """`errors.of` the `gradients` gives the errors of the levels' chances."""
+    """The errors of the levels' chances, which are `errors.of` the `gradients`."""
 
     def __init__(self, fitted: FittedModel, frames: Sequence[NewRows], for_means: bool) -> None:
         family = ordinal_of(fitted, "A level's chance")
@@ -83,7 +85,7 @@ class _ChanceErrors:
         self.errors = self._rows.errors.with_sources(len(self._own), np.inf)
 
     def gradients(self, rows: NewRows) -> Iterator[tuple[slice, int, Any]]:
-        """For each run of rows and each level."""
+        """The gradients of the chances, for each run of rows and each level."""
         density = _below(self._fitted, rows)[1]
         for run, weights in self._rows.weights(rows):
             count, before = weights.shape[0], 0.0
@@ -96,7 +98,7 @@ class _ChanceErrors:
 
 
 def _by_level(fitted: FittedModel, index: pd.Index, values: Floats, columns: list[str]) -> Any:
-    """`values` are (rows, levels, columns)."""
+    """A table with a row for each row and level, from `values` as (rows, levels, columns)."""
     both = pd.MultiIndex.from_product(
         [index.to_flat_index(), level_names(fitted)], names=[index.name, "level"]
     )

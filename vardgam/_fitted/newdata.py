@@ -61,10 +61,13 @@ def read_new(
     with_strata: bool = False,
     ranges: Sequence[Variable] = (),
 ) -> NewRows:
-    """`offset` takes the place of the fit's option of that name. It is an expression or an
-    array, as is `weights`. `with_dropped` also reads the dropped terms' variables, if given.
-    `with_noise` lets a variance model set the weights. `ranges` take the place of the design's
-    variables in judging what is an extrapolation."""
+    """Check and encode new rows for a prediction.
+
+    `offset` takes the place of the fit's option of that name. It is an expression or an array, as
+    is `weights`. `with_dropped` also reads the dropped terms' variables, if given. `with_noise`
+    lets a variance model set the weights. `ranges` take the place of the design's variables in
+    judging what is an extrapolation.
+    """
     design, table = fitted.design, Table(data)
     offsets, arrays = list(design.all_offsets if with_offset else ()), dict[str, Any]()
     scope = Scope(table, {**caller_names([offset, weights]), **functions})

@@ -79,7 +79,7 @@ class Population(NamedTuple):
             )
 
     def average(self, values: Values, linear: Floats) -> Averaged:
-        """`linear` is the rows' predictor without the random effects."""
+        """Average over the random effects. `linear` is the rows' predictor without them."""
         if self.family.takes_levels:  # its chances are averaged one by one, over `points`
             return Averaged(linear, np.ones(len(linear)), np.zeros((len(linear), self.sources)))
         shares, errors = self._variances(values)

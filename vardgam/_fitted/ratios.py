@@ -10,7 +10,7 @@ from .model import FittedModel
 
 
 def ratio_name(fitted: FittedModel) -> str:
-    """Raises under any other link."""
+    """What an exponentiated effect is called. Raises under a link that gives no ratio."""
     family = fitted.family
     if not (name := family.ratio_title):
         raise VardError(
@@ -21,7 +21,7 @@ def ratio_name(fitted: FittedModel) -> str:
 
 
 def exponentiated(table: pd.DataFrame, estimate: str) -> pd.DataFrame:
-    """With the `estimate`, lower and upper as ratios, and se by the delta method."""
+    """The table with its `estimate`, lower and upper as ratios, and se by the delta method."""
     with np.errstate(over="ignore", invalid="ignore"):
         ratios = {name: np.exp(table[name]) for name in (estimate, "lower", "upper")}
         return table.assign(**ratios, se=ratios[estimate] * table["se"])

@@ -94,7 +94,10 @@ def _grid_of(index: pd.Index, times: Floats) -> dict[str, Any]:
 def cumulative_incidence(
     causes: Mapping[Any, tuple[FittedModel, NewRows]], times: Any
 ) -> pd.DataFrame:
-    """At each time of an event, the causes share the fall in survival as they do its hazard."""
+    """The chance that each cause has come first, by each of the `times`.
+
+    At each time of an event, the causes share the fall in survival as they do its hazard.
+    """
     families = [cox_of(fitted, "cumulative_incidence()") for fitted, _ in causes.values()]
     if (
         len(

@@ -13,7 +13,7 @@ _ARGUMENTS = "time", "time2", "event"
 
 
 class Times(NamedTuple):
-    """A row is at risk after `start`, and up to `stop`."""
+    """The times of `Surv(...)`: a row is at risk after `start`, and up to `stop`."""
 
     start: Expression | None
     stop: Expression

@@ -36,7 +36,7 @@ def updated(old: str, new: object) -> str:
 
 
 def without_cancelled(formula: str) -> str:
-    """Without the summands that a later minus takes out, and without that minus.
+    """The formula without the summands that a later minus takes out, and without that minus.
 
     It can mean other terms, as "a*b + a - a" does, so the caller must compare the two.
     """

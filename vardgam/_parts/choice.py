@@ -17,7 +17,7 @@ MODELS: list[type[PartsModel]] = [Hurdle, Multinomial, ZeroInflated, Quantiles]
 
 
 def model_for(given: Mapping[str, Any]) -> type[PartsModel] | None:
-    """None for a model with one predictor."""
+    """The kind of model that the options ask for; None if it has one predictor."""
     options = Options.of(given)
     asked = [kind for kind in MODELS if kind.recognises(options)]
     if len(asked) > 1:

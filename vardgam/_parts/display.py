@@ -28,7 +28,7 @@ def effects(
     look: plots.Look,
     reference: Any = None,
 ) -> list[tables.Effect]:
-    """Of the named terms in each part that has them; or else of the largest that stayed."""
+    """The effects to draw: the named terms in each part, or else the largest that stayed."""
     drawn: list[tables.Effect] = []
     by_part: dict[Any, Any] = dict.fromkeys(parts, reference)
     if isinstance(reference, Mapping):

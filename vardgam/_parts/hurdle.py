@@ -212,7 +212,7 @@ def _in_part(label: str, task: Any, *arguments: Any, **keywords: Any) -> Any:
 
 
 def _requests(call: GamCall) -> tuple[Request, Request]:
-    """For all counts in the family as it was given, and for whether they are above 0."""
+    """Two requests: for all counts in the given family, and for whether they are above 0."""
     count, zero = requests_for(call, "hurdle")
     features = {
         "hurdle": True,

@@ -40,7 +40,7 @@ _MATERIAL = 1.2
 
 @dataclass(frozen=True, eq=False)
 class ZeroInflated(CoupledModel):
-    """`shape` is the negative binomial's, or 0 for Poisson counts.
+    """Counts with extra zeros. `shape` is the negative binomial's, or 0 for Poisson counts.
 
     Where it is estimated, a fit also has its logarithm's `JointFit.constant_loadings`, by whether
     they are for means. A file does not hold those.
@@ -186,7 +186,7 @@ class ZeroInflated(CoupledModel):
 
 
 def _requests(call: GamCall) -> tuple[Request, Request]:
-    """Those of the counts and of the zeros."""
+    """The requests for the counts and for the extra zeros."""
     count, zero = requests_for(call, "inflation")
     if type(count.family) not in (Poisson, NegativeBinomial) or not count.family.link.is_log:
         raise VardError('inflation= is for family="poisson" or "negbin", with the log link.')

@@ -124,7 +124,7 @@ class PartsModel(ABC):
     def row_errors(
         self, at: int, part: FittedModel, frames: Sequence[NewRows], for_means: bool
     ) -> RowErrors:
-        """Those of the part in place `at`, for `errors`."""
+        """The `RowErrors` of the part in place `at`, which `errors` then joins."""
         return RowErrors(part, frames, for_means)
 
     def output_errors(
@@ -136,7 +136,7 @@ class PartsModel(ABC):
     def errors(
         self, parts: Sequence[FittedModel], rows: Sequence[RowErrors], for_means: bool
     ) -> Errors:
-        """Those of the quantities of all `rows[k].errors` together, part after part.
+        """The joint errors of the quantities of all `rows[k].errors`, part after part.
 
         Parts are independent, unless this is overridden. `parts` may have terms `excluded`.
         """
@@ -157,7 +157,7 @@ class PartsModel(ABC):
         raise VardError(f"This model ({self.title}) gives no chance of a response.")
 
     def variance(self, observed: Observed) -> Floats | None:
-        """That of the `residuals`, in their shape, for Pearson's. None if it is not known."""
+        """The variance of the `residuals`, in their shape; None if it is not known."""
         return None
 
     def cdf_bounds(self, observed: Observed) -> tuple[Floats, Floats] | None:
@@ -192,5 +192,5 @@ class PartsModel(ABC):
         return f"Part {label}"
 
     def figures(self, parts: Sequence[FittedModel]) -> dict[str, float]:
-        """Further ones for the head of the summary."""
+        """Further figures for the head of the summary."""
         return {}

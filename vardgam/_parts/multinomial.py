@@ -34,7 +34,10 @@ _FEW_ROWS = 5
 
 @dataclass(frozen=True, eq=False)
 class Multinomial(CoupledModel):
-    """`tests` (terms, 2) are each term's over all levels, and `rows` counts the fitted rows."""
+    """A response with unordered levels.
+
+    `tests` (terms, 2) are each term's over all levels, and `rows` counts the fitted rows.
+    """
 
     levels: tuple[Any, ...]
     tests: Floats

@@ -94,7 +94,7 @@ class Predictor:
         return pd.DataFrame(values, index, self.outputs.rename(None), copy=True)
 
     def _long(self, values: Floats, index: pd.Index, columns: list[str]) -> pd.DataFrame:
-        """`values` are (rows, outputs, columns). Several outputs get a row each."""
+        """A table of `values` (rows, outputs, columns), in which each output has its own row."""
         if (outputs := self.outputs) is not None:
             names = [index.name, outputs.name]
             index = pd.MultiIndex.from_product([index.to_flat_index(), outputs], names=names)

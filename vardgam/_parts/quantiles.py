@@ -27,7 +27,7 @@ _MOST_LEVELS = 99
 
 @dataclass(frozen=True, eq=False)
 class Quantiles(PartsModel):
-    """`levels` ascend."""
+    """Several quantiles of one response, with a part for each of the ascending `levels`."""
 
     levels: tuple[float, ...]
 

@@ -26,7 +26,9 @@ Task = Callable[[Predictor, PartRows], Any]
 
 @dataclass(frozen=True, eq=False)
 class FittedRows:
-    """`held` is `PartsFit.observed`, and `shared` is `PartsFit.rows`. `count` is the model's rows.
+    """The rows that a model with several predictors was fitted to.
+
+    `held` is `PartsFit.observed`, and `shared` is `PartsFit.rows`. `count` is the model's rows.
 
     `data` is all of the caller's table. A model from a file has none.
     """

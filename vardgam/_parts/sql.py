@@ -19,7 +19,7 @@ _TINY = 1e-20
 
 
 def mean_sql(kind: PartsModel, parts: Mapping[Any, FittedModel], which: str, name: str) -> str:
-    """It is NULL where the SQL of either part is."""
+    """The model's mean as SQL. It is NULL where the SQL of either part is."""
     which = _choice("which", which, (*kind.kinds, "linear"))
     if which != "mean" or not isinstance(kind, Hurdle | ZeroInflated):
         raise refuse(

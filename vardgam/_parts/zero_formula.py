@@ -20,7 +20,7 @@ from .keeping import read_with_keep, without_keep
 
 
 def requests_for(call: GamCall, option: str) -> tuple[Request, Request]:
-    """Those of the counts, which get `offset=`, and of the zeros, whose terms are in `option`."""
+    """The requests for the counts, which get `offset=`, and for the zeros, named by `option`."""
     count, given = call.request(), call.options[option]
     before, _, terms = given.rpartition("~") if isinstance(given, str) else ("?", "", "")
     if before.strip() or not terms.strip():

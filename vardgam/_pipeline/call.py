@@ -44,7 +44,7 @@ class Request:
     reserved: set[str]
 
     def fitting(self, workers: Workers) -> Fitting:
-        """With the rows read."""
+        """Read the rows, and return the fit that is ready to run on them."""
         workers.report("Reading the data", 0.0)
         data = read(self.formula, self.table, self.family, self.data_options)
         settings = self.settings

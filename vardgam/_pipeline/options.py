@@ -74,8 +74,11 @@ class Options:
         return cls(**given)
 
     def for_quantile(self) -> Options:
-        """Its errors rest on each row's density, which takes a sandwich. Its weights multiply the
-        loss and say nothing of the noise, as sampling weights do."""
+        """The options as a quantile fit needs them.
+
+        Its errors rest on each row's density, which takes a sandwich. Its weights multiply the loss
+        and say nothing of the noise, as sampling weights do.
+        """
         options = self
         if isinstance(self.cov_type, str) and self.cov_type == "auto":
             options = replace(options, cov_type="HC1")

@@ -10,7 +10,7 @@ from ..errors import VardError, _listing
 
 
 def order_warnings(response: Variable, summary: ColumnSummary, family: Family) -> list[str]:
-    """Raises if the family needs an order that only the alphabet would give."""
+    """Warn of levels used as numbers. Raises if only the alphabet gives a needed order."""
     text = response.expression.text
     if family.takes_levels and family.needs_order and len(response.levels) > 2:
         if summary.order is None and not all(map(is_number, response.levels)):

@@ -90,7 +90,7 @@ class DataOptions:
     is_survey: bool = False
 
     def by_row(self) -> dict[str, tuple[str, Any]]:
-        """Those that are read with the rows, by their stand-in columns: a name and a value."""
+        """The name and value of each option that is read with the rows, by its stand-in column."""
         ways = zip((CLUSTERS, CROSSED), self.clusters, strict=False)
         options = {
             WEIGHTS: ("sampling_weights" if self.is_survey else "weights", self.weights),

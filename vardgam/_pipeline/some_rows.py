@@ -18,7 +18,10 @@ from .read import Data, survey_scale
 
 
 def only_rows(data: Data, chosen: Flags, *, as_missing: bool = False) -> Data:
-    """Its store forgets the other rows, which the summary may count `as_missing`."""
+    """The data with the `chosen` rows alone.
+
+    Its store forgets the other rows, which the summary may count `as_missing`.
+    """
     store = data.store
     assert isinstance(store, MemoryStore)
     store.only(chosen)
@@ -31,7 +34,7 @@ def only_rows(data: Data, chosen: Flags, *, as_missing: bool = False) -> Data:
 
 
 def on_rows(fitting: Fitting, chosen: Flags, family: Family, *, as_missing: bool) -> Fitting:
-    """It takes over the store of `fitting`. See `only_rows`.
+    """A fit of `family` to the `chosen` rows. It takes over the store of `fitting`.
 
     Levels stay those of all rows. Ranges, clusters, folds and the scale of sampling weights
     become those of the `chosen` ones.

@@ -51,7 +51,7 @@ def coded_survival(
 
 
 def _events(response: Variable, codes: Floats) -> Floats:
-    """As in R: 0 and 1, or 1 and 2, for a censored row and an event."""
+    """Events as 0 and 1. As in R, they may be given as 1 and 2, for censored and event."""
     text, distinct = response.expression.text, np.unique(codes)
     if response.has_levels or not (set(distinct) <= {0, 1} or set(distinct) <= {1, 2}):
         raise VardError(

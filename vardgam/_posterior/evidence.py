@@ -63,7 +63,7 @@ class Conditions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """That of a selection's blocks.
+    """The evidence (marginal likelihood) of the prior variances of a selection's blocks.
 
     A selected curve has its straight line under a broad prior, even where selection dropped that
     line: with a prior variance at or near 0, the band would claim to know the curve's tilt. Only

@@ -52,7 +52,10 @@ def assess(
     weight_unit: float,
     noise: float | None = None,
 ) -> Goodness:
-    """`weight_unit` is what the source's weights were divided by. `noise` is σ², if it is known."""
+    """The deviances, dispersion and log-likelihood at the coefficients `raw`.
+
+    `weight_unit` is what the source's weights were divided by. `noise` is σ², if it is known.
+    """
     family, count = likelihood.family, source.count
     *sums, log_weights = source.total_at(raw, partial(_sums, likelihood))
     deviance, null_deviance, pearson, squares = (weight_unit * float(each) for each in sums)

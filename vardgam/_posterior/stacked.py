@@ -62,7 +62,10 @@ class Basis:
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """It is `known` plus its columns times `coef`. Without a `basis` its one column is constant."""
+    """One linear predictor of the stack.
+
+    It is `known` plus its columns times `coef`. Without a `basis` its one column is constant.
+    """
 
     known: Floats
     coef: Floats
@@ -123,7 +126,10 @@ class Stack:
             yield run, own[0] * self.weight[run], own[1] * self.weight[run]
 
     def system(self, priors: Sequence[Prior] = ()) -> System:
-        """For the columns of `priors`, which must hold all that are not 0. By default its own."""
+        """The joint information and scores of some columns.
+
+        For the columns of `priors`, which must hold all that are not 0. By default its own.
+        """
         priors = priors or [each.prior for each in self.predictors]
         spans = spans_of([prior.columns for prior in priors])
         size = spans[-1].stop

@@ -20,7 +20,10 @@ from .tables import Overview
 
 @dataclass(frozen=True, eq=False)
 class PartsOverview:
-    """`headings` and `parts` are by the parts' labels. `overall` is as in `PartsModel.overall`."""
+    """What the summary of a model with several predictors says.
+
+    `headings` and `parts` are by the parts' labels. `overall` is as in `PartsModel.overall`.
+    """
 
     title: str
     formula: str
@@ -34,7 +37,7 @@ class PartsOverview:
 
 
 class PartsSummary(Summary):
-    """`tables` has the whole model's, and then those of each part."""
+    """A summary whose `tables` are the whole model's, and then those of each part."""
 
     def __init__(self, whole: PartsOverview) -> None:
         statsmodels_summary.Summary.__init__(self)

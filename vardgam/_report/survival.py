@@ -14,7 +14,7 @@ from . import canvas
 
 
 def plot_survival(table: pd.DataFrame, response: str, level: float, ax: Axes | None) -> Figure:
-    """`table` is that of `survival()` for a few rows, which the legend names by their index."""
+    """Draw the `table` of `survival()` for a few rows, which the legend names by their index."""
     count = int(np.sum(table["time"] == table["time"].min()))
     if not 0 < count <= len(canvas.PALETTE):
         raise VardError(

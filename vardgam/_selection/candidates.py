@@ -24,7 +24,7 @@ class Candidates:
         return self.path.solutions[alpha][0]
 
     def curve(self, curve: Curve) -> Curve:
-        """In the units of the model's deviance."""
+        """The cross-validation curve in the units of the model's deviance."""
         return curve
 
     def without(self, blocks: Flags, alpha: float) -> Selection:

@@ -34,7 +34,7 @@ class GroupFolds:
 
     @classmethod
     def of(cls, source: Source, place: Integers, leading: Integers | None) -> GroupFolds:
-        """`leading` is None where the rows' own folds must stay."""
+        """Assign the folds. `leading` is None where the rows' own folds must stay."""
         self, folds = cls(None, None, np.empty((0, 0), bool), source.partitioned), source.folds
         if (
             leading is not None

@@ -25,7 +25,9 @@ _Sum = TypeVar("_Sum")
 
 
 class Regression(NamedTuple):
-    """Of the fixed raw columns, with the response in place of raw column 1, which is empty.
+    """The regression of the fixed raw columns on the random effects.
+
+    The response stands in raw column 1, which is otherwise empty.
 
     Attributes
     ----------

@@ -52,12 +52,15 @@ class Panel:
 
     @cached_property
     def dummies(self) -> Dummies:
-        """With the rows' own weights."""
+        """The absorbed factors' indicator columns, with the rows' own weights."""
         return Dummies(self.factors, self.weight)
 
     @cached_property
     def spent(self) -> Spent:
-        """As in fixest, a factor that is nested in the clusters costs their errors nothing."""
+        """The degrees of freedom that the absorbed effects take.
+
+        As in fixest, a factor that is nested in the clusters costs their errors nothing.
+        """
         part, factors, free = self.part, self.factors, self.dummies.rank - 1
         ways = [way for way in (part.cluster, part.crossed) if way is not None]
         is_nested = [any(_is_nested(own, way) for way in ways) for own in factors.codes]
@@ -175,7 +178,7 @@ class Absorption:
         return self._form.rows(within(rows, codes, self.regression, self._varies, self._means))
 
     def _leverages(self, values: Values) -> Floats:
-        """Without the intercept's share, which the engine's own columns have."""
+        """The rows' leverages, less the intercept's share, which the engine's own columns have."""
         rows, dummies = values[len(self._design.variables)], self.dummies
         total = dummies.totals[self.panel.factors.span(0)].sum()
         return dummies.leverages[rows] - dummies.weight[rows] / total

@@ -18,8 +18,11 @@ class Conditional(NamedTuple):
 
 
 class Coupling(ABC):
-    """In the methods, `linear` is (predictors, rows). The parts' predictors come first. Any others
-    are constants, such as the log of a shape."""
+    """A likelihood that depends on several linear predictors at once.
+
+    In the methods, `linear` is (predictors, rows). The parts' predictors come first. Any others are
+    constants, such as the log of a shape.
+    """
 
     @abstractmethod
     def start(self, y: Floats, weight: Floats) -> Floats:

@@ -61,7 +61,10 @@ class _Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class Inflation(Coupling):
-    """`shape` is 0 for Poisson counts, and None where it is estimated."""
+    """The likelihood of counts with extra zeros.
+
+    `shape` is 0 for Poisson counts, and None where it is estimated.
+    """
 
     shape: float | None
 
@@ -101,7 +104,10 @@ class Inflation(Coupling):
         return score, (self._observed if observed else self._expected)(y, rows, own, at_zero)
 
     def _observed(self, y: Floats, rows: _Rows, own: Floats, at_zero: Floats) -> Floats:
-        """That of rows whose kind is known, less what is missing (Louis, 1982)."""
+        """The observed information (Louis, 1982).
+
+        It is what rows would give if the extra zeros were marked, less what not knowing them costs.
+        """
         mean, shape, share = rows.mean, rows.shape, rows.share * (y == 0)
         known, spread = np.zeros((len(own), *own.shape)), 1 + shape * mean
         known[0, 0] = mean * (1 + shape * y) / spread**2
@@ -116,8 +122,10 @@ class Inflation(Coupling):
         return known - share * (1 - share) * odds * odds[:, None]
 
     def _expected(self, y: Floats, rows: _Rows, own: Floats, at_zero: Floats) -> Floats:
-        """That of whether a row is 0, plus that of the counts above 0. What the latter says of the
-        shape alone has no closed form, and is the square of its score."""
+        """The expected information: that of whether a row is 0, plus that of the counts above 0.
+
+        What the latter say of the shape alone has no closed form, so its squared score stands in.
+        """
         zero, above = np.exp(rows.log_zero), -np.expm1(rows.log_zero)
         odds = zero / above
         slopes = odds * at_zero

@@ -13,7 +13,7 @@ from .coupling import Conditional, Coupling
 
 
 def log_chances(linear: Floats) -> Floats:
-    """Those of all levels, as (levels, rows)."""
+    """The log chance of each level, as (levels, rows)."""
     return special.log_softmax(np.pad(linear, ((1, 0), (0, 0))), axis=0)
 
 

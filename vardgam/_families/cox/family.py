@@ -40,7 +40,7 @@ class Hazard(NamedTuple):
 
 @dataclass(frozen=True)
 class Cox(ProfiledFamily):
-    """`nuisance` has the logs of `Hazard.others` and `Hazard.own`.
+    """Cox's proportional hazards. `nuisance` has the logs of `Hazard.others` and `Hazard.own`.
 
     `spread` has `Hazard.events`, and then `Hazard.variance` over the hazard's square. With more
     times than `stretches`, the errors allow for the baseline in so many stretches of time.

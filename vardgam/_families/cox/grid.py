@@ -14,7 +14,10 @@ _BITS = 26
 
 
 class Spans(NamedTuple):
-    """A row is at risk at the grid's times after the first `start`, up to number `stop`."""
+    """Each row's time at risk, as places in the grid.
+
+    A row is at risk at the grid's times after the first `start`, up to number `stop`.
+    """
 
     start: Integers
     stop: Integers

@@ -61,13 +61,16 @@ class Part:
         return prior_of(self.context.structure.layout, self.posterior)
 
     def scores(self, system: System, at: int) -> ScoresAtFit:
-        """`at` is this part's place in the system."""
+        """The scores of this part's columns. `at` is its place in the system."""
         refit = Refit(self.posterior, self.selection.likelihood, as_linearised(system.marginal(at)))
         return ScoresAtFit.of(self.context.structure, self.selection, refit)
 
 
 class Alternation:
-    """`fittings` has one for each part, on the same rows, which hold the whole model's response."""
+    """Selects and fits the parts in turn.
+
+    `fittings` has one for each part, on the same rows, which hold the whole model's response.
+    """
 
     def __init__(self, fittings: Sequence[Fitting], coupling: Coupling) -> None:
         self._fittings, rows = fittings, [rows_of(each.data) for each in fittings]
@@ -136,7 +139,7 @@ class Alternation:
     def adjusted_priors(
         self, system: System, for_means: bool = False, without: int | None = None
     ) -> list[Prior]:
-        """Those of the parts' adjustment models, which have dropped blocks too."""
+        """The priors of the parts' adjustment models, which have dropped blocks too."""
         priors = list(system.priors)
         for at in self.parts.keys() - {without}:
             model = AdjustmentModel.of(self.parts[at].scores(system, at), None, for_means)

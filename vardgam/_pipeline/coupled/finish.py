@@ -105,7 +105,7 @@ class JointFit:
         return self.for_means if for_means else self.for_tests
 
     def constant_loadings(self, at: int, for_means: bool) -> Floats:
-        """Those of a predictor that is one number, on the sources of the `covariances`."""
+        """How a predictor that is one number loads on the sources of the `covariances`."""
         system = self._system(for_means)
         place = system.spans[at].start
         return np.append(system.factor[place], system.step[place] * self._settings.is_unconditional)

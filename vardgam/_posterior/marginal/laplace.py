@@ -30,7 +30,7 @@ def by_laplace(
     noise: float,
     modes: Modes,
 ) -> Integral:
-    """`raw` holds the modes. `log_det` is the penalty's."""
+    """The integral by Laplace's method. `raw` holds the modes, and `log_det` is the penalty's."""
     inverse, effects = modes.inverse, modes.effects
     laplace = _Laplace(
         likelihood, raw, part.place, inverse.factor[1:, 1:], inverse.scaled_local(1.0)[1:], noise

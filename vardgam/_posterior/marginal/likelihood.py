@@ -23,7 +23,10 @@ class MarginalFigures(NamedTuple):
 
 
 def marginal_figures(selection: Selection, refit: Refit, goodness: Goodness) -> MarginalFigures:
-    """`goodness` is that of the joint `refit` at its modes. NaN without a random effect."""
+    """The marginal log-likelihood, and its number of parameters.
+
+    `goodness` is that of the joint `refit` at its modes. NaN without a random effect.
+    """
     layout, posterior = selection.problem.layout, refit.posterior
     held = layout.indicator & (posterior.variance > 0)
     if not held.any():

@@ -53,7 +53,7 @@ def by_quadrature(
     modes: Modes,
     count: int,
 ) -> Integral:
-    """On `count` nodes about the modes, which `raw` holds."""
+    """The integral by quadrature on `count` nodes about the modes, which `raw` holds."""
     nodes, shares = special.roots_hermitenorm(count)
     squares = modes.gram.diagonal
     grid = _Grid(likelihood, raw, part.place, nodes, np.sqrt(noise / (squares + ridge)))

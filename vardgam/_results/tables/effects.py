@@ -26,7 +26,10 @@ def effect_table(
     reference: Any,
     functions: Functions,
 ) -> pd.DataFrame:
-    """`options` are those of `TermEffect.table`: level, simultaneous, derivative and scale."""
+    """The table of `partial_effect`.
+
+    `options` are those of `TermEffect.table`: level, simultaneous, derivative and scale.
+    """
     effect, derivative = effect.measured_from(reference, raw, functions), options[2]
     if not raw or effect.axes.variables[0].expression.is_column:
         return effect.table(effect.axes.grid() if at is None else effect.encode(at), *options)
@@ -56,7 +59,7 @@ def terms_to_draw(fitted: FittedModel, labels: str | Iterable[str] | None) -> Se
 def panels(
     access: RowAccess, chosen: Sequence[Any], look: plots.Look, reference: Any = None
 ) -> list[Effect]:
-    """For terms, or for their labels. `reference` is one point for all, or a dict by label."""
+    """The effects to draw, for terms or labels. `reference` is one point, or a dict by label."""
     fitted, functions = access.fitted, access.functions
     effects = [
         (on_scale if isinstance(t, Term) else effect_of)(fitted, t, look.scale) for t in chosen

@@ -11,7 +11,7 @@ from ...errors import VardError
 
 
 def random_effects(fitted: FittedModel) -> pd.DataFrame:
-    """Of a random curve, the first block, which is its height."""
+    """Each group's effect with its interval. For a random curve that is its height."""
     design, tables = fitted.design, {}
     for term in filter(lambda term: term.has_role("random"), design.terms):
         variables = map(design.variables.__getitem__, design.variables_of([term]))

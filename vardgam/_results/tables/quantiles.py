@@ -119,7 +119,10 @@ def _spread_along(x: Floats) -> Integers:
 
 
 def shares(fitted: FittedModel, rows: EncodedRows | None) -> tables.Shares:
-    """In bins of the fitted value, and of the predictors along which the shares stray most."""
+    """The share of the rows that lie below a fitted quantile.
+
+    In bins of the fitted value, and of the predictors along which the shares stray most.
+    """
     rows = rows or fitted.require_sample("plot_diagnostics()")
     level, linear = fitted.family.share, fitted.linear(rows)
     assert level is not None
