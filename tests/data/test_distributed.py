@@ -25,6 +25,10 @@ def assert_same(lazy, res, frame):
     assert lazy.classification.equals(res.classification)
     assert lazy.alpha == pytest.approx(res.alpha)
     np.testing.assert_allclose(lazy.predict(frame), res.predict(frame), atol=1e-6 * frame.y.std())
+    assert lazy.cov_type == res.cov_type
+    assert lazy.term_table()["knots"].equals(res.term_table()["knots"])
+    np.testing.assert_allclose(lazy.bse, res.bse, rtol=1e-4)
+    np.testing.assert_allclose(lazy.term_tests(), res.term_tests(), atol=1e-4)
 
 
 def untidy():
@@ -136,6 +140,17 @@ def test_parquet_on_a_cluster(stored):
     lazy, res = vard.gam(FORMULA, stored(frame)), vard.gam(FORMULA, frame)
     assert_same(lazy, res, frame)
     np.testing.assert_allclose(lazy.resid.compute(), res.resid, atol=1e-6)
+
+
+def test_the_default_fit_on_a_cluster_finds_the_same_knots_and_unequal_noise(stored):
+    r = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": r.uniform(size=600), "z": r.normal(size=600)})
+    peak = 4 * np.exp(-(((frame.x - 0.4) / 0.02) ** 2))
+    frame["y"] = np.sin(6 * frame.x) + peak + (0.1 + frame.x) * r.normal(size=600)
+    lazy, res = (vard.gam("y ~ s(x) + s(z)", data) for data in (stored(frame), frame))
+    assert res.cov_type == "HC3" and res.term_table().loc["s(x)", "knots"] > 10
+    assert_same(lazy, res, frame)
+    assert str(lazy.summary()) == str(res.summary())
 
 
 @pytest.mark.parametrize("formula", ["y ~ s(log(x))", "y ~ I(x * g)"])
