@@ -153,6 +153,13 @@ def test_a_predictors_transform_is_no_cluster_but_a_school_with_its_own_predicto
     assert "within each level of 'school'" in notes("y ~ years", frame)
 
 
+def test_noise_that_is_larger_in_small_levels_is_no_clustering():
+    r = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": r.normal(size=1500), "days": r.geometric(1 / 500, 1500)})
+    frame["y"] = frame.x + r.normal(size=1500) * (0.4 + frame.days / 600)
+    assert "clustered" not in notes("y ~ x", frame)
+
+
 def test_clusters_are_named_until_the_model_allows_for_them():
     r = np.random.default_rng(0)
     frame = series(rho=0).assign(school=r.integers(30, size=300), age=r.integers(40, size=300))

@@ -145,17 +145,20 @@ def _unused_labels(store: MemoryStore, table: Table) -> Iterator[tuple[str, Inte
 def _within(residual: Floats, codes: Integers, level: float) -> float:
     """The intraclass correlation, or 0 unless it is significant at `level`.
 
-    The variance between levels is that between neighbours, so a smooth effect does not count.
+    The variance between levels is that between neighbours, so a smooth effect does not count. It
+    is set beside the noise within those same levels, so unequal noise does not count either.
     """
     residual, codes = residual[codes >= 0], codes[codes >= 0]
-    size = np.bincount(codes)
-    sums, size = np.bincount(codes, residual)[size > 0], size[size > 0]
-    df = len(codes) - len(size)
-    if len(size) < _FEWEST_CLUSTERS or df < _FEWEST_CLUSTERS:
+    size, sums, squares = (np.bincount(codes, each) for each in (None, residual, residual**2))
+    size, sums, squares = (each[size > 1] for each in (size, sums, squares))
+    if len(size) < _FEWEST_CLUSTERS:
         return 0.0
-    noise = max(float(residual @ residual - sums @ (sums / size)) / df, 1e-12)
     spread = 1 / size[1:] + 1 / size[:-1]
-    ratio = float(np.mean(np.diff(sums / size) ** 2 / spread)) / noise
+    between = float(np.mean(np.diff(sums / size) ** 2 / spread))
+    # Each level's share of the noise in that mean.
+    share = np.convolve(1 / spread, [1, 1]) / size / len(spread)
+    noise = max(float(share @ ((squares - sums**2 / size) / (size - 1))), 1e-12)
+    ratio, df = between / noise, int(np.sum(size - 1))
     if special.fdtrc(2 * len(spread) / 3, df, ratio) > level:
         return 0.0
     return (ratio - 1) / (ratio - 1 + float(np.mean(2 / spread)))
