@@ -294,3 +294,11 @@ def test_a_count_model_that_misses_the_zeros_says_so():
     assert "hurdle=" in (text := summary(DATA.y)) and "inflation=" in text
     few = summary(np.where((counts == 0) & (DATA.z > -0.5), 1, counts))
     assert "hurdle=" in few and "inflation=" not in few
+
+
+def test_zeros_that_a_negative_binomials_shape_absorbs_are_noticed_too():
+    rng, mean = np.random.default_rng(0), np.exp(1 + np.tile(DATA.x, 3))
+    counts = rng.negative_binomial(2, 2 / (2 + mean))
+    for y in (counts, counts * (rng.random(len(mean)) > 0.3)):
+        res = vard.gam("y ~ x", pd.concat([DATA] * 3).assign(y=y), family="negbin", keep="all")
+        assert ("inflation=" in res.summary().as_text()) == (y is not counts)

@@ -41,7 +41,7 @@ def _log_count(y: Floats, mean: Floats, shape: float) -> Floats:
     return common + rising - y * np.log1p(shape * mean)
 
 
-def _shape_score(y: Floats | float, mean: Floats, shape: float) -> Floats:
+def shape_score(y: Floats | float, mean: Floats, shape: float) -> Floats:
     """The slope of `_log_count` in the log of the shape."""
     rising = special.digamma(y + 1 / shape) - special.digamma(1 / shape)
     return (np.log1p(shape * mean) - rising) / shape + (y - mean) / (1 + shape * mean)
@@ -98,7 +98,7 @@ class Inflation(Coupling):
         own, at_zero = np.zeros((2, *linear.shape))
         own[0], at_zero[0] = (y - mean) / (1 + shape * mean), -mean / (1 + shape * mean)
         if self.shape is None:
-            own[2], at_zero[2] = _shape_score(y, mean, shape), _shape_score(0.0, mean, shape)
+            own[2], at_zero[2] = shape_score(y, mean, shape), shape_score(0.0, mean, shape)
         score = (1 - share) * own
         score[1] = share - rows.extra
         return score, (self._observed if observed else self._expected)(y, rows, own, at_zero)
