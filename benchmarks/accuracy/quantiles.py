@@ -46,12 +46,16 @@ def trial(seed: int) -> list[dict[str, Any]]:
     noise, x = NOISES[name], frame[f"x{rng.integers(1, 4)}"].to_numpy()
     spread = x - x.min() + rng.uniform(0.1, 1) * x.std() if grows else np.ones(len(x))
     spread *= _unit(noise, level) / np.sqrt(np.mean(spread**2))
-    frame["y"] = model.linear + spread * (noise.rvs(len(x), random_state=rng) - noise.ppf(level))
+    drawn = noise.rvs(len(x), random_state=rng)
+    frame["y"] = model.linear + spread * (drawn - noise.ppf(level))
     start = time.process_time()
     result = fit(model.formula, frame, quantile=level)
     found = [("seconds", time.process_time() - start, {}), *judge.scores(model, result)]
     share = noise.cdf((result.predict(frame) - model.linear) / spread + noise.ppf(level)).mean()
     found.append(("share", share - level, {}))
+    # What a fit that knew all but the constant would get: the quantile of the noise itself.
+    best = noise.cdf(np.quantile(drawn, level, method="weibull"))
+    found.append(("share, curves known", best - level, {}))
     strata = {**model.strata, "family": f"quantile {level}", "noise": name + ", growing" * grows}
     return [{"seed": seed, **strata, **own, "answer": n, "score": float(v)} for n, v, own in found]
 
@@ -77,10 +81,13 @@ def wide_trial(seed: int) -> tuple[float, int, float]:
 def judge_quantiles(runner: Runner) -> Findings:
     """Coverage, size and verdicts in every stratum, and the share of responses below the fit."""
     records = runner.map(trial, runner.seeds(MODELS), "quantiles")
-    scores = pd.DataFrame([each for model in records for each in model]).query("answer == 'share'")
-    shares = Table("Share below the fit, less the level", ["level", "rows", "mean", "within 0.02"])
-    for (level, rows), own in scores.groupby(["family", "rows"])["score"]:
-        shares.add(level, rows, f"{own.mean():+.3f}", f"{np.mean(abs(own) <= 0.02):.0%}")
+    scores = pd.DataFrame([each for model in records for each in model])
+    header = ["level", "rows", "mean", "within 0.02", "the same, were the curves known"]
+    shares = Table("Share below the fit, less the level", header)
+    for (level, rows), own in scores.groupby(["family", "rows"]):
+        ours, best = (own.score[own.answer == each] for each in ("share", "share, curves known"))
+        within = (f"{np.mean(abs(each) <= 0.02):.0%}" for each in (ours, best))
+        shares.add(level, rows, f"{ours.mean():+.3f}", *within)
     header = ["level", "misclassified", "least share", "largest share"]
     wide = Table("20 smooths on 2,000 rows", header, "Targets: 0.6, and the level to 0.02.")
     trials = pd.DataFrame(runner.map(wide_trial, runner.seeds(WIDE_MODELS), "20 smooths"))

@@ -10,6 +10,7 @@ import pytest
 
 import vardgam as vard
 from tests.terms.test_correlated import REFERENCE
+from vardgam._posterior import joint, posterior
 
 FITS = json.loads((REFERENCE / "rq.json").read_text())
 INSIDE = "0.005 < x < 0.995 and 0.005 < z < 0.995"
@@ -65,6 +66,16 @@ def test_a_far_quantile_follows_a_signal_that_dwarfs_the_noise():
     frame["y"] = np.sin(6 * frame.x) + np.random.default_rng(0).normal(0, 0.02, len(frame))
     res = vard.gam("y ~ s(x)", frame, quantile=0.9, alpha="calibrated")
     assert abs(res.fittedvalues - np.sin(6 * frame.x) - 0.02 * 1.2816).max() < 0.02
+
+
+def test_newtons_steps_finish_a_refit_that_runs_out_of_steps(monkeypatch):
+    frame, options = rows(400), {"quantile": 0.9, "alpha": 4.0}
+    expected = vard.gam("y ~ s(x)", frame, **options)
+    monkeypatch.setattr(posterior, "MAX_STEPS", 2)
+    monkeypatch.setattr(joint, "_CYCLE_STEPS", 1)
+    res = vard.gam("y ~ s(x)", frame, **options)
+    gap = abs(res.predict() - expected.predict()) / expected.get_prediction().se_mean
+    assert res.converged and 0 < gap.max() < 0.1
 
 
 def test_the_units_of_the_response_do_not_matter():

@@ -53,4 +53,9 @@ def joint(
     is_free = problem.layout.unpenalised.all() and not adjust
     if is_free and (stages := likelihood.family.sharpening()):
         return sharpened(problem, likelihood, stages, selection.coef, solve)
-    return reweighted(problem, likelihood, linearised, solve, tolerance)._replace(cost=cost)
+    refit = reweighted(problem, likelihood, linearised, solve, tolerance)
+    if not (refit.posterior.converged or adjust) and (stages := likelihood.family.sharpening()):
+        # Equal weights creep where the rows' curvatures differ widely. Newton's own do not.
+        stages = [stages[0], likelihood.family]
+        refit = sharpened(problem, likelihood, stages, refit.posterior.coef, solve)
+    return refit._replace(cost=cost)

@@ -1,4 +1,7 @@
-"""The minimum of a loss without its rounding, for a fit whose coefficients are all unpenalised."""
+"""The minimum of a loss without its rounding, for a fit whose coefficients are all unpenalised.
+
+With the first stage alone, it finishes a penalised fit that equal weights have not.
+"""
 
 from __future__ import annotations
 
