@@ -35,7 +35,7 @@ def to_sql(fitted: FittedModel, which: str, dialect_name: str, level: Any = None
     if any(each.expression.columns == (OFFSET,) for each in design.all_offsets):
         raise refuse("an offset that was an array", "Fit with the name of a column as offset.")
     needed = sorted({*design.variables_of(fitted.used_terms), *design.absorbed})
-    _require_distinct([*(design.variables[at] for at in needed), *design.all_offsets], dialect)
+    require_distinct([*(design.variables[at] for at in needed), *design.all_offsets], dialect)
     sources = {
         v.expression.columns[0]: v.source for v in design.variables if v.expression.is_column
     }
@@ -82,7 +82,7 @@ def _chance(fitted: FittedModel, level: Any, linear: str, dialect: Dialect) -> s
     return f"({upper}) - ({below(at - 1)})" if at else upper
 
 
-def _require_distinct(variables: Sequence[Variable], dialect: Dialect) -> None:
+def require_distinct(variables: Sequence[Variable], dialect: Dialect) -> None:
     seen: dict[bytes, str] = {}
     for name in columns_of(each.expression for each in variables):
         dialect.identifier(name)

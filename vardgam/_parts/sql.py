@@ -7,7 +7,7 @@ from typing import Any
 
 from .._export.dialects import DIALECTS, Dialect, case, refuse
 from .._export.functions import TEMPLATES
-from .._export.sql import _require_distinct, to_sql
+from .._export.sql import require_distinct, to_sql
 from .._fitted.model import FittedModel
 from ..errors import _choice
 from .hurdle import Hurdle
@@ -35,7 +35,7 @@ def mean_sql(kind: PartsModel, parts: Mapping[Any, FittedModel], which: str, nam
             *each.design.all_offsets,
         )
     ]
-    _require_distinct(variables, dialect := DIALECTS[name])
+    require_distinct(variables, dialect := DIALECTS[name])
     if isinstance(kind, ZeroInflated):
         return f"((1e0 - {chance}) * {mean})"
     return f"({chance} * {_above_zero(mean, kind.counts.shape, dialect)})"
