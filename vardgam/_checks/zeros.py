@@ -59,5 +59,6 @@ def missed_zeros(fitted: FittedModel, rows: EncodedRows) -> list[str]:
 def _share_beside_shape(y: Floats, mean: Floats, shape: float, chance: Floats) -> float:
     """Of the gap's variance beside the intercept's score, what the shape's score leaves."""
     scores = (y - mean) / (1 + shape * mean), shape_score(y, mean, shape), (y == 0) - chance
-    by_shape, own = np.linalg.qr(np.column_stack(scores), mode="r")[1:, 2] ** 2
+    root = np.asarray(np.linalg.qr(np.column_stack(scores), mode="r"))
+    by_shape, own = root[1:, 2] ** 2
     return float(own / (own + by_shape))
