@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._linalg.compiled import Flags, Floats, Integers
 from .._uncertainty.errors import Errors
-from .model import FittedModel
+from .model import FittedModel, Purpose
 
 # A coefficient's name, column, unit and centring, and whether it is a curve's slope.
 _Entry = tuple[str, int, float, float, bool]
@@ -42,6 +42,7 @@ class Coefficients:
     centring: Floats
     plain: int
     of_curve: Flags
+    purpose: Purpose = "coefficients"
 
     @classmethod
     def of(cls, fitted: FittedModel) -> Coefficients:
@@ -70,6 +71,19 @@ class Coefficients:
         return cls(
             fitted, pd.Index(labels[skip:]), columns, unit, centring, len(plain) - skip, tilt
         )
+
+    def for_summary(self) -> Coefficients:
+        """Without the spline coefficients, and the slopes of dropped smooths, whose errors a
+        summary need not wait for."""
+        design = self.fitted.design
+        smooths = [
+            design.components[term.component].centres_dropped_slopes for term in design.terms
+        ]
+        is_spared = np.array([*smooths, False])[self._terms] & ~self.stayed & (self.centring == 0)
+        at = np.flatnonzero(~is_spared[: self.plain])
+        names = ("names", "columns", "unit", "centring", "of_curve")
+        fields = {name: getattr(self, name)[at] for name in names}
+        return replace(self, **fields, plain=len(at), purpose="summary")
 
     @cached_property
     def value(self) -> Floats:
@@ -103,12 +117,12 @@ class Coefficients:
             blocks[design.blocks(term)] = fitted.absorbed_blocks(term)
         return blocks[design.layout.owner[self.columns]]
 
-    @property
+    @cached_property
     def estimated(self) -> Flags:
         """Which are not exactly zero."""
         return np.isin(self.columns, self.fitted.estimate.posterior.columns)
 
-    @property
+    @cached_property
     def stayed(self) -> Flags:
         """Which belong to the selection: under averaging, fewer than are estimated.
 
@@ -136,7 +150,7 @@ class Coefficients:
             np.append(np.ones(count), -self.centring * fitted.family.has_intercept),
             (rows, at),
         )
-        errors = fitted.errors([design.terms[each] for each in used], "coefficients")
+        errors = fitted.errors([design.terms[each] for each in used], self.purpose)
         errors = errors.of(sparse.csr_matrix(weights, (count, len(order))))
         return errors.with_traits(fitted.term_df[terms], np.append(fitted.searched(), 1)[terms])
 

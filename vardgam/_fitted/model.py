@@ -34,7 +34,7 @@ _CLASS_OF_ROLE = {"slope": 1, "curve": 2, "level": 3, "random": 3}
 # With so many degrees of freedom, Student's t is the normal to nine digits.
 _NORMAL_DF = 1e10
 
-Purpose = Literal["coefficients", "effects", "means"]
+Purpose = Literal["coefficients", "summary", "effects", "means"]
 
 
 class Observed(NamedTuple):
@@ -222,14 +222,17 @@ class FittedModel:
 
         They are the same for "coefficients" and for "effects", except that an effect leaves out
         the `MarginShares` of dropped interactions. "means" has the `PredictionCovariance`.
+        "summary" has those of "coefficients" sooner, on sources that no other call shares.
         """
         structure, positions = self.design.structure, list(map(self.design.position, terms))
         columns = np.concatenate([[0], *map(structure.columns, positions)])
         layout, stayed, for_means = structure.layout, self.estimate.selected, purpose == "means"
-        owner, joined = (
-            structure.term_of[layout.owner[columns]],
-            None if for_means else self._joined,
-        )
+        owner, known = structure.term_of[layout.owner[columns]], self.unconditional
+        joined: JoinedRefits | None = None
+        if purpose == "summary" and known is not None:
+            joined = JoinedRefits(structure, known, positions)
+        elif not for_means:
+            joined = self._joined
         if joined is None:
             loadings = self.prediction_covariance.loadings(columns)
         else:
@@ -308,9 +311,14 @@ class FittedModel:
         transforms = (each.block.transform for each in term.blocks)
         return [each is not None and not each.any() for each in transforms] or [True]
 
+    @cached_property
+    def _term_labels(self) -> pd.Index:
+        return pd.Index([term.label for term in self.design.terms], name="term")
+
     @property
     def term_labels(self) -> pd.Index:
-        return pd.Index([term.label for term in self.design.terms], name="term")
+        """A new index each time, since the caller can rename it."""
+        return self._term_labels.view()
 
     @cached_property
     def selected_terms(self) -> list[Term]:

@@ -16,7 +16,7 @@ def part_of(matrix: Floats, rows: Integers, columns: Integers | None = None) -> 
     return matrix[rows[:, None], rows if columns is None else columns]
 
 
-def _whole_root(gram: Floats, squares: Floats) -> Floats | None:
+def whole_root(gram: Floats, squares: Floats) -> Floats | None:
     """Cholesky's factor, in the usual case that all columns are independent."""
     if not len(gram):
         return gram
@@ -33,7 +33,7 @@ def independent(gram: Floats, squares: Floats) -> Flags:
     `gram` may be what is left once other columns are taken out. `squares` are the columns' sums
     of squares before that, which set the scale of the rounding error.
     """
-    if _whole_root(gram, squares) is not None:
+    if whole_root(gram, squares) is not None:
         return np.ones(len(gram), dtype=bool)
     is_independent, left = np.zeros(len(gram), dtype=bool), np.flatnonzero(squares > 0)
     root = np.sqrt(squares[left])
@@ -55,7 +55,7 @@ def independent(gram: Floats, squares: Floats) -> Flags:
 
 def triangular_root(covariance: Floats) -> tuple[Floats, Flags]:
     """Cholesky's factor of a covariance that may be singular; and which rows bring a column."""
-    if (whole := _whole_root(covariance, covariance.diagonal())) is not None:
+    if (whole := whole_root(covariance, covariance.diagonal())) is not None:
         return np.ascontiguousarray(whole), np.ones(len(whole), dtype=bool)
     leading = independent(covariance, covariance.diagonal())
     if not leading.any():
@@ -73,6 +73,6 @@ def orthonormal(columns: Floats) -> Floats:
     """What Gram and Schmidt's method makes of the leading columns, by Householder's reflections."""
     if not (count := min(columns.shape)):
         return columns[:, :0]
-    packed, scales, *_ = lapack.dgeqrf(columns[:, :count])
+    packed, scales, *_ = lapack.dgeqrf(columns[:, :count], lwork=(room := 64 * count))
     signs = np.where(packed.diagonal() < 0, -1.0, 1.0)
-    return lapack.dorgqr(packed, scales, overwrite_a=True)[0] * signs
+    return lapack.dorgqr(packed, scales, lwork=room, overwrite_a=True)[0] * signs

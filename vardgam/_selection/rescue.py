@@ -17,7 +17,7 @@ from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.rank import triangular_root
 from .._posterior.scores import ScoresAtFit
 from .._uncertainty.adjustment import AdjustmentModel
-from .._uncertainty.examine import examine, quick_tests
+from .._uncertainty.examine import Examination
 from .._uncertainty.models import AdjustmentModels
 from .._uncertainty.term_refit import LEAST_CURVE_RATIO
 from .._uncertainty.tests import weighted_chi2
@@ -38,8 +38,8 @@ def rescue(context: InferenceContext, selection: Selection, refits: JointRefits)
         missing = _open_to_tests(models.scores, selection.informed & ~context.barred)
         if not (missing.any() and (suspects := _suspects(models, missing, level))):
             return selection
-        tests = quick_tests(model := models.for_tests, suspects)
-        passed = [_passing(model, missing, term, *p, level) for term, p in tests.items()]
+        tests = Examination(model := models.for_tests, suspects)
+        passed = [_passing(model, missing, t, *tests.p_values(t), level) for t in suspects]
         if not (passed := sorted((each for each in passed if len(each[1])), key=itemgetter(0))):
             return selection
         # The tests adjust for dropped slopes and levels, but only in part for other blocks. So
@@ -110,7 +110,8 @@ def _p_beside_interactions(model: AdjustmentModel, term: int) -> float:
 
     A product of variables that lie far from 0 is of no use without them.
     """
-    structure, (shift, covariance, *_) = model.scores.structure, examine(model, [term]).terms[term]
+    structure = model.scores.structure
+    shift, covariance, *_ = Examination(model, [term]).refit(term)
     plain = structure.plain[structure.layout.owner[structure.columns(term)]]
     root = triangular_root(covariance[np.ix_(plain, plain)])[0]
     z = np.linalg.lstsq(root, shift[plain], rcond=None)[0]
@@ -125,6 +126,6 @@ def _least_variance(model: AdjustmentModel, blocks: Integers) -> Floats | float:
         return LEAST_CURVE_RATIO / squares * ~layout.indicator[blocks]
     # A term's slopes or levels share it, which shrinks many weak levels together.
     term = int(structure.term_of[blocks[0]])
-    shift, covariance, *_ = examine(model, [term]).terms[term]
+    shift, covariance, *_ = Examination(model, [term]).refit(term)
     own = layout.column[blocks] - structure.columns(term)[0]
     return float(np.mean((shift**2 + covariance.diagonal())[own]) / model.noise)

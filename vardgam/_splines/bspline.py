@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -88,10 +88,14 @@ class BSplines:
             value[abs((x - self.low) / self.span - 0.5) > 0.5 + 1e-9] = 0.0
 
 
+@cache
+def _clamping(count: int) -> Integers:
+    return np.arange(-3, count + 3).clip(0, count - 1)
+
+
 def clamped(knots: Floats) -> Floats:
     """The knots with both ends four times, along the last axis."""
-    count = knots.shape[-1]
-    return np.ascontiguousarray(knots[..., np.arange(-3, count + 3).clip(0, count - 1)])
+    return np.ascontiguousarray(knots[..., _clamping(knots.shape[-1])])
 
 
 @kernel

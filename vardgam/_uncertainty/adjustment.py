@@ -15,7 +15,7 @@ from scipy import sparse
 
 from .._linalg import low_rank
 from .._linalg.compiled import Floats, Integers
-from .._linalg.rank import independent
+from .._linalg.rank import independent, part_of, whole_root
 from .._linalg.ridge import Normal, Penalty, Ridge, solve_ridge
 from .._posterior.random_effect_prior import RandomEffectPrior
 from .._posterior.scores import ScoresAtFit
@@ -72,7 +72,7 @@ class AdjustmentModel:
         order = np.flatnonzero(((held & plain) | flat)[fixed])
         order = order[np.argsort(rank[order], kind="stable")]
         chosen = np.ones(len(fixed), dtype=bool)
-        chosen[order] = independent(normal.gram[np.ix_(order, order)], squares[fixed[order]])
+        chosen[order] = independent(part_of(normal.gram, order), squares[fixed[order]])
         chosen |= rank == 0
         columns = np.concatenate([fixed[chosen], layout.index[layout.fixed_columns :]])
         # An aliased column's effect passes to the others, through their products with it.
@@ -141,8 +141,13 @@ class AdjustmentModel:
         dropped = ~self.scores.supported[owner]
         root = np.sqrt(np.where(dropped, self.ridge, self.ridge - self.ridge_in_variance))
         factor = self.solution.factor * root[:, None]
-        local = sparse.diags(root) @ self.solution.scaled_local(1.0)
-        guarded = low_rank.trace(factor, local) - low_rank.trace_of_square(factor, local)
+        if self.solution.local is None:
+            guarded = float(
+                np.sum(factor**2) - np.sum((factor[root > 0] @ factor[root > 0].T) ** 2)
+            )
+        else:
+            local = sparse.diags(root) @ self.solution.local
+            guarded = low_rank.trace(factor, local) - low_rank.trace_of_square(factor, local)
         spent = self.solution.edf.sum() + guarded
         return max(self.scores.rows - float(spent), 1e-3)
 
@@ -205,5 +210,8 @@ class AdjustmentModel:
             return factor * math.sqrt(self.noise)
         middle = sandwich.correction * self.meat_times(factor)
         middle += self.noise * self.penalty(self.ridge).times(factor)
-        values, vectors = np.linalg.eigh(factor.T @ middle)
+        middle = factor.T @ middle
+        if (root := whole_root(middle, middle.diagonal())) is not None:
+            return factor @ root
+        values, vectors = np.linalg.eigh(middle)
         return factor @ (vectors * np.sqrt(np.maximum(values, 0)))

@@ -113,7 +113,7 @@ class Group:
         scores, solution = model.scores, model.solution
         self._model, self._columns = model, columns
         self._place = place = model.place[columns]
-        self._latest: tuple[bytes, Cavity] | None = None
+        self._cavities: dict[bytes, Cavity] = {}
         self._ridge, self._prior_variance = (
             np.where(place >= 0, each[place], 0.0)
             for each in (model.ridge, model.noise * model.ridge_in_variance)
@@ -200,10 +200,10 @@ class Group:
         return whole
 
     def cavity(self, columns: Integers) -> Cavity:
-        """For some of the group's columns, in the order given. The latest is remembered."""
-        if self._latest is None or self._latest[0] != columns.tobytes():
-            self._latest = columns.tobytes(), self._cavity(columns)
-        return self._latest[1]
+        """For some of the group's columns, in the order given."""
+        if (key := columns.tobytes()) not in self._cavities:
+            self._cavities[key] = self._cavity(columns)
+        return self._cavities[key]
 
     def _cavity(self, columns: Integers) -> Cavity:
         model, at = self._model, self._columns.searchsorted(columns)

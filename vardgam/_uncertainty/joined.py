@@ -25,10 +25,17 @@ from .uncertainty import PendingUncertainty, Uncertainty
 class JoinedRefits:
     """Gives the loadings of the intercept and of any terms, all on the same sources."""
 
-    def __init__(self, structure: Structure, known: Uncertainty | PendingUncertainty) -> None:
-        assert known.between is not None
-        self._structure, self._known, self._between = structure, known, known.between
-        _, columns, covariance = known.between
+    def __init__(
+        self,
+        structure: Structure,
+        known: Uncertainty | PendingUncertainty,
+        only: list[int] | None = None,
+    ) -> None:
+        """With `only`, it serves those fixed terms alone, and may spare the others' refits."""
+        between = known.between if only is None else known.between_for(only)
+        assert between is not None
+        self._structure, self._known, self._between = structure, known, between
+        _, columns, covariance = between
         self._root = triangular_root(covariance)[0]
         self._place = np.full(structure.layout.width, -1)
         self._place[columns] = np.arange(len(columns))

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from .._engine.workers import Workers
-from .._linalg.compiled import Floats, Integers
+from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.random_gram import Links, placed
 from .errors import Loadings
-from .examine import Between, Findings, examine
+from .examine import Between, Examination
 from .models import AdjustmentModels
 from .term_refit import TermRefit
 from .tests.random_effects import random_p_values
@@ -86,6 +86,10 @@ class Uncertainty:
         assert self.terms is not None
         return self.terms[term]
 
+    def between_for(self, terms: list[int]) -> Between:
+        assert self.between is not None
+        return self.between
+
     def settled(self) -> Uncertainty:
         return self
 
@@ -105,7 +109,8 @@ class PendingUncertainty:
             models.scores.posterior.coef - reported,
             turn,
         )
-        self._known: dict[int, Findings] = {}
+        self._examinations: dict[int, Examination] = {}
+        self._refits: dict[int, TermRefit] = {}
 
     @cached_property
     def _group_of(self) -> Integers:
@@ -121,45 +126,75 @@ class PendingUncertainty:
             groups[apart] = 1 + np.cumsum(sizes[apart]) // _GROUP_COLUMNS
         return np.where(sizes > 0, groups, -1)
 
-    def _findings(self, number: int) -> Findings:
-        if number not in self._known:
-            with Workers():
-                terms = np.flatnonzero(self._group_of == number).tolist()
-                self._known[number] = examine(self._models.for_tests, terms, jointly=number == 0)
-        return self._known[number]
+    def _examination(self, number: int) -> Examination:
+        """That of a group. Only the first group's is kept, and the latest."""
+        if number not in self._examinations:
+            terms = np.flatnonzero(self._group_of == number).tolist()
+            self._examinations = {at: each for at, each in self._examinations.items() if not at}
+            self._examinations[number] = Examination(self._models.for_tests, terms)
+        return self._examinations[number]
 
     @cached_property
-    def tests(self) -> Floats:
+    def _tests_and_df(self) -> tuple[Floats, Floats]:
         p_values = np.full((len(self._group_of), 2), math.nan)
-        for term, number in enumerate(self._group_of.tolist()):
-            if number >= 0:
-                p_values[term] = self._findings(number).tests[term]
-            elif self._scores.structure.is_random(term):
-                with Workers():
+        df = np.full(len(self._group_of) + 1, math.inf)
+        with Workers():
+            for term, number in enumerate(self._group_of.tolist()):
+                if number >= 0:
+                    own = self._examination(number)
+                    p_values[term], df[term] = own.p_values(term), own.df(term)
+                elif self._scores.structure.is_random(term):
                     p_values[term] = random_p_values(self._models.for_tests, term)
-        return p_values
+            df[-1] = self._examination(0).df(-1)
+        return p_values, df
+
+    @property
+    def tests(self) -> Floats:
+        return self._tests_and_df[0]
 
     @cached_property
     def df(self) -> Floats:
-        df, layout = np.full(len(self._group_of) + 1, math.inf), self._scores.structure.layout
+        layout = self._scores.structure.layout
         if layout.fixed_columns < layout.width:
-            for number in np.unique(np.maximum(self._group_of, 0)).tolist():
-                known = self._findings(number).df
-                df[list(known)] = list(known.values())
-        return df
+            return self._tests_and_df[1]
+        return np.full(len(self._group_of) + 1, math.inf)
 
     def term(self, term: int) -> TermRefit | None:
         if self._scores.structure.is_random(term):
             return None
         if (number := int(self._group_of[term])) < 0:
             return TermRefit(np.empty(0), np.empty((0, 0)), np.empty(0))
-        refit, columns = self._findings(number).terms[term], self._scores.structure.columns(term)
-        return refit._replace(shift=refit.shift + self._moved[columns])
+        if term not in self._refits:
+            with Workers():
+                refit = self._examination(number).refit(term)
+            moved = self._moved[self._scores.structure.columns(term)]
+            self._refits[term] = refit._replace(shift=refit.shift + moved)
+        return self._refits[term]
 
-    @property
-    def between(self) -> Between:
-        between = self._findings(0).between
+    @cached_property
+    def _dropped_smooths(self) -> Flags:
+        structure, supported = self._scores.structure, self._scores.supported
+        pairs = zip(structure.blocks, structure.margins, strict=True)
+        is_smooth = [structure.curved[own].any() and not margins for own, margins in pairs]
+        stayed = np.isin(np.arange(len(is_smooth)), structure.term_of[supported])
+        return np.array(is_smooth, dtype=bool) & ~stayed
+
+    def _between(self, *kinds: Flags) -> Between:
+        terms = np.concatenate([np.flatnonzero(each & (self._group_of == 0)) for each in kinds])
+        with Workers():
+            between = self._examination(0).between(terms.tolist())
         return between._replace(shift=between.shift + float(self._moved[0]))
+
+    @cached_property
+    def between(self) -> Between:
+        """The dropped smooths come last, so that the other terms' errors do not depend on them."""
+        return self._between(~self._dropped_smooths, self._dropped_smooths)
+
+    def between_for(self, terms: list[int]) -> Between:
+        """As much of `between`, from its start, as those terms need."""
+        if "between" in vars(self) or self._dropped_smooths[terms].any():
+            return self.between
+        return self._between(~self._dropped_smooths)
 
     @cached_property
     def prediction(self) -> PredictionCovariance:
@@ -180,5 +215,6 @@ class PendingUncertainty:
     def settled(self) -> Uncertainty:
         if not self._unconditional:
             return Uncertainty(self.tests, self.df, None, None, None)
-        terms = tuple(map(self.term, range(len(self._group_of))))
+        with Workers():
+            terms = tuple(map(self.term, range(len(self._group_of))))
         return Uncertainty(self.tests, self.df, terms, self.between, self.prediction)

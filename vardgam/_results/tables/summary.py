@@ -96,8 +96,8 @@ def overview(
     if fitted.estimate.curve is not None:
         curve = fitted.estimate.curve
         figures["CV error"] = float(curve.mean[np.argmin(abs(curve.alpha - fitted.estimate.alpha))])
-    table = coefficients.table(level)
-    shown = np.flatnonzero(coefficients.stayed[: coefficients.plain])
+    table = (coefficients := coefficients.for_summary()).table(level)
+    shown = np.flatnonzero(coefficients.stayed)
     return tables.Overview(
         formula=fitted.formula,
         response=design.response.expression.text,
