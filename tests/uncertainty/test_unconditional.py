@@ -7,6 +7,7 @@ import statsmodels.formula.api as smf
 
 import vardgam as vard
 from tests.samples import FORMULA, every_term, plain
+from vardgam._uncertainty import examine
 from vardgam._uncertainty.hidden_waves import waves_in_ranks
 
 rng = np.random.default_rng
@@ -139,3 +140,16 @@ def test_the_origin_of_a_dropped_smooth_does_not_move_the_intercept(term, option
     assert set(far.classification.drop("a")) == {"zero"}
     assert far.params["Intercept"] == pytest.approx(near.params["Intercept"], rel=1e-4)
     assert far.bse["Intercept"] == pytest.approx(near.bse["Intercept"], rel=1e-4)
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC3"])
+def test_the_summary_has_the_errors_of_bse_without_refitting_dropped_smooths(cov_type, monkeypatch):
+    rng = np.random.default_rng(5)
+    frame = pd.DataFrame(rng.normal(3, 1, (400, 6)), columns=list("abcdef"))
+    frame["y"] = np.sin(2 * frame.b) + frame.d + rng.normal(0, 0.5, 400)
+    res = vard.gam("y ~ s(a) + s(b) + s(c) + s(d) + s(e) + f", frame, cov_type=cov_type)
+    refitted, refit = [], examine.refit_term
+    monkeypatch.setattr(examine, "refit_term", lambda *a: refitted.append(a[2]) or refit(*a))
+    printed = res.summary().as_frames()["coefficients"]
+    assert sorted(refitted) == [1, 3, 5]
+    np.testing.assert_allclose(printed["se"], res.bse[printed.index], rtol=1e-10)

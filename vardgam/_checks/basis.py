@@ -23,8 +23,8 @@ from .._terms.raw import own_rows
 # A spline is flagged when more knots explain this share of the residual variance, at this
 # level of significance shared among all splines.
 _MATERIAL_GAIN, _SIGNIFICANCE = 0.02, 0.01
-# What is left of a column is rounding, below this share of the largest one's squares.
-_ROUNDING = 1e-8
+# A direction with less than this share of the largest one's squares is rounding.
+_ROUNDING = 1e-9
 
 
 def check_basis(fitted: FittedModel, rows: EncodedRows | None = None) -> tuple[BasisCheck, ...]:
@@ -37,15 +37,14 @@ def check_basis(fitted: FittedModel, rows: EncodedRows | None = None) -> tuple[B
         return fitted.basis_checks
     residuals = Residuals.of(fitted, rows or fitted.require_sample("check_basis()"))
     components = fitted.design.components
-    terms = [term for term in fitted.design.terms if components[term.component].finer()]
+    alone = {term: components[term.component].for_level(term.part) for term in fitted.design.terms}
+    terms = {term: finer for term, each in alone.items() if (finer := each.finer())}
     total, found = float(residuals.weight @ residuals.values**2), []
     exact = fitted.estimate.goodness.is_exact
-    for term in terms:
-        component = components[term.component]
-        alone = component.for_level(term.part)
+    for term, finer in terms.items():
         chosen = fitted.design.rows_of(term, residuals.of_rows)
         (own, rank), (rich, rich_rank) = (
-            residuals.regression(each or alone, chosen)[:2] for each in (alone, alone.finer())
+            residuals.regression(each, chosen)[:2] for each in (alone[term], finer)
         )
         added, left = rich_rank - rank, len(residuals.values) - fitted.edf - rich_rank
         gain, p = 0.0, 1.0
@@ -53,9 +52,8 @@ def check_basis(fitted: FittedModel, rows: EncodedRows | None = None) -> tuple[B
             noise = (total - rich) / left
             p = float(special.fdtrc(added, left, max(rich - own, 0.0) / added / noise))
             gain = max(rich - own - added * noise, 0.0) / total
-        flagged = gain > _MATERIAL_GAIN / max(component.by_levels, 1) and p < _SIGNIFICANCE / len(
-            terms
-        )
+        least = _MATERIAL_GAIN / max(components[term.component].by_levels, 1)
+        flagged = gain > least and p < _SIGNIFICANCE / len(terms)
         found.append(BasisCheck(term.label, gain, p, bool(flagged)))
     return tuple(found)
 
@@ -94,16 +92,21 @@ class Residuals(NamedTuple):
         else:
             whitening = whitening if chosen is None else whitening.within(chosen)
             rows = whitening.rows(partial(own_rows, component), self.of_rows)
-        gram = rows.groups.local_gram(rows.local_products(weight), 0)
-        # Cholesky's factor with pivots, of all columns but those that add only rounding.
-        lower, order, rank, _ = lapack.dpstrf(gram, _ROUNDING * gram.diagonal().max(), lower=True)
-        lower, order = lower[:rank, :rank], order[:rank] - 1
-        score = rows.project([weight * self.values])[0, order]
-        steps = lapack.dtrtrs(lower, score, lower=True)[0] if rank else score
+        axes = _informed_axes(rows.groups.local_gram(rows.local_products(weight), 0))
+        steps = rows.project([weight * self.values])[0] @ axes
+        return Regression(
+            float(steps @ steps), len(steps), lambda: rows.times(axes @ steps) * (weight > 0)
+        )
 
-        def fitted() -> Floats:
-            coef = np.zeros(len(gram))
-            coef[order] = lapack.dtrtrs(lower, steps, lower=True, trans=True)[0] if rank else 0.0
-            return rows.times(coef) * (weight > 0)
 
-        return Regression(float(steps @ steps), rank, fitted)
+def _informed_axes(gram: Floats) -> Floats:
+    """Orthonormal combinations of some columns, without the directions that are only rounding."""
+    lower, failed = lapack.dpotrf(gram, lower=True)
+    if not failed:
+        axes = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0].T
+        # These traces bound the condition number, which mostly spares the eigenvectors.
+        if np.vdot(axes, axes) * gram.trace() < 1 / _ROUNDING:
+            return axes
+    values, vectors = np.linalg.eigh(gram)
+    informed = values > _ROUNDING * values[-1]
+    return vectors[:, informed] / np.sqrt(values[informed])

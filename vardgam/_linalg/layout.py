@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from scipy import sparse
 from .compiled import ZERO, Flags, Floats, Integers, add_rows, dot4, kernel
 from .random_gram import NO_RANDOM, Links, RandomGram
 from .rows import Groups, Rows
+
+# With more raw columns to a column, as surfaces have, a call of BLAS for each block pays.
+_MOST_ENTRIES_WITHOUT_BLAS = 24
 
 
 class Block(NamedTuple):
@@ -66,6 +70,13 @@ class Map(NamedTuple):
         out = np.zeros((*vector.shape[:-1], height))
         _times(self.pointer, self.row, self.data, vector.ravel(), height, out.ravel())
         return out
+
+    def block(self, first: int, last: int) -> tuple[slice, Floats]:
+        """For the columns of one block: their rows after the constant's, and a view of their
+        entries, as (columns, 1 + those rows)."""
+        dense = self.data[self.pointer[first] : self.pointer[last]].reshape(last - first, -1)
+        top = int(self.row[self.pointer[first] + 1])
+        return slice(top, top + dense.shape[1] - 1), dense
 
     def select(self, columns: Integers) -> Map:
         length = self.pointer[columns + 1] - self.pointer[columns]
@@ -257,11 +268,27 @@ class Layout:
 
         H must be 0 below the groups' own squares, as `Rows.products` leaves it.
         """
+        if len(basis.data) > _MOST_ENTRIES_WITHOUT_BLAS * self.width:
+            return self._centred_gram_by_blocks(basis, half, weight_sum)
         room, out = (
             np.zeros((len(half) + 1, max(self.fixed_columns, len(half)))),
             np.zeros((self.fixed_columns,) * 2),
         )
         _centred_gram(*basis, *self._triangle, half, weight_sum, room, out)
+        return out
+
+    def _centred_gram_by_blocks(self, basis: Map, half: Floats, weight_sum: float) -> Floats:
+        (left, end), fixed = self._triangle, self.fixed_columns
+        edges = self.column[1 : int((~self.indicator).sum()) + 1].tolist()
+        parts = [(slice(*own), *basis.block(*own)) for own in pairwise(edges)]
+        once, out = np.zeros((fixed, len(half))), np.zeros((fixed, fixed))
+        for own, raw, dense in parts:
+            once[own, left[own.start] :] = dense[:, 1:] @ half[raw, left[own.start] :]
+        for own, raw, dense in parts:
+            out[own, : end[own.start]] = dense[:, 1:] @ once[: end[own.start], raw].T
+        centre = np.append(0.0, basis.data[basis.pointer[1:fixed]]) * np.sqrt(weight_sum)
+        out += out.T - np.outer(centre, centre)
+        out[0, 0] = weight_sum
         return out
 
     def values(self, rows: Rows, columns: Integers, basis: Map | None = None) -> Floats:

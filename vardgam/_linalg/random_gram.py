@@ -154,8 +154,14 @@ def _inverse_roots(stack: Floats) -> Floats:
 
 def placed(matrix: sparse.csr_matrix, rows: Integers, height: int) -> sparse.csr_matrix:
     """A matrix of that height, whose `rows` are those of `matrix`, and whose others are 0."""
-    coo = matrix.tocoo()
-    return sparse.csr_matrix((coo.data, (rows[coo.row], coo.col)), (height, matrix.shape[1]))
+    lengths, order = np.zeros(height + 1, dtype=int), np.argsort(rows, kind="stable")
+    lengths[rows + 1] = own = np.diff(matrix.indptr)
+    pointer = lengths.cumsum()
+    entry = np.arange(pointer[-1]) + np.repeat(
+        (matrix.indptr[:-1] - pointer[rows])[order], own[order]
+    )
+    entries = matrix.data[entry], matrix.indices[entry], pointer.astype(matrix.indptr.dtype)
+    return sparse.csr_matrix(entries, (height, matrix.shape[1]))
 
 
 def diagonal_root(variances: Floats) -> sparse.csr_matrix:
@@ -166,4 +172,6 @@ def diagonal_root(variances: Floats) -> sparse.csr_matrix:
 
 
 def row_squares(matrix: sparse.csr_matrix) -> Floats:
-    return np.asarray(matrix.power(2).sum(axis=1)).ravel()
+    """Each row's sum of squares. No entry may be stored twice."""
+    row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.bincount(row, matrix.data**2, matrix.shape[0]).astype(float)

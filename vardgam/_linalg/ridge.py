@@ -124,11 +124,12 @@ class _Eliminated:
         root, self.log_det = cells.inverse_root(ridge[fixed:], ties)
         self.local = placed(root, fixed + cells.inner, len(ridge))
         self._dense = np.concatenate([np.arange(fixed), fixed + cells.loose])
-        self._half = half = root.T @ normal.random_cross[cells.inner]
-        self._loose_half = sparse.csr_matrix((len(half), 0))
+        self._transposed, self._inner = root.T, fixed + cells.inner
+        self._loose_half: Links = None
+        self._half = half = self._transposed @ normal.random_cross[cells.inner]
         self.matrix -= half.T @ half
         if len(loose := cells.loose):
-            self._loose_half = link = (root.T @ cells.cross).tocsr()
+            self._loose_half = link = (self._transposed @ cells.cross).tocsr()
             corner = cells.loose_square + np.diag(ridge[fixed + loose]) - (link.T @ link).toarray()
             if ties is not None:
                 corner += ties[loose][:, loose].toarray()
@@ -140,15 +141,16 @@ class _Eliminated:
         """The right-hand side that goes with `matrix`."""
         if self.local is None:
             return score
-        inner = self.local.T @ score
-        return score[self._dense] - np.concatenate([inner @ self._half, self._loose_half.T @ inner])
+        inner = self._transposed @ score[self._inner]
+        loose = [] if self._loose_half is None else self._loose_half.T @ inner
+        return score[self._dense] - np.concatenate([inner @ self._half, loose])
 
     def expanded(self, dense: Floats) -> Floats:
         """Back-substitute a solution for `matrix` into all columns, with the cells' scores at 0."""
         if self.local is None:
             return dense
         image = self._half @ dense[: self._fixed]
-        if self._loose_half.nnz:  # several times faster than scipy's product
+        if self._loose_half is not None:  # several times faster than scipy's product
             loose = np.ascontiguousarray(dense[self._fixed :])
             image += Map.of_rows(self._loose_half).transposed_times(loose)
         coef = self.local @ np.negative(image, out=image)
@@ -157,7 +159,7 @@ class _Eliminated:
 
     def own(self, score: Floats) -> Floats | float:
         """The solution of the cells alone."""
-        return 0.0 if self.local is None else self.local @ (self.local.T @ score)
+        return 0.0 if self.local is None else self.local @ (self._transposed @ score[self._inner])
 
 
 class Factored:

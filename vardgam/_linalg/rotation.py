@@ -77,24 +77,30 @@ def rotate(
     corner, room = at - layout.groups.raw[: len(at)] * (stride + 1), np.empty((5, side, side))
     for block in np.flatnonzero((layout.size > _WIDEST_BY_JACOBI) & ~layout.indicator):
         group, (top, end) = layout.group[block], layout.column[block : block + 2]
-        raw = row[pointer[top] + 1 : pointer[top + 1]]
-        own_half = half[corner[group] + raw[:, None] * stride[group] + raw]
-        _turn_roughly(own_half, sums[raw] / math.sqrt(sums[0]), top, end, basis, turn)
+        (raw, columns), vectors = basis.block(top, end), turn.block(top, end)[1][:, 1:]
+        index = np.arange(raw.start, raw.stop)
+        own = half[corner[group] + index[:, None] * stride[group] + index]
+        own += own.T - np.outer(sums[raw], sums[raw] / sums[0])
+        vectors[:], gram[top:end] = _wide_eigenvectors(columns[:, 1:], own, magnitude[raw])
+        columns[:] = vectors @ columns
     blocks, moments = (layout.column, layout.group, layout.indicator), (sums, squares, magnitude)
     _rotate(*blocks, half, corner, stride, *moments, *basis, turn.pointer, turn.data, gram, room)
     return Rotated(basis, turn, gram)
 
 
-def _turn_roughly(half: Floats, centre: Floats, top: int, end: int, basis: Map, turn: Map) -> None:
-    """Turn a block to LAPACK's eigenvectors. Its raw Gram matrix is H + H' - centre centre'."""
-    own, turned = (
-        each.data[each.pointer[top] : each.pointer[end]].reshape(end - top, -1)
-        for each in (basis, turn)
-    )
-    square = own[:, 1:] @ (half + half.T - np.outer(centre, centre)) @ own[:, 1:].T
-    if np.isfinite(square).all():
-        turned[:, 1:] = np.linalg.eigh(square)[1].T[::-1]
-        own[:] = turned[:, 1:] @ own
+def _wide_eigenvectors(columns: Floats, gram: Floats, magnitude: Floats) -> tuple[Floats, Floats]:
+    """Those of a block, in rows, and their values. `gram` is that of its centred raw columns."""
+    size, square = len(columns), columns @ gram @ columns.T
+    rough = np.linalg.eigh(square)[1].T[::-1] if np.isfinite(square).all() else np.eye(size)
+    columns, finish = rough @ columns, np.empty((size, size))
+    square = columns @ gram @ columns.T
+    _diagonalise_alone(square := (square + square.T) / 2, columns**2 @ magnitude, finish)
+    return finish @ rough, square.diagonal()
+
+
+@kernel
+def _diagonalise_alone(square: Floats, scales: Floats, vectors: Floats) -> None:
+    _diagonalise(square, scales, vectors, len(square))
 
 
 @kernel
@@ -129,48 +135,45 @@ def _rotate(
         first, height = row[pointer[top] + 1], pointer[top + 1] - pointer[top] - 1
         step = stride[group[block]]
         at = corner[group[block]] + first * (step + 1)
-        for i in range(height):
+        # A wide block has been turned already, and only needs its centre.
+        narrow = size if size <= _WIDEST_BY_JACOBI else 0
+        for i in range(height if narrow else 0):
             mean = sums[first + i] / sums[0]
             for j in range(i + 1):
                 both = half[at + i * step + j] + half[at + j * step + i]
                 raw[i, j] = raw[j, i] = both - mean * sums[first + j]
-        for k in range(size):
+        for k in range(narrow):
             entry, scales[k] = pointer[top + k] + 1, 0.0
             for i in range(height):
-                product[i] = _dot(raw[i], ZERO, data, entry, height)
+                product[i] = _dot(raw[i], data, entry, height)
                 scales[k] += data[entry + i] * data[entry + i] * magnitude[first + i]
             for m in range(k + 1):
-                square[k, m] = square[m, k] = _dot(
-                    product, ZERO, data, pointer[top + m] + 1, height
-                )
-        _diagonalise(square, scales, vectors, size)
-        _combine(vectors, size, data, pointer[top], height + 1, product)
-        _combine(vectors, size, turn, turn_pointer[top], size + 1, product)
-        for k in range(size):
-            entry, mean, scale = pointer[top + k] + 1, 0.0, 0.0
+                square[k, m] = square[m, k] = _dot(product, data, pointer[top + m] + 1, height)
+        _diagonalise(square, scales, vectors, narrow)
+        for i in range(height + 1):
+            for m in range(narrow):
+                product[m] = data[pointer[top + m] + i]
+            for k in range(narrow):
+                data[pointer[top + k] + i] = _dot(vectors[k], product, ZERO, size)
+        for k in range(narrow):
+            gram[top + k] = square[k, k]
+            for m in range(size):
+                turn[turn_pointer[top + k] + 1 + m] = vectors[k, m]
+        for k in range(top, top + size):
+            entry, mean, scale = pointer[k] + 1, 0.0, 0.0
             for i in range(height):
                 mean += data[entry + i] * sums[first + i] / sums[0]
                 scale += data[entry + i] * data[entry + i] * magnitude[first + i]
-            turn[turn_pointer[top + k]], data[entry - 1] = -mean - data[entry - 1], -mean
-            gram[top + k] = square[k, k] if square[k, k] > _NEGLIGIBLE * scale else 0.0
+            turn[turn_pointer[k]], data[entry - 1] = -mean - data[entry - 1], -mean
+            gram[k] = gram[k] if gram[k] > _NEGLIGIBLE * scale else 0.0
 
 
 @inner
-def _dot(left: Floats, at: int, right: Floats, start: int, length: int) -> float:
+def _dot(left: Floats, right: Floats, start: int, length: int) -> float:
     total = 0.0
     for i in range(length):
-        total += left[at + i] * right[start + i]
+        total += left[i] * right[start + i]
     return total
-
-
-@inner
-def _combine(vectors: Floats, size: int, data: Floats, at: int, length: int, room: Floats) -> None:
-    """Multiply by `vectors` the matrix (size, length) that begins at `data[at]`."""
-    for i in range(length):
-        for m in range(size):
-            room[m] = data[at + m * length + i]
-        for k in range(size):
-            data[at + k * length + i] = _dot(vectors[k], ZERO, room, ZERO, size)
 
 
 @inner

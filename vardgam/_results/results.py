@@ -15,6 +15,7 @@ from .._checks import basis
 from .._data.expression import Functions
 from .._data.frames import Table
 from .._data.reading import EncodedRows
+from .._engine.workers import Workers
 from .._fitted import levels
 from .._fitted.coefficients import Coefficients
 from .._fitted.model import CLASSES, BasisCheck, FittedModel
@@ -569,7 +570,9 @@ class GAMResults:
         return basis.check_basis(self._fitted)
 
     def _overview(self, level: float = 0.95, as_ratios: bool = False) -> Overview:
-        found = summary_tables.overview(self._fitted, self._coefficients, self._basis_checks, level)
+        with Workers():
+            checks = self._basis_checks
+            found = summary_tables.overview(self._fitted, self._coefficients, checks, level)
         return summary_tables.as_ratios(self._fitted, found) if as_ratios else found
 
     def _repr_html_(self) -> str:

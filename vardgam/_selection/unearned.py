@@ -76,10 +76,8 @@ def _entry_scores(selection: Selection) -> Floats:
 
 def _axes(selection: Selection, block: int) -> tuple[Integers, Floats]:
     """The intercept and a block's columns; and its rotated columns as combinations of those."""
-    (pointer, row, data), column = selection.rotated.turn, selection.problem.layout.column
-    first, last = column[block : block + 2]
-    axes = data[pointer[first] : pointer[last]].reshape(last - first, -1).T
-    return row[pointer[first] : pointer[first + 1]], axes
+    first, last = selection.problem.layout.column[block : block + 2]
+    return np.append(0, np.arange(first, last)), selection.rotated.turn.block(first, last)[1].T
 
 
 def _enters_when_profiled(scores: ScoresAtFit, selection: Selection, chosen: Flags) -> Flags:
