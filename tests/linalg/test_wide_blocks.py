@@ -45,7 +45,8 @@ def test_rotated_blocks_are_diagonal_to_each_columns_own_accuracy(width, decades
     prepared = CrossProducts.of(rows, weight, response, np.arange(ROWS)).prepare(layout)
     rotated = prepared.rotated
     columns = dense(rows, rotated.basis, layout)
-    gram, known = columns.T * weight @ columns, rotated.gram > 0
+    # A direction that no row reaches keeps no more than rounding.
+    gram, known = columns.T * weight @ columns, rotated.gram > (0 if reached == 1 else 1e-15)
     size = np.sqrt(np.where(known, gram.diagonal(), np.inf))
     assert known.all() if reached == 1 else not known.all()
     np.testing.assert_allclose(rotated.gram[known], gram.diagonal()[known], rtol=1e-6)
