@@ -87,8 +87,14 @@ class Ridge(NamedTuple):
     log_det: float
 
     def inverse_times(self, matrix: Floats) -> Floats:
-        product = self.factor @ (self.factor.T @ matrix)
-        return product if self.local is None else product + self.local @ (self.local.T @ matrix)
+        if self.local is not None:
+            return self.factor @ (self.factor.T @ matrix) + self.local @ (self.local.T @ matrix)
+        if not matrix.size:
+            return matrix.copy()
+        # Without random columns the factor is a triangle, which halves the work.
+        rows = blas.dtrmm(1.0, self.factor.T, np.atleast_2d(matrix.T), side=1, lower=1, trans_a=1)
+        rows = blas.dtrmm(1.0, self.factor.T, rows, side=1, lower=1, overwrite_b=1)
+        return rows.T.reshape(matrix.shape)
 
     def inverse_at(self, rows: Integers, columns: Integers) -> Floats:
         """Entries of the inverse, for pairs of random columns."""

@@ -93,6 +93,9 @@ class RefitError(NamedTuple):
     probes: Floats
     truth: Floats
 
+    def inner(self, other: RefitError) -> Floats:
+        return self.probes.T @ other.probes + self.truth.T @ other.truth
+
 
 class Group:
     """The heavy products for the cavities of any sets of `columns`, done at once.
@@ -187,11 +190,11 @@ class Group:
         excess = rows.excess_without(posterior, columns, tested.weights[used].T @ at_rows)
         return cavity._replace(variance=cavity.variance + values * excess @ values.T)
 
-    def between(self, left: RefitError, right: RefitError) -> Floats:
-        """The covariance of the errors of different terms."""
-        mixed = left.truth.T @ self._own_rows @ right.probes
-        mixed += (self._own_rows @ left.probes).T @ right.truth
-        return left.probes.T @ self.covariance @ right.probes - self._model.noise * mixed
+    def crossing(self, error: RefitError) -> RefitError:
+        """What gives some errors' covariances with those of other terms, by `RefitError.inner`."""
+        noise, rows = self._model.noise, self._own_rows
+        probes = self.covariance.T @ error.probes - noise * (rows.T @ error.truth)
+        return RefitError(probes, -noise * (rows @ error.probes))
 
     def placed(self, columns: Integers, values: Floats) -> Floats:
         """Rows for some of the group's columns, among zeros for the others."""

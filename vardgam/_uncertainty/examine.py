@@ -48,6 +48,10 @@ class Examination:
         error = RefitError(own.weights / own.information, np.zeros_like(own.weights))
         return own.variance / own.information**2, error
 
+    @cached_property
+    def _with_intercept(self) -> RefitError:
+        return self._group.crossing(self._intercept[1])
+
     def _refitted(self, term: int) -> tuple[TermRefit, RefitError]:
         if term not in self._refits:
             self._refits[term] = refit_term(self._model, self._group, term)
@@ -70,7 +74,7 @@ class Examination:
 
     def refit(self, term: int) -> TermRefit:
         scores, (refit, error) = self._model.scores, self._refitted(term)
-        covariance, cross = refit.covariance, self._group.between(self._intercept[1], error)[0]
+        covariance, cross = refit.covariance, self._with_intercept.inner(error)[0]
         if (moves := scores.shape_sensitivity) is not None:
             part = moves[scores.structure.columns(term)]
             covariance, cross = covariance + part @ part.T, cross + part @ moves[0]
@@ -92,7 +96,8 @@ class Examination:
         # A term's own block comes from its refit, and that of a large factor would cost the most.
         rest = np.repeat(np.arange(len(sizes)) != np.argmax(sizes), sizes)
         covariance, top = np.empty((len(rest),) * 2), 0
-        rows = self._group.between(RefitError(*(each[:, rest] for each in together)), together)
+        crossing = self._group.crossing(RefitError(*(each[:, rest] for each in together)))
+        rows = crossing.inner(together)
         covariance[:, rest], covariance[rest] = rows.T, rows
         for block in blocks:
             span = slice(top, top := top + len(block))
