@@ -214,6 +214,19 @@ def test_a_wide_design_gives_the_same_fit_as_columns(monkeypatch):
     np.testing.assert_allclose(wide.bse, usual.bse, rtol=2e-2)
 
 
+@pytest.mark.filterwarnings("ignore::vardgam.errors.VardWarning")
+def test_an_average_does_not_soar_where_counts_are_rare():
+    rng, x = np.random.default_rng(0), np.repeat(np.arange(8.0), [6, *[60] * 7])
+    y = rng.poisson(3, len(x)) * (rng.random(len(x)) < 0.15)
+    y[:6] = 0, 0, 0, 0, 14, 15
+    frame, options = pd.DataFrame({"x": x, "y": y}), {"family": "poisson", "inflation": "~ 1"}
+    joint, averaged = (
+        vard.gam("y ~ s(x)", frame, posterior=each, alpha=1e3, rule="min", **options)
+        for each in ("joint", "averaged")
+    )
+    assert averaged.llf > joint.llf - 5 and averaged.predict(which="mean-main").max() < 45
+
+
 def test_counts_without_extra_zeros_are_said_to_have_none():
     frame = drawn(600).assign(y=np.random.default_rng(1).binomial(4, 0.4, 600))
     with pytest.warns(vard.VardWarning) as raised:

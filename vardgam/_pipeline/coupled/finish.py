@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..._data.memory import Batcher
 from ..._data.variable import Variable
+from ..._engine.irls import MAX_HALVINGS
 from ..._engine.likelihood import Likelihood
 from ..._families.family import Family
 from ..._fitted.model import FittedModel
@@ -21,7 +22,7 @@ from ..._posterior.estimate import Estimate
 from ..._posterior.goodness import assess
 from ..._posterior.posterior import Refit
 from ..._posterior.scores import ScoresAtFit
-from ..._posterior.stacked import System
+from ..._posterior.stacked import Predictor, System
 from ..._report.wording import FITTED_TOGETHER
 from ..._selection.coupled import as_linearised
 from ..._uncertainty.models import AdjustmentModels
@@ -81,10 +82,16 @@ class JointFit:
             for for_means in (False, True)
         )
         self._refits = [self._refit(at) for at in self._parts]
-        for at, refit in enumerate(self._refits):
-            moved = replace(stack.predictors[at], coef=refit.posterior.coef)
-            stack = stack.with_predictor(at, moved)
-        self.stack = stack
+        # Averages rest on the quadratic at the mode, and overshoot where rows had little weight.
+        edf = sum(float(each.posterior.edf.sum()) for each in self._parts.values())
+        for _ in range(MAX_HALVINGS):
+            self.stack = stack
+            for at, refit in enumerate(self._refits):
+                moved = replace(stack.predictors[at], coef=refit.posterior.coef)
+                self.stack = self.stack.with_predictor(at, moved)
+            if self.stack.log_likelihood >= stack.log_likelihood - edf:
+                break
+            self._refits = list(map(_halfway, self._refits, stack.predictors))
 
     def _refit(self, at: int) -> Refit:
         part = self._parts[at]
@@ -169,6 +176,11 @@ class JointFit:
         columns, span = system.priors[at].columns, system.spans[at]
         shares = system.ridge[span] * np.sum(system.factor[span] ** 2, axis=1)
         return bool((shares > _HELD_SHARE)[layout.unpenalised[layout.owner[columns]]][1:].any())
+
+
+def _halfway(refit: Refit, mode: Predictor) -> Refit:
+    coef = (refit.posterior.coef + mode.coef) / 2
+    return refit._replace(posterior=replace(refit.posterior, coef=coef))
 
 
 def _data_of(data: Data, shown: Shown) -> Data:
