@@ -81,8 +81,8 @@ class Ordinal(ProfiledFamily):
     def outside(self, y: Floats) -> Flags:
         return ~np.isin(y, range(len(self.levels)))
 
-    def can_be_fitted(self, y: Floats) -> bool:
-        return len(np.unique(y)) == len(self.levels)
+    def for_sample(self, y: Floats) -> tuple[Ordinal, Floats] | None:
+        return (self, y) if len(np.unique(y)) == len(self.levels) else None
 
     def mean(self, linear: Any) -> Any:
         return linear

@@ -57,8 +57,8 @@ class ProfiledFamily(Family):
         return self
 
     @abstractmethod
-    def can_be_fitted(self, y: Floats) -> bool:
-        """Whether a sample of the responses is enough for a rough fit."""
+    def for_sample(self, y: Floats) -> tuple[ProfiledFamily, Floats] | None:
+        """The family and the responses for a fit to a sample alone. None if it shows too little."""
 
     @property
     @abstractmethod

@@ -26,7 +26,7 @@ from .absorbed import AbsorbedFit
 from .assemble import bare_model
 from .estimation import FitOutcome, estimate
 from .growth import grow
-from .head_start import suits_a_trial, with_head_start
+from .head_start import for_trial, with_head_start
 from .interactions import Interactions, search
 from .noise.serial import SerialFit
 from .noise.unequal import settled_noise
@@ -101,12 +101,12 @@ class Fitting:
 
         The sample can lack a rare level, or all events.
         """
-        is_plain = self.data.family.is_linear or suits_a_trial(self.data)
-        is_plain &= self.options.ar1 is None and not self.data.panel
-        if not is_plain or plan.pairs_with_levels or plan.largest_groups().random:
+        data = for_trial(self.data)
+        is_plain = self.options.ar1 is None and not self.data.panel
+        if data is None or not is_plain or plan.pairs_with_levels or plan.largest_groups().random:
             return None
         with suppress(VardError):
-            return replace(self, data=self.data._replace(only_sample=True))._start(plan, 0)
+            return replace(self, data=data)._start(plan, 0)
         return None
 
     @cached_property

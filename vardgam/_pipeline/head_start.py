@@ -6,6 +6,7 @@ that takes about seven passes over all rows, and from a sample's fit three.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from .._engine.likelihood import Likelihood, held_out_part
@@ -18,10 +19,15 @@ from .read import Data
 from .start import Start
 
 
-def suits_a_trial(data: Data) -> bool:
-    """Whether the family has nuisance parameters, and the sample can estimate them."""
-    family = data.family
-    return isinstance(family, ProfiledFamily) and family.can_be_fitted(data.response_scan.sample.y)
+def for_trial(data: Data) -> Data | None:
+    """The sample of the rows, if the family is linear or has nuisance parameters that it shows."""
+    family, scan = data.family, data.response_scan
+    if family.is_linear:
+        return data._replace(only_sample=True)
+    if not isinstance(family, ProfiledFamily) or not (own := family.for_sample(scan.sample.y)):
+        return None
+    scan = replace(scan, sample=replace(scan.sample, y=own[1]))
+    return data._replace(only_sample=True, family=own[0], response_scan=scan)
 
 
 def with_head_start(prepared: PreparedData, trial: Start | None) -> PreparedData:

@@ -121,8 +121,16 @@ class Cox(ProfiledFamily):
         start, stop, event = Spans.of(y)
         return (start < 0) | (start + event > stop) | (stop > len(self.grid.times))
 
-    def can_be_fitted(self, y: Floats) -> bool:
-        return bool(Spans.of(y).event.sum() >= _FEWEST_EVENTS)
+    def for_sample(self, y: Floats) -> tuple[Cox, Floats] | None:
+        """On the grid of the sample's own events."""
+        (start, stop, event), (times, first, last) = Spans.of(y), self.grid
+        if event.sum() < _FEWEST_EVENTS:
+            return None
+        kept = np.unique(stop[event > 0])
+        start, stop, first = (kept.searchsorted(each, "right") for each in (start, stop, first))
+        return replace(self, grid=Grid(times[kept - 1], first, last)), Spans(
+            start, stop, event
+        ).coded
 
     def null_mean(self, typical: float) -> float:
         return 1.0
