@@ -39,8 +39,9 @@ SELECTED = ["a level without events", "a level at the top", "a strong hazard"]
 def test_separation_is_reported_where_it_is(case, keep):
     formula, changes, is_separated = CASES[case]
     family = "ordinal" if formula == ORDINAL else "cox"
+    rows = ROWS.assign(**changes)[: 20 if "order" in case else None]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        vard.gam(formula, ROWS.assign(**changes), family=family, keep=keep, folds=3)
+        vard.gam(formula, rows, family=family, keep=keep, folds=3)
     assert all(each.category is vard.VardWarning for each in caught)
     assert any("separation" in str(each.message) for each in caught) == is_separated

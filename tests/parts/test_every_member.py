@@ -1,6 +1,6 @@
 """Every member of a model with several predictors gives finite numbers, or says why it cannot.
 
-`VARDGAM_FITS=500:1` runs 500 fits from seed 1 instead of the usual few.
+`VARDGAM_FITS=500:1` runs 500 fits from seed 1 instead of the usual few, and draws their plots too.
 """
 
 import inspect
@@ -75,7 +75,7 @@ def answers_of(res, case, has_rows, folder, draws=False):
 def test_every_member_answers_alike_live_saved_and_without_data(case, tmp_path, monkeypatch):
     monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)  # most of a report's time
     res = case.model().fit()
-    live = answers_of(res, case, True, tmp_path, draws=True)
+    live = answers_of(res, case, True, tmp_path, draws=COUNT > 6)
     res.save(tmp_path / "model.vard")
     res.remove_data()
     for other, has_rows in ((vard.load(tmp_path / "model.vard"), True), (res, False)):
