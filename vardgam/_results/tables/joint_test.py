@@ -21,7 +21,7 @@ from .hypotheses import read_hypotheses
 from .terms import p_value_table
 
 # A robust variance is a sum of squared products. For a normal predictor and normal noise, it has
-# one degree of freedom for this many rows or clusters.
+# one degree of freedom for this many rows. A cluster's sum is nearly normal, and counts as one.
 _ROWS_A_DF = 4
 # A gentle curve lies almost wholly in this many of its block's first columns.
 _BENDS = 3
@@ -116,8 +116,8 @@ def _together(fitted: FittedModel, terms: list[Term], is_selected: bool) -> Join
         errors = fitted.errors(terms, purpose).of(rows[np.flatnonzero(wanted)])
         return _distance(fitted, errors, fitted.coef[columns[wanted]], purpose)
 
-    count = fitted.clusters - 1 if fitted.clusters else fitted.df_resid
-    covariance_df = count / _ROWS_A_DF if is_selected and fitted.settings.is_robust else math.inf
+    count = fitted.clusters - 1 if fitted.clusters else fitted.df_resid / _ROWS_A_DF
+    covariance_df = count if is_selected and fitted.settings.is_robust else math.inf
     slopes = distance(is_plain, "effects")
     if fitted.unconditional is None or (is_plain.all() and not is_selected):
         return slopes.test(covariance_df)
