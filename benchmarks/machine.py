@@ -41,7 +41,12 @@ def hardware() -> str:
 
 def software() -> str:
     """The versions of Python, the package and what it computes with."""
-    versions = [f"{name} {metadata.version(name)}" for name in PACKAGES]
+    import vardgam  # a checkout that is not installed has no metadata
+
+    versions = [
+        f"{name} {vardgam.__version__ if name == 'vardgam' else metadata.version(name)}"
+        for name in PACKAGES
+    ]
     return ", ".join([f"Python {platform.python_version()}", *versions]) + _commit()
 
 
