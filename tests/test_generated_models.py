@@ -2,7 +2,9 @@
 
 import pytest
 
+import vardgam as vard
 from benchmarks.accuracy import judge
+from benchmarks.data import latent
 
 ROWS = [100, 300, 1_000, 3_000]
 
@@ -27,3 +29,12 @@ def test_no_stratum_fails(means):
     assert len(usable) > 20
     assert usable[["band", "contrast", "draws", "mean"]].min(axis=None) > 0.85
     assert usable[["size: any", "size: bend"]].max(axis=None) < 0.15
+
+
+def test_a_lone_event_that_is_sent_far_off_comes_back():
+    """The first step leaves one row of a rare value a hazard of e⁻²⁶, and the next is as long."""
+    model = latent.draw(70018, "cox", shape="step", rows=300, smooths=8)
+    res = vard.gam(model.formula, model.frame, family="cox")
+    assert res.converged
+    assert res.path.to_numpy().max() < 1
+    assert res.cv["mean"].max() < 1.5 * res.cv["mean"].min()

@@ -23,6 +23,8 @@ from .source import Source
 
 # Beyond this, cross-products cost so much more than a deviance that every step is tried first.
 _MANY_SLOTS = 30
+# A fit whose step needed so many goes back too. Its huge effects cancel, and would never leave.
+_HALVINGS_OF_A_WILD_STEP = 8
 
 
 class FoldSet:
@@ -102,6 +104,10 @@ class FoldSet:
             failed = self._overshot(pending, limits) if looks_first else {}
             if rest := [fit for fit in pending if fit not in failed]:
                 failed |= self._form(rest, [pending[fit] for fit in rest], followers, limits)
+            if halvings >= _HALVINGS_OF_A_WILD_STEP:
+                for fit in pending:
+                    if fit not in failed:
+                        fit.place(pending[fit], fit.variance)
             pending = {
                 fit: fit.linearised.halfway(pending[fit])
                 for fit, excess in failed.items()

@@ -138,6 +138,11 @@ class Cox(ProfiledFamily):
     def interior(self, mean: Floats, typical: float) -> Floats:
         return np.clip(mean, 1 / _LARGEST, _LARGEST)
 
+    def hidden_losses(self, y: Floats, linear: Floats) -> Floats | None:
+        """An event goes on costing more as its hazard ratio falls below the least."""
+        beyond = -math.log(_LARGEST) - linear
+        return 2 * Spans.of(y).event * beyond.clip(0) if beyond.max(initial=0.0) > 0 else None
+
     def variance(self, mean: Floats) -> Floats:
         return mean
 
