@@ -11,6 +11,7 @@ import statsmodels.formula.api as smf
 
 import vardgam as vard
 from tests.samples import FORMULA, plain, respond
+from vardgam._results.tables import joint_test
 
 REFERENCE = Path(__file__).parents[1] / "data" / "reference"
 STORED = json.loads((REFERENCE / "marginaleffects.json").read_text())
@@ -138,9 +139,11 @@ def test_an_equation_may_end_in_a_name_with_brackets(equation):
 def test_the_joint_test_of_two_copies_is_as_strong_as_least_squares(options):
     r = np.random.default_rng(0)
     frame = FRAME.assign(w=FRAME.z + 0.01 * r.normal(size=300), y=FRAME.z + r.normal(size=300))
-    found = vard.gam("y ~ s(x) + s(z) + s(w)", frame, **options).wald_test(["s(z)", "s(w)"])
+    res = vard.gam("y ~ s(x) + s(z) + s(w)", frame, **options)
+    found = joint_test._combined(res._coefficients, ["s(z)", "s(w)"])
     expected = smf.ols("y ~ x + z + w", frame).fit().f_test("z = 0, w = 0").fvalue
     assert found.fvalue == pytest.approx(expected, rel=0.2)
+    assert res.wald_test(["s(z)", "s(w)"]).pvalue == found.pvalue < 1e-10
     bent = vard.gam("y ~ s(z) + s(w)", frame.assign(y=frame.y - frame.z + 0.4 * frame.z**2))
     assert bent.wald_test(["s(z)", "s(w)"]).pvalue < 1e-6
 
@@ -149,10 +152,17 @@ def test_a_robust_joint_test_of_selected_terms_is_hotellings():
     r = np.random.default_rng(0)
     frame = FRAME.assign(w=r.normal(size=300), y=FRAME.z + FRAME.x + r.normal(size=300))
     res = vard.gam("y ~ x + z + w", frame, cov_type="HC3")
-    found, df = res.wald_test(["x", "z", "w"]), res.df_resid / 4
+    found, df = joint_test._combined(res._coefficients, ["x", "z", "w"]), res.df_resid / 4
     wald = smf.ols("y ~ x + z + w", frame).fit(cov_type="HC3").f_test(np.eye(4)[1:]).fvalue
     assert found.df_denom == pytest.approx(df - 2)
     assert found.fvalue == pytest.approx(wald * (df - 2) / df, rel=0.015)
+
+
+def test_a_joint_test_gives_no_statistic_beside_a_p_value_that_is_not_its_own():
+    found = vard.gam("y ~ s(x) + s(z)", FRAME.assign(y=FRAME.y[::-1].to_numpy())).wald_test(
+        ["s(x)", "s(z)"]
+    )
+    assert np.isnan(found.fvalue) and 0 < found.pvalue < 1
 
 
 def test_marginal_effects_on_several_chances_are_those_of_statsmodels():

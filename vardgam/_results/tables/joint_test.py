@@ -36,8 +36,8 @@ class JointTest:
     pvalue : float
         The p-value of the whole hypothesis.
     fvalue : float
-        Wald's statistic for the slopes and levels, divided by `df_num`. It is NaN if none are
-        tested.
+        Wald's statistic for the slopes and levels, divided by `df_num`. It is NaN where
+        `pvalue` is not its own, but combines several tests, as it does for curves.
     df_num : int
         How many independent slopes and levels that statistic tests.
     df_denom : float
@@ -82,6 +82,13 @@ class _Distance(NamedTuple):
 
 
 def wald_test(coefficients: Coefficients, asked: Any) -> JointTest:
+    """With an F statistic only where the p-value is that statistic's."""
+    test = _combined(coefficients, asked)
+    own = special.fdtrc(test.df_num, min(test.df_denom, 1e9), test.fvalue)
+    return test if math.isclose(own, test.pvalue) else replace(test, fvalue=math.nan)
+
+
+def _combined(coefficients: Coefficients, asked: Any) -> JointTest:
     """The terms' own tests join that of all together, in Cauchy's combination."""
     fitted = coefficients.fitted
     if (terms := _terms(fitted, asked)) is None:
