@@ -11,6 +11,7 @@ from tests.samples import quietly, respond
 from vardgam._engine.fold_set import FoldSet
 from vardgam._engine.held_out import Scorer
 from vardgam._engine.reweighting import ReweightingPolicy
+from vardgam._engine.solver import Solver
 from vardgam._families.binomial import Binomial
 from vardgam._pipeline import form as forms
 
@@ -80,3 +81,18 @@ def test_the_loss_of_a_wrong_row_keeps_growing_beyond_the_edge():
     for y in np.zeros(6), np.ones(6):
         found = family.losses(y, special.expit(linear), 1.0) + family.hidden_losses(y, linear)
         np.testing.assert_allclose(found, 2 * np.logaddexp(0, (1 - 2 * y) * linear), atol=1e-6)
+
+
+def test_a_barred_block_is_not_brought_back_to_mend_a_step(monkeypatch):
+    """Selection would bar it again, for ever."""
+    solvers, release = [], Solver.release_folds
+    monkeypatch.setattr(Solver, "release_folds", lambda self: solvers.append(self) or release(self))
+    quietly(FORMULA, table("binomial", 400), family="binomial")
+    (solver,) = solvers
+    selected = (solver.full.variance > 0) & ~solver.layout.unpenalised
+    solver.full.adopt(solver.full.linearised)
+    solver.bar(selected)
+    assert selected.any()
+    while solver.full.fix_largest_dropped():
+        pass
+    assert not solver.full.variance[selected].any()

@@ -68,7 +68,7 @@ def test_the_order_of_the_rows_does_not_matter():
     [
         ("D", "Europe/Paris", "1 day"),
         ("MS", None, "1 month"),
-        ("QE", None, "3 months"),
+        (pd.offsets.QuarterEnd(), None, "3 months"),
         ("h", "UTC", "1 hour"),
     ],
 )

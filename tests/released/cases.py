@@ -262,7 +262,8 @@ def assert_agrees(found, expected, tolerance, where=""):
             assert_agrees(found[key], value, tolerance, f"{where}/{key}")
     elif np.asarray(expected).dtype.kind == "f":
         size = np.abs(np.nan_to_num(expected, posinf=0, neginf=0)).max(initial=0)
-        margin = tolerance * size + 1e-12
+        # Beside an exact copy, concurvity inverts a matrix whose condition number is 1e9.
+        margin = max(tolerance, 1e-7 * ("concurvity" in where)) * size + 1e-12
         np.testing.assert_allclose(found, expected, rtol=0, atol=margin, err_msg=where)
     else:
         assert found == expected, where

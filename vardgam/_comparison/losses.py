@@ -12,7 +12,6 @@ import pandas as pd
 
 from .._data.reading import OFFSET, EncodedRows
 from .._families.family import Sums
-from .._families.tweedie import Tweedie
 from .._fitted.model import FittedModel, Observed
 from .._linalg.compiled import Floats, Integers
 from .._parts.results import PartsResults
@@ -60,7 +59,7 @@ def _scored_by(entry: Entry) -> str:
         if np.array_equal(y, np.rint(y)):
             return "a chance for each response"
         return f"the {family.name} likelihood of numbers that are not whole"
-    if isinstance(family, Tweedie) and not y.all():
+    if family.bounds[0] == 0 and not y.all():
         return "a chance of 0 and a density above it"
     return "a density"
 

@@ -204,6 +204,8 @@ class FoldState:
         if (point := self.linearised.point) is None:
             return False
         gone = self.sizes(point) * ((self.variance == 0) & (self._last_variance > 0))
+        if self.barred is not None:
+            gone[self.barred] = 0.0
         block = int(np.argmax(gone))
         if gone[block] > 0:
             self.variance[block] = self._last_variance[block]

@@ -249,9 +249,11 @@ class System:
                 pieces[-1] = pieces[-1].with_information(change, basis.layout.raw(own.coef))
         square = self.information[np.ix_(others, others)] + np.diag(self.ridge[others])
         root = linalg.cholesky(square, lower=True)
-        taken, response = (
-            linalg.solve_triangular(root, each[others], lower=True) for each in (cross, pull)
-        )
+        taken, response = cross[others], pull[others]
+        if len(root):  # older versions of scipy refuse an empty system
+            taken, response = (
+                linalg.solve_triangular(root, each, lower=True) for each in (taken, response)
+            )
         if basis.by_columns:
             weight, whole = np.hstack(pieces)
             return Columns(basis.rows(slice(0, len(weight))), weight, whole, taken, response)
