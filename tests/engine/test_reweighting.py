@@ -87,7 +87,7 @@ def test_a_barred_block_is_not_brought_back_to_mend_a_step(monkeypatch):
     """Selection would bar it again, for ever."""
     solvers, release = [], Solver.release_folds
     monkeypatch.setattr(Solver, "release_folds", lambda self: solvers.append(self) or release(self))
-    quietly(FORMULA, table("binomial", 400), family="binomial")
+    vard.gam(FORMULA, table("binomial", 400), family="binomial")
     (solver,) = solvers
     selected = (solver.full.variance > 0) & ~solver.layout.unpenalised
     solver.full.adopt(solver.full.linearised)
