@@ -25,5 +25,9 @@ def trace_of_square(
         image, own = factor, narrow.T @ narrow
     else:
         image, own = precision @ factor, local.T @ precision @ local
-    shared = np.sum((factor.T @ image) ** 2) + 2 * np.sum((local.T @ image) ** 2)
+    if len(factor) < factor.shape[1]:
+        dense = np.sum((image @ factor.T) * (factor @ image.T))
+    else:
+        dense = np.sum((factor.T @ image) ** 2)
+    shared = dense + 2 * np.sum((local.T @ image) ** 2)
     return float(shared + own.power(2).sum())

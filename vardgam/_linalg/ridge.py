@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from .compiled import Flags, Floats, Integers
+from .compiled import Flags, Floats, Integers, kernel
 from .layout import Map
 from .random_gram import NO_RANDOM, Links, RandomGram, placed, row_squares
+from .rank import orthonormal
 
 # The finite penalty that stands in for an infinite one.
 _LARGEST_RIDGE = 1e200
@@ -136,7 +137,9 @@ class _Eliminated:
         self.matrix -= half.T @ half
         if len(loose := cells.loose):
             self._loose_half = link = (self._transposed @ cells.cross).tocsr()
-            corner = cells.loose_square + np.diag(ridge[fixed + loose]) - (link.T @ link).toarray()
+            corner = cells.loose_square.copy()
+            corner.flat[:: len(loose) + 1] += ridge[fixed + loose]
+            _subtract_square(*Map.of_rows(link), corner)
             if ties is not None:
                 corner += ties[loose][:, loose].toarray()
             side = normal.random_cross[loose] - link.T @ half
@@ -166,6 +169,15 @@ class _Eliminated:
     def own(self, score: Floats) -> Floats | float:
         """The solution of the cells alone."""
         return 0.0 if self.local is None else self.local @ (self._transposed @ score[self._inner])
+
+
+@kernel
+def _subtract_square(pointer: Integers, column: Integers, data: Floats, out: Floats) -> None:
+    """out -= A'A for a sparse A, stored by rows. scipy would first find that product's pattern."""
+    for row in range(len(pointer) - 1):
+        for left in range(pointer[row], pointer[row + 1]):
+            for right in range(pointer[row], pointer[row + 1]):
+                out[column[left], column[right]] -= data[left] * data[right]
 
 
 class Factored:
@@ -227,14 +239,27 @@ def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:
     root, log_det = _inverse_cholesky(left.matrix, left.squares)
     factor = left.expanded(root)
     mean = factor @ (normal.score @ factor) + left.own(normal.score)
-    variance = np.einsum("ij,ij->i", factor, factor)
-    if left.local is not None:
-        variance += row_squares(left.local)
-    solution = Ridge(mean, factor, left.local, 1 - ridge * variance, left.log_det + log_det)
+    return _with_edf(Ridge(mean, factor, left.local, mean, left.log_det + log_det), ridge, ties)
+
+
+def given_fixed(solution: Ridge, fixed: int, penalty: Penalty, score: Floats) -> Ridge:
+    """The solution for that `score` with the first columns held at 0. It has no `log_det`."""
+    held = orthonormal(solution.factor[:fixed].T)
+    factor = solution.factor - solution.factor @ held @ held.T
+    factor[:fixed] = 0.0
+    given = solution._replace(factor=factor, log_det=math.nan)
+    return _with_edf(given._replace(mean=given.inverse_times(score)), *penalty)
+
+
+def _with_edf(solution: Ridge, ridge: Floats, ties: Links) -> Ridge:
+    variance = np.einsum("ij,ij->i", solution.factor, solution.factor)
+    if solution.local is not None:
+        variance += row_squares(solution.local)
+    solution = solution._replace(edf=1 - ridge * variance)
     if ties is not None:
-        pairs, fixed = ties.tocoo(), len(normal.gram)
+        pairs, fixed = ties.tocoo(), len(ridge) - ties.shape[0]
         shared = pairs.data * solution.inverse_at(fixed + pairs.row, fixed + pairs.col)
-        solution.edf[fixed:] -= np.bincount(pairs.row, shared, len(normal.random))
+        solution.edf[fixed:] -= np.bincount(pairs.row, shared, ties.shape[0])
         return solution  # a correlated column's share can be below 0
     return solution._replace(edf=np.maximum(solution.edf, 0.0))
 

@@ -12,7 +12,7 @@ import numpy as np
 from .._engine.selection import Selection
 from .._linalg.compiled import Flags, Floats, Integers
 from .._linalg.least_squares import LeastSquares
-from .._linalg.ridge import Normal, Penalty, Ridge, solve_ridge
+from .._linalg.ridge import Normal, Penalty, Ridge, given_fixed, solve_ridge
 from .posterior import Posterior, Priors, dispersion
 from .random_effect_prior import RandomEffectPrior, independent_effects
 
@@ -32,8 +32,6 @@ _WEAKEST_SIGNAL = 0.1
 _LEAST_RIDGE = 1e-12
 # With three degrees of freedom, an interval is 1.6 times as wide as with σ² known; with one, 6.5.
 _SPARE_ROWS = 3
-# Beside a column's own square, a ridge that holds its coefficient still.
-_HOLDING_RIDGE = 1e16
 
 
 class Conditions(NamedTuple):
@@ -206,10 +204,9 @@ def _judged(
     """The solution by which the variances are updated; and the means' distance from the modes."""
     if conditions.is_restricted and conditions.skew is None:
         return solution, None
-    fixed, ridge, score = len(normal.gram), penalty.ridge.copy(), np.zeros(len(normal.score))
-    ridge[:fixed] = _HOLDING_RIDGE * normal.gram.diagonal().clip(np.finfo(float).tiny)
+    fixed, score = len(normal.gram), np.zeros(len(normal.score))
     score[fixed:] = 0.0 if conditions.skew is None else conditions.skew
-    given = solve_ridge(normal._replace(score=score), ridge, penalty.ties)
+    given = given_fixed(solution, fixed, penalty, score)
     if not conditions.is_restricted:
         edf = np.concatenate([solution.edf[:fixed], given.edf[fixed:]])
         solution = given._replace(mean=solution.mean, edf=edf)

@@ -140,13 +140,12 @@ class AdjustmentModel:
         owner = self.scores.structure.layout.owner[self.columns]
         dropped = ~self.scores.supported[owner]
         root = np.sqrt(np.where(dropped, self.ridge, self.ridge - self.ridge_in_variance))
-        factor = self.solution.factor * root[:, None]
+        (rows,) = root.nonzero()
+        factor = self.solution.factor[rows] * root[rows, None]
         if self.solution.local is None:
-            guarded = float(
-                np.sum(factor**2) - np.sum((factor[root > 0] @ factor[root > 0].T) ** 2)
-            )
+            guarded = float(np.sum(factor**2) - np.sum((factor @ factor.T) ** 2))
         else:
-            local = sparse.diags(root) @ self.solution.local
+            local = sparse.diags(root[rows], shape=(len(rows),) * 2) @ self.solution.local[rows]
             guarded = low_rank.trace(factor, local) - low_rank.trace_of_square(factor, local)
         spent = self.solution.edf.sum() + guarded
         return max(self.scores.rows - float(spent), 1e-3)
