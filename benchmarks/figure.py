@@ -56,11 +56,11 @@ def _speed(axes: Axes) -> None:
         axes.text(1.05 * max(ratio, 1), at, f"{ratio:.1f}× {peer}", va="center", fontsize=8)
     _axis(
         axes,
-        [1, 2, 5, 10, 20],
+        [0.5, 1, 2, 5, 10],
         list(best["work"]),
-        "Times faster than the best peer that ran to the end",
+        "Times faster to the summary than the best peer that finished",
     )
-    axes.set_xlim(0.6, 2.5 * best["ratio"].max())
+    axes.set_xlim(0.45, 2.5 * best["ratio"].max())
 
 
 def _error(axes: Axes) -> None:
