@@ -20,9 +20,6 @@ from .source import Batch, Source
 
 # The null model has one unknown, which Newton's method finds in a few steps of bounded length.
 _MAX_NEWTON_STEPS = 50
-# An event whose mean has sunk to e⁻³⁰ asks for a step of e³⁰, which no halving brings back. Beyond
-# this many reaches a row gets more weight instead. Its score is the same, and so is the optimum.
-_LONGEST = 1e6
 
 
 class Gradient(NamedTuple):
@@ -116,12 +113,8 @@ class Likelihood:
         return StandIn(self.family, self.typical, self.origin, self.ceiling, rows=rows)
 
     def _step(self, batch: Batch, mean: Floats) -> tuple[Floats, Floats]:
-        """`Family.step`, with the pull of the ceiling, and with no residual beyond `_LONGEST`."""
+        """`Family.step`, with the pull of the ceiling."""
         weight, residual = self.family.step(batch.y, mean, self.typical, batch.weight)
-        if (size := abs(residual)).max(initial=0.0) > (longest := _LONGEST * self.reach):
-            with np.errstate(all="ignore"):
-                excess = np.maximum(size / longest, 1.0)
-                weight, residual = weight * excess, residual / excess
         if self.ceiling == math.inf or not (above := mean > math.exp(self.ceiling)).any():
             return weight, residual
         with np.errstate(all="ignore"):

@@ -26,6 +26,9 @@ _FEWEST_STRETCHES = 50
 _FEWEST_EVENTS = 200
 # The largest hazard ratio. Sums of larger ones would drown those of other strata in rounding.
 _LARGEST = math.exp(25)
+# An event whose hazard has sunk to e⁻²⁵ asks for a step of e²⁵, too long for any halving. Beyond
+# this step it gets more weight instead. Its score is the same, and so is the optimum.
+_LONGEST_STEP = 1e6
 
 
 class Hazard(NamedTuple):
@@ -169,7 +172,8 @@ class Cox(ProfiledFamily):
         self, y: Floats, mean: Floats, typical: float, weight: Weight = 1.0
     ) -> tuple[Floats, Floats]:
         event, expected = self.observed_and_fitted(y, self.interior(mean, typical))
-        return expected, event / expected.clip(1e-300) - 1
+        weight = np.maximum(expected, event / _LONGEST_STEP)
+        return weight, (event - expected) / weight.clip(1e-300)
 
     def cdf_bounds(
         self, y: Floats, mean: Floats, weight: Floats, scale: float
