@@ -1,10 +1,11 @@
 """A quick form of the benchmarks' judge. Its bounds allow for the noise of so few models."""
 
+import numpy as np
 import pytest
 
 import vardgam as vard
 from benchmarks.accuracy import judge
-from benchmarks.data import latent
+from benchmarks.data import generated, latent
 
 ROWS = [100, 300, 1_000, 3_000]
 
@@ -38,3 +39,19 @@ def test_a_lone_event_that_is_sent_far_off_comes_back():
     assert res.converged
     assert res.path.to_numpy().max() < 1
     assert res.cv["mean"].max() < 1.5 * res.cv["mean"].min()
+
+
+@pytest.mark.parametrize(
+    "seed, power, strata",
+    [
+        (55, 1, {"family": "tw", "rows": 3_000}),
+        (123, 2, {"family": "negbin", "rows": 1_000, "smooths": 4}),
+    ],
+)
+def test_a_far_out_row_does_not_send_a_mixed_model_off(seed, power, strata):
+    """A full step overshoots at the end of a long tail, and the next ones would follow it."""
+    model = generated.draw(seed, predictors="skewed", terms="random intercept", **strata)
+    frame = model.frame.assign(**{x: model.frame[x] ** power for x in ["x1", "x2", "x3"]})
+    res = vard.gam(model.formula, frame, **model.options)
+    assert res.converged
+    assert np.abs(res.predict(frame, "linear") - model.linear).max() < 3

@@ -135,7 +135,9 @@ def reweighted(
             linearised = problem.step(likelihood, linearised, posterior.coef)
         if family.free_shape:
             spent = float(posterior.edf[~layout.unpenalised[layout.owner]].sum())
-            raw = layout.raw(posterior.coef)
+            # A step that was halved ends short of the posterior's mean.
+            reached = None if settled else linearised.point
+            raw = layout.raw(posterior.coef if reached is None else reached)
             likelihood = likelihood.with_best_shape(problem.source, raw, spent)
             linearised = problem.linearise(likelihood, linearised.point)
             settled &= family.shape_effect(likelihood.family, likelihood.typical) < 1e-4

@@ -8,8 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from ..._engine.irls import MAX_STEPS, Linearised
+from ..._engine.irls import MAX_HALVINGS, MAX_STEPS, Linearised
+from ..._engine.likelihood import Likelihood
 from ..._engine.selection import Selection
+from ..._engine.source import Batch
 from ..._families.family import Family
 from ..._families.profiled import ProfiledFamily
 from ..._linalg.anderson import Anderson
@@ -65,7 +67,8 @@ def marginal(evidence: Evidence, adjust: Adjustment | None, is_pilot: bool) -> R
             break
         if is_early and change < tolerance:
             is_early, leaps = False, Anderson()
-        point = coordinates.moved(point, image, leaps.next(old, new, scale), here.modes.effects)
+        moved = coordinates.moved(point, image, leaps.next(old, new, scale), here.modes.effects)
+        point = moved._replace(coef=fit.step(point, here, moved.coef))
     if isinstance(point.likelihood.family, ProfiledFamily) and not is_pilot:
         here, point = fit.without_nuisance(here, point)
         posterior = evidence.maximise(here.working, point.priors, conditions)[0]
@@ -111,6 +114,23 @@ class _Fit:
         if is_exact and integral.exact and isinstance(working, CrossProducts):
             working = integral.exact(working)
         return _AtPoint(penalty, modes, integral, working)
+
+    def step(self, point: Point, here: _AtPoint, coef: Floats) -> Floats:
+        """`coef`, or as far towards it as the deviance allows with the random effects held.
+
+        The stand-in has the slopes of the marginal likelihood, not those at the modes. That can
+        cost about σ² for each effect, so only a larger surprise halves the step.
+        """
+        problem, start = self.part.problem, point.coef.copy()
+        start[self.part.columns] = here.modes.effects
+        current = Linearised(here.working, here.modes.deviance, start)
+        slack = point.noise * len(self.part.columns)
+        for halvings in range(MAX_HALVINGS):
+            deviance = problem.total(partial(_deviance, point.likelihood, problem.layout.raw(coef)))
+            if deviance <= current.worst_deviance(problem.layout, coef, 0.5**halvings) + slack:
+                break
+            coef = current.halfway(coef)
+        return coef
 
     def without_nuisance(self, here: _AtPoint, point: Point) -> tuple[_AtPoint, Point]:
         """With the information that a `ProfiledFamily` leaves to the fixed columns."""
@@ -161,6 +181,10 @@ class _Fit:
             # The intercept and the nuisance parameters could drift against each other for ever.
             coef[0] = point.coef[0]
         return Point(coef, *new.priors, noise, replace(likelihood, family=family))
+
+
+def _deviance(likelihood: Likelihood, raw: Floats, batch: Batch) -> float:
+    return likelihood.deviances([None], raw[None], batch)[0]
 
 
 def _noise_squares(family: Family, y: Floats, mean: Floats, weight: Floats) -> float:
