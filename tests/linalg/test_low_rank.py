@@ -16,3 +16,6 @@ def test_the_traces_are_those_of_the_dense_matrix(columns):
     assert low_rank.trace_of_square(*parts) == pytest.approx(np.trace(dense @ dense))
     found = low_rank.trace_of_square(*parts, sparse.csr_matrix(precision))
     assert found == pytest.approx(np.trace(dense @ precision @ dense @ precision))
+    found = low_rank.trace_of_square(*parts, sparse.diags(precision.diagonal()).tocsr())
+    scaled = precision.diagonal()[:, None] * dense
+    assert found == pytest.approx(np.trace(scaled @ scaled))

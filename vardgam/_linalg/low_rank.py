@@ -18,7 +18,11 @@ def trace(factor: Floats, local: sparse.csr_matrix) -> float:
 def trace_of_square(
     factor: Floats, local: sparse.csr_matrix, precision: sparse.csr_matrix | None = None
 ) -> float:
-    """tr(C²) for the covariance C, or tr((PC)²) with a symmetric `precision` P."""
+    """tr(C²) for the covariance C, or tr((PC)²) with a `precision` matrix P."""
+    if precision is not None and precision.nnz == np.count_nonzero(precision.diagonal()):
+        # A diagonal one has a root, and a product of a matrix with itself costs half.
+        root = np.sqrt(precision.diagonal())
+        return trace_of_square(root[:, None] * factor, sparse.diags(root) @ local)
     if precision is None:
         # Either product of `local` with itself has the same norm, so take the smaller.
         narrow = local if local.shape[1] <= local.shape[0] else local.T
@@ -30,4 +34,4 @@ def trace_of_square(
     else:
         dense = np.sum((factor.T @ image) ** 2)
     shared = dense + 2 * np.sum((local.T @ image) ** 2)
-    return float(shared + own.power(2).sum())
+    return float(shared + own.data @ own.data)

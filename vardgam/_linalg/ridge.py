@@ -139,7 +139,7 @@ class _Eliminated:
             self._loose_half = link = (self._transposed @ cells.cross).tocsr()
             corner = cells.loose_square.copy()
             corner.flat[:: len(loose) + 1] += ridge[fixed + loose]
-            _subtract_square(*Map.of_rows(link), corner)
+            _subtract_square(*Map.of_rows(link.T.tocsr()), *Map.of_rows(link), corner)
             if ties is not None:
                 corner += ties[loose][:, loose].toarray()
             side = normal.random_cross[loose] - link.T @ half
@@ -172,12 +172,23 @@ class _Eliminated:
 
 
 @kernel
-def _subtract_square(pointer: Integers, column: Integers, data: Floats, out: Floats) -> None:
-    """out -= A'A for a sparse A, stored by rows. scipy would first find that product's pattern."""
-    for row in range(len(pointer) - 1):
-        for left in range(pointer[row], pointer[row + 1]):
-            for right in range(pointer[row], pointer[row + 1]):
-                out[column[left], column[right]] -= data[left] * data[right]
+def _subtract_square(
+    column_start: Integers,
+    row: Integers,
+    by_columns: Floats,
+    row_start: Integers,
+    column: Integers,
+    by_rows: Floats,
+    out: Floats,
+) -> None:
+    """out -= A'A for a sparse A, stored both ways so that each row of `out` stays in the cache.
+
+    scipy would first find that product's pattern.
+    """
+    for own in range(len(out)):
+        for left in range(column_start[own], column_start[own + 1]):
+            for right in range(row_start[row[left]], row_start[row[left] + 1]):
+                out[own, column[right]] -= by_columns[left] * by_rows[right]
 
 
 class Factored:
@@ -221,8 +232,8 @@ def _iterated_mean(normal: Normal, ridge: Floats) -> Floats:
     return mean * np.isfinite(ridge)
 
 
-def _inverse_cholesky(matrix: Floats, squares: Floats) -> tuple[Floats, float]:
-    """The transposed inverse of Cholesky's factor, and the matrix's log determinant."""
+def _cholesky(matrix: Floats, squares: Floats) -> tuple[Floats, float]:
+    """Cholesky's lower factor, and the matrix's log determinant."""
     lower, failed = lapack.dpotrf(matrix.T, lower=True)
     jitter = 1e-12
     while failed and jitter < 1:
@@ -230,7 +241,12 @@ def _inverse_cholesky(matrix: Floats, squares: Floats) -> tuple[Floats, float]:
         lift = jitter * squares + np.finfo(float).tiny
         lower, failed = lapack.dpotrf(matrix + np.diag(lift), lower=True)
         jitter *= 100
-    log_det = math.nan if failed else 2 * float(np.log(lower.diagonal()).sum())
+    return lower, math.nan if failed else 2 * float(np.log(lower.diagonal()).sum())
+
+
+def _inverse_cholesky(matrix: Floats, squares: Floats) -> tuple[Floats, float]:
+    """The transposed inverse of Cholesky's factor, and the matrix's log determinant."""
+    lower, log_det = _cholesky(matrix, squares)
     return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0].T, log_det
 
 
@@ -240,6 +256,12 @@ def solve_ridge(normal: Normal, ridge: Floats, ties: Links = None) -> Ridge:
     factor = left.expanded(root)
     mean = factor @ (normal.score @ factor) + left.own(normal.score)
     return _with_edf(Ridge(mean, factor, left.local, mean, left.log_det + log_det), ridge, ties)
+
+
+def log_determinant(normal: Normal, ridge: Floats, ties: Links = None) -> float:
+    """`Ridge.log_det` alone."""
+    left = _Eliminated(normal, ridge, ties)
+    return left.log_det + _cholesky(left.matrix, left.squares)[1]
 
 
 def given_fixed(solution: Ridge, fixed: int, penalty: Penalty, score: Floats) -> Ridge:

@@ -12,7 +12,7 @@ from ..evidence import Conditions, Evidence
 from ..goodness import Goodness
 from ..posterior import Refit
 from ..random_effect_prior import RandomEffectPrior
-from .modes import solve_random
+from .modes import random_log_determinant
 
 
 class MarginalFigures(NamedTuple):
@@ -51,7 +51,7 @@ def _gaussian_gain(selection: Selection, refit: Refit) -> float:
     )
     penalty, effects = ties.penalty(ridge, best.correlations), best.coef[columns]
     gram = working.normal(layout, np.append(0, columns)).random
-    log_det = solve_random(gram, penalty, effects).log_det
+    log_det = random_log_determinant(gram, penalty)
     log_det += ties.log_det(best.correlations) - np.log(ridge).sum()
     given, rss = (
         max(float(working.rss(layout.raw(each.coef))), selection.noise_floor)

@@ -13,7 +13,7 @@ from ..._engine.likelihood import Likelihood
 from ..._engine.source import Batch
 from ..._linalg.compiled import Floats, Integers
 from ..._linalg.random_gram import RandomGram
-from ..._linalg.ridge import Normal, Penalty, Ridge, solve_ridge
+from ..._linalg.ridge import Normal, Penalty, Ridge, log_determinant, solve_ridge
 
 # Newton's method ends with a step of less than this many posterior standard deviations in each
 # effect. That step is taken, and leaves an error of about its square.
@@ -88,8 +88,16 @@ def find_modes(
 
 def solve_random(gram: RandomGram, penalty: Penalty, score: Floats) -> Ridge:
     """`solve_ridge` for random columns alone. It needs a fixed one, so an idle one comes first."""
-    normal = Normal(np.ones((1, 1)), np.zeros((len(gram), 1)), gram, np.append(0.0, score))
-    return solve_ridge(normal, np.append(0.0, penalty.ridge), penalty.ties)
+    return solve_ridge(_with_idle(gram, score), np.append(0.0, penalty.ridge), penalty.ties)
+
+
+def random_log_determinant(gram: RandomGram, penalty: Penalty) -> float:
+    normal = _with_idle(gram, np.zeros(len(gram)))
+    return log_determinant(normal, np.append(0.0, penalty.ridge), penalty.ties)
+
+
+def _with_idle(gram: RandomGram, score: Floats) -> Normal:
+    return Normal(np.ones((1, 1)), np.zeros((len(gram), 1)), gram, np.append(0.0, score))
 
 
 def _sums(likelihood: Likelihood, raw: Floats, batch: Batch) -> tuple[Any, ...]:
