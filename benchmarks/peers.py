@@ -11,8 +11,8 @@ from benchmarks import ROOT
 
 ENVIRONMENTS = ROOT / "benchmarks" / ".envs"
 REQUIREMENTS = {
-    "mgcv-rust": ["mgcv-rust==0.23.2"],
-    "gamrs": ["gamrs==0.15.2"],
+    "mgcv-rust": ["mgcv-rust==0.23.2", "pandas"],
+    "gamrs": ["gamrs==0.15.2", "pandas"],
     "whittaker": ["whittaker==0.2.0"],
     "pyfixest": ["pyfixest==0.60.0"],
     "pygam": ["pygam==0.12.0"],
