@@ -18,7 +18,7 @@ def trace(factor: Floats, local: sparse.csr_matrix) -> float:
 def trace_of_square(
     factor: Floats, local: sparse.csr_matrix, precision: sparse.csr_matrix | None = None
 ) -> float:
-    """tr(C²) for the covariance C, or tr((PC)²) with a `precision` matrix P."""
+    """tr(C²) for the covariance C, or tr((PC)²) with a symmetric `precision` P."""
     if precision is not None and precision.nnz == np.count_nonzero(precision.diagonal()):
         # A diagonal one has a root, and a product of a matrix with itself costs half.
         root = np.sqrt(precision.diagonal())

@@ -9,9 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..._engine.irls import MAX_HALVINGS, MAX_STEPS, Linearised
-from ..._engine.likelihood import Likelihood
 from ..._engine.selection import Selection
-from ..._engine.source import Batch
 from ..._families.family import Family
 from ..._families.profiled import ProfiledFamily
 from ..._linalg.anderson import Anderson
@@ -74,8 +72,7 @@ def marginal(evidence: Evidence, adjust: Adjustment | None, is_pilot: bool) -> R
         posterior = evidence.maximise(here.working, point.priors, conditions)[0]
         posterior = adjust(here.working, posterior) if adjust else posterior
     posterior = replace(posterior, converged=converged and (is_pilot or posterior.converged))
-    at_modes = posterior.coef.copy()
-    at_modes[fit.part.columns] = here.modes.effects
+    at_modes = fit.part.placed(posterior.coef, here.modes.effects)
     linearised = Linearised(here.working, here.modes.deviance, at_modes)
     integral = here.integral
     found = Marginal(integral.stand_in, at_modes - posterior.coef, integral.gain, is_restricted)
@@ -121,12 +118,12 @@ class _Fit:
         The stand-in has the slopes of the marginal likelihood, not those at the modes. That can
         cost about σ² for each effect, so only a larger surprise halves the step.
         """
-        problem, start = self.part.problem, point.coef.copy()
-        start[self.part.columns] = here.modes.effects
+        problem, start = self.part.problem, self.part.placed(point.coef, here.modes.effects)
         current = Linearised(here.working, here.modes.deviance, start)
         slack = point.noise * len(self.part.columns)
         for halvings in range(MAX_HALVINGS):
-            deviance = problem.total(partial(_deviance, point.likelihood, problem.layout.raw(coef)))
+            raws = problem.layout.raw(coef)[None]
+            (deviance,) = problem.total(partial(point.likelihood.deviances, [None], raws))
             if deviance <= current.worst_deviance(problem.layout, coef, 0.5**halvings) + slack:
                 break
             coef = current.halfway(coef)
@@ -152,8 +149,7 @@ class _Fit:
             left = root[:, :width] - moved @ here.working.raw_products(own)[1]
             return (vectors / np.sqrt(values.clip(_LEAST_LEFT))).T @ left
 
-        coef = point.coef.copy()
-        coef[part.columns] = here.modes.effects
+        coef = part.placed(point.coef, here.modes.effects)
         working, likelihood = without_nuisance(
             part.problem, point.likelihood, here.working, coef, integrated
         )
@@ -183,10 +179,6 @@ class _Fit:
         return Point(coef, *new.priors, noise, replace(likelihood, family=family))
 
 
-def _deviance(likelihood: Likelihood, raw: Floats, batch: Batch) -> float:
-    return likelihood.deviances([None], raw[None], batch)[0]
-
-
 def _noise_squares(family: Family, y: Floats, mean: Floats, weight: Floats) -> float:
     if (squares := family.noise_squares(y, mean, weight)) is not None:
         return squares
@@ -206,8 +198,7 @@ def _with_variances_unknown(fit: _Fit, point: Point, here: _AtPoint, refit: Refi
     if not sets:
         return refit
     members = np.array([np.isin(owner, each) for each in sets], dtype=float)
-    start = point.coef.copy()
-    start[fit.part.columns] = here.modes.effects
+    start = fit.part.placed(point.coef, here.modes.effects)
     slopes = [_slopes(fit.part, posterior.columns, members, point, here)]
     for blocks in sets:
         variance = point.variance.copy()

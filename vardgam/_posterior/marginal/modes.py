@@ -31,11 +31,14 @@ class RandomPart:
     def place(self) -> Integers:
         return self.problem.layout.random_place(self.columns)
 
-    def raw(self, coef: Floats, effects: Floats) -> Floats:
-        """The raw coefficients of `coef`, with these `effects` in place of its random ones."""
+    def placed(self, coef: Floats, effects: Floats) -> Floats:
+        """A copy of `coef`, with these `effects` in place of its random ones."""
         coef = coef.copy()
         coef[self.columns] = effects
-        return self.problem.layout.raw(coef)
+        return coef
+
+    def raw(self, coef: Floats, effects: Floats) -> Floats:
+        return self.problem.layout.raw(self.placed(coef, effects))
 
 
 class Modes(NamedTuple):
